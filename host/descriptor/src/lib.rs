@@ -1,0 +1,246 @@
+//! What a model says about itself: its ports, entity classes, parameters and measures.
+//!
+//! These are the types of `wit/federate.wit`, which documents them in full, with shapes as
+//! trees in place of indices. The SDK builds them and the host reads them.
+
+mod payload;
+mod validate;
+
+pub use payload::PayloadError;
+pub use validate::{Invalid, is_name};
+
+/// All that the host learns about a model.
+#[derive(Clone, Debug, Default, PartialEq)]
+pub struct Descriptor {
+    /// What kind of model this is.
+    pub model_type: String,
+    /// What it does.
+    pub doc: String,
+    /// The entity classes that its ports carry, with their ancestors.
+    pub classes: Vec<Class>,
+    /// Where links attach.
+    pub ports: Vec<Port>,
+    /// What users may set.
+    pub parameters: Vec<Field>,
+    /// What it discloses.
+    pub measures: Vec<Measure>,
+}
+
+/// The type of a field.
+#[derive(Clone, Debug, PartialEq)]
+pub enum Shape {
+    /// True or false.
+    Boolean,
+    /// A `u64`.
+    Unsigned,
+    /// An `i64`.
+    Signed,
+    /// A finite `f64`.
+    Number,
+    /// UTF-8.
+    Text,
+    /// Microseconds.
+    Duration,
+    /// An amount per span of time.
+    Rate,
+    /// A value or none.
+    Optional(Box<Shape>),
+    /// Values in order.
+    Sequence(Box<Shape>),
+    /// Values by name.
+    Table(Box<Shape>),
+    /// Named fields.
+    Group(Vec<Field>),
+    /// One of several cases.
+    Choice(Vec<Case>),
+}
+
+/// One alternative of a [`Shape::Choice`].
+#[derive(Clone, Debug, PartialEq)]
+pub struct Case {
+    /// What users call it.
+    pub name: String,
+    /// Its arguments.
+    pub fields: Vec<Field>,
+    /// Whether users write its one field with no name around it.
+    pub bare: bool,
+}
+
+/// One end of a range.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct Bound {
+    /// Where the range ends.
+    pub value: f64,
+    /// Whether `value` itself is in range.
+    pub inclusive: bool,
+}
+
+/// A parameter, or a part of an entity, group or case.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Field {
+    /// What users call it.
+    pub name: String,
+    /// What it means.
+    pub doc: String,
+    /// Its type.
+    pub shape: Shape,
+    /// Its value if the user gives none, in TOML.
+    pub default: Option<String>,
+    /// The low end of its range.
+    pub minimum: Option<Bound>,
+    /// The high end of its range.
+    pub maximum: Option<Bound>,
+}
+
+impl Field {
+    /// A field with no description, default or range.
+    pub fn new(name: &str, shape: Shape) -> Self {
+        Self {
+            name: name.into(),
+            doc: String::new(),
+            shape,
+            default: None,
+            minimum: None,
+            maximum: None,
+        }
+    }
+}
+
+/// An entity class.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Class {
+    /// The name by which models recognise it.
+    pub name: String,
+    /// What it stands for.
+    pub doc: String,
+    /// An earlier place in [`Descriptor::classes`].
+    pub parent: Option<u32>,
+    /// The fields that it adds to its parent's.
+    pub fields: Vec<Field>,
+}
+
+/// Where links to one kind of partner attach.
+#[derive(Clone, Debug, Default, PartialEq)]
+pub struct Port {
+    /// What users call it.
+    pub name: String,
+    /// What it is for.
+    pub doc: String,
+    /// The kind of model that it faces. May be empty.
+    pub partner: String,
+    /// The classes that it receives.
+    pub needs: Vec<u32>,
+    /// The classes that it sends.
+    pub gives: Vec<u32>,
+    /// The fewest peers that it must have.
+    pub min_peers: u32,
+    /// The most peers that it may have.
+    pub max_peers: Option<u32>,
+    /// Whether its messages wait for a poll.
+    pub batched: bool,
+}
+
+/// What a measure's values are in.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Unit {
+    /// A plain number.
+    Number,
+    /// Microseconds.
+    Duration,
+    /// Per microsecond.
+    Rate,
+}
+
+/// A result that a model discloses.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Measure {
+    /// What users call it.
+    pub name: String,
+    /// What it measures.
+    pub doc: String,
+    /// What its values are in.
+    pub unit: Unit,
+}
+
+impl Descriptor {
+    /// A class and then its ancestors, nearest first, each with its index.
+    pub fn lineage(&self, class: u32) -> impl Iterator<Item = (u32, &Class)> {
+        let entry = |index: u32| (index, &self.classes[index as usize]);
+        std::iter::successors(Some(entry(class)), move |(_, class)| class.parent.map(entry))
+    }
+
+    /// Every field of a class in the order of its payload, the inherited ones first.
+    pub fn fields(&self, class: u32) -> Vec<&Field> {
+        let lineage: Vec<_> = self.lineage(class).collect();
+        let oldest_first = lineage.into_iter().rev();
+        oldest_first.flat_map(|(_, class)| &class.fields).collect()
+    }
+}
+
+impl Shape {
+    /// Whether values of the two shapes mean the same. Docs, defaults and ranges may differ.
+    pub fn agrees_with(&self, other: &Self) -> bool {
+        match (self, other) {
+            (Self::Optional(a), Self::Optional(b))
+            | (Self::Sequence(a), Self::Sequence(b))
+            | (Self::Table(a), Self::Table(b)) => a.agrees_with(b),
+            (Self::Group(a), Self::Group(b)) => fields_agree(a, b),
+            (Self::Choice(a), Self::Choice(b)) => {
+                let same =
+                    |(a, b): (&Case, &Case)| a.name == b.name && fields_agree(&a.fields, &b.fields);
+                a.len() == b.len() && a.iter().zip(b).all(same)
+            }
+            _ => self == other,
+        }
+    }
+}
+
+/// Whether two lists of fields have the same names, in order, and shapes that agree.
+pub fn fields_agree(a: &[Field], b: &[Field]) -> bool {
+    let same = |(a, b): (&Field, &Field)| a.name == b.name && a.shape.agrees_with(&b.shape);
+    a.len() == b.len() && a.iter().zip(b).all(same)
+}
+
+impl std::fmt::Display for Shape {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        match self {
+            Self::Boolean => f.write_str("true or false"),
+            Self::Unsigned => f.write_str("count"),
+            Self::Signed => f.write_str("whole number"),
+            Self::Number => f.write_str("number"),
+            Self::Text => f.write_str("text"),
+            Self::Duration => f.write_str("duration"),
+            Self::Rate => f.write_str("rate"),
+            Self::Optional(inner) => write!(f, "optional {inner}"),
+            Self::Sequence(item) => write!(f, "[{item}, ...]"),
+            Self::Table(value) => write!(f, "{{ NAME = {value}, ... }}"),
+            Self::Group(fields) => {
+                let fields: Vec<_> = fields.iter().map(Field::to_string).collect();
+                write!(f, "{{ {} }}", fields.join(", "))
+            }
+            Self::Choice(cases) => {
+                let cases: Vec<_> = cases.iter().map(Case::to_string).collect();
+                f.write_str(&cases.join(" | "))
+            }
+        }
+    }
+}
+
+impl std::fmt::Display for Field {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        write!(f, "{}: {}", self.name, self.shape)
+    }
+}
+
+impl std::fmt::Display for Case {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        match &self.fields[..] {
+            [] => f.write_str(&self.name),
+            [only] if self.bare => only.shape.fmt(f),
+            fields => {
+                let names: Vec<_> = fields.iter().map(|field| &*field.name).collect();
+                write!(f, "{}({})", self.name, names.join(", "))
+            }
+        }
+    }
+}

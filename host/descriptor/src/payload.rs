@@ -1,0 +1,156 @@
+//! Walks a postcard payload by its shapes, to check it or to show it.
+
+use std::fmt::Write;
+
+use crate::{Field, Shape};
+
+/// Why a payload is not a value of its shape.
+#[derive(Debug, PartialEq, Eq, thiserror::Error)]
+pub enum PayloadError {
+    /// The bytes end early, or do not encode the shape.
+    #[error("is cut short or badly encoded")]
+    Malformed,
+    /// A number is infinite or NaN.
+    #[error("is not a finite number")]
+    NotFinite,
+    /// A choice has no case of this index.
+    #[error("has no case {0}")]
+    NoSuchCase(u64),
+}
+
+/// Where a walk writes. Checking writes nowhere, and the compiler drops the formatting.
+trait Output {
+    fn put(&mut self, text: std::fmt::Arguments<'_>);
+}
+
+impl Output for () {
+    #[inline]
+    fn put(&mut self, _: std::fmt::Arguments<'_>) {}
+}
+
+impl Output for String {
+    fn put(&mut self, text: std::fmt::Arguments<'_>) {
+        self.write_fmt(text).expect("a string takes any text");
+    }
+}
+
+fn take<'a, T: serde::Deserialize<'a>>(bytes: &mut &'a [u8]) -> Result<T, PayloadError> {
+    let (value, rest) = postcard::take_from_bytes(bytes).map_err(|_| PayloadError::Malformed)?;
+    *bytes = rest;
+    Ok(value)
+}
+
+fn number(bytes: &mut &[u8]) -> Result<f64, PayloadError> {
+    let value: f64 = take(bytes)?;
+    value.is_finite().then_some(value).ok_or(PayloadError::NotFinite)
+}
+
+fn walk_fields(
+    fields: &[Field],
+    bytes: &mut &[u8],
+    out: &mut impl Output,
+) -> Result<(), PayloadError> {
+    out.put(format_args!("{{"));
+    for (index, field) in fields.iter().enumerate() {
+        let comma = if index == 0 { "" } else { "," };
+        out.put(format_args!("{comma} {} = ", field.name));
+        walk(&field.shape, bytes, out)?;
+    }
+    out.put(format_args!(" }}"));
+    Ok(())
+}
+
+fn walk(shape: &Shape, bytes: &mut &[u8], out: &mut impl Output) -> Result<(), PayloadError> {
+    match shape {
+        Shape::Boolean => out.put(format_args!("{}", take::<bool>(bytes)?)),
+        Shape::Unsigned => out.put(format_args!("{}", take::<u64>(bytes)?)),
+        Shape::Signed => out.put(format_args!("{}", take::<i64>(bytes)?)),
+        Shape::Number => out.put(format_args!("{}", number(bytes)?)),
+        Shape::Text => out.put(format_args!("{:?}", take::<&str>(bytes)?)),
+        Shape::Duration => out.put(format_args!("{}us", take::<u64>(bytes)?)),
+        Shape::Rate => {
+            let (amount, per) = (number(bytes)?, take::<std::num::NonZeroU64>(bytes)?);
+            out.put(format_args!("{amount}/{per}us"));
+        }
+        Shape::Optional(inner) if take(bytes)? => walk(inner, bytes, out)?,
+        Shape::Optional(_) => out.put(format_args!("none")),
+        Shape::Sequence(item) | Shape::Table(item) => {
+            out.put(format_args!("["));
+            for index in 0..take::<u64>(bytes)? {
+                out.put(format_args!("{}", if index == 0 { "" } else { ", " }));
+                if matches!(shape, Shape::Table(_)) {
+                    out.put(format_args!("{:?} = ", take::<&str>(bytes)?));
+                }
+                walk(item, bytes, out)?;
+            }
+            out.put(format_args!("]"));
+        }
+        Shape::Group(fields) => walk_fields(fields, bytes, out)?,
+        Shape::Choice(cases) => {
+            let index: u64 = take(bytes)?;
+            let case = usize::try_from(index).ok().and_then(|i| cases.get(i));
+            let case = case.ok_or(PayloadError::NoSuchCase(index))?;
+            out.put(format_args!("{} ", case.name));
+            walk_fields(&case.fields, bytes, out)?;
+        }
+    }
+    Ok(())
+}
+
+impl Shape {
+    /// Checks the value at the front of `bytes`, and moves past it.
+    ///
+    /// # Errors
+    ///
+    /// If the bytes are not a value of this shape.
+    #[inline]
+    pub fn skip(&self, bytes: &mut &[u8]) -> Result<(), PayloadError> {
+        walk(self, bytes, &mut ())
+    }
+
+    /// The value at the front of `bytes`, as text for a person.
+    pub fn show(&self, mut bytes: &[u8]) -> String {
+        let mut text = String::new();
+        if let Err(error) = walk(self, &mut bytes, &mut text) {
+            text.put(format_args!("<{error}>"));
+        }
+        text
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::Case;
+
+    #[test]
+    fn walks_what_postcard_writes() {
+        let shape = Shape::Group(vec![
+            Field::new("id", Shape::Unsigned),
+            Field::new("change", Shape::Signed),
+            Field::new("sizes", Shape::Sequence(Box::new(Shape::Number))),
+            Field::new("note", Shape::Optional(Box::new(Shape::Text))),
+        ]);
+        let value = (300u64, -2i64, &[1.5, 2.0][..], Some("é"), true);
+        let bytes = postcard::to_allocvec(&value).unwrap();
+        let text = "{ id = 300, change = -2, sizes = [1.5, 2], note = \"é\" }";
+        assert_eq!(shape.show(&bytes), text);
+        let mut rest = &bytes[..];
+        shape.skip(&mut rest).unwrap();
+        assert_eq!(rest, [1]);
+        for cut in 0..bytes.len() - 1 {
+            assert_eq!(shape.skip(&mut &bytes[..cut]), Err(PayloadError::Malformed));
+        }
+    }
+
+    #[test]
+    fn refuses_values_outside_the_shape() {
+        let refuse = |shape: Shape, mut bytes: &[u8]| shape.skip(&mut bytes).unwrap_err();
+        let only = Case { name: "a".into(), fields: vec![], bare: false };
+        assert_eq!(refuse(Shape::Number, &f64::NAN.to_le_bytes()), PayloadError::NotFinite);
+        assert_eq!(refuse(Shape::Boolean, &[2]), PayloadError::Malformed);
+        assert_eq!(refuse(Shape::Text, &[1, 0xff]), PayloadError::Malformed);
+        assert_eq!(refuse(Shape::Rate, &[0; 9]), PayloadError::Malformed);
+        assert_eq!(refuse(Shape::Choice(vec![only]), &[1]), PayloadError::NoSuchCase(1));
+    }
+}

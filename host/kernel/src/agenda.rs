@@ -1,0 +1,65 @@
+//! Which federate is due first: a tournament tree with one leaf per federate.
+//!
+//! Unlike a heap, it changes any key along one fixed path with no unpredictable branch, and it
+//! finds the runner-up, which bounds the winner's horizon.
+
+use crate::Instant;
+
+pub(crate) struct Agenda {
+    /// The root is at 1, and the children of `i` at `2i` and `2i + 1`. An entry is an instant's
+    /// rank with the federate's index in its low bits.
+    tree: Vec<u128>,
+    leaves: usize,
+}
+
+impl Agenda {
+    pub(crate) fn new(due: impl ExactSizeIterator<Item = Instant>) -> Self {
+        let leaves = due.len().next_power_of_two();
+        let mut agenda = Self { tree: vec![u128::MAX; 2 * leaves], leaves };
+        due.enumerate().for_each(|(index, at)| agenda.set(index, at));
+        agenda
+    }
+
+    #[inline]
+    pub(crate) fn set(&mut self, index: usize, at: Instant) {
+        let (mut place, mut winner) = (self.leaves + index, at.rank() | index as u128);
+        while place > 1 {
+            self.tree[place] = winner;
+            winner = least(winner, self.tree[place ^ 1]);
+            place /= 2;
+        }
+        self.tree[1] = winner;
+    }
+
+    /// Makes a federate due at `at`, unless it is due earlier.
+    #[inline]
+    pub(crate) fn hasten(&mut self, index: usize, at: Instant) {
+        let (mut place, entry) = (self.leaves + index, at.rank() | index as u128);
+        while place > 0 && entry < self.tree[place] {
+            self.tree[place] = entry;
+            place /= 2;
+        }
+    }
+
+    /// The first instant and who is due then. The index means nothing at [`Instant::NEVER`].
+    #[inline]
+    pub(crate) fn first(&self) -> (Instant, usize) {
+        (Instant::from_rank(self.tree[1]), self.tree[1] as u32 as usize)
+    }
+
+    /// The first instant of all but one federate.
+    #[inline]
+    pub(crate) fn first_without(&self, index: usize) -> Instant {
+        let (mut place, mut best) = (self.leaves + index, u128::MAX);
+        while place > 1 {
+            best = least(best, self.tree[place ^ 1]);
+            place /= 2;
+        }
+        Instant::from_rank(best)
+    }
+}
+
+#[inline]
+fn least(a: u128, b: u128) -> u128 {
+    std::hint::select_unpredictable(a < b, a, b)
+}

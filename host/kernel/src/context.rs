@@ -1,0 +1,225 @@
+//! A federate's view of the kernel during one call.
+
+use std::sync::Arc;
+
+use crate::digest::Chain;
+use crate::mailbox::Poll;
+use crate::options::Slice;
+use crate::{
+    Cause, Duration, Event, FederateId, Instant, Interest, Level, Limits, Message, Record, Topology,
+};
+
+/// After this many messages and records, a call is asked to return, so that they can move on.
+const FULL: usize = 256;
+
+/// A message as it leaves its sender.
+pub(crate) struct Outgoing {
+    pub(crate) sent: Instant,
+    /// The sender's chain without this message.
+    pub(crate) before: Chain,
+    pub(crate) message: Message,
+}
+
+/// What the context needs to know of the federate that it serves.
+#[derive(Clone, Copy)]
+pub(crate) struct Sender {
+    pub(crate) id: FederateId,
+    pub(crate) lookahead: Duration,
+    pub(crate) chain: Chain,
+    pub(crate) rollbacks: u64,
+}
+
+/// The host's side of the federate interface. Each thread has one, lent to a federate per call.
+///
+/// An error from any method is a fault, which the federate must return at once.
+pub struct Context {
+    topology: Arc<Topology>,
+    limits: Limits,
+    interest: Interest,
+    pub(crate) sender: Sender,
+    now: Instant,
+    horizon: Instant,
+    pub(crate) instants_left: u32,
+    /// Outputs, and their bytes, in the current instant.
+    outputs: (u32, usize),
+    /// A replay has had its effects once already.
+    pub(crate) muted: bool,
+    pub(crate) outgoing: Vec<Outgoing>,
+    pub(crate) polls: Vec<Poll>,
+    pub(crate) records: Vec<Record>,
+}
+
+#[expect(clippy::missing_errors_doc, reason = "said once, on the type")]
+impl Context {
+    pub(crate) fn new(topology: Arc<Topology>, limits: Limits, interest: Interest) -> Self {
+        let (id, chain) = (FederateId(0), Chain::default());
+        Self {
+            topology,
+            limits,
+            interest,
+            sender: Sender { id, lookahead: Duration::ZERO, chain, rollbacks: 0 },
+            now: Instant::ZERO,
+            horizon: Instant::ZERO,
+            instants_left: 0,
+            outputs: (0, 0),
+            muted: false,
+            outgoing: Vec::new(),
+            polls: Vec::new(),
+            records: Vec::new(),
+        }
+    }
+
+    #[inline]
+    pub(crate) fn begin(&mut self, sender: Sender, slice: Slice) -> Result<(), Cause> {
+        self.sender = sender;
+        self.horizon = slice.until;
+        self.instants_left = slice.instants;
+        self.move_to(slice.at).map(drop)
+    }
+
+    #[inline]
+    fn move_to(&mut self, at: Instant) -> Result<bool, Cause> {
+        self.now = at;
+        self.outputs = (0, 0);
+        if at.hops() > self.limits.steps {
+            return Err(Cause::Loop(Vec::new()));
+        }
+        self.instants_left -= 1;
+        let go_on = self.instants_left > 0 && self.outgoing.len() + self.records.len() < FULL;
+        if !go_on {
+            self.horizon = at.next();
+        }
+        Ok(go_on)
+    }
+
+    /// The current instant.
+    #[inline]
+    pub fn now(&self) -> Instant {
+        self.now
+    }
+
+    /// The first instant that the federate may not run.
+    #[inline]
+    pub fn horizon(&self) -> Instant {
+        self.horizon
+    }
+
+    /// Makes `at` the current instant. False means that the horizon now lies just after it.
+    #[inline]
+    pub fn enter(&mut self, at: Instant) -> Result<bool, Cause> {
+        if self.now < at && at < self.horizon {
+            self.move_to(at)
+        } else if at == self.now {
+            Ok(at.next() < self.horizon)
+        } else if at < self.now {
+            Err(Cause::Backwards(at))
+        } else {
+            Err(Cause::PastHorizon)
+        }
+    }
+
+    #[inline]
+    fn count_output(&mut self, bytes: usize) -> Result<(), Cause> {
+        let Limits { outputs, output_bytes, .. } = self.limits;
+        if self.outputs.0 == outputs {
+            return Err(Cause::Flood(format!("{outputs} times")));
+        }
+        self.outputs = (self.outputs.0 + 1, self.outputs.1 + bytes);
+        if self.outputs.1 > output_bytes {
+            return Err(Cause::Flood(format!("{output_bytes} bytes")));
+        }
+        Ok(())
+    }
+
+    fn record(&mut self, event: Event) {
+        self.records.push(Record { at: self.now, federate: self.sender.id, event });
+    }
+
+    /// Sends an entity to a peer of a port, and gives the horizon from here on.
+    #[inline]
+    pub fn send(
+        &mut self,
+        port: u32,
+        peer: u32,
+        class: u32,
+        delay: Duration,
+        payload: &[u8],
+    ) -> Result<Instant, Cause> {
+        if self.muted {
+            return Ok(self.horizon);
+        }
+        self.count_output(payload.len())?;
+        let sender = self.sender.id;
+        let Some((route, receiver)) = self.topology.resolve(sender, port, peer) else {
+            return Err(Cause::NoSuchPeer { port, peer });
+        };
+        let direction = &route.direction;
+        let conveyed = direction.carrier.convey(class, payload);
+        let Some((class, payload)) = conveyed.map_err(Cause::BadEntity)? else {
+            return Ok(self.horizon);
+        };
+        let total = delay.0.checked_add(direction.delay.0);
+        let arrival = total.map_or(Instant::NEVER, |total| self.now.after(Duration(total)));
+        if arrival == Instant::NEVER {
+            return Err(Cause::Overflow(Duration(total.unwrap_or(delay.0))));
+        }
+        let before = self.sender.chain;
+        let message = Message {
+            arrival,
+            sender,
+            receiver,
+            port: route.far.port,
+            peer: self.topology.peer_of((receiver, route.far.port), (sender, port)),
+            class,
+            payload,
+            priority: direction.priority,
+            batched: direction.batched,
+            serial: before.length,
+            rollbacks: self.sender.rollbacks,
+        };
+        self.sender.chain.extend(&message);
+        let reply = if receiver == sender { arrival } else { arrival.after(self.sender.lookahead) };
+        self.horizon = self.horizon.min(reply);
+        if self.interest.messages || arrival.hops() > self.limits.steps / 2 {
+            self.record(Event::Sent(message.clone()));
+        }
+        self.outgoing.push(Outgoing { sent: self.now, before, message });
+        Ok(self.horizon)
+    }
+
+    /// Books a delivery from a batched port, and gives the horizon from here on.
+    pub fn poll(&mut self, port: u32, at: Instant) -> Result<Instant, Cause> {
+        if self.muted {
+            return Ok(self.horizon);
+        }
+        self.count_output(0)?;
+        if !self.topology.is_batched(self.sender.id, port) {
+            return Err(Cause::NotBatched(port));
+        }
+        if at <= self.now {
+            return Err(Cause::Backwards(at));
+        }
+        self.polls.push(Poll { at, port, booked: self.now });
+        self.horizon = self.horizon.min(at);
+        Ok(self.horizon)
+    }
+
+    /// Adds a value to the time series of a measure.
+    #[inline]
+    pub fn observe(&mut self, measure: u32, label: &str, value: f64) -> Result<(), Cause> {
+        self.count_output(label.len())?;
+        if self.interest.observations && !self.muted {
+            self.record(Event::Observed { measure, label: label.into(), value });
+        }
+        Ok(())
+    }
+
+    /// Writes a line to the log.
+    pub fn log(&mut self, level: Level, text: &str) -> Result<(), Cause> {
+        self.count_output(text.len())?;
+        if self.interest.log.is_some_and(|least| level >= least) && !self.muted {
+            self.record(Event::Logged { level, text: text.into() });
+        }
+        Ok(())
+    }
+}

@@ -1,0 +1,41 @@
+//! The simulation kernel of hermis: time, ordering, routing and synchronisation.
+//!
+//! The kernel sees models only through the [`Federate`] trait, and does no I/O. Build a
+//! [`Topology`], hand it to a [`Simulation`] with one federate per name, and run it.
+//!
+//! # Guarantees
+//!
+//! - A federate gets each instant's messages in one call, ordered by arrival, link priority,
+//!   sender and order of sending.
+//! - An [`Observer`] sees only records that no rollback can undo, ordered by instant, then
+//!   federate, then order of making.
+//! - A run ends at its earliest [`Fault`]. A fault in speculation that a rollback undoes is
+//!   never seen.
+//! - All of these, and the digest, are the same in every [`Mode`] on any number of threads.
+
+mod agenda;
+mod context;
+mod digest;
+mod fault;
+mod federate;
+mod journal;
+mod mailbox;
+mod message;
+mod node;
+mod options;
+mod sequential;
+mod simulation;
+mod time;
+mod topology;
+mod warp;
+
+pub use context::Context;
+pub use digest::Digest;
+pub use fault::{Cause, Fault};
+pub use federate::{Federate, Reading};
+pub use journal::{Event, Interest, Level, Observer, Record};
+pub use message::{Message, Payload};
+pub use options::{Limits, Mode, Options, Statistics, Stress};
+pub use simulation::Simulation;
+pub use time::{Duration, Instant};
+pub use topology::{Carrier, Direction, Endpoint, FederateId, Topology};

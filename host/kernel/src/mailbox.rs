@@ -1,0 +1,120 @@
+//! What waits for one federate: unread messages, and the polls that it has booked.
+//!
+//! A batched port is a clocked queue (Arunachalam 2000, section 6.3): its messages wake no one,
+//! and leave only at a poll.
+
+use std::cmp::{Ordering, Reverse};
+use std::collections::BinaryHeap;
+use std::collections::binary_heap::PeekMut;
+
+use crate::{Instant, Message};
+
+/// A booked delivery from a batched port.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+pub(crate) struct Poll {
+    pub(crate) at: Instant,
+    pub(crate) port: u32,
+    pub(crate) booked: Instant,
+}
+
+/// Puts the first message to deliver on top of a heap.
+struct Unread(Message);
+
+impl Ord for Unread {
+    #[inline]
+    fn cmp(&self, other: &Self) -> Ordering {
+        other.0.delivery_order(&self.0)
+    }
+}
+
+impl PartialOrd for Unread {
+    #[inline]
+    fn partial_cmp(&self, other: &Self) -> Option<Ordering> {
+        Some(self.cmp(other))
+    }
+}
+
+impl PartialEq for Unread {
+    fn eq(&self, other: &Self) -> bool {
+        self.cmp(other).is_eq()
+    }
+}
+
+impl Eq for Unread {}
+
+#[inline]
+fn move_due(queue: &mut BinaryHeap<Unread>, at: Instant, inbox: &mut Vec<Message>) {
+    while let Some(first) = queue.peek_mut().filter(|first| first.0.arrival <= at) {
+        inbox.push(PeekMut::pop(first).0);
+    }
+}
+
+#[derive(Default)]
+pub(crate) struct Mailbox {
+    pushed: BinaryHeap<Unread>,
+    polls: BinaryHeap<Reverse<Poll>>,
+    /// By port.
+    batched: Vec<BinaryHeap<Unread>>,
+}
+
+impl Mailbox {
+    #[inline]
+    pub(crate) fn put(&mut self, message: Message) {
+        if message.batched {
+            self.queue(message.port).push(Unread(message));
+        } else {
+            self.pushed.push(Unread(message));
+        }
+    }
+
+    fn queue(&mut self, port: u32) -> &mut BinaryHeap<Unread> {
+        let port = port as usize;
+        if self.batched.len() <= port {
+            self.batched.resize_with(port + 1, BinaryHeap::new);
+        }
+        &mut self.batched[port]
+    }
+
+    pub(crate) fn book(&mut self, poll: Poll) {
+        self.polls.push(Reverse(poll));
+    }
+
+    /// The first instant with a delivery.
+    #[inline]
+    pub(crate) fn next(&self) -> Instant {
+        let pushed = self.pushed.peek().map_or(Instant::NEVER, |first| first.0.arrival);
+        self.polls.peek().map_or(pushed, |first| pushed.min(first.0.at))
+    }
+
+    /// Appends the delivery at `at` to `inbox`, and tells `polled` of each poll that it serves.
+    #[inline]
+    pub(crate) fn take(
+        &mut self,
+        at: Instant,
+        inbox: &mut Vec<Message>,
+        mut polled: impl FnMut(Poll),
+    ) {
+        let start = inbox.len();
+        move_due(&mut self.pushed, at, inbox);
+        let pushed = inbox.len();
+        while let Some(&Reverse(poll)) = self.polls.peek().filter(|first| first.0.at == at) {
+            self.polls.pop();
+            move_due(self.queue(poll.port), at, inbox);
+            polled(poll);
+        }
+        if inbox.len() > pushed {
+            inbox[start..].sort_by(Message::delivery_order);
+        }
+    }
+
+    /// Forgets the polls that were booked at or after `point`.
+    pub(crate) fn unbook(&mut self, point: Instant) {
+        self.polls.retain(|poll| poll.0.booked < point);
+    }
+
+    pub(crate) fn remove(&mut self, void: impl Fn(&Message) -> bool) {
+        for queue in self.batched.iter_mut().chain([&mut self.pushed]) {
+            queue.retain(|unread| !void(&unread.0));
+        }
+    }
+}

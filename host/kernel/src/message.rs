@@ -1,0 +1,42 @@
+//! An entity on its way, and the order in which entities are delivered.
+
+use std::cmp::Ordering;
+
+use crate::{FederateId, Instant};
+
+/// An entity's bytes. Small ones need no allocation.
+pub type Payload = smallvec::SmallVec<[u8; 24]>;
+
+/// An entity sent by one federate to another, in the receiver's terms.
+#[derive(Clone, Debug)]
+pub struct Message {
+    /// When it arrives.
+    pub arrival: Instant,
+    /// Who sent it.
+    pub sender: FederateId,
+    /// Who gets it.
+    pub receiver: FederateId,
+    /// The receiver's port.
+    pub port: u32,
+    /// Which of that port's peers the sender is.
+    pub peer: u32,
+    /// The receiver's class.
+    pub class: u32,
+    /// The entity.
+    pub payload: Payload,
+    pub(crate) priority: i32,
+    pub(crate) batched: bool,
+    /// How many messages the sender sent before this one.
+    pub(crate) serial: u64,
+    /// How often the sender had rolled back when it sent this.
+    pub(crate) rollbacks: u64,
+}
+
+impl Message {
+    #[inline]
+    pub(crate) fn delivery_order(&self, other: &Self) -> Ordering {
+        let tie = |m: &Self| (m.priority, m.sender, m.serial);
+        let by_arrival = self.arrival.cmp(&other.arrival);
+        by_arrival.then_with(|| tie(self).cmp(&tie(other)))
+    }
+}

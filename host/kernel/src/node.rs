@@ -1,0 +1,90 @@
+//! A federate with what the kernel keeps for it in every mode.
+
+use crate::context::Sender;
+use crate::digest::Chain;
+use crate::mailbox::Mailbox;
+use crate::options::Slice;
+use crate::{Cause, Context, Fault, Federate, FederateId, Instant, Message, Topology};
+
+pub(crate) struct Node<F> {
+    pub(crate) federate: F,
+    pub(crate) sender: Sender,
+    pub(crate) mailbox: Mailbox,
+    /// The last instant that it ran, or failed in.
+    pub(crate) last: Instant,
+    /// Its own next event.
+    pub(crate) next: Instant,
+    /// It runs no more while this is set.
+    pub(crate) fault: Option<Box<Cause>>,
+}
+
+impl<F: Federate> Node<F> {
+    pub(crate) fn new(federate: F, id: FederateId, topology: &Topology) -> Self {
+        let lookahead = topology.lookahead(id);
+        Self {
+            federate,
+            sender: Sender { id, lookahead, chain: Chain::default(), rollbacks: 0 },
+            mailbox: Mailbox::default(),
+            last: Instant::ZERO,
+            next: Instant::NEVER,
+            fault: None,
+        }
+    }
+
+    /// The next instant at which it has anything to do.
+    #[inline]
+    pub(crate) fn due(&self) -> Instant {
+        match self.fault {
+            None => self.next.min(self.mailbox.next()),
+            Some(_) => Instant::NEVER,
+        }
+    }
+
+    /// How far it may run when the earliest thing that any other has to do is at `others`.
+    #[inline]
+    pub(crate) fn horizon(&self, others: Instant) -> Instant {
+        self.mailbox.next().min(others.after(self.sender.lookahead))
+    }
+
+    pub(crate) fn fault(&self) -> Option<Fault> {
+        let cause = Cause::clone(self.fault.as_ref()?);
+        Some(Fault { at: self.last, federate: self.sender.id, cause })
+    }
+
+    pub(crate) fn start(&mut self, context: &mut Context) {
+        let slice = Slice::new(Instant::ZERO, Instant::ZERO.next());
+        self.call(context, slice, |federate, context| federate.start(context));
+    }
+
+    /// Runs a slice. Its messages and records are left in the context.
+    #[inline]
+    pub(crate) fn advance(&mut self, context: &mut Context, slice: Slice, inbox: &[Message]) {
+        self.call(context, slice, |federate, context| {
+            let next = federate.advance(context, inbox)?;
+            match next.cmp(&context.now()) {
+                std::cmp::Ordering::Greater => Ok(next),
+                std::cmp::Ordering::Equal => Err(Cause::Stuck),
+                std::cmp::Ordering::Less => Err(Cause::Backwards(next)),
+            }
+        });
+    }
+
+    #[inline]
+    fn call(
+        &mut self,
+        context: &mut Context,
+        slice: Slice,
+        call: impl FnOnce(&mut F, &mut Context) -> Result<Instant, Cause>,
+    ) {
+        let begun = context.begin(self.sender, slice);
+        match begun.and_then(|()| call(&mut self.federate, context)) {
+            Ok(next) => self.next = next,
+            Err(cause) => self.fault = Some(Box::new(cause)),
+        }
+        self.last = context.now();
+        self.sender.chain = context.sender.chain;
+        while let Some(poll) = context.polls.pop() {
+            self.mailbox.book(poll);
+        }
+    }
+}

@@ -1,0 +1,124 @@
+//! How to run, and what running cost. Apart from the limits, none of this changes results.
+
+use std::num::NonZeroUsize;
+
+use crate::Instant;
+
+/// How federates are kept in step.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Mode {
+    /// One thread and no snapshots. The reference for the others.
+    Sequential,
+    /// Time Warp.
+    Optimistic,
+}
+
+/// How to carry out a run.
+#[derive(Clone, Copy, Debug)]
+pub struct Options {
+    /// How federates are kept in step.
+    pub mode: Mode,
+    /// The most worker threads to use.
+    pub threads: NonZeroUsize,
+    /// Disturbs the run on purpose, to test models and the kernel.
+    pub stress: Option<Stress>,
+}
+
+impl Options {
+    /// An undisturbed run.
+    pub fn new(mode: Mode, threads: NonZeroUsize) -> Self {
+        Self { mode, threads, stress: None }
+    }
+}
+
+/// Random time slices, and under Time Warp also random snapshots.
+#[derive(Clone, Copy, Debug)]
+pub struct Stress {
+    /// Seeds the disturbances.
+    pub seed: u64,
+    /// Runs the workers on one thread in a seeded random order, with their messages held up,
+    /// so that the whole run can be repeated.
+    pub interleave: bool,
+    /// Rolls federates back for no reason.
+    pub rollbacks: bool,
+}
+
+/// How much of a run one call to a federate may cover.
+#[derive(Clone, Copy)]
+pub(crate) struct Slice {
+    pub(crate) at: Instant,
+    pub(crate) until: Instant,
+    /// The most instants to run. It keeps a worker attentive and its buffers small.
+    pub(crate) instants: u32,
+}
+
+impl Slice {
+    pub(crate) fn new(at: Instant, until: Instant) -> Self {
+        Self { at, until, instants: 4096 }
+    }
+
+    /// A random front part of the slice, on any scale of time.
+    pub(crate) fn cut(self, random: &mut fastrand::Rng) -> Self {
+        let span = (self.until.time() - self.at.time()) >> random.u32(..48);
+        let until = match random.u8(..4) {
+            0 => self.at.next(),
+            1 => self.at.after(crate::Duration(random.u64(..=span))),
+            _ => self.until,
+        };
+        let instants = 1 << random.u32(..8);
+        Self { at: self.at, until: until.min(self.until), instants }
+    }
+}
+
+/// Where a run is stopped as a runaway. All count per instant, so the mode has no bearing.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Limits {
+    /// Zero-delay steps in one phase of one time. At most [`Self::MAX_STEPS`].
+    pub steps: u32,
+    /// Messages, polls, observations and log lines of one federate in one instant.
+    pub outputs: u32,
+    /// The bytes in those.
+    pub output_bytes: usize,
+}
+
+impl Limits {
+    /// More steps than this could run into the next phase.
+    pub const MAX_STEPS: u32 = 16_000_000;
+}
+
+impl Default for Limits {
+    fn default() -> Self {
+        Self { steps: 100_000, outputs: 1_000_000, output_bytes: 256 << 20 }
+    }
+}
+
+/// What the engine did. Only `messages` is the same from run to run.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub struct Statistics {
+    /// Worker threads used.
+    pub threads: usize,
+    /// Messages committed.
+    pub messages: u64,
+    /// Times that a federate was put back.
+    pub rollbacks: u64,
+    /// Snapshots taken.
+    pub snapshots: u64,
+    /// Control messages sent by rollbacks.
+    pub cancel_messages: u64,
+    /// Messages that those voided. Each would have needed an anti-message.
+    pub cancelled: u64,
+    /// Faults in speculation that a rollback undid.
+    pub faults_undone: u64,
+}
+
+impl std::ops::AddAssign for Statistics {
+    fn add_assign(&mut self, other: Self) {
+        self.threads += other.threads;
+        self.messages += other.messages;
+        self.rollbacks += other.rollbacks;
+        self.snapshots += other.snapshots;
+        self.cancel_messages += other.cancel_messages;
+        self.cancelled += other.cancelled;
+        self.faults_undone += other.faults_undone;
+    }
+}

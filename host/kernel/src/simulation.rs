@@ -1,0 +1,128 @@
+//! A composite's federates from start to finish.
+
+use std::sync::Arc;
+
+use crate::digest::{self, Digest};
+use crate::journal::Journal;
+use crate::node::Node;
+use crate::{
+    Cause, Context, Duration, Fault, Federate, FederateId, Instant, Limits, Mode, Observer,
+    Options, Reading, Record, Statistics, Topology, sequential, warp,
+};
+
+/// Federates and the messages between them, at a committed time.
+///
+/// After a fault it is of no further use.
+pub struct Simulation<F> {
+    topology: Arc<Topology>,
+    limits: Limits,
+    nodes: Vec<Node<F>>,
+    /// Everything before this time has run.
+    time: Duration,
+    /// What starting made, until a run releases it.
+    opening_records: Vec<Record>,
+}
+
+impl<F: Federate> Simulation<F> {
+    /// Starts the federates, given in the order of the topology's names.
+    ///
+    /// # Errors
+    ///
+    /// The first fault or refusal, in that order.
+    ///
+    /// # Panics
+    ///
+    /// If there is not one federate per name, or the limits are out of range.
+    pub fn start(
+        topology: Arc<Topology>,
+        limits: Limits,
+        federates: Vec<F>,
+        observer: &mut dyn Observer,
+    ) -> Result<Self, Fault> {
+        assert_eq!(federates.len(), topology.names().len());
+        assert!(limits.steps <= Limits::MAX_STEPS);
+        let node = |(id, federate)| Node::new(federate, FederateId(id), &topology);
+        let mut nodes: Vec<_> = (0..).zip(federates).map(node).collect();
+        let mut context = Context::new(topology.clone(), limits, observer.interest());
+        for node in &mut nodes {
+            node.start(&mut context);
+            if let Some(fault) = node.fault() {
+                context.records.into_iter().for_each(|record| observer.record(record));
+                return Err(fault);
+            }
+        }
+        for outgoing in context.outgoing {
+            nodes[outgoing.message.receiver.index()].mailbox.put(outgoing.message);
+        }
+        let (time, opening_records) = (Duration::ZERO, context.records);
+        Ok(Self { topology, limits, nodes, time, opening_records })
+    }
+
+    /// Runs all events before `until`. It may be called again, in any mode, to go further.
+    ///
+    /// # Errors
+    ///
+    /// The earliest fault. The observer has then seen all records up to its instant.
+    pub fn run(
+        &mut self,
+        until: Duration,
+        options: &Options,
+        observer: &mut dyn Observer,
+    ) -> Result<Statistics, Fault> {
+        let end = Instant::at(until);
+        let (topology, limits, interest) = (&self.topology, self.limits, observer.interest());
+        let context = || Context::new(topology.clone(), limits, interest);
+        let mut journal = Journal::new(observer, limits.steps / 2);
+        journal.waiting.append(&mut self.opening_records);
+        let nodes = &mut self.nodes[..];
+        let mut statistics = match options.mode {
+            Mode::Sequential => {
+                sequential::run(nodes, end, &mut context(), &mut journal, options.stress);
+                Statistics { threads: 1, ..Statistics::default() }
+            }
+            Mode::Optimistic => warp::run(nodes, end, &context, &mut journal, options)?,
+        };
+        if let Some(mut fault) = Fault::earliest(nodes.iter().filter_map(Node::fault)) {
+            if let Cause::Loop(names) = &mut fault.cause {
+                let mut members = journal.looping(fault.at);
+                members.extend(members.is_empty().then_some(fault.federate));
+                names.extend(members.into_iter().map(|id| topology.name(id).to_owned()));
+            }
+            return Err(fault);
+        }
+        self.time = self.time.max(until);
+        statistics.messages = nodes.iter().map(|node| node.sender.chain.length).sum();
+        Ok(statistics)
+    }
+
+    /// The last instant at which anything happened, if nothing more ever will.
+    pub fn exhausted(&self) -> Option<Instant> {
+        let idle = self.nodes.iter().all(|node| node.due() == Instant::NEVER);
+        self.nodes.iter().map(|node| node.last).max().filter(|_| idle)
+    }
+
+    /// Each federate's measures up to the time reached, and the digest of the run so far.
+    ///
+    /// # Errors
+    ///
+    /// If a federate fails to give its measures, or gives one that is not finite.
+    pub fn results(&mut self) -> Result<(Vec<Vec<Reading>>, Digest), Fault> {
+        let time = self.time;
+        let read = |node: &mut Node<F>| {
+            let readings = node.federate.measures(time).and_then(|readings| {
+                match readings.iter().find(|reading| !reading.value.is_finite()) {
+                    Some(bad) => Err(Cause::NotFinite(format!("the measure `{}`", bad.name))),
+                    None => Ok(readings),
+                }
+            });
+            let (at, federate) = (Instant::at(time), node.sender.id);
+            readings.map_err(|cause| Fault { at, federate, cause })
+        };
+        let readings: Vec<_> = self.nodes.iter_mut().map(read).collect::<Result<_, _>>()?;
+        let parts = self.nodes.iter().zip(&readings).map(|(node, readings)| {
+            (self.topology.name(node.sender.id), node.sender.chain, &readings[..])
+        });
+        let digest = digest::combine(parts);
+        Ok((readings, digest))
+    }
+}

@@ -1,0 +1,200 @@
+//! Who is linked to whom. A link between groups is stored once per member, not per pair.
+
+use std::ops::Range;
+use std::sync::Arc;
+
+use crate::{Duration, Payload};
+
+/// A federate's place in the order of names, which is also the order of its messages in a tie.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub struct FederateId(pub u32);
+
+impl FederateId {
+    /// The id as an index.
+    pub fn index(self) -> usize {
+        self.0 as usize
+    }
+}
+
+/// Checks the entities that go one way along a link, and fits them to the receiver.
+pub trait Carrier: Send + Sync {
+    /// The receiver's class and payload for an entity, or `None` if it has no need for it.
+    ///
+    /// # Errors
+    ///
+    /// If the sender may not send this, as a phrase that follows "it sent".
+    fn convey(&self, class: u32, payload: &[u8]) -> Result<Option<(u32, Payload)>, String>;
+}
+
+/// One end of a link: a port of one federate, or of each member of a group.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct Endpoint {
+    /// The ids of the federates.
+    pub federates: Range<u32>,
+    /// The port's index in their model.
+    pub port: u32,
+}
+
+/// One way along a link.
+#[derive(Clone)]
+pub struct Direction {
+    /// The least time that a message takes.
+    pub delay: Duration,
+    /// Of messages that arrive together, those with the lower value come first.
+    pub priority: i32,
+    /// Whether any class goes this way. If none does, the delay does not limit lookahead.
+    pub carries: bool,
+    /// Whether messages wait for the receiver to poll.
+    pub batched: bool,
+    /// What checks each entity.
+    pub carrier: Arc<dyn Carrier>,
+}
+
+/// A link as seen from one port of one federate.
+pub(crate) struct Route {
+    /// The port's index for the first of `far.federates`.
+    first_peer: u32,
+    pub(crate) far: Endpoint,
+    pub(crate) direction: Direction,
+}
+
+#[derive(Default)]
+struct Site {
+    /// Per port, in the order of their far ends.
+    routes: Vec<Vec<Route>>,
+    batched_ports: Vec<u32>,
+    /// The least delay of a message from another federate that would wake this one.
+    lookahead: Option<Duration>,
+}
+
+/// The federates of a composite and the links between them.
+pub struct Topology {
+    names: Vec<String>,
+    sites: Vec<Site>,
+}
+
+impl Topology {
+    /// Federates with no links yet. Each has a name and, per port, whether it is batched.
+    ///
+    /// Give them in the order that is to break ties: their ids are their places in it.
+    pub fn new(federates: impl IntoIterator<Item = (String, Vec<bool>)>) -> Self {
+        let site = |ports: Vec<bool>| Site {
+            routes: ports.iter().map(|_| Vec::new()).collect(),
+            batched_ports: (0..).zip(ports).filter(|p| p.1).map(|p| p.0).collect(),
+            lookahead: None,
+        };
+        let sites = federates.into_iter().map(|(name, ports)| (name, site(ports)));
+        let (names, sites) = sites.unzip();
+        Self { names, sites }
+    }
+
+    /// Joins every federate of `from` to every federate of `to`.
+    ///
+    /// A port linked to itself has only the `forward` direction. No pair of ports may be joined
+    /// twice: ask [`Self::joined`] first.
+    ///
+    /// # Panics
+    ///
+    /// If an end names a federate or port that does not exist.
+    pub fn link(&mut self, from: &Endpoint, to: &Endpoint, forward: &Direction, back: &Direction) {
+        self.attach(from, to, forward);
+        if from != to {
+            self.attach(to, from, back);
+        }
+    }
+
+    /// Whether a link already joins any federate of `from` to any of `to` by these ports.
+    pub fn joined(&self, from: &Endpoint, to: &Endpoint) -> bool {
+        let overlaps = |far: &Endpoint| {
+            let (a, b) = (&far.federates, &to.federates);
+            far.port == to.port && a.start < b.end && b.start < a.end
+        };
+        let routes = |id| self.routes(FederateId(id), from.port);
+        from.federates.clone().flat_map(routes).any(|route| overlaps(&route.far))
+    }
+
+    fn attach(&mut self, near: &Endpoint, far: &Endpoint, direction: &Direction) {
+        for id in near.federates.clone() {
+            let routes = &mut self.sites[id as usize].routes[near.port as usize];
+            let place = routes.partition_point(|r| key(&r.far) < key(far));
+            let first_peer = peer_count(&routes[..place]);
+            let (far, direction) = (far.clone(), direction.clone());
+            for later in &mut routes[place..] {
+                later.first_peer += far.federates.len() as u32;
+            }
+            routes.insert(place, Route { first_peer, far, direction });
+        }
+        let only_itself = near.federates.len() == 1 && near.federates == far.federates;
+        if direction.carries && !direction.batched && !only_itself {
+            for id in far.federates.clone() {
+                let least = &mut self.sites[id as usize].lookahead;
+                *least = Some(least.map_or(direction.delay, |d| d.min(direction.delay)));
+            }
+        }
+    }
+
+    /// The federates' names, by id.
+    pub fn names(&self) -> &[String] {
+        &self.names
+    }
+
+    /// The name of one federate.
+    pub fn name(&self, federate: FederateId) -> &str {
+        &self.names[federate.index()]
+    }
+
+    /// How many peers each port of a federate has.
+    pub fn peers(&self, federate: FederateId) -> Vec<u32> {
+        let ports = &self.sites[federate.index()].routes;
+        ports.iter().map(|routes| peer_count(routes)).collect()
+    }
+
+    fn routes(&self, federate: FederateId, port: u32) -> &[Route] {
+        let ports = &self.sites[federate.index()].routes;
+        ports.get(port as usize).map_or(&[], Vec::as_slice)
+    }
+
+    /// The route to a peer of a port, and who that peer is.
+    #[inline]
+    pub(crate) fn resolve(
+        &self,
+        sender: FederateId,
+        port: u32,
+        peer: u32,
+    ) -> Option<(&Route, FederateId)> {
+        let routes = self.routes(sender, port);
+        let after = routes.partition_point(|route| route.first_peer <= peer);
+        let route = &routes[after.checked_sub(1)?];
+        let id = route.far.federates.clone().nth((peer - route.first_peer) as usize)?;
+        Some((route, FederateId(id)))
+    }
+
+    /// Which peer of the receiver's port the sender's port is.
+    #[inline]
+    pub(crate) fn peer_of(&self, receiver: (FederateId, u32), sender: (FederateId, u32)) -> u32 {
+        let (FederateId(id), port) = sender;
+        let routes = self.routes(receiver.0, receiver.1);
+        let before = &routes[..routes.partition_point(|r| key(&r.far) <= (id, port))];
+        let reaches = |r: &&Route| r.far.port == port && r.far.federates.contains(&id);
+        let route = before.iter().rfind(reaches).expect("a link has both ends");
+        route.first_peer + id - route.far.federates.start
+    }
+
+    pub(crate) fn is_batched(&self, federate: FederateId, port: u32) -> bool {
+        self.sites[federate.index()].batched_ports.contains(&port)
+    }
+
+    /// The least delay of a message from another federate that would wake this one.
+    pub(crate) fn lookahead(&self, federate: FederateId) -> Duration {
+        self.sites[federate.index()].lookahead.unwrap_or(Duration(u64::MAX))
+    }
+}
+
+fn key(end: &Endpoint) -> (u32, u32) {
+    (end.federates.start, end.port)
+}
+
+fn peer_count(routes: &[Route]) -> u32 {
+    let end = |last: &Route| last.first_peer + last.far.federates.len() as u32;
+    routes.last().map_or(0, end)
+}

@@ -1,0 +1,42 @@
+//! What workers send each other.
+
+use crate::{FederateId, Instant, Message};
+
+pub(super) enum Packet {
+    Message(Message),
+    Cancel(Cancel),
+}
+
+impl Packet {
+    /// The earliest instant that it can disturb.
+    pub(super) fn instant(&self) -> Instant {
+        match self {
+            Self::Message(message) => message.arrival,
+            Self::Cancel(cancel) => cancel.earliest,
+        }
+    }
+}
+
+/// One control message in place of all the anti-messages of a rollback to one receiver.
+///
+/// It must not overtake the messages that it voids, and channels keep that order. Messages sent
+/// after the rollback may overtake it: their higher count protects them.
+#[derive(Clone, Copy)]
+pub(super) struct Cancel {
+    pub(super) sender: FederateId,
+    pub(super) receiver: FederateId,
+    /// The sender's rollback count, this rollback included.
+    pub(super) rollbacks: u64,
+    /// The serial of the first message sent at or after the rollback point.
+    pub(super) serial: u64,
+    /// The earliest arrival among the voided messages.
+    pub(super) earliest: Instant,
+}
+
+impl Cancel {
+    pub(super) fn voids(&self, message: &Message) -> bool {
+        message.sender == self.sender
+            && message.rollbacks < self.rollbacks
+            && message.serial >= self.serial
+    }
+}

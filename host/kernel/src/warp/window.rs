@@ -1,0 +1,66 @@
+//! How far past GVT a worker may run.
+//!
+//! A narrow window costs time in waiting and a wide one in rollbacks. The window moves toward
+//! the width at which the two cost the same.
+
+use std::time::Duration as RealTime;
+
+use crate::{Duration, Instant};
+
+/// How many waits and rollbacks pass between adjustments.
+const SAMPLE: u32 = 16;
+
+pub(super) struct Window {
+    /// In microseconds of simulated time.
+    width: u64,
+    waited: RealTime,
+    wasted: RealTime,
+    samples: u32,
+}
+
+impl Window {
+    pub(super) fn new(width: u64) -> Self {
+        Self { width, waited: RealTime::ZERO, wasted: RealTime::ZERO, samples: 0 }
+    }
+
+    /// The first instant outside the window.
+    #[inline]
+    pub(super) fn end(&self, gvt: Instant) -> Instant {
+        gvt.after(Duration(self.width))
+    }
+
+    /// Where to ask for a new GVT, so that it comes before the window runs out.
+    #[inline]
+    pub(super) fn middle(&self, gvt: Instant) -> Instant {
+        gvt.after(Duration(self.width / 2))
+    }
+
+    /// Notes time spent with work to do, but outside the window.
+    pub(super) fn waited(&mut self, time: RealTime) {
+        self.waited += time;
+        self.adjust();
+    }
+
+    /// Notes time spent on a rollback.
+    pub(super) fn wasted(&mut self, time: RealTime) {
+        self.wasted += time;
+        self.adjust();
+    }
+
+    pub(super) fn halve(&mut self) {
+        self.width = (self.width / 2).max(1);
+    }
+
+    fn adjust(&mut self) {
+        self.samples += 1;
+        if self.samples < SAMPLE {
+            return;
+        }
+        let width = if self.wasted > self.waited {
+            self.width - self.width / 4
+        } else {
+            self.width.saturating_add(self.width / 4 + 1)
+        };
+        *self = Self::new(width);
+    }
+}

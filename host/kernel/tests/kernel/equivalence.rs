@@ -1,0 +1,124 @@
+//! Every mode commits exactly the history that the rules of time prescribe.
+
+use std::cell::Cell;
+use std::num::NonZeroUsize;
+
+use hermis_kernel::{
+    Digest, Duration, Event, FederateId, Limits, Mode, Options, Record, Simulation, Statistics,
+    Stress,
+};
+use proptest::prelude::*;
+use proptest::test_runner::{Config, RngSeed, TestRunner};
+
+use crate::network::{Network, networks, topology};
+use crate::oracle::{self, Entry, Story};
+use crate::scrambler::{Scrambler, word};
+
+const UNTIL: u64 = 300;
+
+/// Runs a network in legs, each up to its time with its own options.
+fn run(network: &Network, legs: &[(u64, Options)]) -> (Story, Option<Digest>, Statistics) {
+    let topology = topology(network.federates, &network.links);
+    let model = |id| Scrambler::new(network, id, topology.peers(FederateId(id)));
+    let models = (0..network.federates).map(model).collect();
+    let mut records: Vec<Record> = Vec::new();
+    let mut simulation =
+        Simulation::start(topology.clone(), Limits::default(), models, &mut records).unwrap();
+    let mut statistics = Statistics::default();
+    let ran = legs.iter().try_for_each(|(until, options)| {
+        simulation.run(Duration(*until), options, &mut records).map(|leg| statistics += leg)
+    });
+    let results = ran.and_then(|()| simulation.results());
+    let digest = results.as_ref().ok().map(|results| results.1);
+    let end = match results {
+        Ok((readings, _)) => Ok(readings.iter().map(|readings| readings[0].value).collect()),
+        Err(fault) => Err((fault.at, fault.federate.0)),
+    };
+    let entry = |event| match event {
+        Event::Sent(m) => {
+            let (port, peer, arrival) = (m.port, m.peer, m.arrival);
+            Entry::Sent { to: m.receiver.0, port, peer, arrival, word: word(&m) }
+        }
+        Event::Observed { value, .. } => Entry::Observed(value),
+        Event::Logged { .. } => unreachable!("the model does not log"),
+    };
+    let entries = records.into_iter().map(|r| (r.at, r.federate.0, entry(r.event))).collect();
+    (Story { entries, end }, digest, statistics)
+}
+
+fn options(mode: Mode, threads: usize, stress: Option<Stress>) -> Options {
+    Options { stress, ..Options::new(mode, NonZeroUsize::new(threads).unwrap()) }
+}
+
+/// Checks random networks against the oracle, and adds up what the engine did.
+///
+/// `PROPTEST_CASES` and `PROPTEST_RNG_SEED` make a longer or another search.
+fn check(legs: impl Fn(u64) -> Vec<(u64, Options)>) -> Statistics {
+    let mut config = Config { failure_persistence: None, ..Config::default() };
+    if config.rng_seed == RngSeed::Random {
+        config.rng_seed = RngSeed::Fixed(1);
+    }
+    let total = Cell::new(Statistics::default());
+    let outcome = TestRunner::new(config).run(&(networks(), any::<u64>()), |(network, seed)| {
+        let expected = oracle::story(&network, UNTIL);
+        let (story, digest, mut statistics) = run(&network, &legs(seed));
+        let pairs = story.entries.iter().zip(&expected.entries);
+        prop_assert_eq!(pairs.clone().find(|(got, expected)| got != expected), None);
+        prop_assert_eq!(story.entries.len(), expected.entries.len());
+        prop_assert_eq!(story.end, expected.end);
+        let reference = run(&network, &[(UNTIL, options(Mode::Sequential, 1, None))]);
+        prop_assert_eq!(digest, reference.1);
+        statistics += total.get();
+        total.set(statistics);
+        Ok(())
+    });
+    outcome.unwrap_or_else(|error| panic!("{error}"));
+    assert!(total.get().messages > 10_000, "the networks are too quiet: {total:?}");
+    total.get()
+}
+
+#[test]
+fn sequential_follows_the_rules_under_any_slicing() {
+    check(|seed| {
+        let stress =
+            (seed % 2 == 0).then_some(Stress { seed, interleave: false, rollbacks: false });
+        vec![(UNTIL, options(Mode::Sequential, 1, stress))]
+    });
+}
+
+#[test]
+fn time_warp_follows_the_rules_under_any_interleaving() {
+    // No rollback is forced here, so each one comes from a straggler or a cancel.
+    let total = check(|seed| {
+        let stress = Stress { seed, interleave: true, rollbacks: false };
+        vec![(UNTIL, options(Mode::Optimistic, 2 + seed as usize % 4, Some(stress)))]
+    });
+    assert!(total.rollbacks > 10_000, "{total:?}");
+    assert!(total.cancelled > total.cancel_messages && total.cancel_messages > 5_000, "{total:?}");
+    assert!(total.faults_undone > 10, "{total:?}");
+}
+
+#[test]
+fn forced_rollbacks_change_nothing() {
+    let total = check(|seed| {
+        let stress = Stress { seed, interleave: seed % 2 == 0, rollbacks: true };
+        vec![(UNTIL, options(Mode::Optimistic, 1 + seed as usize % 3, Some(stress)))]
+    });
+    assert!(total.rollbacks > 10_000, "{total:?}");
+}
+
+#[test]
+fn time_warp_follows_the_rules_on_real_threads() {
+    let total = check(|seed| vec![(UNTIL, options(Mode::Optimistic, 2 + seed as usize % 2, None))]);
+    assert!(total.rollbacks > 0, "{total:?}");
+}
+
+#[test]
+fn a_run_can_go_on_in_another_mode() {
+    check(|seed| {
+        let stress = Some(Stress { seed, interleave: true, rollbacks: true });
+        let warp = options(Mode::Optimistic, 3, stress);
+        let plain = options(Mode::Sequential, 1, None);
+        vec![(1 + seed % 100, warp), (150, plain), (200, warp), (UNTIL, warp)]
+    });
+}

@@ -1,0 +1,7 @@
+//! Tests of the kernel through its public interface, with native federates.
+
+mod equivalence;
+mod network;
+mod oracle;
+mod rules;
+mod scrambler;

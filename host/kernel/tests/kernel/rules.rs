@@ -1,0 +1,112 @@
+//! A federate that breaks a rule gets the same fault in every mode.
+
+use std::num::NonZeroUsize;
+
+use hermis_kernel::{
+    Cause, Context, Duration, Fault, Federate, FederateId, Instant, Limits, Message, Mode, Options,
+    Reading, Simulation,
+};
+
+use crate::network::{Link, topology};
+
+type Script = fn(&mut Context, &[Message]) -> Result<Instant, Cause>;
+
+/// Has no state. It is first called at time 10, if it starts at all.
+struct Scripted(Script, bool);
+
+const TEN: Instant = Instant::new(10, 0);
+
+impl Federate for Scripted {
+    type Snapshot = ();
+
+    fn start(&mut self, _: &mut Context) -> Result<Instant, Cause> {
+        Ok(if self.1 { TEN } else { Instant::NEVER })
+    }
+
+    fn advance(&mut self, context: &mut Context, inbox: &[Message]) -> Result<Instant, Cause> {
+        self.0(context, inbox)
+    }
+
+    fn measures(&mut self, _: Duration) -> Result<Vec<Reading>, Cause> {
+        Ok(Vec::new())
+    }
+
+    fn save(&mut self, _: Option<&()>) -> ((), usize) {
+        ((), 0)
+    }
+
+    fn restore(&mut self, (): &()) -> Result<(), Cause> {
+        Ok(())
+    }
+}
+
+/// Runs one federate per script, of which only the first starts by itself.
+fn fault(scripts: &[Script], links: &[Link]) -> Fault {
+    let limits = Limits { steps: 500, outputs: 100, output_bytes: 1000 };
+    let [first, second] = [Mode::Sequential, Mode::Optimistic].map(|mode| {
+        let federates = (0..).zip(scripts).map(|(id, script)| Scripted(*script, id == 0)).collect();
+        let topology = topology(scripts.len() as u32, links);
+        let mut simulation = Simulation::start(topology, limits, federates, &mut ()).unwrap();
+        let options = Options::new(mode, NonZeroUsize::new(2).unwrap());
+        simulation.run(Duration(1000), &options, &mut ()).unwrap_err()
+    });
+    assert_eq!(first, second);
+    first
+}
+
+const SINK: Script = |_, _| Ok(Instant::NEVER);
+
+fn cause(script: Script) -> Cause {
+    let fault = fault(&[script, SINK], &[Link::between(0, 1, 1)]);
+    assert_eq!((fault.at, fault.federate), (TEN, FederateId(0)));
+    fault.cause
+}
+
+fn send(context: &mut Context, peer: u32, delay: u64, bytes: usize) -> Result<Instant, Cause> {
+    context.send(0, peer, 0, Duration(delay), &vec![0; bytes]).map(|_| Instant::NEVER)
+}
+
+#[test]
+fn time_cannot_stand_still_or_run_backwards() {
+    const NINE: Instant = Instant::new(9, 0);
+    assert_eq!(cause(|_, _| Ok(TEN)), Cause::Stuck);
+    assert_eq!(cause(|_, _| Ok(NINE)), Cause::Backwards(NINE));
+    assert_eq!(cause(|c, _| c.enter(NINE).map(|_| TEN)), Cause::Backwards(NINE));
+    assert_eq!(cause(|c, _| c.enter(c.horizon()).map(|_| TEN)), Cause::PastHorizon);
+    assert_eq!(cause(|c, _| c.poll(2, TEN)), Cause::Backwards(TEN));
+}
+
+#[test]
+fn sends_and_polls_are_checked() {
+    assert_eq!(cause(|c, _| send(c, 1, 0, 0)), Cause::NoSuchPeer { port: 0, peer: 1 });
+    assert_eq!(cause(|c, _| c.poll(0, Instant::NEVER)), Cause::NotBatched(0));
+    assert!(matches!(cause(|c, _| send(c, 0, u64::MAX, 0)), Cause::Overflow(_)));
+    assert!(matches!(cause(|c, _| send(c, 0, u64::MAX - 5, 0)), Cause::Overflow(_)));
+}
+
+#[test]
+fn floods_are_stopped() {
+    let many = cause(|c, _| (0..101).try_fold(TEN, |_, _| send(c, 0, 0, 1)));
+    assert_eq!(many, Cause::Flood("100 times".into()));
+    assert_eq!(cause(|c, _| send(c, 0, 0, 1001)), Cause::Flood("1000 bytes".into()));
+}
+
+#[test]
+fn an_endless_loop_names_its_members_and_no_onlooker() {
+    // f0 starts the loop between f1 and f2, and f2 copies everything to f3.
+    let scripts: [Script; 4] = [
+        |c, _| send(c, 0, 0, 0),
+        |c, _| send(c, 1, 0, 0),
+        |c, _| send(c, 0, 0, 0).and(send(c, 1, 0, 0)),
+        SINK,
+    ];
+    let fault = fault(&scripts, &[0, 1, 2].map(|id| Link::between(id, id + 1, 0)));
+    assert_eq!(fault.at, Instant::new(10, 501));
+    assert_eq!(fault.cause, Cause::Loop(vec!["f1".into(), "f2".into()]));
+}
+
+#[test]
+fn a_federate_that_creeps_by_steps_is_a_loop_of_one() {
+    let creep: Script = |c, _| Ok(Instant::new(10, c.now().step() + 1));
+    assert_eq!(fault(&[creep], &[]).cause, Cause::Loop(vec!["f0".into()]));
+}
