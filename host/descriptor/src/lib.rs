@@ -162,6 +162,13 @@ pub struct Measure {
     pub unit: Unit,
 }
 
+impl Measure {
+    /// The name of its value for one part, such as `on-hand[bolts]`, or for the whole.
+    pub fn labelled(&self, label: &str) -> String {
+        if label.is_empty() { self.name.clone() } else { format!("{}[{label}]", self.name) }
+    }
+}
+
 impl Descriptor {
     /// A class and then its ancestors, nearest first, each with its index.
     pub fn lineage(&self, class: u32) -> impl Iterator<Item = (u32, &Class)> {

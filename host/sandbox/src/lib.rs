@@ -1,1 +1,27 @@
+//! Runs WebAssembly components of the `federate` world as kernel federates.
+//!
+//! wasmtime's component API hides a guest's memories and globals, and refuses all calls after a
+//! trap, so it cannot roll a guest back. This crate takes standard components, checks them
+//! against the world, and links their core modules itself through wasmtime's core API. It lifts
+//! and lowers the few functions of the interface by hand.
+//!
+//! A guest's only imports are those of `wit/federate.wit`: it has no file, socket or clock.
 
+mod abi;
+mod describe;
+mod error;
+mod expose;
+mod guest;
+mod imports;
+mod instance;
+mod model;
+mod snapshot;
+mod watchdog;
+mod wiring;
+mod world;
+
+pub use error::LoadError;
+pub use guest::{Guest, Setup};
+pub use instance::Limits;
+pub use model::{Model, Sandbox};
+pub use snapshot::Snapshot;

@@ -1,0 +1,131 @@
+//! A sandboxed model as a federate of the kernel.
+
+use std::collections::HashSet;
+
+use hermis_kernel::{Cause, Context, Duration, Federate, Instant, Message, Reading};
+
+use crate::abi::{Allowance, bad};
+use crate::instance::Instance;
+use crate::{Model, Snapshot};
+
+/// The size of a `message` in the canonical ABI.
+const MESSAGE: usize = 32;
+const MAX_READINGS_BYTES: usize = 64 << 20;
+
+/// What makes one federate of a model differ from another. See `setup` in the WIT.
+#[derive(Clone, Debug, Default)]
+pub struct Setup {
+    /// The federate's name.
+    pub name: String,
+    /// The key of its random streams.
+    pub key: (u64, u64),
+    /// When measuring begins.
+    pub warm_up: Duration,
+    /// Its parameters, encoded.
+    pub parameters: std::sync::Arc<[u8]>,
+    /// How many peers each port has.
+    pub peers: Vec<u32>,
+}
+
+/// One instance of a model, in a store of its own.
+pub struct Guest {
+    instance: Instance,
+    model: Model,
+    setup: Setup,
+}
+
+impl Guest {
+    /// Instantiates a model. The kernel starts it.
+    ///
+    /// # Errors
+    ///
+    /// If the model traps or passes its limits while its modules initialise.
+    pub fn new(model: &Model, setup: Setup) -> Result<Self, Cause> {
+        let instance = Instance::new(&model.code, model.descriptor().clone())?;
+        Ok(Self { instance, model: model.clone(), setup })
+    }
+}
+
+impl Federate for Guest {
+    type Snapshot = Snapshot;
+
+    fn start(&mut self, context: &mut Context) -> Result<Instant, Cause> {
+        let Instance { store, start, .. } = &mut self.instance;
+        let Setup { name, key, warm_up, parameters, peers } = &self.setup;
+        let (name, align, name_length) = start.encoding.encode(name);
+        let counts: Vec<u8> = peers.iter().flat_map(|count| count.to_le_bytes()).collect();
+        let setup = (
+            start.lower(store, align, &name)?,
+            name_length,
+            key.0,
+            key.1,
+            warm_up.0,
+            start.lower(store, 1, parameters)?,
+            parameters.len() as u32,
+            start.lower(store, 4, &counts)?,
+            peers.len() as u32,
+            start.lower(store, 4, &[])?,
+            0,
+        );
+        start.call(store, Some(context), setup, |view, at| {
+            let result = view.value(at, 32)?;
+            if !result.tag(0)? {
+                return result.next_event(8);
+            }
+            let mut allowance = Allowance { what: "a refusal that is", bytes: 1 << 16 };
+            let (parameter, reason) = (allowance.text(result, 8)?, allowance.text(result, 16)?);
+            Err(Cause::Refused { parameter, reason })
+        })
+    }
+
+    #[inline]
+    fn advance(&mut self, context: &mut Context, inbox: &[Message]) -> Result<Instant, Cause> {
+        let Instance { store, advance, .. } = &mut self.instance;
+        let list = advance.allocate(store, 8, inbox.len() * MESSAGE)?;
+        for (index, message) in inbox.iter().enumerate() {
+            let payload = advance.lower(store, 1, &message.payload)?;
+            let (arrived, length) = (message.arrival.time(), message.payload.len() as u32);
+            let (low, high) = (arrived as u32, (arrived >> 32) as u32);
+            let words = [message.port, message.peer, message.class, 0, low, high, payload, length];
+            let at = list + (index * MESSAGE) as u32;
+            advance.write(store, at, words.map(u32::to_le_bytes).as_flattened())?;
+        }
+        let (at, until) = (context.now(), context.horizon());
+        let arguments =
+            (at.time(), at.step(), until.time(), until.step(), list, inbox.len() as u32);
+        advance.call(store, Some(context), arguments, |view, at| view.value(at, 24)?.next_event(0))
+    }
+
+    fn measures(&mut self, at: Duration) -> Result<Vec<Reading>, Cause> {
+        let Instance { store, measures, .. } = &mut self.instance;
+        let declared = &self.model.descriptor().measures;
+        measures.call(store, None, at.0, |view, at| {
+            let mut allowance = Allowance { what: "measures that are", bytes: MAX_READINGS_BYTES };
+            let mut names = HashSet::new();
+            let readings = view.value(at, 8)?.list(0, 24)?.map(|reading| {
+                let (measure, label) = (reading.u32(0), allowance.text(reading, 4)?);
+                let declared = declared.get(measure as usize);
+                let declared = declared.ok_or_else(|| bad("a measure that it has not declared"))?;
+                let name = declared.labelled(&label);
+                allowance.spend(size_of::<Reading>() + name.len())?;
+                if !names.insert(name.clone()) {
+                    return Err(bad(&format!("two values of the measure `{name}`")));
+                }
+                Ok(Reading { name, measure, value: reading.f64(16) })
+            });
+            readings.collect()
+        })
+    }
+
+    fn save(&mut self, previous: Option<&Snapshot>) -> (Snapshot, usize) {
+        Snapshot::take(&mut self.instance, previous)
+    }
+
+    fn restore(&mut self, snapshot: &Snapshot) -> Result<(), Cause> {
+        // A memory cannot shrink, so the way back past a growth is a new instance.
+        if !snapshot.fits(&self.instance) {
+            self.instance = Instance::new(&self.model.code, self.model.descriptor().clone())?;
+        }
+        snapshot.put_back(&mut self.instance)
+    }
+}

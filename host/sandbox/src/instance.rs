@@ -1,0 +1,300 @@
+//! One store with a model's core instances in it.
+
+use std::ptr::NonNull;
+use std::sync::Arc;
+
+use hermis_descriptor::{Descriptor, Measure};
+use hermis_kernel::{Cause, Context};
+use wasmtime::{
+    Extern, Global, Memory, ResourceLimiter, Store, Trap, TypedFunc, UpdateDeadline, WasmParams,
+};
+
+use crate::abi::{self, Encoding, View, bad};
+use crate::expose::STATE;
+use crate::imports::Wall;
+use crate::model::Code;
+use crate::watchdog::Watch;
+use crate::wiring::{CoreItem, Lifted};
+
+/// What a table entry counts for against the memory limit.
+const TABLE_ENTRY_BYTES: usize = 8;
+
+/// What one federate may use.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Limits {
+    /// The bytes of all its memories and tables.
+    pub memory: usize,
+    /// The real time that it may spend on one instant.
+    pub timeout: std::time::Duration,
+}
+
+impl Default for Limits {
+    fn default() -> Self {
+        Self { memory: 256 << 20, timeout: std::time::Duration::from_secs(10) }
+    }
+}
+
+/// The kernel's context, for the length of one call.
+struct Loan(NonNull<Context>);
+
+#[expect(unsafe_code)]
+// SAFETY: a loan stands for a `&mut Context`, which is `Send`.
+unsafe impl Send for Loan where for<'a> &'a mut Context: Send {}
+
+/// The host's data in a store. None of it is state of the model, so no snapshot needs it.
+pub(crate) struct State {
+    loan: Option<Loan>,
+    descriptor: Arc<Descriptor>,
+    limits: Limits,
+    used: usize,
+    watch: Watch,
+}
+
+impl State {
+    #[inline]
+    pub(crate) fn context(&mut self) -> Result<&mut Context, Cause> {
+        let Some(Loan(context)) = &mut self.loan else {
+            return Err(Cause::Failed("it called the host outside `start` and `advance`".into()));
+        };
+        #[expect(unsafe_code)]
+        // SAFETY: only `Export::call` sets the loan, from a `&mut Context` that it holds and does
+        // not touch until it has cleared the loan again. The result borrows `self`, so it is unique.
+        Ok(unsafe { context.as_mut() })
+    }
+
+    #[inline]
+    pub(crate) fn measure(&self, index: u32) -> Result<&Measure, Cause> {
+        let measure = self.descriptor.measures.get(index as usize);
+        measure.ok_or_else(|| bad("a measure that it has not declared"))
+    }
+
+    fn grow(&mut self, bytes: usize) -> wasmtime::Result<bool> {
+        self.used = self.used.saturating_add(bytes);
+        if self.used > self.limits.memory {
+            self.used -= bytes;
+            return Err(Cause::OutOfMemory(self.limits.memory).into());
+        }
+        Ok(true)
+    }
+}
+
+impl ResourceLimiter for State {
+    fn memory_growing(
+        &mut self,
+        from: usize,
+        to: usize,
+        most: Option<usize>,
+    ) -> wasmtime::Result<bool> {
+        if to <= self.limits.memory && most.is_some_and(|most| to > most) {
+            return Ok(false);
+        }
+        self.grow(to - from)
+    }
+
+    /// A guest must not see the machine run short, or its results would depend on the machine.
+    fn memory_grow_failed(&mut self, error: wasmtime::Error) -> wasmtime::Result<()> {
+        Err(error)
+    }
+
+    fn table_growing(
+        &mut self,
+        from: usize,
+        to: usize,
+        _: Option<usize>,
+    ) -> wasmtime::Result<bool> {
+        self.grow((to - from).saturating_mul(TABLE_ENTRY_BYTES))
+    }
+}
+
+/// The fault behind an error of wasmtime's.
+#[cold]
+pub(crate) fn cause(error: wasmtime::Error) -> Cause {
+    if let Some(cause) = error.downcast_ref::<Cause>() {
+        return cause.clone();
+    }
+    Cause::Failed(match error.downcast_ref::<Trap>() {
+        Some(trap) => trap.to_string().replace("wasm trap", "it trapped"),
+        None => format!("the sandbox failed: {error:#}"),
+    })
+}
+
+/// An export of the `model` interface. Each returns a pointer to its result.
+pub(crate) struct Export<P> {
+    function: TypedFunc<P, u32>,
+    memory: Memory,
+    realloc: Option<TypedFunc<(u32, u32, u32, u32), u32>>,
+    post_return: Option<TypedFunc<u32, ()>>,
+    pub(crate) encoding: Encoding,
+}
+
+/// Ends a loan, also when a call unwinds.
+struct Lender<'a>(&'a mut Store<State>);
+
+impl Drop for Lender<'_> {
+    #[inline]
+    fn drop(&mut self) {
+        self.0.data_mut().loan = None;
+    }
+}
+
+impl<P: WasmParams> Export<P> {
+    /// Calls it, and lets `lift` read the result.
+    #[inline]
+    pub(crate) fn call<T>(
+        &self,
+        store: &mut Store<State>,
+        context: Option<&mut Context>,
+        parameters: P,
+        lift: impl FnOnce(View<'_>, u32) -> Result<T, Cause>,
+    ) -> Result<T, Cause> {
+        let state = store.data_mut();
+        state.loan = context.map(|context| Loan(context.into()));
+        state.watch.begin_call();
+        let at = self.function.call(&mut *Lender(store).0, parameters).map_err(cause)?;
+        let value = lift(View { memory: self.memory.data(&*store), encoding: self.encoding }, at)?;
+        if let Some(post_return) = &self.post_return {
+            post_return.call(store, at).map_err(cause)?;
+        }
+        Ok(value)
+    }
+
+    /// Gives the guest room for an argument. An empty one takes none.
+    #[inline]
+    pub(crate) fn allocate(
+        &self,
+        store: &mut Store<State>,
+        align: u32,
+        size: usize,
+    ) -> Result<u32, Cause> {
+        if size == 0 {
+            return Ok(align);
+        }
+        let size = u32::try_from(size).map_err(|_| Cause::OutOfMemory(u32::MAX as usize))?;
+        let realloc = self.realloc.as_ref().ok_or_else(|| bad("no allocator"))?;
+        store.data_mut().watch.begin_call();
+        let at = realloc.call(&mut *store, (0, 0, align, size)).map_err(cause)?;
+        abi::span(self.memory.data(store), at, size.into()).map(|_| at)
+    }
+
+    #[inline]
+    pub(crate) fn write(
+        &self,
+        store: &mut Store<State>,
+        at: u32,
+        bytes: &[u8],
+    ) -> Result<(), Cause> {
+        abi::write(self.memory.data_mut(store), at, bytes)
+    }
+
+    /// Copies an argument into the guest.
+    #[inline]
+    pub(crate) fn lower(
+        &self,
+        store: &mut Store<State>,
+        align: u32,
+        bytes: &[u8],
+    ) -> Result<u32, Cause> {
+        let at = self.allocate(store, align, bytes.len())?;
+        self.write(store, at, bytes).map(|()| at)
+    }
+}
+
+/// A `setup`, flattened: name, key, warm-up, parameters, peers and attributes.
+type StartParameters = (u32, u32, u64, u64, u64, u32, u32, u32, u32, u32, u32);
+
+pub(crate) struct Instance {
+    pub(crate) store: Store<State>,
+    pub(crate) advance: Export<(u64, u32, u64, u32, u32, u32)>,
+    pub(crate) describe: Export<()>,
+    pub(crate) start: Export<StartParameters>,
+    pub(crate) measures: Export<u64>,
+    /// With the globals, all the state that the model has.
+    pub(crate) memories: Vec<Memory>,
+    pub(crate) globals: Vec<Global>,
+}
+
+struct Linker {
+    store: Store<State>,
+    instances: Vec<wasmtime::Instance>,
+}
+
+impl Linker {
+    fn item(&mut self, item: &CoreItem) -> wasmtime::Result<Extern> {
+        match item {
+            CoreItem::Export { step, name } => {
+                let export = self.instances[*step].get_export(&mut self.store, name);
+                Ok(export.ok_or_else(|| bad("a missing export"))?)
+            }
+            CoreItem::Host(import, canonical) => {
+                let memory = self.memory(canonical.memory.as_ref())?;
+                let wall = Wall { memory, encoding: canonical.encoding };
+                Ok(import.define(&mut self.store, wall).into())
+            }
+        }
+    }
+
+    fn memory(&mut self, item: Option<&CoreItem>) -> wasmtime::Result<Option<Memory>> {
+        Ok(item.map(|item| self.item(item)).transpose()?.and_then(Extern::into_memory))
+    }
+
+    fn function<P: WasmParams, R: wasmtime::WasmResults>(
+        &mut self,
+        item: &CoreItem,
+    ) -> wasmtime::Result<TypedFunc<P, R>> {
+        self.item(item)?.into_func().ok_or_else(|| bad("a missing function"))?.typed(&self.store)
+    }
+
+    fn export<P: WasmParams>(&mut self, lifted: &Lifted) -> wasmtime::Result<Export<P>> {
+        let canonical = &lifted.canonical;
+        Ok(Export {
+            function: self.function(&lifted.function)?,
+            memory: self.memory(canonical.memory.as_ref())?.ok_or_else(|| bad("no memory"))?,
+            realloc: canonical.realloc.as_ref().map(|f| self.function(f)).transpose()?,
+            post_return: canonical.post_return.as_ref().map(|f| self.function(f)).transpose()?,
+            encoding: canonical.encoding,
+        })
+    }
+
+    fn link(mut self, code: &Code) -> wasmtime::Result<Instance> {
+        let (mut memories, mut globals) = (Vec::new(), Vec::new());
+        for (module, imports) in &code.steps {
+            let imports = imports.iter().map(|item| self.item(item));
+            let imports = imports.collect::<wasmtime::Result<Vec<_>>>()?;
+            let instance = wasmtime::Instance::new(&mut self.store, module, &imports)?;
+            self.instances.push(instance);
+            for export in module.exports().filter(|export| export.name().starts_with(STATE)) {
+                match instance.get_export(&mut self.store, export.name()) {
+                    Some(Extern::Memory(memory)) => memories.push(memory),
+                    Some(Extern::Global(global)) => globals.push(global),
+                    _ => {}
+                }
+            }
+        }
+        Ok(Instance {
+            advance: self.export(&code.advance)?,
+            describe: self.export(&code.describe)?,
+            start: self.export(&code.start)?,
+            measures: self.export(&code.measures)?,
+            store: self.store,
+            memories,
+            globals,
+        })
+    }
+}
+
+impl Instance {
+    pub(crate) fn new(code: &Code, descriptor: Arc<Descriptor>) -> Result<Self, Cause> {
+        let (limits, watch) = (code.limits, Watch::default());
+        let mut store =
+            Store::new(&code.engine, State { loan: None, descriptor, limits, used: 0, watch });
+        store.limiter(|state| state);
+        store.set_epoch_deadline(1);
+        store.epoch_deadline_callback(|mut store| {
+            let state = store.data_mut();
+            let now = state.context().ok().map(|context| context.now());
+            state.watch.tick(now, state.limits.timeout)?;
+            Ok(UpdateDeadline::Continue(1))
+        });
+        Linker { store, instances: Vec::new() }.link(code).map_err(cause)
+    }
+}

@@ -1,0 +1,96 @@
+//! From a component's bytes to a compiled model that can make federates.
+
+use std::sync::Arc;
+
+use hermis_descriptor::Descriptor;
+use wasmtime::{Config, Engine, Module};
+
+use crate::instance::Instance;
+use crate::wiring::{CoreItem, Lifted, Wiring};
+use crate::{Limits, LoadError, describe, expose, watchdog, world};
+
+/// Compiles models, and watches over their federates.
+pub struct Sandbox {
+    engine: Engine,
+    limits: Limits,
+}
+
+/// A compiled component.
+pub(crate) struct Code {
+    pub(crate) engine: Engine,
+    pub(crate) limits: Limits,
+    /// The modules to instantiate in order, each with its imports.
+    pub(crate) steps: Vec<(Module, Vec<CoreItem>)>,
+    pub(crate) describe: Lifted,
+    pub(crate) start: Lifted,
+    pub(crate) advance: Lifted,
+    pub(crate) measures: Lifted,
+}
+
+/// A compiled and checked model. Clones share the code.
+#[derive(Clone)]
+pub struct Model {
+    pub(crate) code: Arc<Code>,
+    descriptor: Arc<Descriptor>,
+}
+
+impl Model {
+    /// What the model says about itself.
+    pub fn descriptor(&self) -> &Arc<Descriptor> {
+        &self.descriptor
+    }
+}
+
+impl Sandbox {
+    /// A sandbox whose federates each have these limits.
+    ///
+    /// # Errors
+    ///
+    /// If wasmtime cannot run on this machine.
+    pub fn new(limits: Limits) -> Result<Self, LoadError> {
+        let mut config = Config::new();
+        // These two make floating point give the same bits on every machine.
+        config.cranelift_nan_canonicalization(true).relaxed_simd_deterministic(true);
+        config.epoch_interruption(true).wasm_memory64(false).wasm_backtrace_max_frames(None);
+        let engine = Engine::new(&config).map_err(|e| LoadError::Engine(format!("{e:#}")))?;
+        watchdog::start_ticking(&engine).map_err(|e| LoadError::Engine(e.to_string()))?;
+        Ok(Self { engine, limits })
+    }
+
+    /// Checks and compiles a component, and asks it to describe itself.
+    ///
+    /// # Errors
+    ///
+    /// If it is not a component of the `federate` world that can be rolled back.
+    pub fn load(&self, component: &[u8]) -> Result<Model, LoadError> {
+        world::check(component)?;
+        let wiring = Wiring::new(component)?;
+        let modules = wiring.modules.iter().map(|module| self.compile(module));
+        let modules = modules.collect::<Result<Vec<_>, _>>()?;
+        let steps = wiring.steps.iter().map(|step| {
+            let module = &modules[step.module];
+            let imports =
+                module.imports().map(|import| step.import(import.module(), import.name()));
+            Ok((module.clone(), imports.collect::<Result<_, _>>()?))
+        });
+        let code = Arc::new(Code {
+            engine: self.engine.clone(),
+            limits: self.limits,
+            steps: steps.collect::<Result<_, LoadError>>()?,
+            describe: wiring.export("describe")?,
+            start: wiring.export("start")?,
+            advance: wiring.export("advance")?,
+            measures: wiring.export("measures")?,
+        });
+        let descriptor = Instance::new(&code, Arc::default()).and_then(|mut instance| {
+            instance.describe.call(&mut instance.store, None, (), describe::lift)
+        });
+        Ok(Model { code, descriptor: Arc::new(descriptor.map_err(LoadError::Undescribed)?) })
+    }
+
+    fn compile(&self, module: &[u8]) -> Result<Module, LoadError> {
+        Module::from_binary(&self.engine, &expose::expose(module)?).map_err(|error| {
+            LoadError::Unsupported(format!("a feature of WebAssembly ({})", error.root_cause()))
+        })
+    }
+}
