@@ -1,0 +1,89 @@
+//! `#[entity]`.
+
+use proc_macro2::TokenStream;
+use quote::quote;
+use syn::{Data, DataEnum, DeriveInput, Error, Fields, Ident};
+
+use crate::attributes::{describe_field, doc, in_scope, name, take_plain, with_serde};
+
+pub(crate) fn expand(item: &mut DeriveInput) -> syn::Result<TokenStream> {
+    let (ident, doc) = (&item.ident, doc(&item.attrs));
+    match &mut item.data {
+        Data::Struct(data) if !matches!(data.fields, Fields::Unnamed(_)) => {
+            let impls = class(ident, &doc, &mut data.fields)?;
+            Ok(with_serde(item, impls))
+        }
+        Data::Enum(data) => {
+            let impls = in_scope(set(ident, data)?);
+            Ok(quote!(#item #impls))
+        }
+        _ => Err(Error::new_spanned(item, "expected a struct with named fields, or an enum")),
+    }
+}
+
+fn class(ident: &Ident, doc: &str, fields: &mut Fields) -> syn::Result<TokenStream> {
+    let (mut parent, mut described) = (quote!(None), Vec::new());
+    for (index, field) in fields.iter_mut().enumerate() {
+        if !take_plain(&mut field.attrs, "parent")? {
+            described.push(describe_field(field)?.0);
+        } else if index == 0 {
+            let ty = &field.ty;
+            parent = quote!(Some(<#ty as ::hermis_sdk::Entity>::declare_class(classes)));
+        } else {
+            return Err(Error::new_spanned(field, "only the first field can be the parent"));
+        }
+    }
+    let name = name(ident);
+    Ok(quote! {
+        impl ::hermis_sdk::Entity for #ident {
+            fn declare_class(classes: &mut Vec<sdk::descriptor::Class>) -> u32 {
+                let class = sdk::descriptor::Class {
+                    name: #name.into(),
+                    doc: #doc.into(),
+                    parent: #parent,
+                    fields: ::std::vec![#(#described),*],
+                };
+                sdk::declare_class(classes, class)
+            }
+        }
+    })
+}
+
+fn set(ident: &Ident, data: &DataEnum) -> syn::Result<TokenStream> {
+    let entities = data.variants.iter().map(|variant| match &variant.fields {
+        Fields::Unnamed(fields) if fields.unnamed.len() == 1 => Ok(&fields.unnamed[0].ty),
+        _ => Err(Error::new_spanned(variant, "each variant must hold one entity: `Name(Entity)`")),
+    });
+    let entities = entities.collect::<syn::Result<Vec<_>>>()?;
+    let variants: Vec<_> = data.variants.iter().map(|variant| &variant.ident).collect();
+    let places: Vec<_> = (0..variants.len()).collect();
+    Ok(quote! {
+        impl ::hermis_sdk::Entities for #ident {
+            fn declare(classes: &mut Vec<sdk::descriptor::Class>) -> Vec<u32> {
+                ::std::vec![#(<#entities as ::hermis_sdk::Entity>::declare_class(classes)),*]
+            }
+
+            fn encode(&self, out: &mut Vec<u8>) -> usize {
+                match self {
+                    #(Self::#variants(entity) => {
+                        sdk::encode(entity, out);
+                        #places
+                    })*
+                }
+            }
+
+            fn decode(place: usize, payload: &[u8]) -> Self {
+                match place {
+                    #(#places => Self::#variants(sdk::decode(payload)),)*
+                    _ => ::std::unreachable!(),
+                }
+            }
+        }
+
+        #(impl From<#entities> for #ident {
+            fn from(entity: #entities) -> Self {
+                Self::#variants(entity)
+            }
+        })*
+    })
+}

@@ -1,0 +1,223 @@
+//! `#[model]`.
+
+use proc_macro2::TokenStream;
+use quote::{format_ident, quote, quote_spanned};
+use syn::ext::IdentExt;
+use syn::parse::ParseStream;
+use syn::{Data, DeriveInput, Field, Fields, GenericArgument, Ident, LitInt, LitStr, Token, Type};
+
+use crate::attributes::{describe_field, doc, in_scope, key, name, take, take_plain};
+
+/// The pieces of the `Model` impl, gathered field by field.
+#[derive(Default)]
+struct Parts {
+    parameters: Vec<TokenStream>,
+    ports: Vec<TokenStream>,
+    measures: Vec<TokenStream>,
+    deliveries: Vec<TokenStream>,
+    timers: Vec<Ident>,
+    firings: Vec<TokenStream>,
+    readings: Vec<TokenStream>,
+}
+
+/// Whether a type such as `Timer<T>` or `Port<T, U>` is written with a `T` other than `()`.
+fn carries(ty: &Type) -> bool {
+    let Type::Path(path) = ty else { return true };
+    match path.path.segments.last().map(|segment| &segment.arguments) {
+        Some(syn::PathArguments::AngleBracketed(list)) => !matches!(
+            list.args.first(),
+            Some(GenericArgument::Type(Type::Tuple(tuple))) if tuple.elems.is_empty()
+        ),
+        _ => path.path.segments.last().is_none_or(|segment| segment.ident != "Timer"),
+    }
+}
+
+/// Has the field's place in the source, so that the compiler points there if it is missing.
+fn handler(field: &Ident) -> Ident {
+    format_ident!("on_{}", field.unraw(), span = field.span())
+}
+
+/// Reads `1`, `1..` or `1..=3`.
+fn peers(input: ParseStream<'_>) -> syn::Result<(u32, Option<u32>)> {
+    let number = || input.parse::<LitInt>()?.base10_parse::<u32>();
+    let least = number()?;
+    if input.parse::<Option<Token![..=]>>()?.is_some() {
+        return Ok((least, Some(number()?)));
+    }
+    Ok((least, input.parse::<Option<Token![..]>>()?.is_none().then_some(least)))
+}
+
+/// Each method claims a field if it has its mark, and gives the field's first value.
+impl Parts {
+    fn parameter(&mut self, field: &mut Field, ident: &Ident) -> syn::Result<Option<TokenStream>> {
+        let (described, marked) = describe_field(field)?;
+        self.parameters.extend(marked.then_some(described));
+        let name = name(ident);
+        Ok(marked.then(|| quote!(setup.take(#name)?)))
+    }
+
+    fn port(&mut self, field: &mut Field, ident: &Ident) -> syn::Result<Option<TokenStream>> {
+        let name = name(ident);
+        let (mut count, mut batched, mut partner) = ((1, None), false, name.clone());
+        let marked = take(&mut field.attrs, "port", |option| {
+            match &*key(&option) {
+                "peers" => count = peers(option.value()?)?,
+                "batched" => batched = true,
+                "partner" => partner = option.value()?.parse::<LitStr>()?.value(),
+                _ => return Err(option.error("expected `peers`, `batched` or `partner`")),
+            }
+            Ok(())
+        })?;
+        if !marked {
+            return Ok(None);
+        }
+        let (index, ty, doc) = (self.ports.len() as u32, &field.ty, doc(&field.attrs));
+        let (least, most) = (count.0, count.1.map_or(quote!(None), |most| quote!(Some(#most))));
+        self.ports.push(quote!({
+            let (needs, gives) = <#ty>::__classes(&mut classes);
+            sdk::descriptor::Port {
+                name: #name.into(),
+                doc: #doc.into(),
+                partner: #partner.into(),
+                needs,
+                gives,
+                min_peers: #least,
+                max_peers: #most,
+                batched: #batched,
+            }
+        }));
+        if carries(ty) {
+            let handler = handler(ident);
+            self.deliveries.push(quote!(#index => {
+                let (entity, peer) = self.#ident.__receive(message);
+                self.#handler(cx, entity, peer);
+            }));
+        }
+        Ok(Some(quote!(<#ty>::__new(#index, setup.peers, &mut classes))))
+    }
+
+    fn timer(&mut self, field: &mut Field, ident: &Ident) -> syn::Result<Option<TokenStream>> {
+        if !take_plain(&mut field.attrs, "timer")? {
+            return Ok(None);
+        }
+        let (index, handler) = (self.timers.len(), handler(ident));
+        let (pattern, value) = if carries(&field.ty) {
+            (quote!(value), quote!(value))
+        } else {
+            (quote!(()), quote!())
+        };
+        self.firings.push(quote!(#index => {
+            let #pattern = self.#ident.__pop();
+            self.#handler(cx, #value);
+        }));
+        self.timers.push(ident.clone());
+        Ok(Some(quote!(::hermis_sdk::Timer::__new())))
+    }
+
+    fn stream(&mut self, field: &mut Field, ident: &Ident) -> syn::Result<Option<TokenStream>> {
+        let (marked, name) = (take_plain(&mut field.attrs, "stream")?, name(ident));
+        Ok(marked.then(|| quote!(::hermis_sdk::Stream::__new(setup.key, #name))))
+    }
+
+    fn measure(&mut self, field: &mut Field, ident: &Ident) -> syn::Result<Option<TokenStream>> {
+        let mut computed = false;
+        let marked = take(&mut field.attrs, "measure", |option| {
+            computed = key(&option) == "computed";
+            if computed { Ok(()) } else { Err(option.error("expected `computed`")) }
+        })?;
+        if !marked {
+            return Ok(None);
+        }
+        let (index, ty) = (self.measures.len() as u32, &field.ty);
+        let (name, doc) = (name(ident), doc(&field.attrs));
+        let (kind, reading) = if computed {
+            (quote!(<#ty>), quote!(self.#ident.__read(self.#ident(cx))))
+        } else {
+            (quote!(<#ty as sdk::Measure>), quote!(sdk::Measure::read(&self.#ident, cx)))
+        };
+        self.measures.push(quote! {
+            sdk::descriptor::Measure { name: #name.into(), doc: #doc.into(), unit: #kind::UNIT }
+        });
+        self.readings.push(reading);
+        Ok(Some(quote!(#kind::disclosed(#index))))
+    }
+
+    fn initialiser(&mut self, field: &mut Field) -> syn::Result<TokenStream> {
+        let ident = field.ident.clone().expect("the fields are named");
+        for claim in [Self::parameter, Self::port, Self::timer, Self::stream, Self::measure] {
+            if let Some(value) = claim(self, field, &ident)? {
+                return Ok(quote!(#ident: #value));
+            }
+        }
+        Ok(quote_spanned!(ident.span()=> #ident: ::std::default::Default::default()))
+    }
+}
+
+pub(crate) fn expand(item: &mut DeriveInput) -> syn::Result<TokenStream> {
+    let Data::Struct(syn::DataStruct { fields: fields @ Fields::Named(_), .. }) = &mut item.data
+    else {
+        return Err(syn::Error::new_spanned(item, "a model is a struct with named fields"));
+    };
+    let mut parts = Parts::default();
+    let initialisers = fields.iter_mut().map(|field| parts.initialiser(field));
+    let initialisers = initialisers.collect::<syn::Result<Vec<_>>>()?;
+    let Parts { parameters, ports, measures, deliveries, timers, firings, readings } = parts;
+    let (ident, model_type, doc) = (&item.ident, name(&item.ident), doc(&item.attrs));
+    let impls = in_scope(quote! {
+        #[allow(unused)]
+        impl sdk::Model for #ident {
+            fn describe() -> sdk::descriptor::Descriptor {
+                let mut classes = Vec::new();
+                sdk::descriptor::Descriptor {
+                    model_type: #model_type.into(),
+                    doc: #doc.into(),
+                    ports: ::std::vec![#(#ports),*],
+                    classes,
+                    parameters: ::std::vec![#(#parameters),*],
+                    measures: ::std::vec![#(#measures),*],
+                }
+            }
+
+            fn build(setup: &mut sdk::Setup<'_>) -> Result<Self, ::hermis_sdk::Refusal> {
+                let mut classes = Vec::<sdk::descriptor::Class>::new();
+                Ok(Self { #(#initialisers),* })
+            }
+
+            fn start(&mut self, cx: &mut ::hermis_sdk::Context) -> Result<(), ::hermis_sdk::Refusal> {
+                use sdk::NoStart as _;
+                self.on_start(cx)
+            }
+
+            #[inline]
+            fn deliver(&mut self, cx: &mut ::hermis_sdk::Context, message: &sdk::Message<'_>) {
+                match message.port {
+                    #(#deliveries)*
+                    _ => {}
+                }
+            }
+
+            #[inline]
+            fn next_timer(&self) -> Option<(sdk::Instant, usize)> {
+                sdk::earliest([#(self.#timers.__peek()),*])
+            }
+
+            #[inline]
+            fn fire(&mut self, cx: &mut ::hermis_sdk::Context, timer: usize) {
+                match timer {
+                    #(#firings)*
+                    _ => {}
+                }
+            }
+
+            fn read(&self, cx: &::hermis_sdk::Context) -> Vec<Option<f64>> {
+                ::std::vec![#(#readings),*]
+            }
+        }
+
+        #[cfg(target_arch = "wasm32")]
+        type Exports = sdk::Component<#ident>;
+        #[cfg(target_arch = "wasm32")]
+        sdk::bindings::export!(Exports with_types_in sdk::bindings);
+    });
+    Ok(quote!(#item #impls))
+}

@@ -1,0 +1,60 @@
+//! `#[value]`.
+
+use proc_macro2::TokenStream;
+use quote::{format_ident, quote};
+use syn::{Data, DeriveInput, Fields};
+
+use crate::attributes::{describe_field, name, take_plain, with_serde};
+
+/// The list that describes some fields, and a match arm that checks them.
+fn fields(path: TokenStream, fields: &mut Fields) -> syn::Result<(TokenStream, TokenStream)> {
+    if matches!(fields, Fields::Unnamed(_)) && fields.len() != 1 {
+        return Err(syn::Error::new_spanned(fields, "users need a name for each of these fields"));
+    }
+    let described = fields.iter_mut().map(|field| Ok(describe_field(field)?.0));
+    let described = described.collect::<syn::Result<Vec<_>>>()?;
+    let members = fields.members();
+    let bindings: Vec<_> = (0..fields.len()).map(|index| format_ident!("field{index}")).collect();
+    let names = fields.iter().map(|field| field.ident.as_ref().map(name).unwrap_or_default());
+    let arm = quote! {
+        #path { #(#members: #bindings),* } => {
+            #(::hermis_sdk::Value::check(#bindings).map_err(|refusal| refusal.__within(#names))?;)*
+        }
+    };
+    Ok((quote!(::std::vec![#(#described),*]), arm))
+}
+
+pub(crate) fn expand(item: &mut DeriveInput) -> syn::Result<TokenStream> {
+    let (shape, arms) = match &mut item.data {
+        Data::Struct(data) => {
+            let (list, arm) = fields(quote!(Self), &mut data.fields)?;
+            (quote!(Group(#list)), vec![arm])
+        }
+        Data::Enum(data) => {
+            let (mut cases, mut arms) = (Vec::new(), Vec::new());
+            for variant in &mut data.variants {
+                let (ident, bare) = (&variant.ident, take_plain(&mut variant.attrs, "bare")?);
+                let (list, arm) = fields(quote!(Self::#ident), &mut variant.fields)?;
+                let name = name(ident);
+                cases.push(quote!(sdk::descriptor::Case { name: #name.into(), fields: #list, bare: #bare }));
+                arms.push(arm);
+            }
+            (quote!(Choice(::std::vec![#(#cases),*])), arms)
+        }
+        Data::Union(_) => return Err(syn::Error::new_spanned(item, "expected a struct or enum")),
+    };
+    let ident = &item.ident;
+    let impls = quote! {
+        impl ::hermis_sdk::Value for #ident {
+            fn shape() -> sdk::descriptor::Shape {
+                sdk::descriptor::Shape::#shape
+            }
+
+            fn check(&self) -> Result<(), ::hermis_sdk::Refusal> {
+                match self { #(#arms)* }
+                Ok(())
+            }
+        }
+    };
+    Ok(with_serde(item, impls))
+}

@@ -1,0 +1,134 @@
+//! Joins a model to the WIT bindings, inside WebAssembly.
+
+mod describe;
+
+use std::any::Any;
+use std::cell::RefCell;
+use std::marker::PhantomData;
+
+use bindings::exports::hermis::federate::model::Guest;
+use bindings::hermis::federate::{host, types};
+
+use crate::context::{Host, LogLevel};
+use crate::runner::{Message, Model, Runner, Setup};
+use crate::time::Instant;
+
+/// Made by wit-bindgen, which answers for the soundness of its `unsafe` code.
+#[allow(missing_docs, unsafe_code, unreachable_pub, clippy::all, clippy::pedantic)]
+#[allow(clippy::undocumented_unsafe_blocks)]
+pub mod bindings {
+    wit_bindgen::generate!({ path: "../../wit", pub_export_macro: true });
+}
+
+impl From<Instant> for types::Instant {
+    fn from(Instant { time, step }: Instant) -> Self {
+        Self { time, step }
+    }
+}
+
+impl From<types::Instant> for Instant {
+    fn from(types::Instant { time, step }: types::Instant) -> Self {
+        Self { time, step }
+    }
+}
+
+struct Imports;
+
+impl Host for Imports {
+    #[inline]
+    fn now(&mut self, at: Instant) -> bool {
+        host::now(at.into())
+    }
+
+    #[inline]
+    fn send(&mut self, port: u32, peer: u32, class: u32, delay: u64, payload: &[u8]) -> Instant {
+        host::send(port, peer, class, delay, payload).into()
+    }
+
+    fn poll(&mut self, port: u32, at: Instant) -> Instant {
+        host::poll(port, at.into()).into()
+    }
+
+    #[inline]
+    fn observe(&mut self, measure: u32, value: f64) {
+        host::observe(measure, "", value);
+    }
+
+    fn log(&mut self, level: LogLevel, text: &str) {
+        let level = match level {
+            LogLevel::Debug => types::Level::Debug,
+            LogLevel::Info => types::Level::Info,
+            LogLevel::Warning => types::Level::Warning,
+        };
+        host::log(level, text);
+    }
+}
+
+thread_local! {
+    /// A static cannot be generic, so the runner's type is found again at each call.
+    static RUNNER: RefCell<Option<&'static mut dyn Any>> = const { RefCell::new(None) };
+}
+
+#[inline]
+fn with_runner<M: Model, T>(call: impl FnOnce(&mut Runner<M>) -> T) -> T {
+    RUNNER.with_borrow_mut(|runner| {
+        let runner = runner.as_mut().and_then(|runner| runner.downcast_mut());
+        call(runner.expect("the host calls `start` first"))
+    })
+}
+
+fn report_panics() {
+    std::panic::set_hook(Box::new(|panic| {
+        let text = panic.payload_as_str().unwrap_or("no message");
+        // The file's name alone, since its folders would tell of the vendor's machine.
+        let place = panic.location().map(|at| {
+            let file = at.file().rsplit(['/', '\\']).next().unwrap_or_default();
+            format!(" ({file}:{})", at.line())
+        });
+        host::fail(&format!("it panicked: {text}{}", place.unwrap_or_default()));
+    }));
+}
+
+/// The exports of a component that runs `M`.
+pub struct Component<M>(PhantomData<M>);
+
+impl<M: Model> Guest for Component<M> {
+    fn describe() -> types::Descriptor {
+        report_panics();
+        describe::lower(M::describe())
+    }
+
+    fn start(setup: types::Setup) -> Result<Option<types::Instant>, types::Refusal> {
+        report_panics();
+        let types::Setup { name, key, warm_up, parameters, peers, .. } = &setup;
+        let setup = Setup { name, key: *key, warm_up: *warm_up, parameters, peers };
+        let runner = Runner::<M>::start(&mut Imports, setup)
+            .map_err(|crate::Refusal { parameter, reason }| types::Refusal { parameter, reason })?;
+        let next = runner.next_event();
+        RUNNER.set(Some(Box::leak(Box::new(runner))));
+        Ok(next.map(Into::into))
+    }
+
+    fn advance(
+        at: types::Instant,
+        until: types::Instant,
+        inbox: Vec<types::Message>,
+    ) -> Option<types::Instant> {
+        with_runner(|runner: &mut Runner<M>| {
+            runner.enter(at.into(), until.into());
+            // The inbox is freed before any later instant, so the heap is the same in any slicing.
+            for types::Message { port, peer, class, arrived, payload } in inbox {
+                let message = Message { port, peer, class, arrived, payload: &payload };
+                runner.deliver(&mut Imports, &message);
+            }
+            runner.run(&mut Imports).map(Into::into)
+        })
+    }
+
+    fn measures(at: u64) -> Vec<types::Reading> {
+        let reading = |(measure, value)| types::Reading { measure, label: String::new(), value };
+        with_runner(|runner: &mut Runner<M>| {
+            runner.measures(&mut Imports, at).map(reading).collect()
+        })
+    }
+}

@@ -1,0 +1,95 @@
+//! A model's link to the run that it is in.
+
+use crate::time::Instant;
+use crate::{Duration, Time};
+
+/// How much a line of the log matters.
+#[derive(Clone, Copy)]
+#[expect(missing_docs)]
+pub enum LogLevel {
+    Debug,
+    Info,
+    Warning,
+}
+
+/// The `host` interface of `wit/federate.wit`.
+#[expect(missing_docs)]
+pub trait Host {
+    fn now(&mut self, at: Instant) -> bool;
+    fn send(&mut self, port: u32, peer: u32, class: u32, delay: u64, payload: &[u8]) -> Instant;
+    fn poll(&mut self, port: u32, at: Instant) -> Instant;
+    fn observe(&mut self, measure: u32, value: f64);
+    fn log(&mut self, level: LogLevel, text: &str);
+}
+
+/// What lasts from one call to the next.
+#[derive(Clone, Default)]
+pub(crate) struct Clock {
+    pub(crate) name: String,
+    pub(crate) now: Instant,
+    pub(crate) horizon: Instant,
+    pub(crate) warm_up: Time,
+    /// Of the message being handled.
+    pub(crate) arrived: Time,
+    /// How many timers have been set.
+    pub(crate) timers: u64,
+    /// Reused for encoding entities.
+    pub(crate) buffer: Vec<u8>,
+}
+
+/// The simulated clock and the way out to the host. Every handler is given one.
+pub struct Context<'a> {
+    pub(crate) clock: &'a mut Clock,
+    pub(crate) host: &'a mut dyn Host,
+}
+
+impl Context<'_> {
+    /// The current simulated time.
+    #[inline]
+    pub fn now(&self) -> Time {
+        Time(Duration(self.clock.now.time))
+    }
+
+    /// When the entity being handled arrived. It is before now only on a batched port.
+    pub fn arrived(&self) -> Time {
+        self.clock.arrived
+    }
+
+    /// This federate's name in the composite.
+    pub fn name(&self) -> &str {
+        &self.clock.name
+    }
+
+    /// How long measuring has gone on: the time since the end of the warm-up.
+    pub fn measured(&self) -> Duration {
+        self.now().max(self.clock.warm_up) - self.clock.warm_up
+    }
+
+    #[inline]
+    pub(crate) fn is_measuring(&self) -> bool {
+        self.now() >= self.clock.warm_up
+    }
+
+    /// Writes a line that users see with `--log debug`.
+    pub fn debug(&mut self, text: impl AsRef<str>) {
+        self.host.log(LogLevel::Debug, text.as_ref());
+    }
+
+    /// Tells the user something.
+    pub fn info(&mut self, text: impl AsRef<str>) {
+        self.host.log(LogLevel::Info, text.as_ref());
+    }
+
+    /// Warns the user.
+    pub fn warn(&mut self, text: impl AsRef<str>) {
+        self.host.log(LogLevel::Warning, text.as_ref());
+    }
+
+    /// The instant of a time and phase, or the current instant if that has begun.
+    #[inline]
+    #[track_caller]
+    pub(crate) fn instant(&self, time: Time, phase: u8) -> Instant {
+        assert!(time >= self.now(), "the time given is in the past");
+        Instant::new(time, phase).max(self.clock.now)
+    }
+}

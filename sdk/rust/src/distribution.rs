@@ -1,0 +1,187 @@
+//! Parameters that are a constant, a list or a random variable, as the user chooses.
+
+use hermis_descriptor::{Bound, Case, Shape};
+use rand::Rng;
+use rand_distr::{Gamma, LogNormal, Poisson, StandardNormal, Triangular};
+use serde::{Deserialize, Serialize};
+
+use crate::value::field;
+use crate::{Quantity, Refusal, Stream, Value};
+
+/// Past this mean, a count no longer fits the integers of an `f64`.
+const MAX_POISSON_MEAN: f64 = 1e15;
+
+/// In the order of the cases in [`Distribution::shape`].
+#[derive(Clone, Debug, Serialize, Deserialize)]
+enum Kind<T> {
+    Constant(T),
+    List(Vec<T>),
+    Exponential(T),
+    Uniform(T, T),
+    Triangular(T, T, T),
+    Normal(T, T),
+    Lognormal(T, T),
+    Gamma(T, T),
+    Poisson(T),
+}
+
+/// A source of numbers or durations. Users write one of:
+///
+/// | | |
+/// |---|---|
+/// | `4`, `"2d"` | always that |
+/// | `[4, 4, 8]`, or a CSV column | those, in order |
+/// | `"exponential(mean)"` | |
+/// | `"uniform(min, max)"` | |
+/// | `"triangular(min, mode, max)"` | |
+/// | `"normal(mean, deviation)"` | a negative duration counts as zero |
+/// | `"lognormal(mean, deviation)"` | of the value, not of its logarithm |
+/// | `"gamma(mean, deviation)"` | |
+/// | `"poisson(mean)"` | numbers only |
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct Distribution<T> {
+    kind: Kind<T>,
+    #[serde(skip)]
+    drawn: usize,
+}
+
+impl<T: Quantity + Value> Distribution<T> {
+    /// The next value. A list starts again when it ends.
+    #[inline]
+    pub fn sample(&mut self, stream: &mut Stream) -> T {
+        match &self.kind {
+            Kind::Constant(value) => *value,
+            Kind::Exponential(mean) => stream.exponential(*mean),
+            Kind::List(values) => {
+                self.drawn = self.drawn % values.len() + 1;
+                values[self.drawn - 1]
+            }
+            _ => T::from_number(self.draw(stream).expect("its arguments have been checked")),
+        }
+    }
+
+    /// The next value, or `None` when a list has ended.
+    pub fn sample_once(&mut self, stream: &mut Stream) -> Option<T> {
+        let ended = matches!(&self.kind, Kind::List(values) if self.drawn == values.len());
+        (!ended).then(|| self.sample(stream))
+    }
+
+    /// Whether it gives zero for ever, which as a gap between events would stop time.
+    pub fn is_always_zero(&self) -> bool {
+        match self.kind {
+            Kind::Constant(most) | Kind::Uniform(_, most) | Kind::Triangular(_, _, most) => {
+                most.to_number() == 0.0
+            }
+            Kind::Normal(mean, deviation) => {
+                mean.to_number() == 0.0 && deviation.to_number() == 0.0
+            }
+            _ => false,
+        }
+    }
+
+    fn draw(&self, stream: &mut Stream) -> Option<f64> {
+        let n = T::to_number;
+        Some(match self.kind {
+            Kind::Uniform(min, max) => n(min) + (n(max) - n(min)) * stream.uniform(),
+            Kind::Triangular(min, mode, max) => {
+                stream.generator.sample(Triangular::new(n(min), n(max), n(mode)).ok()?)
+            }
+            Kind::Normal(mean, deviation) => {
+                n(mean) + n(deviation) * stream.generator.sample::<f64, _>(StandardNormal)
+            }
+            Kind::Lognormal(mean, deviation) => {
+                let variation = n(deviation) / n(mean);
+                stream.generator.sample(LogNormal::from_mean_cv(n(mean), variation).ok()?)
+            }
+            Kind::Gamma(mean, deviation) => {
+                let scale = n(deviation) * n(deviation) / n(mean);
+                stream.generator.sample(Gamma::new(n(mean) / scale, scale).ok()?)
+            }
+            Kind::Poisson(mean) => stream.generator.sample(Poisson::new(n(mean)).ok()?),
+            Kind::Constant(_) | Kind::List(_) | Kind::Exponential(_) => return None,
+        })
+    }
+}
+
+impl<T: Quantity + Value> Value for Distribution<T> {
+    fn shape() -> Shape {
+        let low = |inclusive| Some(Bound { value: 0.0, inclusive });
+        let any = |name| field::<T>(name, "", None, None, None);
+        let positive = |name| field::<T>(name, "", None, low(false), None);
+        let spread = || field::<T>("deviation", "", None, low(true), None);
+        let case = |name: &str, fields| Case { name: name.into(), fields, bare: false };
+        let bare = |name, field| Case { bare: true, ..case(name, vec![field]) };
+        let mut cases = vec![
+            bare("constant", any("value")),
+            bare("list", field::<Vec<T>>("values", "", None, None, None)),
+            case("exponential", vec![positive("mean")]),
+            case("uniform", vec![any("min"), any("max")]),
+            case("triangular", vec![any("min"), any("mode"), any("max")]),
+            case("normal", vec![any("mean"), spread()]),
+            case("lognormal", vec![positive("mean"), spread()]),
+            case("gamma", vec![positive("mean"), positive("deviation")]),
+        ];
+        if T::shape() == Shape::Number {
+            let most = Some(Bound { value: MAX_POISSON_MEAN, inclusive: true });
+            cases.push(case("poisson", vec![field::<T>("mean", "", None, low(false), most)]));
+        }
+        Shape::Choice(cases)
+    }
+
+    fn check(&self) -> Result<(), Refusal> {
+        let ordered = |values: &[T]| values.is_sorted_by_key(|value| value.to_number());
+        let problem = match self.kind {
+            Kind::List(ref values) if values.is_empty() => "the list is empty",
+            Kind::Uniform(min, max) if !ordered(&[min, max]) => "`min` is above `max`",
+            Kind::Triangular(min, mode, max) if !ordered(&[min, mode, max]) => {
+                "`min`, `mode` and `max` are not in rising order"
+            }
+            _ => return Ok(()),
+        };
+        Err(Refusal::new("", problem))
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::Duration;
+
+    #[test]
+    fn samples_have_the_mean_and_variance_of_theory() {
+        const COUNT: f64 = 200_000.0;
+        for (kind, mean, variance) in [
+            (Kind::Exponential(2.0), 2.0, 4.0),
+            (Kind::Uniform(1.0, 7.0), 4.0, 3.0),
+            (Kind::Triangular(0.0, 3.0, 9.0), 4.0, 3.5),
+            (Kind::Normal(5.0, 2.0), 5.0, 4.0),
+            (Kind::Lognormal(5.0, 2.0), 5.0, 4.0),
+            (Kind::Gamma(5.0, 2.0), 5.0, 4.0),
+            (Kind::Poisson(6.0), 6.0, 6.0),
+            (Kind::Poisson(600.0), 600.0, 600.0),
+        ] {
+            let mut distribution = Distribution { kind, drawn: 0 };
+            let mut stream = Stream::__new((1, 1), "test");
+            let errors = (0..COUNT as usize).map(|_| distribution.sample(&mut stream) - mean);
+            let (sum, squares) = errors.fold((0.0, 0.0), |(a, b), e: f64| (a + e, b + e * e));
+            assert!((sum / COUNT).abs() < 4.0 * (variance / COUNT).sqrt(), "{distribution:?}");
+            assert!((squares / COUNT / variance - 1.0).abs() < 0.03, "{distribution:?}");
+        }
+    }
+
+    #[test]
+    fn a_list_ends_or_repeats() {
+        let mut stream = Stream::__new((1, 1), "test");
+        let mut list = Distribution { kind: Kind::List(vec![1.0, 2.0]), drawn: 0 };
+        assert_eq!([(); 3].map(|()| list.sample_once(&mut stream)), [Some(1.0), Some(2.0), None]);
+        assert_eq!([(); 3].map(|()| list.sample(&mut stream)), [1.0, 2.0, 1.0]);
+    }
+
+    #[test]
+    fn a_negative_duration_counts_as_zero() {
+        let mut stream = Stream::__new((1, 1), "test");
+        let mut gaps = Distribution { kind: Kind::Normal(Duration::ZERO, Duration::DAY), drawn: 0 };
+        let zeros = (0..10_000).filter(|_| gaps.sample(&mut stream) == Duration::ZERO).count();
+        assert!((4800..5200).contains(&zeros));
+    }
+}

@@ -1,0 +1,78 @@
+//! The things that federates send each other.
+
+use hermis_descriptor::Class;
+use serde::Serialize;
+use serde::de::DeserializeOwned;
+
+/// A struct marked [`#[entity]`](macro@crate::entity).
+pub trait Entity: Serialize + DeserializeOwned {
+    /// Adds its class and ancestors to a model's, and gives its index.
+    #[doc(hidden)]
+    fn declare_class(classes: &mut Vec<Class>) -> u32;
+}
+
+/// What goes one way through a port: an entity, an enum of entities, or `()` for nothing.
+pub trait Entities: Sized {
+    /// Adds the classes to a model's, and gives their indices.
+    #[doc(hidden)]
+    fn declare(classes: &mut Vec<Class>) -> Vec<u32>;
+
+    /// Writes the payload, and gives the place of its class among those declared.
+    #[doc(hidden)]
+    fn encode(&self, out: &mut Vec<u8>) -> usize;
+
+    #[doc(hidden)]
+    fn decode(place: usize, payload: &[u8]) -> Self;
+}
+
+impl Entities for () {
+    fn declare(_: &mut Vec<Class>) -> Vec<u32> {
+        Vec::new()
+    }
+
+    fn encode(&self, _: &mut Vec<u8>) -> usize {
+        panic!("the port gives no entities")
+    }
+
+    fn decode(_: usize, _: &[u8]) {}
+}
+
+impl<E: Entity> Entities for E {
+    fn declare(classes: &mut Vec<Class>) -> Vec<u32> {
+        vec![E::declare_class(classes)]
+    }
+
+    #[inline]
+    fn encode(&self, out: &mut Vec<u8>) -> usize {
+        encode(self, out);
+        0
+    }
+
+    #[inline]
+    fn decode(_: usize, payload: &[u8]) -> Self {
+        decode(payload)
+    }
+}
+
+/// The index of a class, which is added if it is new. The host refuses two of one name.
+pub fn declare_class(classes: &mut Vec<Class>, class: Class) -> u32 {
+    let index = classes.iter().position(|known| *known == class).unwrap_or_else(|| {
+        classes.push(class);
+        classes.len() - 1
+    });
+    index as u32
+}
+
+/// Appends an entity's payload.
+#[inline]
+pub fn encode(entity: &impl Entity, out: &mut Vec<u8>) {
+    let written = postcard::to_extend(entity, std::mem::take(out));
+    *out = written.unwrap_or_else(|_| panic!("an entity could not be encoded"));
+}
+
+/// Reads a payload that the host has checked.
+#[inline]
+pub fn decode<E: Entity>(payload: &[u8]) -> E {
+    postcard::from_bytes(payload)
+        .unwrap_or_else(|_| panic!("an entity has a number too large for its field"))
+}

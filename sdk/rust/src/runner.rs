@@ -1,0 +1,114 @@
+//! Drives a model through the federate interface: its event loop.
+
+#![expect(missing_docs, clippy::missing_errors_doc, reason = "these mirror the WIT")]
+
+use hermis_descriptor::Descriptor;
+
+use crate::context::{Clock, Host};
+use crate::time::Instant;
+use crate::{Context, Duration, Refusal, Time, Value};
+
+pub struct Setup<'a> {
+    pub name: &'a str,
+    pub key: (u64, u64),
+    pub warm_up: u64,
+    pub parameters: &'a [u8],
+    pub peers: &'a [u32],
+}
+
+impl Setup<'_> {
+    /// Reads the next parameter.
+    pub fn take<T: Value>(&mut self, name: &str) -> Result<T, Refusal> {
+        let unreadable = |_| Refusal::new(name, "the model cannot read this value");
+        let (value, rest) = postcard::take_from_bytes::<T>(self.parameters).map_err(unreadable)?;
+        self.parameters = rest;
+        value.check().map_err(|refusal| refusal.__within(name))?;
+        Ok(value)
+    }
+}
+
+pub struct Message<'a> {
+    pub port: u32,
+    pub peer: u32,
+    pub class: u32,
+    pub arrived: u64,
+    pub payload: &'a [u8],
+}
+
+/// What `#[model]` implements.
+pub trait Model: Sized + 'static {
+    fn describe() -> Descriptor;
+    fn build(setup: &mut Setup<'_>) -> Result<Self, Refusal>;
+    fn start(&mut self, cx: &mut Context) -> Result<(), Refusal>;
+    fn deliver(&mut self, cx: &mut Context, message: &Message<'_>);
+    fn next_timer(&self) -> Option<(Instant, usize)>;
+    fn fire(&mut self, cx: &mut Context, timer: usize);
+    /// The value of each measure, in the order of the descriptor.
+    fn read(&self, cx: &Context) -> Vec<Option<f64>>;
+}
+
+/// Stands in for `on_start` where a model has none: a model's own method hides this one.
+pub trait NoStart {
+    fn on_start(&mut self, _: &mut Context) -> Result<(), Refusal> {
+        Ok(())
+    }
+}
+
+impl<M: Model> NoStart for M {}
+
+#[derive(Clone)]
+pub struct Runner<M> {
+    model: M,
+    clock: Clock,
+}
+
+impl<M: Model> Runner<M> {
+    pub fn start(host: &mut impl Host, mut setup: Setup<'_>) -> Result<Self, Refusal> {
+        let (name, warm_up) = (setup.name.into(), Time(Duration(setup.warm_up)));
+        let mut clock = Clock { name, warm_up, ..Clock::default() };
+        let mut model = M::build(&mut setup)?;
+        model.start(&mut Context { clock: &mut clock, host })?;
+        Ok(Self { model, clock })
+    }
+
+    pub fn next_event(&self) -> Option<Instant> {
+        self.model.next_timer().map(|(at, _)| at)
+    }
+
+    /// Begins a call at an instant. Its messages follow, and then [`Self::run`].
+    #[inline]
+    pub fn enter(&mut self, at: Instant, until: Instant) {
+        (self.clock.now, self.clock.horizon) = (at, until);
+    }
+
+    #[inline]
+    pub fn deliver(&mut self, host: &mut impl Host, message: &Message<'_>) {
+        self.clock.arrived = Time(Duration(message.arrived));
+        self.model.deliver(&mut Context { clock: &mut self.clock, host }, message);
+    }
+
+    /// Fires timers up to the horizon, and gives the instant of the next.
+    #[inline]
+    pub fn run(&mut self, host: &mut impl Host) -> Option<Instant> {
+        loop {
+            let (at, timer) = self.model.next_timer()?;
+            if at != self.clock.now {
+                if at >= self.clock.horizon {
+                    return Some(at);
+                }
+                if !host.now(at) {
+                    self.clock.horizon = at;
+                }
+                self.clock.now = at;
+            }
+            self.model.fire(&mut Context { clock: &mut self.clock, host }, timer);
+        }
+    }
+
+    /// The measures that have a value at a time, each with its index.
+    pub fn measures(&self, host: &mut impl Host, time: u64) -> impl Iterator<Item = (u32, f64)> {
+        let mut clock = Clock { now: Instant { time, step: 0 }, ..self.clock.clone() };
+        let values = self.model.read(&Context { clock: &mut clock, host });
+        (0..).zip(values).filter_map(|(index, value)| Some((index, value?)))
+    }
+}

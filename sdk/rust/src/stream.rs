@@ -1,0 +1,84 @@
+//! Named random streams.
+
+use rand::{Rng, RngCore, SeedableRng};
+use rand_xoshiro::Xoshiro256PlusPlus;
+use xxhash_rust::xxh3::xxh3_128_with_seed;
+
+/// Random numbers that depend only on the seed, the replication, the federate's name and the
+/// stream's name, which is that of its `#[stream]` field.
+///
+/// Give each source of randomness its own stream. A change to one then moves no other's draws,
+/// and scenarios can be compared on common random numbers.
+#[derive(Clone, Debug)]
+pub struct Stream {
+    key: (u64, u64),
+    pub(crate) generator: Xoshiro256PlusPlus,
+}
+
+impl Stream {
+    #[doc(hidden)]
+    pub fn __new(key: (u64, u64), name: &str) -> Self {
+        let text = [&key.0.to_le_bytes(), &key.1.to_le_bytes(), name.as_bytes()].concat();
+        let [own, low, high] = [0, 1, 2].map(|seed| xxh3_128_with_seed(&text, seed));
+        let mut seed = [0; 32];
+        seed.copy_from_slice([low, high].map(u128::to_le_bytes).as_flattened());
+        let key = (own as u64, (own >> 64) as u64);
+        Self { key, generator: Xoshiro256PlusPlus::from_seed(seed) }
+    }
+
+    /// A stream for one part, such as a station. Draws from this one have no bearing on it.
+    pub fn named(&self, name: &str) -> Self {
+        Self::__new(self.key, name)
+    }
+
+    /// 64 random bits.
+    #[inline]
+    pub fn bits(&mut self) -> u64 {
+        self.generator.next_u64()
+    }
+
+    /// A number from 0 up to, but not including, 1.
+    #[inline]
+    pub fn uniform(&mut self) -> f64 {
+        self.generator.random()
+    }
+
+    /// True with this probability.
+    #[inline]
+    pub fn chance(&mut self, probability: f64) -> bool {
+        self.uniform() < probability
+    }
+
+    /// One of 0 to `count - 1`, evenly.
+    ///
+    /// # Panics
+    ///
+    /// If `count` is zero.
+    #[inline]
+    pub fn below(&mut self, count: usize) -> usize {
+        self.generator.random_range(0..count)
+    }
+
+    /// An exponentially distributed number or duration.
+    #[inline]
+    pub fn exponential<T: crate::Quantity>(&mut self, mean: T) -> T {
+        T::from_number(mean.to_number() * self.generator.sample::<f64, _>(rand_distr::Exp1))
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::Stream;
+
+    #[test]
+    fn a_stream_depends_on_its_key_and_name_alone() {
+        let first = |key, name| Stream::__new(key, name).bits();
+        assert_eq!(first((1, 2), "a"), first((1, 2), "a"));
+        assert_ne!(first((1, 2), "a"), first((1, 2), "b"));
+        assert_ne!(first((1, 2), "a"), first((2, 1), "a"));
+        let mut stream = Stream::__new((1, 2), "a");
+        let before = stream.named("part").bits();
+        assert_ne!(stream.bits(), before);
+        assert_eq!(stream.named("part").bits(), before);
+    }
+}

@@ -1,0 +1,156 @@
+//! Simulated time. It is whole microseconds, and arithmetic on it panics if it overflows.
+
+use std::ops::{Add, Mul, Sub};
+
+use serde::{Deserialize, Serialize};
+
+const OVERFLOW: &str = "simulated time overflowed";
+const NEGATIVE: &str = "a span of simulated time cannot be negative";
+
+/// A span of simulated time. As a parameter, users write `"2d"` or `"1h 30min"`.
+#[derive(
+    Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize,
+)]
+pub struct Duration(pub(crate) u64);
+
+impl Duration {
+    /// No time.
+    pub const ZERO: Self = Self(0);
+    /// One second.
+    pub const SECOND: Self = Self(1_000_000);
+    /// One minute.
+    pub const MINUTE: Self = Self(60 * Self::SECOND.0);
+    /// One hour.
+    pub const HOUR: Self = Self(60 * Self::MINUTE.0);
+    /// One day.
+    pub const DAY: Self = Self(24 * Self::HOUR.0);
+    /// Seven days.
+    pub const WEEK: Self = Self(7 * Self::DAY.0);
+
+    /// So many microseconds.
+    pub const fn from_micros(micros: u64) -> Self {
+        Self(micros)
+    }
+
+    /// Its length in microseconds.
+    pub const fn as_micros(self) -> u64 {
+        self.0
+    }
+
+    /// Its length in another unit: `span.in_units(Duration::DAY)`.
+    pub fn in_units(self, unit: Self) -> f64 {
+        self.0 as f64 / unit.0 as f64
+    }
+
+    /// The nearest duration, which is zero for a negative number.
+    #[inline]
+    pub(crate) fn nearest(micros: f64) -> Self {
+        assert!(micros < u64::MAX as f64, "{OVERFLOW}");
+        Self(micros.round_ties_even() as u64)
+    }
+}
+
+impl Add for Duration {
+    type Output = Self;
+
+    #[inline]
+    fn add(self, other: Self) -> Self {
+        Self(self.0.checked_add(other.0).expect(OVERFLOW))
+    }
+}
+
+impl Sub for Duration {
+    type Output = Self;
+
+    #[inline]
+    fn sub(self, other: Self) -> Self {
+        Self(self.0.checked_sub(other.0).expect(NEGATIVE))
+    }
+}
+
+impl Mul<u64> for Duration {
+    type Output = Self;
+
+    fn mul(self, times: u64) -> Self {
+        Self(self.0.checked_mul(times).expect(OVERFLOW))
+    }
+}
+
+/// Rounds to the nearest microsecond.
+impl Mul<f64> for Duration {
+    type Output = Self;
+
+    fn mul(self, factor: f64) -> Self {
+        assert!(factor >= 0.0, "{NEGATIVE}");
+        Self::nearest(self.0 as f64 * factor)
+    }
+}
+
+/// A point in simulated time.
+#[derive(
+    Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize,
+)]
+pub struct Time(pub(crate) Duration);
+
+impl Time {
+    /// The start of the run.
+    pub const START: Self = Self(Duration::ZERO);
+}
+
+impl Add<Duration> for Time {
+    type Output = Self;
+
+    #[inline]
+    fn add(self, span: Duration) -> Self {
+        Self(self.0 + span)
+    }
+}
+
+impl Sub<Duration> for Time {
+    type Output = Self;
+
+    fn sub(self, span: Duration) -> Self {
+        Self(self.0 - span)
+    }
+}
+
+impl Sub for Time {
+    type Output = Duration;
+
+    #[inline]
+    fn sub(self, earlier: Self) -> Duration {
+        self.0 - earlier.0
+    }
+}
+
+/// An amount per span of time. As a parameter, users write `"0.5/d"`.
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Rate {
+    /// How much.
+    pub amount: f64,
+    /// In how long.
+    pub per: Duration,
+}
+
+impl Rate {
+    /// The amount in a span of time.
+    pub fn over(self, span: Duration) -> f64 {
+        self.amount * span.in_units(self.per)
+    }
+}
+
+/// A time, and a step that orders what happens at it.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord)]
+pub struct Instant {
+    /// In microseconds.
+    pub time: u64,
+    /// Its top 8 bits are the phase.
+    pub step: u32,
+}
+
+impl Instant {
+    #[inline]
+    pub(crate) fn new(time: Time, phase: u8) -> Self {
+        Self { time: time.0.0, step: u32::from(phase) << 24 }
+    }
+}

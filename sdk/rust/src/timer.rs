@@ -1,0 +1,118 @@
+//! A model's own events.
+
+use std::cmp::Ordering;
+use std::collections::BinaryHeap;
+
+use crate::time::Instant;
+use crate::{Context, Duration, Time};
+
+/// Names one setting of a timer, so that it can be cancelled.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub struct TimerId {
+    pub(crate) at: Instant,
+    order: u64,
+}
+
+#[derive(Clone)]
+struct Entry<T>(TimerId, T);
+
+impl<T> Ord for Entry<T> {
+    #[inline]
+    fn cmp(&self, other: &Self) -> Ordering {
+        other.0.cmp(&self.0)
+    }
+}
+
+impl<T> PartialOrd for Entry<T> {
+    #[inline]
+    fn partial_cmp(&self, other: &Self) -> Option<Ordering> {
+        Some(self.cmp(other))
+    }
+}
+
+impl<T> PartialEq for Entry<T> {
+    fn eq(&self, other: &Self) -> bool {
+        self.0 == other.0
+    }
+}
+
+impl<T> Eq for Entry<T> {}
+
+/// Wakes the model with a value of type `T`. It can be set many times over.
+///
+/// A field `#[timer] done: Timer<Job>` calls `fn on_done(&mut self, cx: &mut Context, job: Job)`.
+/// The handler of a plain `Timer` takes no value.
+#[derive(Clone)]
+pub struct Timer<T = ()>(BinaryHeap<Entry<T>>);
+
+impl<T> Timer<T> {
+    /// Fires after a delay. With none, it fires in this instant, after its messages.
+    #[inline]
+    pub fn set(&mut self, cx: &mut Context, after: Duration, value: T) -> TimerId {
+        self.set_at(cx, cx.now() + after, value)
+    }
+
+    /// Fires at a time.
+    ///
+    /// # Panics
+    ///
+    /// If the time is in the past.
+    #[inline]
+    #[track_caller]
+    pub fn set_at(&mut self, cx: &mut Context, time: Time, value: T) -> TimerId {
+        self.set_in_phase(cx, time, 0, value)
+    }
+
+    /// Fires at a time, once the zero-delay messages of all earlier phases have settled.
+    ///
+    /// Ordinary events are in phase 0. A review that must see all demand of its time takes
+    /// phase 1. If the phase has already begun, it fires in this instant.
+    ///
+    /// # Panics
+    ///
+    /// If the time is in the past.
+    #[inline]
+    #[track_caller]
+    pub fn set_in_phase(&mut self, cx: &mut Context, time: Time, phase: u8, value: T) -> TimerId {
+        let id = TimerId { at: cx.instant(time, phase), order: cx.clock.timers };
+        cx.clock.timers += 1;
+        self.0.push(Entry(id, value));
+        id
+    }
+
+    /// Cancels one setting. False if it has fired or been cancelled already.
+    pub fn cancel(&mut self, id: TimerId) -> bool {
+        let before = self.0.len();
+        self.0.retain(|entry| entry.0 != id);
+        self.0.len() < before
+    }
+
+    /// Whether it has any setting yet to fire.
+    pub fn is_set(&self) -> bool {
+        !self.0.is_empty()
+    }
+
+    #[doc(hidden)]
+    pub fn __new() -> Self {
+        Self(BinaryHeap::new())
+    }
+
+    #[doc(hidden)]
+    #[inline]
+    pub fn __peek(&self) -> Option<TimerId> {
+        self.0.peek().map(|entry| entry.0)
+    }
+
+    #[doc(hidden)]
+    #[inline]
+    pub fn __pop(&mut self) -> T {
+        self.0.pop().expect("only a timer that is due fires").1
+    }
+}
+
+/// The first of several timers' next settings, and which timer has it.
+#[inline]
+pub fn earliest<const N: usize>(timers: [Option<TimerId>; N]) -> Option<(Instant, usize)> {
+    let set = timers.into_iter().enumerate().filter_map(|(index, id)| Some((id?, index)));
+    set.min_by_key(|(id, _)| *id).map(|(id, index)| (id.at, index))
+}

@@ -1,0 +1,130 @@
+//! The types that parameters and entities' fields can have.
+
+use std::collections::BTreeMap;
+
+use hermis_descriptor::{Bound, Field, Shape};
+use serde::Serialize;
+use serde::de::DeserializeOwned;
+
+use crate::{Duration, Rate, Time};
+
+/// Why a model will not run with its parameters. Users see it at the line that sets them.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct Refusal {
+    pub(crate) parameter: String,
+    pub(crate) reason: String,
+}
+
+impl Refusal {
+    /// Blames a parameter, given as users write it: `policy.max`.
+    pub fn new(parameter: &str, reason: impl Into<String>) -> Self {
+        Self { parameter: parameter.into(), reason: reason.into() }
+    }
+
+    #[doc(hidden)]
+    pub fn __within(self, outer: &str) -> Self {
+        let dot = if self.parameter.is_empty() || outer.is_empty() { "" } else { "." };
+        Self { parameter: [outer, dot, &self.parameter].concat(), ..self }
+    }
+}
+
+/// A type that the host can check. Mark your own with [`#[value]`](macro@crate::value).
+///
+/// These have it already: `bool`, `u32`, `u64`, `usize`, `i32`, `i64`, `f64`, `String`,
+/// [`Duration`], [`Time`], [`Rate`], [`Distribution`](crate::Distribution), and `Option`, `Vec`
+/// and `BTreeMap<String, _>` of any value.
+pub trait Value: Serialize + DeserializeOwned {
+    /// The range of an integer that is narrower than its shape.
+    #[doc(hidden)]
+    const RANGE: (Option<f64>, Option<f64>) = (None, None);
+
+    #[doc(hidden)]
+    fn shape() -> Shape;
+
+    /// Checks what the host cannot, such as that a range is not upside down.
+    #[doc(hidden)]
+    fn check(&self) -> Result<(), Refusal> {
+        Ok(())
+    }
+}
+
+macro_rules! values {
+    ($($type:ty => $shape:ident $(in $low:expr, $high:expr)?;)*) => {$(
+        impl Value for $type {
+            $(const RANGE: (Option<f64>, Option<f64>) = ($low, Some($high as f64));)?
+
+            fn shape() -> Shape {
+                Shape::$shape
+            }
+        }
+    )*};
+}
+
+values! {
+    bool => Boolean;
+    u32 => Unsigned in None, u32::MAX;
+    usize => Unsigned in None, u32::MAX;
+    u64 => Unsigned;
+    i32 => Signed in Some(i32::MIN as f64), i32::MAX;
+    i64 => Signed;
+    f64 => Number;
+    String => Text;
+    Duration => Duration;
+    Time => Duration;
+    Rate => Rate;
+}
+
+impl<T: Value> Value for Option<T> {
+    const RANGE: (Option<f64>, Option<f64>) = T::RANGE;
+
+    fn shape() -> Shape {
+        Shape::Optional(T::shape().into())
+    }
+
+    fn check(&self) -> Result<(), Refusal> {
+        self.iter().try_for_each(T::check)
+    }
+}
+
+impl<T: Value> Value for Vec<T> {
+    const RANGE: (Option<f64>, Option<f64>) = T::RANGE;
+
+    fn shape() -> Shape {
+        Shape::Sequence(T::shape().into())
+    }
+
+    fn check(&self) -> Result<(), Refusal> {
+        let mut items = self.iter().enumerate();
+        items.try_for_each(|(i, item)| item.check().map_err(|r| r.__within(&i.to_string())))
+    }
+}
+
+impl<T: Value> Value for BTreeMap<String, T> {
+    const RANGE: (Option<f64>, Option<f64>) = T::RANGE;
+
+    fn shape() -> Shape {
+        Shape::Table(T::shape().into())
+    }
+
+    fn check(&self) -> Result<(), Refusal> {
+        self.iter().try_for_each(|(key, item)| item.check().map_err(|r| r.__within(key)))
+    }
+}
+
+/// Describes a field of type `T`.
+pub fn field<T: Value>(
+    name: &str,
+    doc: &str,
+    default: Option<&str>,
+    minimum: Option<Bound>,
+    maximum: Option<Bound>,
+) -> Field {
+    let bound = |value| Bound { value, inclusive: true };
+    Field {
+        doc: doc.into(),
+        default: default.map(String::from),
+        minimum: minimum.or(T::RANGE.0.map(bound)),
+        maximum: maximum.or(T::RANGE.1.map(bound)),
+        ..Field::new(name, T::shape())
+    }
+}
