@@ -1,6 +1,6 @@
 //! An entity on its way, and the order in which entities are delivered.
 
-use std::cmp::Ordering;
+use std::cmp::{Ordering, Reverse};
 
 use crate::{FederateId, Instant};
 
@@ -35,7 +35,7 @@ pub struct Message {
 impl Message {
     #[inline]
     pub(crate) fn delivery_order(&self, other: &Self) -> Ordering {
-        let tie = |m: &Self| (m.priority, m.sender, m.serial);
+        let tie = |m: &Self| (Reverse(m.priority), m.sender, m.serial);
         let by_arrival = self.arrival.cmp(&other.arrival);
         by_arrival.then_with(|| tie(self).cmp(&tie(other)))
     }

@@ -40,7 +40,7 @@ pub struct Endpoint {
 pub struct Direction {
     /// The least time that a message takes.
     pub delay: Duration,
-    /// Of messages that arrive together, those with the lower value come first.
+    /// Of messages that arrive together, those with the higher value come first.
     pub priority: i32,
     /// Whether any class goes this way. If none does, the delay does not limit lookahead.
     pub carries: bool,

@@ -51,7 +51,7 @@ pub(crate) fn story(network: &Network, until: u64) -> Story {
     let counts = |id| (0..PORTS).map(|port| peers(network, id, port).len() as u32).collect();
     let ids = || 0..network.federates;
     let mut models: Vec<_> = ids().map(|id| Scrambler::new(network, id, counts(id))).collect();
-    // Each is (arrival, priority, sender), the receiver and the entity, in the order of sending.
+    // Each is (arrival, -priority, sender), the receiver and the entity, in the order of sending.
     let mut flying: Vec<((Instant, i32, u32), u32, Arrival)> = Vec::new();
     let mut polls: Vec<(Instant, u32)> = Vec::new();
     let mut entries = Vec::new();
@@ -86,7 +86,7 @@ pub(crate) fn story(network: &Network, until: u64) -> Story {
                         let peer = back.iter().position(|p| (p.id, p.port) == (id, from));
                         let peer = peer.unwrap() as u32;
                         let entity = Arrival { time: arrival.time(), port, peer, word };
-                        flying.push(((arrival, far.priority, id), to, entity));
+                        flying.push(((arrival, -far.priority, id), to, entity));
                         entries.push((at, id, Entry::Sent { to, port, peer, arrival, word }));
                     }
                     Act::Poll(when) => polls.push((when, id)),

@@ -1,0 +1,120 @@
+//! Bad input: what is wrong, where, and what to do.
+
+use std::fmt;
+use std::ops::Range;
+use std::sync::Arc;
+
+use annotate_snippets::{AnnotationKind, Group, Level, Renderer, Snippet};
+
+use crate::printable;
+
+/// The most names that a help line lists.
+const MAX_LISTED: usize = 16;
+
+/// A file's text, or an argument's.
+#[derive(Debug)]
+pub(crate) struct Source {
+    pub(crate) name: String,
+    pub(crate) text: String,
+}
+
+/// A part of a source.
+#[derive(Clone, Debug)]
+pub(crate) struct Place {
+    pub(crate) source: Arc<Source>,
+    pub(crate) span: Range<usize>,
+}
+
+impl Place {
+    /// The whole of a new source.
+    pub(crate) fn new(name: impl Into<String>, text: String) -> Self {
+        Self { span: 0..text.len(), source: Arc::new(Source { name: name.into(), text }) }
+    }
+
+    pub(crate) fn at(&self, span: Range<usize>) -> Self {
+        Self { source: self.source.clone(), span }
+    }
+
+    pub(crate) fn error(&self, message: impl Into<String>, help: impl Into<String>) -> Error {
+        Error::new(message, help).at(self)
+    }
+
+    /// Its first line: the number, the text, and the part of that text.
+    fn line(&self) -> (usize, &str, Range<usize>) {
+        let text = &self.source.text;
+        let from = text.floor_char_boundary(self.span.start);
+        let start = text[..from].rfind('\n').map_or(0, |newline| newline + 1);
+        let end = text[from..].find(['\r', '\n']).map_or(text.len(), |length| from + length);
+        let to = text.floor_char_boundary(self.span.end).clamp(from, end);
+        (text[..start].matches('\n').count() + 1, &text[start..end], from - start..to - start)
+    }
+}
+
+/// A mistake in a composite, its data or its models.
+#[derive(Debug)]
+pub struct Error {
+    message: String,
+    place: Option<Place>,
+    help: String,
+}
+
+impl Error {
+    /// An error with a cause and a remedy. It gets its place from what was being read.
+    pub fn new(message: impl Into<String>, help: impl Into<String>) -> Self {
+        Self { message: message.into(), place: None, help: help.into() }
+    }
+
+    /// For a name that is none of `known`. `these` introduces them: "its ports".
+    pub fn unknown<'a>(
+        message: impl Into<String>,
+        name: &str,
+        these: &str,
+        known: impl IntoIterator<Item = &'a str>,
+    ) -> Self {
+        let known: Vec<_> = known.into_iter().collect();
+        let likeness =
+            |known: &str| strsim::normalized_damerau_levenshtein(&name.to_lowercase(), known);
+        let likely = known.iter().map(|known| (likeness(known), known)).filter(|(l, _)| *l >= 0.6);
+        let guess = likely.max_by(|a, b| a.0.total_cmp(&b.0));
+        let guess = guess.map(|(_, name)| format!("did you mean `{name}`? ")).unwrap_or_default();
+        Self::new(message, format!("{guess}{these} are {}", list(&known)))
+    }
+
+    /// Gives it a place, unless it has a more exact one.
+    pub(crate) fn at(mut self, place: &Place) -> Self {
+        self.place.get_or_insert_with(|| place.clone());
+        self
+    }
+}
+
+/// "`a`, `b` and `c`".
+pub(crate) fn list(names: &[&str]) -> String {
+    let mut items: Vec<_> = names.iter().take(MAX_LISTED).map(|name| format!("`{name}`")).collect();
+    if names.len() > MAX_LISTED {
+        items.push(format!("{} more", names.len() - MAX_LISTED));
+    }
+    match items.split_last() {
+        None => "none".into(),
+        Some((only, [])) => only.clone(),
+        Some((last, others)) => format!("{} and {last}", others.join(", ")),
+    }
+}
+
+/// The whole report, from `error:` to `help:`, safe to show on a terminal.
+impl fmt::Display for Error {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let mut group = Group::with_title(Level::ERROR.primary_title(printable(&self.message)));
+        if let Some(place) = &self.place {
+            let (number, line, span) = place.line();
+            let snippet =
+                Snippet::source(line).line_start(number).path(printable(&place.source.name));
+            group = group.element(snippet.annotation(AnnotationKind::Primary.span(span)));
+        }
+        for line in Renderer::plain().render(&[group]).lines() {
+            writeln!(f, "{}", printable(line))?;
+        }
+        write!(f, "help: {}", printable(&self.help))
+    }
+}
+
+impl std::error::Error for Error {}

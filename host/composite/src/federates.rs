@@ -1,0 +1,111 @@
+//! The tables `[federate.NAME]`.
+
+use std::ops::Range;
+use std::path::{Path, PathBuf};
+use std::sync::Arc;
+
+use hermis_descriptor::{Descriptor, is_name};
+
+use crate::Error;
+use crate::document::Node;
+use crate::error::Place;
+use crate::parameters::Encoder;
+
+const MAX_FEDERATES: u32 = 1_000_000;
+
+/// Where a model comes from.
+#[derive(Clone, Debug, PartialEq, Eq, Hash)]
+pub enum ModelSource {
+    /// `std:NAME`.
+    Standard(String),
+    /// A component's file.
+    File(PathBuf),
+}
+
+impl ModelSource {
+    /// Reads a model's name, with a path starting from `folder`.
+    pub fn new(text: &str, folder: &Path) -> Self {
+        match text.strip_prefix("std:") {
+            Some(name) => Self::Standard(name.into()),
+            None => Self::File(folder.join(text)),
+        }
+    }
+}
+
+impl std::fmt::Display for ModelSource {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        match self {
+            Self::Standard(name) => write!(f, "std:{name}"),
+            Self::File(path) => path.display().fmt(f),
+        }
+    }
+}
+
+/// Loads a model and gives its descriptor.
+pub(crate) type Describe<'a> = dyn FnMut(&ModelSource) -> Result<Arc<Descriptor>, Error> + 'a;
+
+/// One table: a federate, or a group of them that differ only in name.
+pub(crate) struct Group {
+    pub(crate) name: String,
+    pub(crate) place: Place,
+    pub(crate) ids: Range<u32>,
+    pub(crate) counted: bool,
+    pub(crate) model: ModelSource,
+    pub(crate) descriptor: Arc<Descriptor>,
+    pub(crate) params: Node,
+    pub(crate) parameters: Arc<[u8]>,
+}
+
+impl Group {
+    pub(crate) fn member(&self, id: u32) -> String {
+        if self.counted {
+            format!("{}[{}]", self.name, id - self.ids.start)
+        } else {
+            self.name.clone()
+        }
+    }
+}
+
+pub(crate) fn unknown<'a>(name: &str, known: impl Iterator<Item = &'a str>) -> Error {
+    Error::unknown(format!("there is no federate `{name}`"), name, "the federates", known)
+}
+
+/// The groups in the order of their names, which is the order of ids.
+pub(crate) fn read(
+    tables: &Node,
+    folder: &Path,
+    describe: &mut Describe<'_>,
+) -> Result<Vec<Group>, Error> {
+    let mut groups: Vec<Group> = Vec::new();
+    for (name, entry) in tables.entries()? {
+        let (table, owner) = (&entry.node, format!("`{name}`"));
+        if !is_name(name) {
+            let help = "make it of letters, digits, `-` and `_`";
+            return Err(entry.key.error(format!("{owner} cannot be a federate's name"), help));
+        }
+        table.only(&owner, "key", &["model", "count", "params"])?;
+        let first = groups.last().map_or(0, |group| group.ids.end);
+        let end = first + table.or("count", 1, |node| node.integer(1, MAX_FEDERATES))?;
+        if end > MAX_FEDERATES {
+            let help = format!("a composite can have {MAX_FEDERATES}");
+            return Err(entry.key.error("there are too many federates", help));
+        }
+        let node = table.require(&owner, "model", "\"std:stock\"")?;
+        let model = ModelSource::new(node.text()?, folder);
+        let descriptor = describe(&model).map_err(|error| error.at(&node.place))?;
+        let params = table.get("params").cloned().unwrap_or_else(|| Node::empty_table(&entry.key));
+        let mut encoder = Encoder { folder, out: Vec::new() };
+        encoder.fields(&owner, "parameter", &descriptor.parameters, &params)?;
+        groups.push(Group {
+            name: name.clone(),
+            place: entry.key.clone(),
+            ids: first..end,
+            counted: table.get("count").is_some(),
+            model,
+            descriptor,
+            params,
+            parameters: encoder.out.into(),
+        });
+    }
+    Ok(groups)
+}

@@ -1,0 +1,297 @@
+//! Checks a federate's parameters against its model's descriptor, and encodes them for the model.
+
+use std::path::Path;
+
+use hermis_descriptor::{Bound, Case, Field, Shape};
+use hermis_kernel::Duration;
+
+use crate::document::{Entry, Node, Value};
+use crate::error::Place;
+use crate::{Error, column, units};
+
+pub(crate) struct Encoder<'a> {
+    /// Where data files are looked for.
+    pub(crate) folder: &'a Path,
+    pub(crate) out: Vec<u8>,
+}
+
+/// The field whose range applies to a value, and that value's name for the user.
+#[derive(Clone, Copy)]
+struct Slot<'a> {
+    field: &'a Field,
+    name: &'a str,
+}
+
+impl Slot<'_> {
+    fn check(self, node: &Node, value: f64, show: fn(f64) -> String) -> Result<(), Error> {
+        let below = |b: &Bound| value < b.value || value == b.value && !b.inclusive;
+        let above = |b: &Bound| value > b.value || value == b.value && !b.inclusive;
+        let Field { minimum, maximum, .. } = self.field;
+        if !minimum.as_ref().is_some_and(below) && !maximum.as_ref().is_some_and(above) {
+            return Ok(());
+        }
+        let end = |bound: &Option<Bound>, words: [&str; 2]| {
+            bound.map(|b| format!("{} {}", words[usize::from(b.inclusive)], show(b.value)))
+        };
+        let ends = [end(minimum, ["above", "at least"]), end(maximum, ["below", "at most"])];
+        let ends: Vec<_> = ends.into_iter().flatten().collect();
+        let message = format!("{} is out of range for `{}`", show(value), self.name);
+        Err(node.place.error(message, format!("it must be {}", ends.join(" and "))))
+    }
+}
+
+/// Whether a value looks like one of this shape, to pick among bare cases.
+fn resembles(node: &Node, shape: &Shape) -> bool {
+    let numeric =
+        |text: &str| text.trim().starts_with(|c: char| c.is_ascii_digit() || "+-.".contains(c));
+    let is_quantity = matches!(
+        shape,
+        Shape::Unsigned | Shape::Signed | Shape::Number | Shape::Duration | Shape::Rate
+    );
+    match (&node.value, shape) {
+        (_, Shape::Optional(inner)) => resembles(node, inner),
+        (_, Shape::Choice(cases)) => pick(node, cases).is_ok(),
+        (Value::Integer(_) | Value::Float(_), _) => is_quantity,
+        (Value::Text(text) | Value::Cell(text), _) if is_quantity => numeric(text),
+        (Value::Text(_) | Value::Cell(_), Shape::Text) | (Value::Boolean(_), Shape::Boolean) => {
+            true
+        }
+        (Value::List(_), Shape::Sequence(_)) => true,
+        (Value::Table(_), Shape::Sequence(_)) => node.get("file").or(node.get("column")).is_some(),
+        (Value::Table(_), Shape::Group(_) | Shape::Table(_)) => true,
+        _ => false,
+    }
+}
+
+/// The case that a value is written as, and its index.
+fn pick<'a>(node: &Node, cases: &'a [Case]) -> Result<(usize, &'a Case), Error> {
+    let named = node.get("kind").unwrap_or(node);
+    let name = named.text().ok().map(|text| text.split('(').next().unwrap_or_default().trim());
+    let mut by_name = cases.iter().enumerate().filter(|(_, case)| !case.bare);
+    let mut bare = cases.iter().enumerate().filter(|(_, case)| case.bare);
+    let found = by_name.find(|(_, case)| Some(&*case.name) == name).or_else(|| {
+        bare.find(|(_, case)| node.get("kind").is_none() && resembles(node, &case.fields[0].shape))
+    });
+    found.ok_or_else(|| {
+        let forms: Vec<_> = cases.iter().map(Case::to_string).collect();
+        let message = match (name, &node.value) {
+            (Some(name), _) => format!("`{name}` is not one of the choices here"),
+            (None, Value::Table(_)) => "this table needs a `kind`".into(),
+            (None, _) => "this is not one of the choices here".into(),
+        };
+        Error::unknown(
+            message,
+            name.unwrap_or_default(),
+            "the choices",
+            forms.iter().map(String::as_str),
+        )
+        .at(&named.place)
+    })
+}
+
+/// The fields of a case as a table, from `{ kind = "normal", ... }` or `"normal(5, 1)"`.
+fn arguments(node: &Node, case: &Case) -> Result<Node, Error> {
+    let mut table = node.clone();
+    if let Value::Table(entries) = &mut table.value {
+        entries.remove("kind");
+        return Ok(table);
+    }
+    let wrong = |message: &str| node.place.error(message, format!("write it like \"{case}\""));
+    let list = match node.text()?.trim().split_once('(') {
+        Some((_, rest)) => {
+            rest.strip_suffix(')').ok_or_else(|| wrong("a `)` is missing at the end"))?
+        }
+        None => "",
+    };
+    let cells: Vec<_> = list.split(',').filter(|_| !list.trim().is_empty()).collect();
+    let required =
+        |field: &Field| field.default.is_none() && !matches!(field.shape, Shape::Optional(_));
+    if case.fields.get(cells.len()..).is_none_or(|rest| rest.iter().any(required)) {
+        let (name, wanted, given) = (&case.name, case.fields.len(), cells.len());
+        let plural = if wanted == 1 { "" } else { "s" };
+        return Err(wrong(&format!("`{name}` takes {wanted} argument{plural}, not {given}")));
+    }
+    let entry = |(field, cell): (&Field, &str)| {
+        let cell = Node { value: Value::Cell(cell.trim().into()), place: node.place.clone() };
+        (field.name.clone(), Entry { key: node.place.clone(), node: cell })
+    };
+    table.value = Value::Table(case.fields.iter().zip(cells).map(entry).collect());
+    Ok(table)
+}
+
+impl Encoder<'_> {
+    fn put(&mut self, value: impl serde::Serialize) {
+        let out = postcard::to_extend(&value, std::mem::take(&mut self.out));
+        self.out = out.expect("numbers and text always encode");
+    }
+
+    /// Encodes a table as some fields. `owner` and `kind` name the table and its keys.
+    pub(crate) fn fields(
+        &mut self,
+        owner: &str,
+        kind: &str,
+        fields: &[Field],
+        table: &Node,
+    ) -> Result<(), Error> {
+        let names: Vec<_> = fields.iter().map(|field| &*field.name).collect();
+        table.only(owner, kind, &names)?;
+        for field in fields {
+            let (name, shape) = (&*field.name, &field.shape);
+            let slot = Slot { field, name };
+            match (table.get(name), &field.default) {
+                (Some(node), _) => self.value(shape, slot, node)?,
+                (None, Some(default)) => {
+                    let source =
+                        Place::new(format!("the model's default for `{name}`"), default.clone());
+                    self.value(shape, slot, &Node::value(&source)?)?;
+                }
+                (None, None) if matches!(shape, Shape::Optional(_)) => self.put(false),
+                (None, None) => {
+                    let message = format!("{owner} needs the {kind} `{name}`");
+                    return Err(table.place.error(message, format!("give it as: {shape}")));
+                }
+            }
+        }
+        Ok(())
+    }
+
+    fn value(&mut self, shape: &Shape, slot: Slot<'_>, node: &Node) -> Result<(), Error> {
+        let plain = |value: f64| value.to_string();
+        match shape {
+            Shape::Boolean => self.put(node.boolean()?),
+            Shape::Text => self.put(node.text()?),
+            Shape::Unsigned => {
+                slot.check(node, node.number()?, plain)?;
+                self.put(node.integer(0, u64::MAX)?);
+            }
+            Shape::Signed => {
+                slot.check(node, node.number()?, plain)?;
+                self.put(node.integer(i64::MIN, i64::MAX)?);
+            }
+            Shape::Number => {
+                let number = node.number()?;
+                slot.check(node, number, plain)?;
+                self.put(number);
+            }
+            Shape::Duration => {
+                let Duration(micros) = node.duration()?;
+                slot.check(node, micros as f64, |micros| Duration(micros as u64).to_string())?;
+                self.put(micros);
+            }
+            Shape::Rate => {
+                let (amount, Duration(per)) = node.with_unit(units::rate)?;
+                slot.check(node, amount, plain)?;
+                self.put((amount, per));
+            }
+            Shape::Optional(inner) => {
+                self.put(true);
+                self.value(inner, slot, node)?;
+            }
+            Shape::Sequence(item) => {
+                let items = match &node.value {
+                    Value::List(items) => items,
+                    Value::Table(_) => &column::read(node, self.folder)?,
+                    _ => {
+                        return Err(node
+                            .expected("a list", "[1, 2], or { file = \"a.csv\", column = \"b\" }"));
+                    }
+                };
+                self.put(items.len());
+                items.iter().try_for_each(|node| self.value(item, slot, node))?;
+            }
+            Shape::Table(value) => {
+                self.put(node.entries()?.len());
+                for (key, entry) in node.entries()? {
+                    self.put(key);
+                    self.value(value, slot, &entry.node)?;
+                }
+            }
+            Shape::Group(fields) => {
+                self.fields(&format!("`{}`", slot.name), "key", fields, node)?
+            }
+            Shape::Choice(cases) => self.choice(cases, slot, node)?,
+        }
+        Ok(())
+    }
+
+    fn choice(&mut self, cases: &[Case], slot: Slot<'_>, node: &Node) -> Result<(), Error> {
+        let (index, case) = pick(node, cases)?;
+        self.put(index);
+        match &case.fields[..] {
+            [only] if case.bare => {
+                let has_range = only.minimum.or(only.maximum).is_some();
+                self.value(
+                    &only.shape,
+                    if has_range { Slot { field: only, ..slot } } else { slot },
+                    node,
+                )
+            }
+            fields => {
+                self.fields(&format!("`{}`", case.name), "key", fields, &arguments(node, case)?)
+            }
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use std::collections::BTreeMap;
+
+    use super::*;
+
+    fn encode(shape: Shape, toml: &str) -> Result<Vec<u8>, Error> {
+        let table = Node::document(&Place::new("test", toml.into()))?;
+        let mut encoder = Encoder { folder: Path::new(""), out: Vec::new() };
+        encoder.fields("it", "key", &[Field::new("x", shape)], &table).map(|()| encoder.out)
+    }
+
+    fn holds(shape: Shape, toml: &str, value: impl serde::Serialize) {
+        assert_eq!(encode(shape, toml).unwrap(), postcard::to_allocvec(&value).unwrap(), "{toml}");
+    }
+
+    #[test]
+    fn values_encode_as_serde_would() {
+        holds(Shape::Signed, "x = -300", -300i64);
+        holds(Shape::Unsigned, "x = 18446744073709551615", u64::MAX);
+        holds(Shape::Rate, "x = '2/s'", (2.0, 1_000_000u64));
+        holds(Shape::Optional(Shape::Text.into()), "", None::<&str>);
+        holds(Shape::Optional(Shape::Text.into()), "x = 'é'", Some("é"));
+        let shares = BTreeMap::from([("a", 0.2), ("b", 1.0)]);
+        holds(Shape::Table(Shape::Number.into()), "x = { b = 1, a = 0.2 }", shares);
+        holds(Shape::Group(vec![Field::new("on", Shape::Boolean)]), "x.on = true", true);
+    }
+
+    #[test]
+    fn a_choice_reads_in_each_of_its_forms() {
+        #[derive(serde::Serialize)]
+        enum Gap {
+            Never,
+            Fixed(u64),
+            Normal(f64, f64),
+        }
+        let case = |name: &str, bare, fields: &[(&str, Shape)]| {
+            let fields = fields.iter().map(|(name, shape)| Field::new(name, shape.clone()));
+            Case { name: name.into(), fields: fields.collect(), bare }
+        };
+        let gap = Shape::Choice(vec![
+            case("never", false, &[]),
+            case("fixed", true, &[("value", Shape::Duration)]),
+            case("normal", false, &[("mean", Shape::Number), ("spread", Shape::Number)]),
+        ]);
+        holds(gap.clone(), "x = 'never'", Gap::Never);
+        holds(gap.clone(), "x = '2ms'", Gap::Fixed(2000));
+        holds(gap.clone(), "x = 'normal(5, 1)'", Gap::Normal(5.0, 1.0));
+        holds(gap.clone(), "x = { spread = 1, kind = 'normal', mean = 5 }", Gap::Normal(5.0, 1.0));
+        for (toml, cause) in [
+            ("x = 'normal(5)'", "takes 2 arguments, not 1"),
+            ("x = 'normal(5, 1, 2)'", "takes 2 arguments, not 3"),
+            ("x = 'normal(5, nan)'", "expected a number"),
+            ("x = 'normal(5, 1'", "`)` is missing"),
+            ("x = { mean = 5 }", "needs a `kind`"),
+            ("x = 'nevr'", "did you mean `never`?"),
+        ] {
+            let error = encode(gap.clone(), toml).unwrap_err().to_string();
+            assert!(error.contains(cause), "{error}");
+        }
+    }
+}

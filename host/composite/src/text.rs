@@ -1,0 +1,60 @@
+//! Users' files as text, and users' text on a terminal.
+
+use std::borrow::Cow;
+use std::path::Path;
+
+use encoding_rs::{Encoding, UTF_8, UTF_16BE, UTF_16LE, WINDOWS_1252};
+
+use crate::Error;
+use crate::error::Place;
+
+/// Text with everything that a terminal would act on written out as escapes.
+pub fn printable(text: &str) -> Cow<'_, str> {
+    let acts =
+        |c: char| c.is_control() || matches!(c, '\u{202a}'..='\u{202e}' | '\u{2066}'..='\u{2069}');
+    if !text.contains(acts) {
+        return text.into();
+    }
+    let escape = |c: char| if acts(c) { c.escape_default().collect() } else { c.to_string() };
+    text.chars().map(escape).collect::<String>().into()
+}
+
+/// The bytes of a regular file. A device or pipe might never end, so it is refused.
+///
+/// # Errors
+///
+/// If it cannot be read.
+pub fn read_file(path: &Path) -> Result<Vec<u8>, Error> {
+    let bytes = std::fs::metadata(path).and_then(|metadata| {
+        if metadata.is_file() {
+            std::fs::read(path)
+        } else {
+            Err(std::io::Error::other("it is not a file"))
+        }
+    });
+    bytes.map_err(|error| {
+        let cause = error.to_string();
+        let cause = cause.split(" (os error").next().unwrap_or_default().to_lowercase();
+        let help = "check the path; paths in a composite start from the composite's folder";
+        Error::new(format!("cannot read {}: {cause}", path.display()), help)
+    })
+}
+
+/// A whole text file, in UTF-8, UTF-16 or, failing those, Windows-1252.
+pub(crate) fn read_text(path: &Path) -> Result<Place, Error> {
+    let bytes = read_file(path)?;
+    let encoding = match (Encoding::for_bom(&bytes), &bytes[..]) {
+        (Some((marked, _)), _) => marked,
+        (None, [1..=0x7f, 0, ..]) => UTF_16LE,
+        (None, [0, 1..=0x7f, ..]) => UTF_16BE,
+        (None, bytes) if str::from_utf8(bytes).is_ok() => UTF_8,
+        (None, _) => WINDOWS_1252,
+    };
+    let (text, damaged) = encoding.decode_with_bom_removal(&bytes);
+    if damaged || text.contains('\0') {
+        let message = format!("{} is not a text file", path.display());
+        return Err(Error::new(message, "save it as plain text in UTF-8"));
+    }
+    let text = text.replace("\r\n", "\n").replace('\r', "\n");
+    Ok(Place::new(path.display().to_string(), text))
+}

@@ -1,0 +1,173 @@
+//! Durations, rates and sizes as people write them. Decimals are read exactly, not as floats.
+
+use hermis_kernel::Duration;
+
+use crate::Error;
+
+const DAY: u64 = 86_400_000_000;
+
+const TIME_UNITS: [(&[&str], u64); 7] = [
+    (&["w", "wk", "wks", "week", "weeks"], 7 * DAY),
+    (&["d", "day", "days"], DAY),
+    (&["h", "hr", "hrs", "hour", "hours"], DAY / 24),
+    (&["min", "mins", "minute", "minutes"], 60_000_000),
+    (&["s", "sec", "secs", "second", "seconds"], 1_000_000),
+    (&["ms", "millisecond", "milliseconds"], 1_000),
+    (&["us", "µs", "μs", "microsecond", "microseconds"], 1),
+];
+
+const SIZE_UNITS: [(&[&str], u64); 7] = [
+    (&["b"], 1),
+    (&["kb"], 1_000),
+    (&["mb"], 1_000_000),
+    (&["gb"], 1_000_000_000),
+    (&["kib"], 1 << 10),
+    (&["mib"], 1 << 20),
+    (&["gib"], 1 << 30),
+];
+
+enum Problem {
+    Syntax,
+    Negative,
+    TooLarge,
+    TooFine,
+}
+
+fn unit(units: &[(&[&str], u64)], name: &str) -> Option<u64> {
+    let name = name.trim().to_lowercase();
+    units.iter().find(|(names, _)| names.contains(&&*name)).map(|(_, size)| *size)
+}
+
+/// A decimal number of some unit, in the smallest unit.
+fn scale(number: &str, unit: u64) -> Result<u64, Problem> {
+    let (whole, fraction) = number.split_once('.').unwrap_or((number, ""));
+    if whole.len() + fraction.len() == 0 || fraction.contains('.') {
+        return Err(Problem::Syntax);
+    }
+    let fraction = fraction.trim_end_matches('0');
+    if fraction.len() > 18 {
+        return Err(Problem::TooFine);
+    }
+    let digits: u128 = format!("0{whole}{fraction}").parse().map_err(|_| Problem::TooLarge)?;
+    let (scaled, tens) = (digits.checked_mul(unit.into()), 10u128.pow(fraction.len() as u32));
+    let scaled = scaled.ok_or(Problem::TooLarge)?;
+    if !scaled.is_multiple_of(tens) {
+        return Err(Problem::TooFine);
+    }
+    u64::try_from(scaled / tens).map_err(|_| Problem::TooLarge)
+}
+
+/// The sum of terms such as `1h 30min`.
+fn sum(text: &str, units: &[(&[&str], u64)]) -> Result<u64, Problem> {
+    let (mut rest, mut total) = (text.trim(), 0u64);
+    if rest.starts_with(['-', '−']) {
+        return Err(Problem::Negative);
+    }
+    if rest == "0" {
+        return Ok(0);
+    }
+    let numeric = |c: char| c.is_ascii_digit() || c == '.';
+    loop {
+        let (number, tail) = rest.split_at(rest.find(|c| !numeric(c)).unwrap_or(rest.len()));
+        let (name, tail) = tail.split_at(tail.find(numeric).unwrap_or(tail.len()));
+        let term = scale(number, unit(units, name).ok_or(Problem::Syntax)?)?;
+        total = total.checked_add(term).ok_or(Problem::TooLarge)?;
+        rest = tail;
+        if rest.is_empty() {
+            return Ok(total);
+        }
+    }
+}
+
+pub(crate) fn duration(text: &str) -> Result<Duration, Error> {
+    sum(text, &TIME_UNITS).map(Duration).map_err(|problem| {
+        let (cause, help) = match problem {
+            Problem::Syntax => (
+                "is not a duration",
+                "write it like \"2d\", \"1.5h\" or \"1h 30min\"; the units are w, d, h, min, s, ms and us",
+            ),
+            Problem::Negative => ("is negative", "a duration or delay must be zero or more"),
+            Problem::TooLarge => ("overflows the largest time", "time ends at 213503982d"),
+            Problem::TooFine => ("is not a whole number of microseconds", "round it"),
+        };
+        Error::new(format!("`{text}` {cause}"), help)
+    })
+}
+
+/// A unit alone, such as `d`, or a duration above zero, such as `30d`.
+pub(crate) fn period(text: &str) -> Option<Duration> {
+    let micros = unit(&TIME_UNITS, text).or_else(|| sum(text, &TIME_UNITS).ok());
+    micros.filter(|micros| *micros > 0).map(Duration)
+}
+
+pub(crate) fn rate(text: &str) -> Result<(f64, Duration), Error> {
+    let (amount, per) = text.split_once('/').unwrap_or((text, ""));
+    let amount = amount.trim().parse().ok().filter(|amount: &f64| amount.is_finite());
+    let per = if amount == Some(0.0) && per.is_empty() { Some(Duration(DAY)) } else { period(per) };
+    amount.zip(per).ok_or_else(|| {
+        let help = "write an amount per span of time, like \"0.5/d\" or \"12/30d\"";
+        Error::new(format!("`{text}` is not a rate"), help)
+    })
+}
+
+pub(crate) fn size(text: &str) -> Result<usize, Error> {
+    let bytes = sum(text, &SIZE_UNITS).ok().and_then(|bytes| usize::try_from(bytes).ok());
+    bytes.ok_or_else(|| Error::new(format!("`{text}` is not a size"), "write it like \"256MiB\""))
+}
+
+#[cfg(test)]
+mod tests {
+    use proptest::prelude::*;
+
+    use super::*;
+
+    #[test]
+    fn durations_are_exact() {
+        for (text, micros) in [
+            ("0", 0),
+            ("0.1s", 100_000),
+            (".5 ms", 500),
+            ("2 Days", 172_800_000_000),
+            ("1h 30min", 5_400_000_000),
+            ("1.5w", 907_200_000_000),
+            ("9007199254.740993s", 9_007_199_254_740_993),
+            ("18446744073709551615us", u64::MAX),
+        ] {
+            assert_eq!(duration(text).unwrap(), Duration(micros), "{text}");
+        }
+    }
+
+    #[test]
+    fn each_mistake_is_named() {
+        for (text, cause) in [
+            ("-1d", "negative"),
+            ("213503983d", "overflows"),
+            ("213503982d 1d", "overflows"),
+            ("1000000000000000000000000000000000000000000s", "overflows"),
+            ("0.0000001s", "microseconds"),
+            ("5", "not a duration"),
+            ("5m", "not a duration"),
+            ("1,5d", "not a duration"),
+            ("1d -2h", "not a duration"),
+            ("d", "not a duration"),
+            ("", "not a duration"),
+        ] {
+            assert!(duration(text).unwrap_err().to_string().contains(cause), "{text}");
+        }
+    }
+
+    #[test]
+    fn rates_and_sizes() {
+        assert_eq!(rate("37.12/d").unwrap(), (37.12, Duration(DAY)));
+        assert_eq!(rate("12 / 30d").unwrap(), (12.0, Duration(30 * DAY)));
+        assert!(["7", "1/0d", "inf/d", "/d"].iter().all(|text| rate(text).is_err()));
+        assert_eq!(size("1.5 MiB").unwrap(), 1_572_864);
+    }
+
+    proptest! {
+        #[test]
+        fn a_shown_duration_reads_back(micros: u64) {
+            prop_assert_eq!(duration(&Duration(micros).to_string()).unwrap(), Duration(micros));
+        }
+    }
+}
