@@ -2,7 +2,7 @@
 
 use std::path::Path;
 
-use hermis_descriptor::{Bound, Case, Field, Shape};
+use hermis_descriptor::{Case, Field, Shape};
 use hermis_kernel::Duration;
 
 use crate::document::{Entry, Node, Value};
@@ -24,19 +24,12 @@ struct Slot<'a> {
 
 impl Slot<'_> {
     fn check(self, node: &Node, value: f64, show: fn(f64) -> String) -> Result<(), Error> {
-        let below = |b: &Bound| value < b.value || value == b.value && !b.inclusive;
-        let above = |b: &Bound| value > b.value || value == b.value && !b.inclusive;
-        let Field { minimum, maximum, .. } = self.field;
-        if !minimum.as_ref().is_some_and(below) && !maximum.as_ref().is_some_and(above) {
+        if self.field.admits(value) {
             return Ok(());
         }
-        let end = |bound: &Option<Bound>, words: [&str; 2]| {
-            bound.map(|b| format!("{} {}", words[usize::from(b.inclusive)], show(b.value)))
-        };
-        let ends = [end(minimum, ["above", "at least"]), end(maximum, ["below", "at most"])];
-        let ends: Vec<_> = ends.into_iter().flatten().collect();
         let message = format!("{} is out of range for `{}`", show(value), self.name);
-        Err(node.place.error(message, format!("it must be {}", ends.join(" and "))))
+        let range = self.field.range(show).unwrap_or_default();
+        Err(node.place.error(message, format!("it must be {range}")))
     }
 }
 
@@ -192,8 +185,10 @@ impl Encoder<'_> {
                     Value::List(items) => items,
                     Value::Table(_) => &column::read(node, self.folder)?,
                     _ => {
-                        return Err(node
-                            .expected("a list", "[1, 2], or { file = \"a.csv\", column = \"b\" }"));
+                        return Err(node.expected(
+                            "a list",
+                            "[1, 2], or { file = \"a.csv\", column = \"b\" }",
+                        ));
                     }
                 };
                 self.put(items.len());

@@ -104,6 +104,21 @@ impl Field {
             maximum: None,
         }
     }
+
+    /// Whether a value lies in its range.
+    pub fn admits(&self, value: f64) -> bool {
+        self.minimum.is_none_or(|b| value > b.value || b.inclusive && value == b.value)
+            && self.maximum.is_none_or(|b| value < b.value || b.inclusive && value == b.value)
+    }
+
+    /// Its range in words, such as "above 0 and at most 1", if it has one.
+    pub fn range(&self, show: impl Fn(f64) -> String) -> Option<String> {
+        let ends = [(self.minimum, ["above", "at least"]), (self.maximum, ["below", "at most"])];
+        let ends = ends.into_iter().filter_map(|(bound, words)| {
+            bound.map(|b| format!("{} {}", words[usize::from(b.inclusive)], show(b.value)))
+        });
+        ends.reduce(|low, high| format!("{low} and {high}"))
+    }
 }
 
 /// An entity class.
@@ -221,6 +236,7 @@ impl std::fmt::Display for Shape {
             Self::Optional(inner) => write!(f, "optional {inner}"),
             Self::Sequence(item) => write!(f, "[{item}, ...]"),
             Self::Table(value) => write!(f, "{{ NAME = {value}, ... }}"),
+            Self::Group(fields) if fields.is_empty() => f.write_str("{}"),
             Self::Group(fields) => {
                 let fields: Vec<_> = fields.iter().map(Field::to_string).collect();
                 write!(f, "{{ {} }}", fields.join(", "))

@@ -1,1 +1,30 @@
+//! Supply-chain simulation across firms, from sandboxed WebAssembly models.
+//!
+//! This is the library behind the `hermis` command.
+//!
+//! ```
+//! use hermis::{Mode, Options, Study};
+//!
+//! let study = Study::open("../../examples/beer-game.toml".as_ref(), &[])?;
+//! let options = Options::new(Mode::Optimistic, 2.try_into().unwrap());
+//! let results = study.run(&options, &mut ())?;
+//! assert_eq!(results.measures["retailer"]["cost"], 46.0);
+//! # Ok::<(), hermis::Error>(())
+//! ```
+//!
+//! The same composite and seed give the same [`Results::digest`] and measures, bit for bit, in
+//! every mode and on any number of threads. `docs/time.md` gives the order of events.
 
+mod error;
+mod models;
+mod results;
+mod study;
+mod verify;
+
+pub use error::Error;
+pub use hermis_composite::Override;
+pub use hermis_kernel::{Mode, Observer, Options};
+pub use models::{describe, standard_models};
+pub use results::{Ending, Results};
+pub use study::Study;
+pub use verify::Trial;

@@ -13,6 +13,15 @@ pub enum Mode {
     Optimistic,
 }
 
+impl std::fmt::Display for Mode {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        f.pad(match self {
+            Self::Sequential => "sequential",
+            Self::Optimistic => "optimistic",
+        })
+    }
+}
+
 /// How to carry out a run.
 #[derive(Clone, Copy, Debug)]
 pub struct Options {

@@ -1,0 +1,78 @@
+//! `hermis inspect`.
+
+use std::io::Write;
+
+use hermis_composite::printable;
+use hermis_descriptor::{Descriptor, Field, Port, Shape, Unit};
+
+use super::table;
+
+pub(super) fn standard_models(out: &mut impl Write) -> anyhow::Result<()> {
+    let rows = hermis::standard_models().map(|name| {
+        let doc = hermis::describe(name)?.doc.lines().next().unwrap_or_default().into();
+        anyhow::Ok(vec![name.into(), doc])
+    });
+    Ok(table::write(&rows.collect::<Result<Vec<_>, _>>()?, usize::MAX, out)?)
+}
+
+/// A heading, then each item's line with its doc below.
+fn section(heading: &str, items: Vec<(String, &str)>, out: &mut impl Write) -> std::io::Result<()> {
+    if !items.is_empty() {
+        writeln!(out, "\n{heading}")?;
+    }
+    for (line, doc) in items {
+        writeln!(out, "  {}", printable(&line))?;
+        doc.lines().try_for_each(|line| writeln!(out, "      {}", printable(line)))?;
+    }
+    Ok(())
+}
+
+fn port(model: &Descriptor, port: &Port) -> String {
+    let classes = |verb, classes: &[u32]| {
+        let names: Vec<_> = classes.iter().map(|c| &*model.classes[*c as usize].name).collect();
+        (!names.is_empty()).then(|| format!("{verb} {}", names.join(", ")))
+    };
+    let peers = match (port.min_peers, port.max_peers) {
+        (0, None) => "any number of peers".into(),
+        (least, None) => format!("{least} or more peers"),
+        (least, Some(most)) if least == most => table::count(least.into(), "peer"),
+        (least, Some(most)) => format!("{least} to {most} peers"),
+    };
+    let batched = port.batched.then(|| "batched".into());
+    let facts =
+        [classes("needs", &port.needs), classes("gives", &port.gives), Some(peers), batched];
+    format!("{}: {}", port.name, Vec::from_iter(facts.into_iter().flatten()).join("; "))
+}
+
+fn parameter(field: &Field) -> String {
+    let need = match (&field.default, &field.shape) {
+        (Some(default), _) => Some(format!("default {default}")),
+        (None, Shape::Optional(_)) => None,
+        (None, _) => Some("required".into()),
+    };
+    let facts = [Some(field.to_string()), field.range(|bound| bound.to_string()), need];
+    Vec::from_iter(facts.into_iter().flatten()).join("; ")
+}
+
+pub(super) fn model(name: &str, model: &Descriptor, out: &mut impl Write) -> std::io::Result<()> {
+    writeln!(out, "{} is a model of type `{}`.", printable(name), model.model_type)?;
+    model.doc.lines().try_for_each(|line| writeln!(out, "{}", printable(line)))?;
+    section("Ports", model.ports.iter().map(|p| (port(model, p), &*p.doc)).collect(), out)?;
+    let classes = model.classes.iter().map(|class| {
+        let parent =
+            class.parent.map(|parent| format!(" extends {}", model.classes[parent as usize].name));
+        let fields = Shape::Group(class.fields.clone());
+        (format!("{}{} {fields}", class.name, parent.unwrap_or_default()), &*class.doc)
+    });
+    section("Entity classes", classes.collect(), out)?;
+    section("Parameters", model.parameters.iter().map(|f| (parameter(f), &*f.doc)).collect(), out)?;
+    let measures = model.measures.iter().map(|measure| {
+        let unit = match measure.unit {
+            Unit::Number => "",
+            Unit::Duration => ": duration",
+            Unit::Rate => ": rate",
+        };
+        (format!("{}{unit}", measure.name), &*measure.doc)
+    });
+    section("Measures", measures.collect(), out)
+}

@@ -1,0 +1,82 @@
+//! `hermis run`.
+
+use std::io::Write;
+use std::num::NonZeroUsize;
+use std::path::PathBuf;
+
+use clap::{Args, ValueEnum};
+use hermis::{Mode, Options};
+use hermis_kernel::Level;
+
+use super::folder::Folder;
+use super::recorder::Recorder;
+use super::{Input, json, summary};
+
+#[derive(Clone, Copy, ValueEnum)]
+enum ModeFlag {
+    /// One thread and no snapshots
+    Sequential,
+    /// Time Warp
+    Optimistic,
+}
+
+#[derive(Clone, Copy, ValueEnum)]
+enum LogFlag {
+    Off,
+    Warning,
+    Info,
+    Debug,
+}
+
+#[derive(Args)]
+pub(super) struct Run {
+    #[command(flatten)]
+    input: Input,
+    /// How to keep federates in step. Results are the same in every mode
+    #[arg(long, default_value = "sequential")]
+    mode: ModeFlag,
+    /// The most threads to use [default: one per core]
+    #[arg(long, value_name = "N", value_parser = clap::value_parser!(u16).range(1..=1024))]
+    threads: Option<u16>,
+    /// Print the results as JSON
+    #[arg(long)]
+    json: bool,
+    /// Also write results.json and the time series, series.csv, to this folder
+    #[arg(long, value_name = "DIR")]
+    out: Option<PathBuf>,
+    /// The least level of the models' log to show
+    #[arg(long, value_name = "LEVEL", default_value = "info")]
+    log: LogFlag,
+}
+
+impl Run {
+    fn options(&self) -> Options {
+        let cores = || std::thread::available_parallelism().unwrap_or(NonZeroUsize::MIN);
+        let threads = self.threads.and_then(|n| NonZeroUsize::new(n.into())).unwrap_or_else(cores);
+        let mode = match self.mode {
+            ModeFlag::Sequential => Mode::Sequential,
+            ModeFlag::Optimistic => Mode::Optimistic,
+        };
+        Options::new(mode, threads)
+    }
+
+    pub(super) fn execute(self, out: &mut impl Write) -> anyhow::Result<()> {
+        let study = self.input.open()?;
+        let mut folder = self.out.as_deref().map(Folder::create).transpose()?;
+        let log = match self.log {
+            LogFlag::Off => None,
+            LogFlag::Warning => Some(Level::Warning),
+            LogFlag::Info => Some(Level::Info),
+            LogFlag::Debug => Some(Level::Debug),
+        };
+        let mut recorder = Recorder { study: &study, log, folder: folder.as_mut() };
+        let results = study.run(&self.options(), &mut recorder)?;
+        // Each of the two gets the results, even if the other fails.
+        let saved = folder.map_or(Ok(()), |folder| folder.finish(&study, &results));
+        let printed = match self.json {
+            true => json::write(&study, &results, out),
+            false => summary::write(&study, &results, out),
+        };
+        saved.and(printed.map_err(Into::into))
+    }
+}

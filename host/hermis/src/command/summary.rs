@@ -1,0 +1,105 @@
+//! Results for a person: one table per model, with a row per federate.
+
+use std::io::Write;
+
+use hermis::{Ending, Results, Study};
+use hermis_composite::ModelSource;
+use hermis_descriptor::Unit;
+use hermis_kernel::FederateId;
+
+use super::table::{self, count, number};
+
+/// A longer table shows only its first rows, and then totals and means.
+const MAX_ROWS: usize = 24;
+/// More measures than this go in another table below.
+const MAX_COLUMNS: usize = 8;
+
+/// The names and headings of the measures that any of these federates has, in the model's order.
+fn columns(study: &Study, results: &Results, ids: &[FederateId]) -> Vec<(String, String)> {
+    let (plan, unit) = (study.plan(), &study.plan().experiment.time_unit.0);
+    let names = ids.iter().flat_map(|id| results.measures[plan.topology.name(*id)].keys());
+    let names: std::collections::BTreeSet<_> = names.collect();
+    let mut columns = Vec::new();
+    for measure in &plan.federate(ids[0]).descriptor.measures {
+        let own = names.iter().filter(|name| name.split('[').next() == Some(&measure.name));
+        columns.extend(own.map(|&name| {
+            let heading = match measure.unit {
+                Unit::Number => name.clone(),
+                Unit::Duration => format!("{name} ({unit})"),
+                Unit::Rate => format!("{name} (/{unit})"),
+            };
+            (name.clone(), heading)
+        }));
+    }
+    columns
+}
+
+fn rows(
+    study: &Study,
+    results: &Results,
+    ids: &[FederateId],
+    columns: &[(String, String)],
+) -> Vec<Vec<String>> {
+    let plan = study.plan();
+    let value =
+        |id: &FederateId, name: &String| results.measures[plan.topology.name(*id)].get(name);
+    let row = |label: &str, cell: &dyn Fn(&String) -> Option<f64>| {
+        let cells = columns.iter().map(|(name, _)| cell(name).map_or("-".into(), number));
+        std::iter::once(label.to_owned()).chain(cells).collect::<Vec<_>>()
+    };
+    let model_type = plan.federate(ids[0]).descriptor.model_type.clone();
+    let mut rows =
+        vec![[model_type].into_iter().chain(columns.iter().map(|c| c.1.clone())).collect()];
+    let shown = if ids.len() > MAX_ROWS { MAX_ROWS / 3 } else { ids.len() };
+    for id in &ids[..shown] {
+        rows.push(row(&format!("  {}", plan.topology.name(*id)), &|name| value(id, name).copied()));
+    }
+    if shown < ids.len() {
+        let values =
+            |name: &String| Vec::from_iter(ids.iter().filter_map(|id| value(id, name).copied()));
+        let total = |name: &String| values(name).iter().sum::<f64>();
+        rows.push(vec![format!("  {} more, in --json", ids.len() - shown)]);
+        rows.push(row("  mean of all", &|name| Some(total(name) / values(name).len() as f64)));
+        rows.push(row("  sum of all", &|name| Some(total(name))));
+    }
+    rows
+}
+
+pub(super) fn write(study: &Study, results: &Results, out: &mut impl Write) -> std::io::Result<()> {
+    let plan = study.plan();
+    let mut models: Vec<(&ModelSource, Vec<FederateId>)> = Vec::new();
+    for id in plan.ids() {
+        let model = plan.federate(id).model;
+        match models.iter_mut().find(|(known, _)| *known == model) {
+            Some((_, ids)) => ids.push(id),
+            None => models.push((model, vec![id])),
+        }
+    }
+    for (_, ids) in &models {
+        for columns in columns(study, results, ids).chunks(MAX_COLUMNS) {
+            table::write(&rows(study, results, ids, columns), 1, out)?;
+            writeln!(out)?;
+        }
+    }
+
+    let (until, seed) = (plan.experiment.until, plan.experiment.seed);
+    match results.ending {
+        Ending::NoEvents(last) => {
+            writeln!(out, "Ran out of events at {last}. Measures run to {until}.")?
+        }
+        _ => writeln!(out, "Reached the end time, {until}.")?,
+    }
+    let engine = &results.engine;
+    let (messages, threads) =
+        (count(engine.messages, "message"), count(engine.threads as u64, "thread"));
+    write!(
+        out,
+        "{messages} in {:.3} s, {} on {threads}",
+        results.wall.as_secs_f64(),
+        results.mode
+    )?;
+    if engine.rollbacks > 0 {
+        write!(out, " with {}", count(engine.rollbacks, "rollback"))?;
+    }
+    writeln!(out, ".\nSeed {seed}, digest {}.", results.digest)
+}

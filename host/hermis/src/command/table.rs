@@ -1,0 +1,67 @@
+//! Aligned columns and readable numbers.
+
+use std::io::Write;
+
+use hermis_composite::printable;
+use unicode_width::UnicodeWidthStr;
+
+/// Writes rows in columns. Those from `numbers` on are aligned right.
+pub(super) fn write(
+    rows: &[Vec<String>],
+    numbers: usize,
+    out: &mut impl Write,
+) -> std::io::Result<()> {
+    let rows: Vec<Vec<_>> =
+        rows.iter().map(|row| row.iter().map(|cell| printable(cell)).collect()).collect();
+    let columns = rows.iter().map(Vec::len).max().unwrap_or(0);
+    let width = |column| {
+        rows.iter()
+            .filter_map(|row| row.get(column))
+            .map(|c: &std::borrow::Cow<'_, str>| c.width())
+            .max()
+    };
+    let widths: Vec<_> = (0..columns).filter_map(width).collect();
+    for row in &rows {
+        let cells = row.iter().zip(&widths).enumerate().map(|(column, (cell, width))| {
+            let padding = " ".repeat(width - cell.width());
+            if column < numbers { format!("{cell}{padding}") } else { format!("{padding}{cell}") }
+        });
+        writeln!(out, "{}", cells.collect::<Vec<_>>().join("  ").trim_end())?;
+    }
+    Ok(())
+}
+
+fn group_digits(digits: &str) -> String {
+    let groups = digits.as_bytes().rchunks(3).rev().map(String::from_utf8_lossy);
+    groups.collect::<Vec<_>>().join(",")
+}
+
+/// "1 message", "2,048 messages".
+pub(super) fn count(number: u64, noun: &str) -> String {
+    format!("{} {noun}{}", group_digits(&number.to_string()), if number == 1 { "" } else { "s" })
+}
+
+/// Four significant digits, and never fewer than two decimals unless they are zeros.
+pub(super) fn number(value: f64) -> String {
+    let size = value.abs();
+    if size != 0.0 && !(1e-6..1e15).contains(&size) {
+        return format!("{value:.3e}");
+    }
+    let decimals = (3.0 - size.log10().floor()).clamp(2.0, 9.0) as usize;
+    let text = format!("{size:.decimals$}");
+    let (whole, fraction) = text.split_once('.').unwrap_or((&text, ""));
+    let sign = if value < 0.0 { "-" } else { "" };
+    let text = format!("{sign}{}.{}", group_digits(whole), fraction.trim_end_matches('0'));
+    text.trim_end_matches('.').into()
+}
+
+#[cfg(test)]
+mod tests {
+    #[test]
+    fn numbers_are_short_and_grouped() {
+        let values = [0.0, 46.0, 962.5, 8.034112, -1331.0132, 8034112.0, 0.00012345678, 1e20];
+        let texts =
+            ["0", "46", "962.5", "8.034", "-1,331.01", "8,034,112", "0.0001235", "1.000e20"];
+        assert_eq!(values.map(super::number), texts);
+    }
+}

@@ -1,0 +1,55 @@
+//! What can go wrong, as reports that are safe to show on a terminal.
+
+use hermis_composite::printable;
+use hermis_kernel::{Cause, Instant};
+
+/// Why there are no results. It shows as a whole report, from `error:` to `help:`.
+#[derive(Debug, thiserror::Error)]
+#[non_exhaustive]
+pub enum Error {
+    /// The composite, its data or a model file is wrong, and nothing ran.
+    #[error(transparent)]
+    Input(#[from] hermis_composite::Error),
+    /// A federate failed during the run.
+    #[error("error: `{federate}` failed at {at}: {}\nhelp: {}", lines(&cause.to_string()), remedy(cause))]
+    Fault {
+        /// Its name.
+        federate: String,
+        /// The simulated instant.
+        at: Instant,
+        /// What happened.
+        cause: Cause,
+    },
+    /// [`Study::verify`](crate::Study::verify) found two runs that differ.
+    #[error(
+        "error: {what} differs\n  sequential: {}\n  {trial}: {}\n\
+         help: a model must use its horizon only to decide when to return",
+        printable(expected),
+        printable(found)
+    )]
+    Difference {
+        /// The run that differs from the sequential one.
+        trial: String,
+        /// The first thing that differs.
+        what: String,
+        /// What the sequential run has there.
+        expected: String,
+        /// What the other has.
+        found: String,
+    },
+}
+
+/// Keeps a panic's line breaks, indented so that its text cannot pass for ours.
+fn lines(text: &str) -> String {
+    text.lines().map(printable).collect::<Vec<_>>().join("\n  | ")
+}
+
+fn remedy(cause: &Cause) -> &'static str {
+    match cause {
+        Cause::TimedOut(_) => "if one instant really takes that long, raise `limits.timeout`",
+        Cause::OutOfMemory(_) => "if it really needs more, raise `limits.memory`",
+        Cause::Flood(_) => "if that is meant, raise `limits.outputs` or `limits.output-size`",
+        Cause::Loop(_) => "give a link in the loop a delay, or raise `limits.steps` if it does end",
+        _ => "this is a fault in the model, or in what it was given; `--log debug` may show more",
+    }
+}

@@ -1,0 +1,34 @@
+//! What a run gives.
+
+use std::collections::BTreeMap;
+
+use hermis_kernel::{Digest, Duration, Mode, Statistics};
+
+/// Why a run ended.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Ending {
+    /// It reached `until` with events still to come.
+    Until,
+    /// No federate had anything to do after this time. Measures still cover up to `until`.
+    NoEvents(Duration),
+}
+
+/// The outcome of a run. Only `mode`, `engine` and `wall` depend on how it was run.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct Results {
+    /// The fingerprint of all committed messages and measures.
+    pub digest: Digest,
+    /// By federate and measure, with durations and rates in the experiment's unit of time.
+    /// A measure that has no value is absent.
+    pub measures: BTreeMap<String, BTreeMap<String, f64>>,
+    /// Why it ended.
+    pub ending: Ending,
+    /// The mode that it ran in.
+    pub mode: Mode,
+    /// What the engine did.
+    pub engine: Statistics,
+    /// The real time from the first event to the last.
+    pub wall: std::time::Duration,
+}
