@@ -56,7 +56,7 @@ fn walk_fields(
         out.put(format_args!("{comma} {} = ", field.name));
         walk(&field.shape, bytes, out)?;
     }
-    out.put(format_args!(" }}"));
+    out.put(format_args!("{}}}", if fields.is_empty() { "" } else { " " }));
     Ok(())
 }
 

@@ -1,38 +1,7 @@
 //! Write a supply-chain model for hermis as a plain struct.
 //!
-//! ```
-//! use hermis_sdk::entities::{Order, Shipment};
-//! use hermis_sdk::prelude::*;
-//!
-//! /// Ships each order after a random picking time.
-//! #[model]
-//! struct Warehouse {
-//!     /// Orders come in and goods go out.
-//!     #[port]
-//!     customer: Port<Order, Shipment>,
-//!     /// How long an order takes to pick.
-//!     #[param(default = "exponential(2h)")]
-//!     picking: Distribution<Duration>,
-//!     #[stream]
-//!     pickers: Stream,
-//!     #[timer]
-//!     picked: Timer<(Peer, f64)>,
-//!     /// Units shipped.
-//!     #[measure]
-//!     shipped: Total,
-//! }
-//!
-//! impl Warehouse {
-//!     fn on_customer(&mut self, cx: &mut Context, order: Order, from: Peer) {
-//!         let time = self.picking.sample(&mut self.pickers);
-//!         self.picked.set(cx, time, (from, order.quantity));
-//!     }
-//!
-//!     fn on_picked(&mut self, cx: &mut Context, (to, quantity): (Peer, f64)) {
-//!         self.customer.send(cx, to, Shipment { quantity });
-//!         self.shipped.add(cx, quantity);
-//!     }
-//! }
+//! ```ignore
+#![doc = include_str!("../examples/warehouse.rs")]
 //! ```
 //!
 //! [`macro@model`] lists what a field can be. There is no code for saving or undoing: the host

@@ -1,0 +1,62 @@
+//! A parameter from a CSV column, and files as people save them.
+
+use crate::harness::{Case, measure};
+
+fn sales(csv: impl AsRef<[u8]>) -> Case {
+    let composite = "experiment.until = '9d'
+        federate.source.model = 'std:supplier'
+        link = [{ from = 'market.supplier', to = 'source.customer' }]
+        [federate.market]
+        model = 'std:demand'
+        params.quantity = { file = 'sales.csv', column = 'Löten' }";
+    Case::new(composite).with("sales.csv", csv)
+}
+
+fn utf16(text: &str) -> Vec<u8> {
+    "\u{feff}".encode_utf16().chain(text.encode_utf16()).flat_map(u16::to_le_bytes).collect()
+}
+
+#[test]
+fn each_way_of_saving_a_table_gives_the_same_run() {
+    let clean = sales("day,Löten\n1,1.5\n2,20\n3,300\n").json(&[]);
+    assert_eq!(measure(&clean, "market.ordered"), 321.5);
+    assert_eq!(clean["ended"], serde_json::json!({ "reason": "no-events", "time": 3.0 }));
+    for csv in [
+        &utf16("day\tLöten\r\n1\t1.5\r\n2\t20\r\n3\t300")[..],
+        "\u{feff}Löten\n1.5\n20\n3e2\n\n".as_bytes(),
+        b"day;L\xf6ten\r1;1.5\r2;20\r3;300\r",
+        "Sales, by day\n\nday, LÖTEN ,note\n1, 1.5,\"a,\nb\"\n,,\n\n2,\"20\"\n3,300,,\n".as_bytes(),
+    ] {
+        assert_eq!(
+            sales(csv).json(&[])["digest"],
+            clean["digest"],
+            "{}",
+            String::from_utf8_lossy(csv)
+        );
+    }
+}
+
+#[test]
+fn a_composite_may_be_saved_by_windows() {
+    let case = sales("Löten\n1\n");
+    let text = std::fs::read_to_string(case.path("chain.toml")).unwrap().replace('\n', "\r\n");
+    assert_eq!(measure(&case.with("chain.toml", utf16(&text)).json(&[]), "market.ordered"), 1.0);
+}
+
+#[test]
+fn nothing_doubtful_is_guessed() {
+    for (csv, place, cause) in [
+        ("day,Löten\n1,2\n2,n/a\n", "sales.csv:3:", "expected a number, found `n/a`"),
+        ("day;Löten\n1;2,5\n", "sales.csv:2:", "found `2,5`"),
+        ("day,Löten\n1,1,234\n", "sales.csv:2:", "more cells than the header"),
+        ("Löten\n2,5\n", "sales.csv:2:", "more cells than the header"),
+        ("day,Löten\n1,2\n2,\n", "sales.csv:3:", "`Löten` has no value here"),
+        ("Löten\n1\n\n3\n", "sales.csv:3:", "`Löten` has no value here"),
+        ("day,Löten\n1,-2\n", "sales.csv:2:", "out of range"),
+        ("Löten,Löten\n1,2\n", "sales.csv:1:", "two columns"),
+        ("day,Loten\n1,2\n", "chain.toml:6:", "`day` and `Loten`"),
+        ("day,Löten\n", "chain.toml:6:", "the list is empty"),
+    ] {
+        sales(csv).run(&[]).failure(2, &[place, cause]);
+    }
+}

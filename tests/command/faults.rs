@@ -1,0 +1,104 @@
+//! A guest that breaks down ends the run with status 1 and the same report in every mode.
+
+use crate::harness::{Case, guest};
+use crate::probe::Probe;
+
+pub(crate) fn rogue(params: &str) -> Case {
+    Case::new(format!(
+        "experiment.until = '10d'
+        limits = {{ memory = '8MiB', timeout = '0.5s', outputs = 1000, steps = 1000 }}
+        federate.calm.model = '{0}'
+        federate.wild = {{ model = '{0}', params = {{ {params} }} }}
+        link = [{{ from = 'calm.peer', to = 'wild.peer' }}]",
+        guest("rogue")
+    ))
+}
+
+#[test]
+fn a_fault_names_the_federate_the_time_and_the_cause() {
+    for (act, cause) in [
+        ("panic", "it panicked: out of hops\\u{1b}[2J (lib.rs:"),
+        ("spin", "endless loop"),
+        ("hog", "ran out of memory, at its limit of 8 MiB"),
+        ("recurse", "it trapped"),
+        ("backdate", "in the past"),
+        ("flood", "more than 1000 times in one instant"),
+        ("send-nan", "field `quantity` is not a finite number"),
+        ("send-too-late", "overflows the largest time"),
+    ] {
+        rogue(&format!("act = '{act}'")).fault(&[], &["`wild` failed at 3d:", cause]);
+    }
+}
+
+#[test]
+fn a_fault_can_come_while_starting() {
+    for (act, cause) in [("panic", "out of hops"), ("spin", "endless loop")] {
+        rogue(&format!("act = '{act}', at = 0")).fault(&[], &["`wild` failed at 0s:", cause]);
+    }
+}
+
+#[test]
+fn the_earliest_fault_wins_and_a_later_one_never_happens() {
+    let case = rogue("act = 'panic'");
+    let calm = ["--set=federate.calm.params.act=hog", "--set=federate.calm.params.at=4d"];
+    case.fault(&calm, &["`wild` failed at 3d"]);
+    case.fault(&calm[..1], &["`calm` failed at 3d"]);
+    case.results(&["--until=3d"]);
+}
+
+#[test]
+fn a_zero_delay_loop_names_its_federates() {
+    rogue("act = 'echo'").fault(&[], &["3d (step 1001)", "through `calm`, `wild`"]);
+}
+
+#[test]
+fn breaches_of_the_interface_are_faults() {
+    for (advance, cause) in [
+        (
+            "(drop (call $now (i64.const 5) (i32.const 0))) (call $emit (i64.const 0))",
+            "in the past",
+        ),
+        ("(call $wake (i64.const 5))", "in the past"),
+        ("(call $wake (local.get $time))", "never advances"),
+        ("(drop (call $now (i64.const -1) (i32.const 0)))", "past the horizon"),
+        ("(loop (drop (call $now (local.get $time) (i32.const 0))) (br 0))", "endless loop"),
+        ("(call $sink)", "call stack exhausted"),
+        ("(unreachable)", "it trapped"),
+        ("(return (i32.const 65528))", "outside its memory"),
+        ("(i32.store (i32.const 576) (i32.const 2))", "unknown tag"),
+        ("(call $log (i32.const 1) (i32.const 8) (i32.const -1))", "outside its memory"),
+        ("(call $log (i32.const 1) (i32.const 384) (i32.const 200))", "not valid Unicode"),
+        ("(call $log (i32.const 9) (i32.const 16) (i32.const 1))", "unknown level"),
+        ("(call $observe (i32.const 1) (i32.const 0) (i32.const 0) (f64.const 1))", "not declared"),
+        (
+            "(call $observe (i32.const 0) (i32.const 0) (i32.const 0) (f64.const nan))",
+            "not a finite",
+        ),
+        ("(call $post (i32.const 7) (i32.const 0) (i32.const 0))", "port 7, which does not exist"),
+        ("(call $post (i32.const 0) (i32.const 7) (i32.const 0))", "does not give"),
+        ("(call $post (i32.const 0) (i32.const 0) (i32.const 7))", "bytes after its last field"),
+    ] {
+        let extra = r#"(data (i32.const 500) "\ff") (func $sink (call $sink))
+            (func $post (param $port i32) (param $class i32) (param $length i32)
+              (call $send (local.get $port) (i32.const 0) (local.get $class) (i64.const 0)
+                (i32.const 0) (local.get $length) (i32.const 768)))"#;
+        Probe { extra, advance, ..Probe::default() }
+            .case()
+            .fault(&[], &["`a` failed at 1s:", cause]);
+    }
+}
+
+#[test]
+fn bad_measures_are_faults() {
+    for (measures, cause) in [
+        ("(f64.store (i32.const 672) (f64.const inf))", "`value` a value that is not a finite"),
+        ("(i32.store (i32.const 644) (i32.const 2))", "two values of the measure `value`"),
+        ("(i32.store (i32.const 656) (i32.const 1))", "not declared"),
+        ("(call $emit (i64.const 0))", "outside `start` and `advance`"),
+        ("(loop (br 0))", "endless loop"),
+    ] {
+        Probe { measures, ..Probe::default() }
+            .case()
+            .fault(&[], &["`a` failed at 1min 40s:", cause]);
+    }
+}

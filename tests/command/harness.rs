@@ -1,0 +1,148 @@
+//! Runs the command on composites in folders of their own.
+
+use std::path::{Path, PathBuf};
+use std::process::Command;
+use std::sync::LazyLock;
+
+use serde_json::Value;
+use tempfile::TempDir;
+
+pub(crate) const MODES: [&[&str]; 2] =
+    [&["--mode=sequential"], &["--mode=optimistic", "--threads=2"]];
+
+pub(crate) fn root() -> PathBuf {
+    Path::new(env!("CARGO_MANIFEST_DIR")).join("../..")
+}
+
+/// The path of a model from `tests/guests`, which are built on first use.
+pub(crate) fn guest(name: &str) -> String {
+    static BUILT: LazyLock<PathBuf> = LazyLock::new(|| {
+        let out = Path::new(env!("CARGO_TARGET_TMPDIR")).join("guests");
+        let mut build = Command::new(root().join("scripts/build-guests"));
+        let build = build.arg(root().join("tests/guests")).arg(&out).output().unwrap();
+        assert!(build.status.success(), "{}", String::from_utf8_lossy(&build.stderr));
+        out
+    });
+    format!("{}/{name}.wasm", BUILT.display())
+}
+
+pub(crate) struct Outcome {
+    pub(crate) status: Option<i32>,
+    pub(crate) stdout: String,
+    pub(crate) stderr: String,
+}
+
+impl Outcome {
+    #[track_caller]
+    pub(crate) fn success(self) -> String {
+        assert_eq!(self.status, Some(0), "{}", self.stderr);
+        self.stdout
+    }
+
+    /// Checks that it failed with a status, a remedy and each of some phrases.
+    #[track_caller]
+    pub(crate) fn failure(self, status: i32, phrases: &[&str]) -> String {
+        assert_eq!(self.status, Some(status), "expected {phrases:?}\n{}", self.stderr);
+        for phrase in phrases.iter().chain(&["error: ", "\nhelp: "]) {
+            assert!(self.stderr.contains(phrase), "no {phrase:?} in:\n{}", self.stderr);
+        }
+        assert!(!self.stderr.contains('\u{1b}'), "{:?}", self.stderr);
+        self.stderr
+    }
+}
+
+/// A folder with a composite, `chain.toml`.
+pub(crate) struct Case(TempDir);
+
+impl Case {
+    pub(crate) fn new(composite: impl AsRef<[u8]>) -> Self {
+        Self(TempDir::new().unwrap()).with("chain.toml", composite)
+    }
+
+    /// From a file of this repository.
+    pub(crate) fn copy(path: &str) -> Self {
+        Self::new(std::fs::read(root().join(path)).unwrap())
+    }
+
+    /// A market that orders one unit a day from `seller`, for a number of days.
+    pub(crate) fn market(days: u32, seller: &str) -> Self {
+        Self::new(format!(
+            "experiment.until = '{days}d'
+            federate.market = {{ model = 'std:demand', params.quantity = 1 }}
+            link = [{{ from = 'market.supplier', to = 'seller.customer' }}]
+            [federate.seller]
+            {seller}"
+        ))
+    }
+
+    pub(crate) fn with(self, name: &str, bytes: impl AsRef<[u8]>) -> Self {
+        std::fs::write(self.path(name), bytes).unwrap();
+        self
+    }
+
+    pub(crate) fn path(&self, name: &str) -> PathBuf {
+        self.0.path().join(name)
+    }
+
+    pub(crate) fn command(&self, arguments: &[&str]) -> Command {
+        let mut command = Command::new(env!("CARGO_BIN_EXE_hermis"));
+        command.current_dir(self.0.path()).args(arguments);
+        command
+    }
+
+    pub(crate) fn hermis(&self, arguments: &[&str]) -> Outcome {
+        let output = self.command(arguments).output().unwrap();
+        let text = |bytes| String::from_utf8(bytes).unwrap();
+        Outcome {
+            status: output.status.code(),
+            stdout: text(output.stdout),
+            stderr: text(output.stderr),
+        }
+    }
+
+    pub(crate) fn run(&self, arguments: &[&str]) -> Outcome {
+        self.hermis(&[&["run", "chain.toml"], arguments].concat())
+    }
+
+    #[track_caller]
+    pub(crate) fn json(&self, arguments: &[&str]) -> Value {
+        serde_json::from_str(&self.run(&[&["--json"], arguments].concat()).success()).unwrap()
+    }
+
+    /// The results, once they have been seen to be the same in every mode.
+    #[track_caller]
+    pub(crate) fn results(&self, arguments: &[&str]) -> Value {
+        let [first, others @ ..] = MODES.map(|mode| self.json(&[mode, arguments].concat()));
+        for other in others {
+            for key in ["digest", "measures", "ended"] {
+                assert_eq!(other[key], first[key], "{key} under {}", other["engine"]);
+            }
+        }
+        first
+    }
+
+    /// The report of a fault, once it has been seen to be the same in every mode.
+    #[track_caller]
+    pub(crate) fn fault(&self, arguments: &[&str], phrases: &[&str]) -> String {
+        let reports = MODES.map(|mode| self.run(&[mode, arguments].concat()).failure(1, phrases));
+        assert!(reports.iter().all(|report| *report == reports[0]), "{reports:#?}");
+        reports[0].clone()
+    }
+}
+
+/// The value of `federate.measure`.
+#[track_caller]
+pub(crate) fn measure(results: &Value, key: &str) -> f64 {
+    let (federate, measure) = key.split_once('.').unwrap();
+    let value = results["measures"][federate][measure]["mean"].as_f64();
+    value.unwrap_or_else(|| panic!("no {key} in {results}"))
+}
+
+#[track_caller]
+pub(crate) fn near(results: &Value, key: &str, expected: f64, tolerance: f64) {
+    let value = measure(results, key);
+    assert!(
+        (value - expected).abs() <= tolerance,
+        "{key} is {value}, not {expected} ± {tolerance}"
+    );
+}

@@ -1,0 +1,14 @@
+//! End-to-end tests through the command and its library, with real Wasm guests.
+
+mod bad_input;
+mod cases;
+mod data_files;
+mod faults;
+mod harness;
+mod loading;
+mod output;
+mod probe;
+mod reference;
+mod rollback;
+mod sdk;
+mod stock;
