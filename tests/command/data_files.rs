@@ -52,6 +52,7 @@ fn nothing_doubtful_is_guessed() {
         ("Löten\n2,5\n", "sales.csv:2:", "more cells than the header"),
         ("day,Löten\n1,2\n2,\n", "sales.csv:3:", "`Löten` has no value here"),
         ("Löten\n1\n\n3\n", "sales.csv:3:", "`Löten` has no value here"),
+        ("day,Löten\n1,2\nTotal,2\n", "sales.csv:3:", "looks like a total"),
         ("day,Löten\n1,-2\n", "sales.csv:2:", "out of range"),
         ("Löten,Löten\n1,2\n", "sales.csv:1:", "two columns"),
         ("day,Loten\n1,2\n", "chain.toml:6:", "`day` and `Loten`"),
@@ -59,4 +60,5 @@ fn nothing_doubtful_is_guessed() {
     ] {
         sales(csv).run(&[]).failure(2, &[place, cause]);
     }
+    sales(b"L\xc3\xb6ten\n1\xff\n").run(&[]).failure(2, &["sales.csv:2:2", "not valid UTF-8"]);
 }

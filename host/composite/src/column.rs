@@ -11,6 +11,7 @@ use crate::text::read_text;
 
 /// How many rows may stand above the header, such as a title.
 const MAX_PREAMBLE: usize = 20;
+const TOTALS: [&str; 5] = ["total", "totals", "subtotal", "grand total", "sum"];
 const DELIMITERS: [u8; 4] = *b"|\t;,";
 
 fn rows(file: &Place, delimiter: u8) -> impl Iterator<Item = (Place, StringRecord)> {
@@ -95,6 +96,9 @@ pub(crate) fn read(table: &Node, folder: &Path) -> Result<Vec<Node>, Error> {
             let help =
                 "a value may hold the delimiter; numbers take a decimal point and no separators";
             return Err(place.error("this row has more cells than the header", help));
+        }
+        if row.get(0).is_some_and(|first| TOTALS.contains(&&*first.to_lowercase())) {
+            return Err(place.error("this row looks like a total, not data", "remove it"));
         }
         let cell = row.get(header.column).unwrap_or_default();
         if cell.is_empty() {

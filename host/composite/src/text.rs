@@ -47,14 +47,21 @@ pub(crate) fn read_text(path: &Path) -> Result<Place, Error> {
         (Some((marked, _)), _) => marked,
         (None, [1..=0x7f, 0, ..]) => UTF_16LE,
         (None, [0, 1..=0x7f, ..]) => UTF_16BE,
-        (None, bytes) if str::from_utf8(bytes).is_ok() => UTF_8,
-        (None, _) => WINDOWS_1252,
+        // Letters of several bytes show that UTF-8 was meant, even if other bytes are damaged.
+        (None, bytes) if bytes.utf8_chunks().all(|chunk| chunk.valid().is_ascii()) => WINDOWS_1252,
+        (None, _) => UTF_8,
     };
     let (text, damaged) = encoding.decode_with_bom_removal(&bytes);
-    if damaged || text.contains('\0') {
-        let message = format!("{} is not a text file", path.display());
-        return Err(Error::new(message, "save it as plain text in UTF-8"));
+    let help = "save it as plain text in UTF-8";
+    if text.contains('\0') {
+        return Err(Error::new(format!("{} is not a text file", path.display()), help));
     }
-    let text = text.replace("\r\n", "\n").replace('\r', "\n");
-    Ok(Place::new(path.display().to_string(), text))
+    let file =
+        Place::new(path.display().to_string(), text.replace("\r\n", "\n").replace('\r', "\n"));
+    match file.source.text.find(char::REPLACEMENT_CHARACTER).filter(|_| damaged) {
+        Some(at) => {
+            Err(file.at(at..at).error(format!("this is not valid {}", encoding.name()), help))
+        }
+        None => Ok(file),
+    }
 }

@@ -125,7 +125,7 @@ impl Federate for Scrambler {
                 }
             }
             // A federate may return early, and this one does so depending on its horizon.
-            if self.next() >= context.horizon() || context.horizon().time() % 7 == 0 {
+            if self.next() >= context.horizon() || context.horizon().time().is_multiple_of(7) {
                 return Ok(self.next());
             }
             context.enter(self.next())?;
