@@ -5,6 +5,7 @@ use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 use hermis_descriptor::{Descriptor, is_name};
+use hermis_kernel::Conduct;
 
 use crate::Error;
 use crate::document::Node;
@@ -50,6 +51,7 @@ pub(crate) struct Group {
     pub(crate) place: Place,
     pub(crate) ids: Range<u32>,
     pub(crate) counted: bool,
+    pub(crate) conduct: Conduct,
     pub(crate) model: ModelSource,
     pub(crate) descriptor: Arc<Descriptor>,
     pub(crate) params: Node,
@@ -83,7 +85,7 @@ pub(crate) fn read(
             let help = "make it of letters, digits, `-` and `_`";
             return Err(entry.key.error(format!("{owner} cannot be a federate's name"), help));
         }
-        table.only(&owner, "key", &["model", "count", "params"])?;
+        table.only(&owner, "key", &["model", "count", "params", "rollback", "speculative-messages"])?;
         let first = groups.last().map_or(0, |group| group.ids.end);
         let end = first + table.or("count", 1, |node| node.integer(1, MAX_FEDERATES))?;
         if end > MAX_FEDERATES {
@@ -101,6 +103,10 @@ pub(crate) fn read(
             place: entry.key.clone(),
             ids: first..end,
             counted: table.get("count").is_some(),
+            conduct: Conduct {
+                rollback: table.or("rollback", true, Node::boolean)?,
+                speculative_messages: table.or("speculative-messages", true, Node::boolean)?,
+            },
             model,
             descriptor,
             params,

@@ -23,3 +23,4 @@ pub use federates::ModelSource;
 pub use overrides::Override;
 pub use plan::{Composite, Federate, Plan};
 pub use text::{printable, read_file};
+pub use units::size;

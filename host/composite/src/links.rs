@@ -118,6 +118,9 @@ pub(crate) fn read(links: Option<&Node>, groups: &[Group]) -> Result<Topology, E
         let batched = || group.descriptor.ports.iter().map(|port| port.batched).collect();
         group.ids.clone().map(move |id| (group.member(id), batched()))
     }));
+    for group in groups {
+        group.ids.clone().for_each(|id| topology.set_conduct(FederateId(id), group.conduct));
+    }
     match links {
         None => {}
         Some(Node { value: Value::List(links), .. }) => {

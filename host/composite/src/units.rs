@@ -110,7 +110,12 @@ pub(crate) fn rate(text: &str) -> Result<(f64, Duration), Error> {
     })
 }
 
-pub(crate) fn size(text: &str) -> Result<usize, Error> {
+/// Reads a number of bytes, such as `256MiB`.
+///
+/// # Errors
+///
+/// If it is not one.
+pub fn size(text: &str) -> Result<usize, Error> {
     let bytes = sum(text, &SIZE_UNITS).ok().and_then(|bytes| usize::try_from(bytes).ok());
     bytes.ok_or_else(|| Error::new(format!("`{text}` is not a size"), "write it like \"256MiB\""))
 }

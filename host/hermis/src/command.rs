@@ -3,6 +3,8 @@
 mod folder;
 mod inspect;
 mod json;
+mod profile;
+mod progress;
 mod recorder;
 mod run;
 mod summary;

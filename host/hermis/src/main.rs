@@ -7,6 +7,10 @@ use std::process::ExitCode;
 
 use clap::Parser;
 
+/// It keeps the federates' host-side state in huge pages, and frees across threads cheaply.
+#[global_allocator]
+static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
+
 const FAULT: u8 = 1;
 const BAD_INPUT: u8 = 2;
 

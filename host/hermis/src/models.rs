@@ -2,7 +2,7 @@
 
 use std::borrow::Cow;
 use std::collections::HashMap;
-use std::path::Path;
+use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 use hermis_composite::{Error, ModelSource, read_file};
@@ -16,7 +16,7 @@ macro_rules! embed {
 }
 
 /// Built from `guest-models/` by `scripts/build-models`.
-const STANDARD: &[(&str, &[u8])] = embed!("beer-stage", "demand", "phold", "stock", "supplier");
+const STANDARD: &[(&str, &[u8])] = embed!("beer-stage", "demand", "job-shop", "phold", "stock", "supplier");
 
 /// The names of the standard models, such as `std:stock`.
 pub fn standard_models() -> impl Iterator<Item = &'static str> {
@@ -49,6 +49,14 @@ fn component(source: &ModelSource) -> Result<Cow<'static, [u8]>, Error> {
     })
 }
 
+/// `HERMIS_CACHE` names the folder for compiled models, or turns the cache off if it is empty.
+fn cache_folder() -> Option<PathBuf> {
+    match std::env::var_os("HERMIS_CACHE") {
+        Some(folder) => (!folder.is_empty()).then(|| folder.into()),
+        None => dirs::cache_dir().map(|folder| folder.join("hermis")),
+    }
+}
+
 /// The models of one composite, each compiled once.
 pub(crate) struct Models {
     sandbox: Sandbox,
@@ -57,7 +65,7 @@ pub(crate) struct Models {
 
 impl Models {
     pub(crate) fn new(limits: Limits) -> Result<Self, Error> {
-        let sandbox = Sandbox::new(limits).map_err(|e| Error::new(e.to_string(), e.remedy()))?;
+        let sandbox = Sandbox::new(limits, cache_folder()).map_err(|e| Error::new(e.to_string(), e.remedy()))?;
         Ok(Self { sandbox, loaded: HashMap::new() })
     }
 

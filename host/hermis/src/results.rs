@@ -2,7 +2,7 @@
 
 use std::collections::BTreeMap;
 
-use hermis_kernel::{Digest, Duration, Mode, Statistics};
+use hermis_kernel::{Digest, Duration, Statistics, Usage};
 
 /// Why a run ended.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -14,7 +14,7 @@ pub enum Ending {
     NoEvents(Duration),
 }
 
-/// The outcome of a run. Only `mode`, `engine` and `wall` depend on how it was run.
+/// The outcome of a run. Only `engine`, `wall` and `profile` depend on how it was run.
 #[derive(Clone, Debug)]
 #[non_exhaustive]
 pub struct Results {
@@ -25,10 +25,10 @@ pub struct Results {
     pub measures: BTreeMap<String, BTreeMap<String, f64>>,
     /// Why it ended.
     pub ending: Ending,
-    /// The mode that it ran in.
-    pub mode: Mode,
     /// What the engine did.
     pub engine: Statistics,
     /// The real time from the first event to the last.
     pub wall: std::time::Duration,
+    /// What each federate cost, by id. Empty unless a profile was asked for.
+    pub profile: Vec<Usage>,
 }

@@ -65,14 +65,8 @@ impl Study {
         });
         let idle = |last: Instant| Ending::NoEvents(Duration(last.time()));
         let ending = simulation.exhausted().map_or(Ending::Until, idle);
-        Ok(Results {
-            digest,
-            measures: measures.collect(),
-            ending,
-            mode: options.mode,
-            engine,
-            wall,
-        })
+        let profile = simulation.profile().into();
+        Ok(Results { digest, measures: measures.collect(), ending, engine, wall, profile })
     }
 
     /// A model's value of a measure, in the experiment's unit of time if it has one.

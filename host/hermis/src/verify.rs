@@ -30,6 +30,7 @@ fn trials() -> Vec<Trial> {
     vec![
         trial("sequential", Mode::Sequential, 1, None),
         trial("sequential, random slices", Mode::Sequential, 1, stress(1, false, false)),
+        trial("conservative, 2 threads", Mode::Conservative, 2, None),
         trial("optimistic, 2 threads", Mode::Optimistic, 2, None),
         trial(
             "optimistic, 1 thread, forced rollbacks",

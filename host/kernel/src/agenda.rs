@@ -1,7 +1,8 @@
 //! Which federate is due first: a tournament tree with one leaf per federate.
 //!
-//! Unlike a heap, it changes any key along one fixed path with no unpredictable branch, and it
-//! finds the runner-up, which bounds the winner's horizon.
+//! Unlike a heap, it takes out any federate along one fixed path with no unpredictable branch.
+
+use std::hint::select_unpredictable;
 
 use crate::Instant;
 
@@ -47,19 +48,17 @@ impl Agenda {
         (Instant::from_rank(self.tree[1]), self.tree[1] as u32 as usize)
     }
 
-    /// The first instant of all but one federate.
+    /// Takes a federate off the agenda, and gives the first instant of the others.
     #[inline]
-    pub(crate) fn first_without(&self, index: usize) -> Instant {
-        let (mut place, mut best) = (self.leaves + index, u128::MAX);
-        while place > 1 {
-            best = least(best, self.tree[place ^ 1]);
-            place /= 2;
-        }
-        Instant::from_rank(best)
+    pub(crate) fn take(&mut self, index: usize) -> Instant {
+        self.set(index, Instant::NEVER);
+        self.first().0
     }
 }
 
+/// Half by half, because `min` becomes a branch that is mispredicted every other time.
 #[inline]
 fn least(a: u128, b: u128) -> u128 {
-    std::hint::select_unpredictable(a < b, a, b)
+    let pick = |a_half: u64, b_half: u64| u128::from(select_unpredictable(a < b, a_half, b_half));
+    pick((a >> 64) as u64, (b >> 64) as u64) << 64 | pick(a as u64, b as u64)
 }

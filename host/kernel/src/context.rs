@@ -4,6 +4,7 @@ use std::sync::Arc;
 
 use crate::digest::Chain;
 use crate::mailbox::Poll;
+use crate::meter::Meter;
 use crate::options::Slice;
 use crate::{
     Cause, Duration, Event, FederateId, Instant, Interest, Level, Limits, Message, Record, Topology,
@@ -11,6 +12,9 @@ use crate::{
 
 /// After this many messages and records, a call is asked to return, so that they can move on.
 const FULL: usize = 256;
+
+/// About what a call, a message or a record costs to keep.
+pub(crate) const ENTRY_BYTES: usize = 128;
 
 /// A message as it leaves its sender.
 pub(crate) struct Outgoing {
@@ -33,7 +37,7 @@ pub(crate) struct Sender {
 ///
 /// An error from any method is a fault, which the federate must return at once.
 pub struct Context {
-    topology: Arc<Topology>,
+    pub(crate) topology: Arc<Topology>,
     limits: Limits,
     interest: Interest,
     pub(crate) sender: Sender,
@@ -47,6 +51,9 @@ pub struct Context {
     pub(crate) outgoing: Vec<Outgoing>,
     pub(crate) polls: Vec<Poll>,
     pub(crate) records: Vec<Record>,
+    /// Kept only to save allocating it.
+    pub(crate) inbox: Vec<Message>,
+    pub(crate) meter: Meter,
 }
 
 #[expect(clippy::missing_errors_doc, reason = "said once, on the type")]
@@ -66,7 +73,23 @@ impl Context {
             outgoing: Vec::new(),
             polls: Vec::new(),
             records: Vec::new(),
+            inbox: Vec::new(),
+            meter: Meter::default(),
         }
+    }
+
+    /// One like it for another thread.
+    pub(crate) fn fork(&self) -> Self {
+        let mut fork = Self::new(self.topology.clone(), self.limits, self.interest);
+        fork.meter.metering = self.meter.metering;
+        fork
+    }
+
+    /// About what it takes to keep the last call with its messages and records.
+    #[inline]
+    pub(crate) fn bytes(&self) -> usize {
+        let payloads: usize = self.outgoing.iter().map(|o| o.message.payload.len()).sum();
+        (1 + self.outgoing.len() + self.records.len()) * ENTRY_BYTES + payloads
     }
 
     #[inline]

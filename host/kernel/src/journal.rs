@@ -2,7 +2,7 @@
 
 use std::collections::BTreeSet;
 
-use crate::{FederateId, Instant, Message};
+use crate::{Duration, FederateId, Instant, Message};
 
 /// How much a line of a model's log matters.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
@@ -67,6 +67,9 @@ pub trait Observer: Send {
 
     /// Takes the next record.
     fn record(&mut self, record: Record);
+
+    /// Hears, often, that all before a time is committed.
+    fn progress(&mut self, _committed: Duration) {}
 }
 
 /// Wants nothing.
@@ -132,6 +135,7 @@ impl<'a> Journal<'a> {
             }
             self.observer.record(record);
         }
+        self.observer.progress(Duration(end.time()));
     }
 
     /// The federates on the zero-delay cycles that led to `at`, without mere onlookers.

@@ -15,19 +15,22 @@
 
 mod agenda;
 mod context;
+mod course;
 mod digest;
 mod fault;
 mod federate;
 mod journal;
 mod mailbox;
 mod message;
+mod meter;
 mod node;
 mod options;
+mod parallel;
+mod placement;
 mod sequential;
 mod simulation;
 mod time;
 mod topology;
-mod warp;
 
 pub use context::Context;
 pub use digest::Digest;
@@ -35,7 +38,8 @@ pub use fault::{Cause, Fault};
 pub use federate::{Federate, Reading};
 pub use journal::{Event, Interest, Level, Observer, Record};
 pub use message::{Message, Payload};
+pub use meter::Usage;
 pub use options::{Limits, Mode, Options, Statistics, Stress};
 pub use simulation::Simulation;
 pub use time::{Duration, Instant};
-pub use topology::{Carrier, Direction, Endpoint, FederateId, Topology};
+pub use topology::{Carrier, Conduct, Direction, Endpoint, FederateId, Topology};

@@ -86,6 +86,11 @@ impl Mailbox {
         self.polls.peek().map_or(pushed, |first| pushed.min(first.0.at))
     }
 
+    #[inline]
+    pub(crate) fn polls_at(&self, at: Instant) -> bool {
+        self.polls.peek().is_some_and(|first| first.0.at == at)
+    }
+
     /// Appends the delivery at `at` to `inbox`, and tells `polled` of each poll that it serves.
     #[inline]
     pub(crate) fn take(

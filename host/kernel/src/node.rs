@@ -14,6 +14,8 @@ pub(crate) struct Node<F> {
     pub(crate) last: Instant,
     /// Its own next event.
     pub(crate) next: Instant,
+    /// How many instants it has run and not undone.
+    pub(crate) instants: u64,
     /// It runs no more while this is set.
     pub(crate) fault: Option<Box<Cause>>,
 }
@@ -27,6 +29,7 @@ impl<F: Federate> Node<F> {
             mailbox: Mailbox::default(),
             last: Instant::ZERO,
             next: Instant::NEVER,
+            instants: 0,
             fault: None,
         }
     }
@@ -56,9 +59,20 @@ impl<F: Federate> Node<F> {
         self.call(context, slice, |federate, context| federate.start(context));
     }
 
+    /// Takes the delivery at `at`, and runs the slice that `slice` then gives.
+    #[inline]
+    pub(crate) fn run(&mut self, context: &mut Context, at: Instant, slice: impl FnOnce(&Self) -> Slice) {
+        let mut inbox = std::mem::take(&mut context.inbox);
+        self.mailbox.take(at, &mut inbox, drop);
+        self.advance(context, slice(self), &inbox);
+        inbox.clear();
+        context.inbox = inbox;
+    }
+
     /// Runs a slice. Its messages and records are left in the context.
     #[inline]
     pub(crate) fn advance(&mut self, context: &mut Context, slice: Slice, inbox: &[Message]) {
+        let timed = (!context.muted && context.meter.wants()).then(std::time::Instant::now);
         self.call(context, slice, |federate, context| {
             let next = federate.advance(context, inbox)?;
             match next.cmp(&context.now()) {
@@ -67,6 +81,11 @@ impl<F: Federate> Node<F> {
                 std::cmp::Ordering::Less => Err(Cause::Backwards(next)),
             }
         });
+        let instants = u64::from(slice.instants - context.instants_left);
+        self.instants += instants;
+        if let Some(began) = timed {
+            context.meter.note(self.sender.id, began.elapsed(), instants, &context.outgoing);
+        }
     }
 
     #[inline]

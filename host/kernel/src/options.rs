@@ -5,10 +5,15 @@ use std::num::NonZeroUsize;
 use crate::Instant;
 
 /// How federates are kept in step.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord)]
 pub enum Mode {
+    /// Tries the others as it goes, and keeps to the fastest.
+    #[default]
+    Auto,
     /// One thread and no snapshots. The reference for the others.
     Sequential,
+    /// Threads that run only what is safe, with null messages.
+    Conservative,
     /// Time Warp.
     Optimistic,
 }
@@ -17,6 +22,8 @@ impl std::fmt::Display for Mode {
     fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
         f.pad(match self {
             Self::Sequential => "sequential",
+            Self::Auto => "auto",
+            Self::Conservative => "conservative",
             Self::Optimistic => "optimistic",
         })
     }
@@ -29,6 +36,10 @@ pub struct Options {
     pub mode: Mode,
     /// The most worker threads to use.
     pub threads: NonZeroUsize,
+    /// The bytes that work beyond GVT may take up. At this budget, threads wait for GVT.
+    pub memory: usize,
+    /// Whether to measure each federate's [`Usage`](crate::Usage), which slows the run.
+    pub profile: bool,
     /// Disturbs the run on purpose, to test models and the kernel.
     pub stress: Option<Stress>,
 }
@@ -36,7 +47,7 @@ pub struct Options {
 impl Options {
     /// An undisturbed run.
     pub fn new(mode: Mode, threads: NonZeroUsize) -> Self {
-        Self { mode, threads, stress: None }
+        Self { mode, threads, memory: threads.get() * (16 << 20), profile: false, stress: None }
     }
 }
 
@@ -101,13 +112,21 @@ impl Default for Limits {
     }
 }
 
-/// What the engine did. Only `messages` is the same from run to run.
+/// What the engine did. Only `messages` and `instants` are the same from run to run.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub struct Statistics {
-    /// Worker threads used.
+    /// The mode that ran the most instants.
+    pub mode: Mode,
+    /// The threads that it used.
     pub threads: usize,
     /// Messages committed.
     pub messages: u64,
+    /// Instants committed, summed over the federates.
+    pub instants: u64,
+    /// Null messages sent.
+    pub null_messages: u64,
+    /// Times that GVT was worked out.
+    pub gvt_rounds: u64,
     /// Times that a federate was put back.
     pub rollbacks: u64,
     /// Snapshots taken.
@@ -122,7 +141,9 @@ pub struct Statistics {
 
 impl std::ops::AddAssign for Statistics {
     fn add_assign(&mut self, other: Self) {
-        self.threads += other.threads;
+        self.instants += other.instants;
+        self.null_messages += other.null_messages;
+        self.gvt_rounds += other.gvt_rounds;
         self.messages += other.messages;
         self.rollbacks += other.rollbacks;
         self.snapshots += other.snapshots;

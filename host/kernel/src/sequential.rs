@@ -7,7 +7,7 @@ use crate::options::Slice;
 use crate::{Context, Federate, Instant, Stress};
 
 /// How many calls pass between releases of records.
-const RELEASE_EVERY: usize = 1024;
+const RELEASE_EVERY: usize = 256;
 
 /// Runs every instant before `end`, or up to and including the first that has a fault.
 pub(crate) fn run<F: Federate>(
@@ -19,7 +19,6 @@ pub(crate) fn run<F: Federate>(
 ) {
     let mut agenda = Agenda::new(nodes.iter().map(Node::due));
     let mut random = stress.map(|stress| fastrand::Rng::with_seed(stress.seed));
-    let mut inbox = Vec::new();
     for calls in 1.. {
         let (at, index) = agenda.first();
         if at >= end {
@@ -28,19 +27,16 @@ pub(crate) fn run<F: Federate>(
         if calls % RELEASE_EVERY == 0 {
             journal.release(at);
         }
-        let node = &mut nodes[index];
-        inbox.clear();
-        node.mailbox.take(at, &mut inbox, drop);
-        let mut slice = Slice::new(at, node.horizon(agenda.first_without(index)).min(end));
-        if let Some(random) = &mut random {
-            slice = slice.cut(random);
-        }
-        node.advance(context, slice, &inbox);
+        let (node, others) = (&mut nodes[index], agenda.take(index));
+        node.run(context, at, |node| {
+            let slice = Slice::new(at, node.horizon(others).min(end));
+            random.as_mut().map_or(slice, |random| slice.cut(random))
+        });
         if node.fault.is_some() {
             // It may have run ahead, so another federate could still fail before it.
             end = end.min(node.last.next());
         }
-        agenda.set(index, node.due());
+        agenda.hasten(index, node.due());
         for outgoing in context.outgoing.drain(..) {
             let message = outgoing.message;
             let receiver = &mut nodes[message.receiver.index()];

@@ -2,12 +2,13 @@
 
 use std::sync::Arc;
 
+use crate::course::Course;
 use crate::digest::{self, Digest};
 use crate::journal::Journal;
 use crate::node::Node;
 use crate::{
-    Cause, Context, Duration, Fault, Federate, FederateId, Instant, Limits, Mode, Observer,
-    Options, Reading, Record, Statistics, Topology, sequential, warp,
+    Cause, Context, Duration, Fault, Federate, FederateId, Instant, Limits, Observer,
+    Options, Reading, Record, Statistics, Topology, Usage,
 };
 
 /// Federates and the messages between them, at a committed time.
@@ -21,6 +22,7 @@ pub struct Simulation<F> {
     time: Duration,
     /// What starting made, until a run releases it.
     opening_records: Vec<Record>,
+    profile: Vec<Usage>,
 }
 
 impl<F: Federate> Simulation<F> {
@@ -55,7 +57,7 @@ impl<F: Federate> Simulation<F> {
             nodes[outgoing.message.receiver.index()].mailbox.put(outgoing.message);
         }
         let (time, opening_records) = (Duration::ZERO, context.records);
-        Ok(Self { topology, limits, nodes, time, opening_records })
+        Ok(Self { topology, limits, nodes, time, opening_records, profile: Vec::new() })
     }
 
     /// Runs all events before `until`. It may be called again, in any mode, to go further.
@@ -69,19 +71,11 @@ impl<F: Federate> Simulation<F> {
         options: &Options,
         observer: &mut dyn Observer,
     ) -> Result<Statistics, Fault> {
-        let end = Instant::at(until);
-        let (topology, limits, interest) = (&self.topology, self.limits, observer.interest());
-        let context = || Context::new(topology.clone(), limits, interest);
+        let (topology, limits, nodes) = (&self.topology, self.limits, &mut self.nodes[..]);
+        let mut context = Context::new(topology.clone(), limits, observer.interest());
         let mut journal = Journal::new(observer, limits.steps / 2);
         journal.waiting.append(&mut self.opening_records);
-        let nodes = &mut self.nodes[..];
-        let mut statistics = match options.mode {
-            Mode::Sequential => {
-                sequential::run(nodes, end, &mut context(), &mut journal, options.stress);
-                Statistics { threads: 1, ..Statistics::default() }
-            }
-            Mode::Optimistic => warp::run(nodes, end, &context, &mut journal, options)?,
-        };
+        let mut statistics = Course::new(nodes, &mut context, &mut journal, options, self.time..until).run()?;
         if let Some(mut fault) = Fault::earliest(nodes.iter().filter_map(Node::fault)) {
             if let Cause::Loop(names) = &mut fault.cause {
                 let mut members = journal.looping(fault.at);
@@ -92,7 +86,18 @@ impl<F: Federate> Simulation<F> {
         }
         self.time = self.time.max(until);
         statistics.messages = nodes.iter().map(|node| node.sender.chain.length).sum();
+        statistics.instants = nodes.iter().map(|node| node.instants).sum();
+        let usage = |node: &Node<F>| {
+            let usage = context.meter.usages.remove(&node.sender.id);
+            Usage { instants: node.instants, ..usage.unwrap_or_default() }
+        };
+        self.profile = nodes.iter().filter(|_| options.profile).map(usage).collect();
         Ok(statistics)
+    }
+
+    /// What each federate cost in the last run, or nothing if that was not profiled.
+    pub fn profile(&self) -> &[Usage] {
+        &self.profile
     }
 
     /// The last instant at which anything happened, if nothing more ever will.

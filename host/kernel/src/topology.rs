@@ -50,6 +50,21 @@ pub struct Direction {
     pub carrier: Arc<dyn Carrier>,
 }
 
+/// What a federate allows under Time Warp. Neither choice changes results.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Conduct {
+    /// If not, it runs only safe events, and is never copied.
+    pub rollback: bool,
+    /// If not, its messages wait until no rollback can undo them.
+    pub speculative_messages: bool,
+}
+
+impl Default for Conduct {
+    fn default() -> Self {
+        Self { rollback: true, speculative_messages: true }
+    }
+}
+
 /// A link as seen from one port of one federate.
 pub(crate) struct Route {
     /// The port's index for the first of `far.federates`.
@@ -63,6 +78,7 @@ struct Site {
     /// Per port, in the order of their far ends.
     routes: Vec<Vec<Route>>,
     batched_ports: Vec<u32>,
+    conduct: Conduct,
     /// The least delay of a message from another federate that would wake this one.
     lookahead: Option<Duration>,
 }
@@ -81,7 +97,7 @@ impl Topology {
         let site = |ports: Vec<bool>| Site {
             routes: ports.iter().map(|_| Vec::new()).collect(),
             batched_ports: (0..).zip(ports).filter(|p| p.1).map(|p| p.0).collect(),
-            lookahead: None,
+            ..Site::default()
         };
         let sites = federates.into_iter().map(|(name, ports)| (name, site(ports)));
         let (names, sites) = sites.unzip();
@@ -131,6 +147,38 @@ impl Topology {
                 *least = Some(least.map_or(direction.delay, |d| d.min(direction.delay)));
             }
         }
+    }
+
+    /// Sets what a federate allows under Time Warp.
+    pub fn set_conduct(&mut self, federate: FederateId, conduct: Conduct) {
+        self.sites[federate.index()].conduct = conduct;
+    }
+
+    pub(crate) fn conduct(&self, federate: FederateId) -> Conduct {
+        self.sites[federate.index()].conduct
+    }
+
+    pub(crate) fn has_opt_outs(&self) -> bool {
+        self.sites.iter().any(|site| site.conduct != Conduct::default())
+    }
+
+    /// For each of `count` parts, the least delay of any link into it from each part.
+    pub(crate) fn lookaheads_between(&self, parts: &[u32], count: usize) -> Vec<Vec<Option<Duration>>> {
+        let mut least = vec![vec![None; count]; count];
+        // A group is looked at once for each part that sends to it, not for each sender.
+        let mut seen = std::collections::HashSet::new();
+        for (site, &from) in self.sites.iter().zip(parts) {
+            for Route { far, direction, .. } in site.routes.iter().flatten() {
+                let (ids, delay) = (far.federates.clone(), direction.delay);
+                if direction.carries && (ids.len() == 1 || seen.insert((from, ids.clone(), delay))) {
+                    for to in ids.map(|id| parts[id as usize]) {
+                        let least = &mut least[to as usize][from as usize];
+                        *least = Some(least.map_or(delay, |known: Duration| known.min(delay)));
+                    }
+                }
+            }
+        }
+        least
     }
 
     /// The federates' names, by id.

@@ -1,11 +1,12 @@
 //! A sandboxed model as a federate of the kernel.
 
 use std::collections::HashSet;
+use std::sync::Arc;
 
 use hermis_kernel::{Cause, Context, Duration, Federate, Instant, Message, Reading};
 
 use crate::abi::{Allowance, bad};
-use crate::instance::Instance;
+use crate::instance::{Export, Instance};
 use crate::{Model, Snapshot};
 
 /// The size of a `message` in the canonical ABI.
@@ -22,7 +23,7 @@ pub struct Setup {
     /// When measuring begins.
     pub warm_up: Duration,
     /// Its parameters, encoded.
-    pub parameters: std::sync::Arc<[u8]>,
+    pub parameters: Arc<[u8]>,
     /// How many peers each port has.
     pub peers: Vec<u32>,
 }
@@ -30,8 +31,10 @@ pub struct Setup {
 /// One instance of a model, in a store of its own.
 pub struct Guest {
     instance: Instance,
+    /// Takes `at`, `until` and the inbox, flattened. The other exports are found when needed.
+    advance: Export<(u64, u32, u64, u32, u32, u32)>,
     model: Model,
-    setup: Setup,
+    setup: Arc<Setup>,
 }
 
 impl Guest {
@@ -41,8 +44,13 @@ impl Guest {
     ///
     /// If the model traps or passes its limits while its modules initialise.
     pub fn new(model: &Model, setup: Setup) -> Result<Self, Cause> {
-        let instance = Instance::new(&model.code, model.descriptor().clone())?;
-        Ok(Self { instance, model: model.clone(), setup })
+        Self::instantiate(model, Arc::new(setup))
+    }
+
+    fn instantiate(model: &Model, setup: Arc<Setup>) -> Result<Self, Cause> {
+        let mut instance = Instance::new(&model.code, model.descriptor().clone())?;
+        let advance = instance.export(&model.code.advance)?;
+        Ok(Self { instance, advance, model: model.clone(), setup })
     }
 }
 
@@ -50,8 +58,8 @@ impl Federate for Guest {
     type Snapshot = Snapshot;
 
     fn start(&mut self, context: &mut Context) -> Result<Instant, Cause> {
-        let Instance { store, start, .. } = &mut self.instance;
-        let Setup { name, key, warm_up, parameters, peers } = &self.setup;
+        let (start, store) = (self.instance.export(&self.model.code.start)?, &mut self.instance.store);
+        let Setup { name, key, warm_up, parameters, peers } = &*self.setup;
         let (name, align, name_length) = start.encoding.encode(name);
         let counts: Vec<u8> = peers.iter().flat_map(|count| count.to_le_bytes()).collect();
         let setup = (
@@ -65,7 +73,7 @@ impl Federate for Guest {
             start.lower(store, 4, &counts)?,
             peers.len() as u32,
             start.lower(store, 4, &[])?,
-            0,
+            0u32,
         );
         start.call(store, Some(context), setup, |view, at| {
             let result = view.value(at, 32)?;
@@ -80,7 +88,7 @@ impl Federate for Guest {
 
     #[inline]
     fn advance(&mut self, context: &mut Context, inbox: &[Message]) -> Result<Instant, Cause> {
-        let Instance { store, advance, .. } = &mut self.instance;
+        let (advance, store) = (&self.advance, &mut self.instance.store);
         let list = advance.allocate(store, 8, inbox.len() * MESSAGE)?;
         for (index, message) in inbox.iter().enumerate() {
             let payload = advance.lower(store, 1, &message.payload)?;
@@ -97,9 +105,9 @@ impl Federate for Guest {
     }
 
     fn measures(&mut self, at: Duration) -> Result<Vec<Reading>, Cause> {
-        let Instance { store, measures, .. } = &mut self.instance;
+        let measures = self.instance.export(&self.model.code.measures)?;
         let declared = &self.model.descriptor().measures;
-        measures.call(store, None, at.0, |view, at| {
+        measures.call(&mut self.instance.store, None, at.0, |view, at| {
             let mut allowance = Allowance { what: "measures that are", bytes: MAX_READINGS_BYTES };
             let mut names = HashSet::new();
             let readings = view.value(at, 8)?.list(0, 24)?.map(|reading| {
@@ -124,7 +132,7 @@ impl Federate for Guest {
     fn restore(&mut self, snapshot: &Snapshot) -> Result<(), Cause> {
         // A memory cannot shrink, so the way back past a growth is a new instance.
         if !snapshot.fits(&self.instance) {
-            self.instance = Instance::new(&self.model.code, self.model.descriptor().clone())?;
+            *self = Self::instantiate(&self.model, self.setup.clone())?;
         }
         snapshot.put_back(&mut self.instance)
     }

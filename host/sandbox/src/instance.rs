@@ -199,26 +199,16 @@ impl<P: WasmParams> Export<P> {
     }
 }
 
-/// A `setup`, flattened: name, key, warm-up, parameters, peers and attributes.
-type StartParameters = (u32, u32, u64, u64, u64, u32, u32, u32, u32, u32, u32);
-
+/// A model's core instances, linked.
 pub(crate) struct Instance {
     pub(crate) store: Store<State>,
-    pub(crate) advance: Export<(u64, u32, u64, u32, u32, u32)>,
-    pub(crate) describe: Export<()>,
-    pub(crate) start: Export<StartParameters>,
-    pub(crate) measures: Export<u64>,
+    instances: Vec<wasmtime::Instance>,
     /// With the globals, all the state that the model has.
     pub(crate) memories: Vec<Memory>,
     pub(crate) globals: Vec<Global>,
 }
 
-struct Linker {
-    store: Store<State>,
-    instances: Vec<wasmtime::Instance>,
-}
-
-impl Linker {
+impl Instance {
     fn item(&mut self, item: &CoreItem) -> wasmtime::Result<Extern> {
         match item {
             CoreItem::Export { step, name } => {
@@ -244,19 +234,21 @@ impl Linker {
         self.item(item)?.into_func().ok_or_else(|| bad("a missing function"))?.typed(&self.store)
     }
 
-    fn export<P: WasmParams>(&mut self, lifted: &Lifted) -> wasmtime::Result<Export<P>> {
+    pub(crate) fn export<P: WasmParams>(&mut self, lifted: &Lifted) -> Result<Export<P>, Cause> {
         let canonical = &lifted.canonical;
-        Ok(Export {
-            function: self.function(&lifted.function)?,
-            memory: self.memory(canonical.memory.as_ref())?.ok_or_else(|| bad("no memory"))?,
-            realloc: canonical.realloc.as_ref().map(|f| self.function(f)).transpose()?,
-            post_return: canonical.post_return.as_ref().map(|f| self.function(f)).transpose()?,
-            encoding: canonical.encoding,
-        })
+        let mut find = || {
+            Ok(Export {
+                function: self.function(&lifted.function)?,
+                memory: self.memory(canonical.memory.as_ref())?.ok_or_else(|| bad("no memory"))?,
+                realloc: canonical.realloc.as_ref().map(|f| self.function(f)).transpose()?,
+                post_return: canonical.post_return.as_ref().map(|f| self.function(f)).transpose()?,
+                encoding: canonical.encoding,
+            })
+        };
+        find().map_err(cause)
     }
 
-    fn link(mut self, code: &Code) -> wasmtime::Result<Instance> {
-        let (mut memories, mut globals) = (Vec::new(), Vec::new());
+    fn link(&mut self, code: &Code) -> wasmtime::Result<()> {
         for (module, imports) in &code.steps {
             let imports = imports.iter().map(|item| self.item(item));
             let imports = imports.collect::<wasmtime::Result<Vec<_>>>()?;
@@ -264,25 +256,15 @@ impl Linker {
             self.instances.push(instance);
             for export in module.exports().filter(|export| export.name().starts_with(STATE)) {
                 match instance.get_export(&mut self.store, export.name()) {
-                    Some(Extern::Memory(memory)) => memories.push(memory),
-                    Some(Extern::Global(global)) => globals.push(global),
+                    Some(Extern::Memory(memory)) => self.memories.push(memory),
+                    Some(Extern::Global(global)) => self.globals.push(global),
                     _ => {}
                 }
             }
         }
-        Ok(Instance {
-            advance: self.export(&code.advance)?,
-            describe: self.export(&code.describe)?,
-            start: self.export(&code.start)?,
-            measures: self.export(&code.measures)?,
-            store: self.store,
-            memories,
-            globals,
-        })
+        Ok(())
     }
-}
 
-impl Instance {
     pub(crate) fn new(code: &Code, descriptor: Arc<Descriptor>) -> Result<Self, Cause> {
         let (limits, watch) = (code.limits, Watch::default());
         let mut store =
@@ -295,6 +277,8 @@ impl Instance {
             state.watch.tick(now, state.limits.timeout)?;
             Ok(UpdateDeadline::Continue(1))
         });
-        Linker { store, instances: Vec::new() }.link(code).map_err(cause)
+        let (instances, memories, globals) = Default::default();
+        let mut instance = Self { store, instances, memories, globals };
+        instance.link(code).map_err(cause).map(|()| instance)
     }
 }

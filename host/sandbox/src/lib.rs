@@ -8,6 +8,7 @@
 //! A guest's only imports are those of `wit/federate.wit`: it has no file, socket or clock.
 
 mod abi;
+mod cache;
 mod describe;
 mod error;
 mod expose;

@@ -1,5 +1,6 @@
 //! From a component's bytes to a compiled model that can make federates.
 
+use std::path::PathBuf;
 use std::sync::Arc;
 
 use hermis_descriptor::Descriptor;
@@ -7,12 +8,17 @@ use wasmtime::{Config, Engine, Module};
 
 use crate::instance::Instance;
 use crate::wiring::{CoreItem, Lifted, Wiring};
-use crate::{Limits, LoadError, describe, expose, watchdog, world};
+use crate::{Limits, LoadError, cache, describe, expose, watchdog, world};
+
+/// wasmtime's usual guard and a few pages more. If memories lay a multiple of 2 MiB apart, all
+/// guests' stacks would compete for the same few entries of the TLB.
+const GUARD: u64 = (32 << 20) + 7 * 4096;
 
 /// Compiles models, and watches over their federates.
 pub struct Sandbox {
     engine: Engine,
     limits: Limits,
+    cache: Option<PathBuf>,
 }
 
 /// A compiled component.
@@ -42,19 +48,22 @@ impl Model {
 }
 
 impl Sandbox {
-    /// A sandbox whose federates each have these limits.
+    /// A sandbox whose federates each have these limits. It keeps compiled models in the folder
+    /// `cache`, if that is given and is private to this user.
     ///
     /// # Errors
     ///
     /// If wasmtime cannot run on this machine.
-    pub fn new(limits: Limits) -> Result<Self, LoadError> {
+    pub fn new(limits: Limits, cache: Option<PathBuf>) -> Result<Self, LoadError> {
         let mut config = Config::new();
         // These two make floating point give the same bits on every machine.
         config.cranelift_nan_canonicalization(true).relaxed_simd_deterministic(true);
         config.epoch_interruption(true).wasm_memory64(false).wasm_backtrace_max_frames(None);
+        // Copy-on-write images take three more mappings per memory, of the 65,530 that Linux allows.
+        config.memory_guard_size(GUARD).memory_init_cow(false);
         let engine = Engine::new(&config).map_err(|e| LoadError::Engine(format!("{e:#}")))?;
         watchdog::start_ticking(&engine).map_err(|e| LoadError::Engine(e.to_string()))?;
-        Ok(Self { engine, limits })
+        Ok(Self { engine, limits, cache })
     }
 
     /// Checks and compiles a component, and asks it to describe itself.
@@ -63,10 +72,22 @@ impl Sandbox {
     ///
     /// If it is not a component of the `federate` world that can be rolled back.
     pub fn load(&self, component: &[u8]) -> Result<Model, LoadError> {
-        world::check(component)?;
+        let entry = self.cache.as_ref().and_then(|folder| cache::Entry::new(folder, &self.engine, component));
+        // Only a component that has passed the checks is in the cache.
+        let cached = entry.as_ref().and_then(|entry| entry.read(&self.engine));
+        if cached.is_none() {
+            world::check(component)?;
+        }
         let wiring = Wiring::new(component)?;
-        let modules = wiring.modules.iter().map(|module| self.compile(module));
-        let modules = modules.collect::<Result<Vec<_>, _>>()?;
+        let modules = match cached.filter(|modules| modules.len() == wiring.modules.len()) {
+            Some(modules) => modules,
+            None => {
+                let modules = wiring.modules.iter().map(|module| self.compile(module));
+                let modules = modules.collect::<Result<Vec<_>, _>>()?;
+                entry.and_then(|entry| entry.write(&modules));
+                modules
+            }
+        };
         let steps = wiring.steps.iter().map(|step| {
             let module = &modules[step.module];
             let imports =
@@ -83,7 +104,7 @@ impl Sandbox {
             measures: wiring.export("measures")?,
         });
         let descriptor = Instance::new(&code, Arc::default()).and_then(|mut instance| {
-            instance.describe.call(&mut instance.store, None, (), describe::lift)
+            instance.export(&code.describe)?.call(&mut instance.store, None, (), describe::lift)
         });
         Ok(Model { code, descriptor: Arc::new(descriptor.map_err(LoadError::Undescribed)?) })
     }

@@ -96,7 +96,7 @@ pub(super) fn write(study: &Study, results: &Results, out: &mut impl Write) -> s
         out,
         "{messages} in {:.3} s, {} on {threads}",
         results.wall.as_secs_f64(),
-        results.mode
+        engine.mode
     )?;
     if engine.rollbacks > 0 {
         write!(out, " with {}", count(engine.rollbacks, "rollback"))?;

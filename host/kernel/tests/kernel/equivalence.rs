@@ -1,6 +1,7 @@
 //! Every mode commits exactly the history that the rules of time prescribe.
 
 use std::cell::Cell;
+use std::collections::HashSet;
 use std::num::NonZeroUsize;
 
 use hermis_kernel::{
@@ -18,9 +19,10 @@ const UNTIL: u64 = 300;
 
 /// Runs a network in legs, each up to its time with its own options.
 fn run(network: &Network, legs: &[(u64, Options)]) -> (Story, Option<Digest>, Statistics) {
-    let topology = topology(network.federates, &network.links);
+    let topology = topology(network.federates, &network.links, &network.conducts);
     let model = |id| Scrambler::new(network, id, topology.peers(FederateId(id)));
-    let models = (0..network.federates).map(model).collect();
+    let models: Vec<_> = (0..network.federates).map(model).collect();
+    let overheard: Vec<_> = models.iter().map(|model| model.overheard.clone()).collect();
     let mut records: Vec<Record> = Vec::new();
     let mut simulation =
         Simulation::start(topology.clone(), Limits::default(), models, &mut records).unwrap();
@@ -34,6 +36,18 @@ fn run(network: &Network, legs: &[(u64, Options)]) -> (Story, Option<Digest>, St
         Ok((readings, _)) => Ok(readings.iter().map(|readings| readings[0].value).collect()),
         Err(fault) => Err((fault.at, fault.federate.0)),
     };
+    if digest.is_some() {
+        let sent = records.iter().filter_map(|record| match &record.event {
+            Event::Sent(message) => Some((message.sender.0, word(message))),
+            _ => None,
+        });
+        let sent: HashSet<_> = sent.collect();
+        for heard in overheard.iter().flat_map(|words| words.lock().unwrap().clone()) {
+            let conduct = network.conducts.get(heard.0 as usize);
+            let discreet = conduct.is_some_and(|c| !c.rollback || !c.speculative_messages);
+            assert!(!discreet || sent.contains(&heard), "a speculative message leaked");
+        }
+    }
     let entry = |event| match event {
         Event::Sent(m) => {
             let (port, peer, arrival) = (m.port, m.peer, m.arrival);
@@ -53,13 +67,13 @@ fn options(mode: Mode, threads: usize, stress: Option<Stress>) -> Options {
 /// Checks random networks against the oracle, and adds up what the engine did.
 ///
 /// `PROPTEST_CASES` and `PROPTEST_RNG_SEED` make a longer or another search.
-fn check(legs: impl Fn(u64) -> Vec<(u64, Options)>) -> Statistics {
+fn check(mixed: bool, legs: impl Fn(u64) -> Vec<(u64, Options)>) -> Statistics {
     let mut config = Config { failure_persistence: None, ..Config::default() };
     if config.rng_seed == RngSeed::Random {
         config.rng_seed = RngSeed::Fixed(1);
     }
     let total = Cell::new(Statistics::default());
-    let outcome = TestRunner::new(config).run(&(networks(), any::<u64>()), |(network, seed)| {
+    let outcome = TestRunner::new(config).run(&(networks(mixed), any::<u64>()), |(network, seed)| {
         let expected = oracle::story(&network, UNTIL);
         let (story, digest, mut statistics) = run(&network, &legs(seed));
         let pairs = story.entries.iter().zip(&expected.entries);
@@ -68,6 +82,9 @@ fn check(legs: impl Fn(u64) -> Vec<(u64, Options)>) -> Statistics {
         prop_assert_eq!(story.end, expected.end);
         let reference = run(&network, &[(UNTIL, options(Mode::Sequential, 1, None))]);
         prop_assert_eq!(digest, reference.1);
+        if legs(seed).len() == 1 {
+            prop_assert_eq!(statistics.instants, reference.2.instants);
+        }
         statistics += total.get();
         total.set(statistics);
         Ok(())
@@ -79,7 +96,7 @@ fn check(legs: impl Fn(u64) -> Vec<(u64, Options)>) -> Statistics {
 
 #[test]
 fn sequential_follows_the_rules_under_any_slicing() {
-    check(|seed| {
+    check(false, |seed| {
         let stress =
             (seed % 2 == 0).then_some(Stress { seed, interleave: false, rollbacks: false });
         vec![(UNTIL, options(Mode::Sequential, 1, stress))]
@@ -89,7 +106,7 @@ fn sequential_follows_the_rules_under_any_slicing() {
 #[test]
 fn time_warp_follows_the_rules_under_any_interleaving() {
     // No rollback is forced here, so each one comes from a straggler or a cancel.
-    let total = check(|seed| {
+    let total = check(false, |seed| {
         let stress = Stress { seed, interleave: true, rollbacks: false };
         vec![(UNTIL, options(Mode::Optimistic, 2 + seed as usize % 4, Some(stress)))]
     });
@@ -100,7 +117,7 @@ fn time_warp_follows_the_rules_under_any_interleaving() {
 
 #[test]
 fn forced_rollbacks_change_nothing() {
-    let total = check(|seed| {
+    let total = check(false, |seed| {
         let stress = Stress { seed, interleave: seed % 2 == 0, rollbacks: true };
         vec![(UNTIL, options(Mode::Optimistic, 1 + seed as usize % 3, Some(stress)))]
     });
@@ -109,16 +126,51 @@ fn forced_rollbacks_change_nothing() {
 
 #[test]
 fn time_warp_follows_the_rules_on_real_threads() {
-    let total = check(|seed| vec![(UNTIL, options(Mode::Optimistic, 2 + seed as usize % 2, None))]);
+    let total = check(false, |seed| vec![(UNTIL, options(Mode::Optimistic, 2 + seed as usize % 2, None))]);
     assert!(total.rollbacks > 0, "{total:?}");
 }
 
 #[test]
+fn the_conservative_mode_follows_the_rules_with_no_snapshot() {
+    let total = check(false, |seed| {
+        let stress = (seed % 4 > 0).then_some(Stress { seed, interleave: true, rollbacks: false });
+        vec![(UNTIL, options(Mode::Conservative, 2 + seed as usize % 3, stress))]
+    });
+    assert_eq!((total.snapshots, total.rollbacks), (0, 0));
+    assert!(total.null_messages > 10_000, "{total:?}");
+}
+
+#[test]
+fn federates_may_opt_out_of_rollback_or_of_speculative_messages() {
+    let total = check(true, |seed| {
+        let stress = Stress { seed, interleave: true, rollbacks: seed % 2 == 0 };
+        vec![(UNTIL, options(Mode::Optimistic, 1 + seed as usize % 5, Some(stress)))]
+    });
+    assert!(total.rollbacks > 10_000 && total.cancelled > 1_000, "{total:?}");
+    check(true, |seed| vec![(UNTIL, options(Mode::Optimistic, 2 + seed as usize % 2, None))]);
+}
+
+#[test]
+fn any_memory_budget_is_enough() {
+    let [none, ample] = [0, 1 << 30].map(|memory| {
+        check(true, |seed| {
+            let stress = Some(Stress { seed, interleave: true, rollbacks: false });
+            let mode = if seed % 4 == 0 { Mode::Conservative } else { Mode::Optimistic };
+            vec![(UNTIL, Options { memory, ..options(mode, 3, stress) })]
+        })
+    });
+    assert!(none.rollbacks < ample.rollbacks / 2, "{none:?} {ample:?}");
+}
+
+#[test]
 fn a_run_can_go_on_in_another_mode() {
-    check(|seed| {
-        let stress = Some(Stress { seed, interleave: true, rollbacks: true });
-        let warp = options(Mode::Optimistic, 3, stress);
-        let plain = options(Mode::Sequential, 1, None);
-        vec![(1 + seed % 100, warp), (150, plain), (200, warp), (UNTIL, warp)]
+    check(true, |seed| {
+        let mut random = fastrand::Rng::with_seed(seed);
+        let modes = [Mode::Auto, Mode::Sequential, Mode::Conservative, Mode::Optimistic];
+        let leg = |until| {
+            let stress = Some(Stress { seed: random.u64(..), interleave: true, rollbacks: true });
+            (until, options(modes[random.usize(..4)], random.usize(1..5), stress))
+        };
+        [1 + seed % 100, 130, 131, 200, 250, UNTIL].map(leg).into()
     });
 }

@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use hermis_kernel::{Carrier, Direction, Duration, Endpoint, Payload, Topology};
+use hermis_kernel::{Carrier, Conduct, Direction, Duration, Endpoint, FederateId, Payload, Topology};
 use proptest::prelude::*;
 
 /// Every federate has these ports. The last is batched.
@@ -21,6 +21,8 @@ pub(crate) struct Link {
 pub(crate) struct Network {
     pub(crate) federates: u32,
     pub(crate) links: Vec<Link>,
+    /// Empty if no federate opts out of anything.
+    pub(crate) conducts: Vec<Conduct>,
     pub(crate) seed: u64,
     /// One instant in this many fails.
     pub(crate) fault_rarity: Option<u64>,
@@ -47,7 +49,7 @@ impl Link {
     }
 }
 
-pub(crate) fn topology(federates: u32, links: &[Link]) -> Arc<Topology> {
+pub(crate) fn topology(federates: u32, links: &[Link], conducts: &[Conduct]) -> Arc<Topology> {
     let ports = || (0..PORTS).map(|port| port == BATCHED).collect();
     let mut topology = Topology::new((0..federates).map(|id| (format!("f{id}"), ports())));
     for link in links {
@@ -61,6 +63,7 @@ pub(crate) fn topology(federates: u32, links: &[Link]) -> Arc<Topology> {
         assert!(!topology.joined(&link.ends[0], &link.ends[1]));
         topology.link(&link.ends[0], &link.ends[1], &way(0), &way(1));
     }
+    (0..).zip(conducts).for_each(|(id, conduct)| topology.set_conduct(FederateId(id), *conduct));
     Arc::new(topology)
 }
 
@@ -78,12 +81,12 @@ fn link(federates: u32) -> impl Strategy<Value = Link> {
     })
 }
 
-pub(crate) fn networks() -> impl Strategy<Value = Network> {
+pub(crate) fn networks(mixed: bool) -> impl Strategy<Value = Network> {
     let parts = (2..9u32).prop_flat_map(|federates| {
         let links = prop::collection::vec(link(federates), 1..14);
         (Just(federates), links, any::<u64>(), prop::option::weighted(0.3, 200..3000u64))
     });
-    parts.prop_map(|(federates, mut links, seed, fault_rarity)| {
+    parts.prop_map(move |(federates, mut links, seed, fault_rarity)| {
         let mut taken = Vec::new();
         links.retain(|link| {
             let pairs = link.pairs();
@@ -92,6 +95,9 @@ pub(crate) fn networks() -> impl Strategy<Value = Network> {
             taken.extend(pairs.into_iter().filter(|_| fresh));
             fresh
         });
-        Network { federates, links, seed, fault_rarity }
+        let mut random = fastrand::Rng::with_seed(seed);
+        let conduct = |_| Conduct { rollback: random.u8(..3) > 0, speculative_messages: random.bool() };
+        let conducts = (0..federates).filter(|_| mixed).map(conduct).collect();
+        Network { federates, links, conducts, seed, fault_rarity }
     })
 }

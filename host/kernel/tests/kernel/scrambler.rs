@@ -1,6 +1,7 @@
 //! A model whose every act depends on all that it has seen, so that no wrong order can hide.
 
 use std::collections::BTreeSet;
+use std::sync::{Arc, Mutex};
 
 use hermis_kernel::{Cause, Context, Duration, Federate, Instant, Message, Reading};
 
@@ -29,13 +30,18 @@ pub(crate) struct Scrambler {
     timers: BTreeSet<Instant>,
     peers: Vec<u32>,
     fault_rarity: Option<u64>,
+    may_roll_back: bool,
+    /// Every sender and word that it has been given, whatever was undone later.
+    pub(crate) overheard: Arc<Mutex<Vec<(u32, u64)>>>,
 }
 
 impl Scrambler {
     pub(crate) fn new(network: &Network, id: u32, peers: Vec<u32>) -> Self {
         let state = network.seed ^ u64::from(id);
         let timers = BTreeSet::from([Instant::new(state % 3, 0)]);
-        Self { state, timers, peers, fault_rarity: network.fault_rarity }
+        let may_roll_back = network.conducts.get(id as usize).is_none_or(|c| c.rollback);
+        let (fault_rarity, overheard) = (network.fault_rarity, Arc::default());
+        Self { state, timers, peers, fault_rarity, may_roll_back, overheard }
     }
 
     /// Mixes a word into the state, and draws from it.
@@ -112,6 +118,8 @@ impl Federate for Scrambler {
             peer: m.peer,
             word: word(m),
         };
+        let from_others = inbox.iter().filter(|m| m.sender != m.receiver);
+        self.overheard.lock().unwrap().extend(from_others.map(|m| (m.sender.0, word(m))));
         let mut inbox: Vec<_> = inbox.iter().map(arrival).collect();
         loop {
             for act in self.run(context.now(), &std::mem::take(&mut inbox)) {
@@ -137,8 +145,8 @@ impl Federate for Scrambler {
     }
 
     fn save(&mut self, _: Option<&Self>) -> (Self, usize) {
-        // Large enough that some runs meet the memory budget.
-        (self.clone(), 64 << 10)
+        assert!(self.may_roll_back, "it has opted out of rollback");
+        (self.clone(), 1 << 10)
     }
 
     fn restore(&mut self, snapshot: &Self) -> Result<(), Cause> {

@@ -16,11 +16,17 @@ pub(super) struct Window {
     waited: RealTime,
     wasted: RealTime,
     samples: u32,
+    /// Until the first rollback it grows fast, since its first width is only a guess.
+    eager: bool,
 }
 
 impl Window {
     pub(super) fn new(width: u64) -> Self {
-        Self { width, waited: RealTime::ZERO, wasted: RealTime::ZERO, samples: 0 }
+        Self { width, waited: RealTime::ZERO, wasted: RealTime::ZERO, samples: 0, eager: true }
+    }
+
+    pub(super) fn width(&self) -> u64 {
+        self.width
     }
 
     /// The first instant outside the window.
@@ -35,10 +41,12 @@ impl Window {
         gvt.after(Duration(self.width / 2))
     }
 
-    /// Notes time spent with work to do, but outside the window.
-    pub(super) fn waited(&mut self, time: RealTime) {
+    /// Notes time spent with work to do, but outside the window, and whether the wait is new.
+    pub(super) fn waited(&mut self, time: RealTime, new: bool) {
         self.waited += time;
-        self.adjust();
+        if new {
+            self.adjust();
+        }
     }
 
     /// Notes time spent on a rollback.
@@ -56,11 +64,15 @@ impl Window {
         if self.samples < SAMPLE {
             return;
         }
-        let width = if self.wasted > self.waited {
-            self.width - self.width / 4
+        let width = if self.wasted > 4 * self.waited {
+            self.width.div_ceil(2)
+        } else if self.wasted > self.waited {
+            self.width - self.width / 8
+        } else if self.wasted.is_zero() && self.eager {
+            self.width.saturating_mul(2)
         } else {
-            self.width.saturating_add(self.width / 4 + 1)
+            self.width.saturating_add(self.width / 8 + 1)
         };
-        *self = Self::new(width);
+        *self = Self { eager: self.eager && self.wasted.is_zero(), ..Self::new(width) };
     }
 }

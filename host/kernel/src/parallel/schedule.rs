@@ -33,7 +33,7 @@ pub(super) fn threads<F: Federate>(
 
 fn work<F: Federate>(worker: &mut Worker<'_, '_, F>, abandoned: &AtomicBool) -> Result<(), Fault> {
     let guard = Abandon(abandoned);
-    let (mut tries, mut throttled) = (0, None);
+    let (mut tries, mut waiting) = (0, None);
     while !abandoned.load(Ordering::Relaxed) {
         if worker.learn() {
             tries = 0;
@@ -42,25 +42,33 @@ fn work<F: Federate>(worker: &mut Worker<'_, '_, F>, abandoned: &AtomicBool) -> 
             break;
         }
         let wanted = worker.reporter.is_wanted();
-        worker.drain()?;
+        if wanted || !worker.can_coast() {
+            worker.drain()?;
+            worker.announce();
+        }
         if wanted {
             worker.report();
         }
         match worker.step()? {
             Step::Ran => {
+                worker.announce();
                 tries = 0;
-                if let Some(since) = throttled.take() {
-                    worker.window.waited(Instant::elapsed(&since));
-                }
             }
             step => {
-                if step == Step::Throttled {
-                    throttled.get_or_insert_with(Instant::now);
+                // Each try is charged, since the reason to wait and the federate may change.
+                if worker.times(step) {
+                    let now = Instant::now();
+                    worker.waited(waiting.replace(now).map(|since| now - since), step);
                 }
                 tries += 1;
+                if tries % 32 == 0 {
+                    worker.reporter.open();
+                }
                 pause(tries);
+                continue;
             }
         }
+        waiting = None;
     }
     std::mem::forget(guard);
     Ok(())
@@ -91,7 +99,9 @@ pub(super) fn interleave<F: Federate>(
             match random.u8(..16) {
                 _ if worker.finished => break,
                 0..3 => drop(worker.receive()?),
-                3..5 => drop(worker.cancel()?),
+                3 => drop(worker.cancel()?),
+                4 if random.bool() => worker.catch_up()?,
+                4 => worker.announce(),
                 5..7 => drop(worker.learn()),
                 7..10 if std::mem::take(ready) => worker.report(),
                 7..10 if worker.reporter.is_wanted() => {
@@ -103,7 +113,7 @@ pub(super) fn interleave<F: Federate>(
                 _ if worker.backlog() > 16 => worker.drain()?,
                 _ => {
                     if worker.step()? == Step::Throttled {
-                        worker.window.waited(Duration::from_nanos(1));
+                        worker.window.waited(Duration::from_nanos(1), true);
                     }
                 }
             }

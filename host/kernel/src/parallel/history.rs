@@ -1,12 +1,14 @@
 //! What one federate has done since its oldest snapshot, and how to undo it.
 
 use super::packet::Cancel;
-use crate::context::Outgoing;
+use crate::context::{ENTRY_BYTES, Outgoing, Sender};
 use crate::digest::Chain;
 use crate::mailbox::Poll;
 use crate::node::Node;
 use crate::options::Slice;
 use crate::{Cause, Context, Fault, Federate, FederateId, Instant, Message, Record};
+
+const KEPT: &str = "a snapshot before GVT is always kept";
 
 /// A call to `advance`, as needed to repeat it.
 #[derive(Clone, Copy)]
@@ -23,6 +25,8 @@ struct Sent {
     arrival: Instant,
     receiver: FederateId,
     before: Chain,
+    /// Of its payload, which may still be waiting for its receiver.
+    bytes: u32,
 }
 
 struct Saved<S> {
@@ -33,6 +37,7 @@ struct Saved<S> {
     read: usize,
     last: Instant,
     next: Instant,
+    instants: u64,
 }
 
 /// Each list is in the order of time.
@@ -57,49 +62,47 @@ impl<S> History<S> {
         }
     }
 
-    /// How many calls a rollback to now would replay, or `None` before the first snapshot.
-    #[inline]
-    pub(super) fn unsaved_calls(&self) -> Option<usize> {
-        self.snapshots.last().map(|saved| self.calls.len() - saved.calls)
+    pub(super) fn snapshots(&self) -> usize {
+        self.snapshots.len()
     }
 
     /// Takes a snapshot, and gives its size.
     pub(super) fn save<F: Federate<Snapshot = S>>(&mut self, node: &mut Node<F>) -> usize {
         let (state, bytes) = node.federate.save(self.snapshots.last().map(|saved| &saved.state));
         let (calls, read) = (self.calls.len(), self.read.len());
-        self.snapshots.push(Saved { state, bytes, calls, read, last: node.last, next: node.next });
+        let Node { last, next, instants, .. } = *node;
+        self.snapshots.push(Saved { state, bytes, calls, read, last, next, instants });
         bytes
     }
 
-    /// Takes the delivery at `at` from the mailbox, and gives its size.
-    #[inline]
-    pub(super) fn take_inbox<F>(&mut self, node: &mut Node<F>, at: Instant) -> usize {
-        let start = self.read.len();
-        node.mailbox.take(at, &mut self.read, |poll| self.polled.push(poll));
-        self.read.len() - start
-    }
-
-    /// Runs a slice with the inbox just taken, and gives the bytes that it adds to the history.
-    /// Its messages are left in the context.
+    /// Takes the delivery at `at`, and runs the slice that `slice` then gives. Gives the bytes
+    /// kept for replaying it. Its messages and records are left in the context.
     #[inline]
     pub(super) fn advance<F: Federate>(
         &mut self,
         node: &mut Node<F>,
         context: &mut Context,
-        slice: Slice,
-        inbox: usize,
+        at: Instant,
+        slice: impl FnOnce(&Node<F>) -> Slice,
     ) -> usize {
-        node.advance(context, slice, &self.read[self.read.len() - inbox..]);
-        self.calls.push(Call { at: slice.at, last: node.last, inbox: inbox as u32 });
+        let start = self.read.len();
+        node.mailbox.take(at, &mut self.read, |poll| self.polled.push(poll));
+        let inbox = &self.read[start..];
+        node.advance(context, slice(node), inbox);
+        self.calls.push(Call { at, last: node.last, inbox: inbox.len() as u32 });
         for Outgoing { sent, before, message } in &context.outgoing {
             let (arrival, receiver) = (message.arrival, message.receiver);
-            self.sent.push(Sent { at: *sent, arrival, receiver, before: *before });
+            self.sent.push(Sent { at: *sent, arrival, receiver, before: *before, bytes: message.payload.len() as u32 });
         }
-        let entries = 1 + context.outgoing.len() + context.records.len();
-        if !context.records.is_empty() {
-            self.records.append(&mut context.records);
+        let payloads: usize = inbox.iter().map(|message| message.payload.len()).sum();
+        size_of::<Call>() + size_of_val(inbox) + payloads
+    }
+
+    #[inline]
+    pub(super) fn keep_records(&mut self, records: &mut Vec<Record>) {
+        if !records.is_empty() {
+            self.records.append(records);
         }
-        entries * ENTRY_BYTES
     }
 
     /// The instant, already run, at which the federate should have been given this message.
@@ -129,15 +132,11 @@ impl<S> History<S> {
         point
     }
 
-    /// Undoes every instant from `point` on, which is after [`Instant::ZERO`] and has been run.
-    /// Adds one cancel per receiver of undone messages, and gives the number of those messages.
-    pub(super) fn roll_back<F: Federate<Snapshot = S>>(
-        &mut self,
-        node: &mut Node<F>,
-        context: &mut Context,
-        point: Instant,
-        cancels: &mut Vec<Cancel>,
-    ) -> Result<usize, Fault> {
+    /// Forgets every instant from `point` on, which is after [`Instant::ZERO`] and has been run.
+    /// Gives a cancel for each receiver of what was sent since, with the number that it voids.
+    ///
+    /// [`Self::restore`] and [`Self::replay`] must follow.
+    pub(super) fn undo<F>(&mut self, node: &mut Node<F>, point: Instant) -> Vec<(Cancel, usize)> {
         while let Some(call) = self.calls.pop_if(|call| call.at >= point) {
             let inbox = self.read.drain(self.read.len() - call.inbox as usize..);
             inbox.for_each(|message| node.mailbox.put(message));
@@ -149,40 +148,34 @@ impl<S> History<S> {
         while self.records.pop_if(|record| record.at >= point).is_some() {}
         while self.snapshots.pop_if(|saved| saved.last >= point).is_some() {}
         node.sender.rollbacks += 1;
-        let cancelled = self.unsend(node, point, cancels);
 
-        context.muted = true;
-        self.replay(node, context, point);
-        context.muted = false;
-        node.fault().map_or(Ok(cancelled), Err)
-    }
-
-    fn unsend<F>(&mut self, node: &mut Node<F>, point: Instant, out: &mut Vec<Cancel>) -> usize {
-        let kept = self.sent.partition_point(|sent| sent.at < point);
-        let undone = &mut self.sent[kept..];
-        let Some(first) = undone.first() else { return 0 };
-        node.sender.chain = first.before;
+        let mut undone = self.sent.split_off(self.sent.partition_point(|sent| sent.at < point));
+        node.sender.chain = undone.first().map_or(node.sender.chain, |first| first.before);
         undone.sort_unstable_by_key(|sent| (sent.receiver, sent.arrival));
-        out.extend(undone.chunk_by(|a, b| a.receiver == b.receiver).map(|sent| Cancel {
-            sender: node.sender.id,
-            receiver: sent[0].receiver,
-            rollbacks: node.sender.rollbacks,
-            serial: node.sender.chain.length,
-            earliest: sent[0].arrival,
-        }));
-        self.sent.drain(kept..).len()
+        let Sender { id: sender, rollbacks, chain, .. } = node.sender;
+        let cancel = |sent: &[Sent]| {
+            let Sent { receiver, arrival: earliest, .. } = sent[0];
+            (Cancel { sender, receiver, rollbacks, serial: chain.length, earliest }, sent.len())
+        };
+        undone.chunk_by(|a, b| a.receiver == b.receiver).map(cancel).collect()
     }
 
-    /// Restores the last snapshot and repeats the calls since, cutting the last short of `point`.
-    fn replay<F: Federate<Snapshot = S>>(
+    /// Puts the federate back to the last snapshot.
+    pub(super) fn restore<F: Federate<Snapshot = S>>(&self, node: &mut Node<F>) {
+        let saved = self.snapshots.last().expect(KEPT);
+        node.fault = node.federate.restore(&saved.state).err().map(Box::new);
+        (node.last, node.next, node.instants) = (saved.last, saved.next, saved.instants);
+    }
+
+    /// Repeats the calls since the last snapshot, cutting the last one short of `point`.
+    pub(super) fn replay<F: Federate>(
         &mut self,
         node: &mut Node<F>,
         context: &mut Context,
         point: Instant,
-    ) {
-        let saved = self.snapshots.last().expect("a snapshot before GVT is always kept");
-        node.fault = node.federate.restore(&saved.state).err().map(Box::new);
-        (node.last, node.next) = (saved.last, saved.next);
+    ) -> Result<(), Fault> {
+        let saved = self.snapshots.last().expect(KEPT);
+        context.muted = true;
         let mut read = &self.read[saved.read..];
         for call in &mut self.calls[saved.calls..] {
             let mut inbox = read.split_off(..call.inbox as usize).expect("its inbox is kept");
@@ -197,6 +190,8 @@ impl<S> History<S> {
             }
             call.last = node.last;
         }
+        context.muted = false;
+        node.fault().map_or(Ok(()), Err)
     }
 
     /// Frees what no rollback can reach, and moves the records before `gvt` to `committed`.
@@ -215,11 +210,14 @@ impl<S> History<S> {
                 (saved.calls, saved.read) = (saved.calls - calls, saved.read - read);
             }
         }
-        let calls = self.calls.iter().rev().take_while(|call| call.last >= gvt).count();
-        let snapshots: usize = self.snapshots.iter().skip(1).map(|saved| saved.bytes).sum();
-        (calls + self.sent.len() + self.records.len()) * ENTRY_BYTES + snapshots
+        let (mut calls, mut read) = (0, 0);
+        for call in self.calls.iter().rev().take_while(|call| call.last >= gvt) {
+            (calls, read) = (calls + 1, read + call.inbox as usize);
+        }
+        let payloads = self.read.iter().rev().take(read).map(|message| message.payload.len());
+        let snapshots = self.snapshots.iter().skip(1).map(|saved| saved.bytes);
+        let sent = self.sent.iter().map(|sent| sent.bytes as usize);
+        (calls + self.sent.len() + self.records.len()) * ENTRY_BYTES
+            + payloads.chain(snapshots).chain(sent).sum::<usize>()
     }
 }
-
-/// About what a call, a message or a record costs to keep.
-const ENTRY_BYTES: usize = 128;

@@ -1,0 +1,183 @@
+//! A run as a series of legs, between which the mode and the placement may change.
+//!
+//! At the end of a leg all federates stand at one committed time with nothing in speculation, so
+//! the next leg may be in any mode. The mode `auto` uses this to try each for a few milliseconds.
+
+use std::collections::BTreeMap;
+use std::time::Duration as RealTime;
+
+use crate::journal::Journal;
+use crate::meter::Metering;
+use crate::node::Node;
+use crate::parallel::Layout;
+use crate::placement::Graph;
+use crate::{
+    Context, Duration, Fault, Federate, Instant, Mode, Options, Statistics, parallel, sequential,
+};
+
+/// How long a trial lasts, and how much longer for each federate that it must set up.
+const TRIAL: RealTime = RealTime::from_millis(6);
+const TRIAL_PER_FEDERATE: RealTime = RealTime::from_micros(10);
+/// The fewest trials' worth of run that must be left for a round of trials to pay.
+const WORTH_TRYING: u64 = 16;
+
+/// How a leg went.
+#[derive(Clone, Copy)]
+struct Lap {
+    mode: Mode,
+    /// In microseconds of simulated time.
+    span: u64,
+    instants: u64,
+    wall: RealTime,
+}
+
+impl Lap {
+    fn speed(&self) -> f64 {
+        self.instants as f64 / self.wall.as_secs_f64().max(1e-9)
+    }
+
+    /// The span that would take `wall` at this lap's pace.
+    fn span_for(&self, wall: RealTime) -> u64 {
+        (self.span as f64 * wall.as_secs_f64() / self.wall.as_secs_f64().max(1e-9)) as u64 + 1
+    }
+}
+
+/// Why there is no next leg.
+enum Over {
+    /// The run has reached its end, or a fault that is left in its node.
+    Ended,
+    Broken(Fault),
+}
+
+pub(crate) struct Course<'a, 'j, F> {
+    nodes: &'a mut [Node<F>],
+    context: &'a mut Context,
+    journal: &'a mut Journal<'j>,
+    options: &'a Options,
+    layout: Layout,
+    now: u64,
+    until: u64,
+    /// The instants run in each mode.
+    shares: BTreeMap<Mode, u64>,
+    statistics: Statistics,
+}
+
+impl<'a, 'j, F: Federate> Course<'a, 'j, F> {
+    pub(crate) fn new(
+        nodes: &'a mut [Node<F>],
+        context: &'a mut Context,
+        journal: &'a mut Journal<'j>,
+        options: &'a Options,
+        span: std::ops::Range<Duration>,
+    ) -> Self {
+        let layout = Layout::new(nodes.len(), options.threads.get());
+        let (now, until) = (span.start.0, span.end.0.max(span.start.0));
+        let (shares, statistics) = Default::default();
+        Self { nodes, context, journal, options, layout, now, until, shares, statistics }
+    }
+
+    /// Runs to the end, or to a fault that is left in its node.
+    pub(crate) fn run(mut self) -> Result<Statistics, Fault> {
+        let Err(over) = match (self.options.mode, self.options.stress) {
+            (Mode::Auto, _) if self.layout.threads() > 1 => self.race(),
+            (Mode::Auto | Mode::Sequential, _) => self.finish(Mode::Sequential),
+            (mode, Some(stress)) => {
+                fastrand::Rng::with_seed(stress.seed).shuffle(&mut self.layout.workers);
+                self.finish(mode)
+            }
+            (mode, None) => self.settle(mode),
+        };
+        if let Over::Broken(fault) = over {
+            return Err(fault);
+        }
+        let most = self.shares.into_iter().rev().max_by_key(|(_, instants)| *instants);
+        let mode = most.map_or(Mode::Sequential, |(mode, _)| mode);
+        let threads = if mode == Mode::Sequential { 1 } else { self.layout.threads() };
+        Ok(Statistics { mode, threads, ..self.statistics })
+    }
+
+    fn instants(&self) -> u64 {
+        self.nodes.iter().map(|node| node.instants).sum()
+    }
+
+    /// Runs a leg, and samples its loads and traffic if asked to `survey`.
+    fn leg(&mut self, mode: Mode, span: u64, survey: bool) -> Result<Lap, Over> {
+        self.context.meter.metering = match (self.options.profile, survey) {
+            (true, _) => Metering::Profile,
+            (false, true) => Metering::Survey,
+            (false, false) => Metering::Off,
+        };
+        let span = span.max(1).min(self.until - self.now);
+        self.now += span;
+        let (end, before) = (Instant::new(self.now, 0), self.instants());
+        let (options, began) = (Options { mode, ..*self.options }, std::time::Instant::now());
+        if mode == Mode::Sequential {
+            sequential::run(self.nodes, end, self.context, self.journal, options.stress);
+        } else {
+            let ran = parallel::run(self.nodes, end, self.context, self.journal, &options, &mut self.layout);
+            self.statistics += ran.map_err(Over::Broken)?;
+        }
+        let lap = Lap { mode, span, wall: began.elapsed(), instants: self.instants() - before };
+        *self.shares.entry(mode).or_default() += lap.instants;
+        if self.now == self.until || self.nodes.iter().any(|node| node.fault.is_some()) {
+            return Err(Over::Ended);
+        }
+        Ok(lap)
+    }
+
+    fn finish(&mut self, mode: Mode) -> Result<std::convert::Infallible, Over> {
+        self.leg(mode, u64::MAX, false).and(Err(Over::Ended))
+    }
+
+    fn place(&mut self) {
+        let graph = Graph::measured(self.nodes.iter().map(|node| node.instants), &self.context.meter);
+        let workers = self.layout.threads();
+        graph.place(&mut self.layout.workers, workers);
+    }
+
+    /// Keeps to one parallel mode, and places the federates anew after two short legs.
+    fn settle(&mut self, mode: Mode) -> Result<std::convert::Infallible, Over> {
+        if (2..self.nodes.len()).contains(&self.layout.threads()) {
+            for share in [512, 32] {
+                self.leg(mode, (self.until - self.now) / share, true)?;
+                self.place();
+            }
+        }
+        self.finish(mode)
+    }
+
+    /// Runs ever longer legs until one lasts long enough to judge by. It gives up on a mode that
+    /// is far below the speed to `beat`.
+    fn try_mode(&mut self, mode: Mode, mut span: u64, wall: RealTime, beat: f64) -> Result<Lap, Over> {
+        loop {
+            let lap = self.leg(mode, span, mode == Mode::Sequential)?;
+            if lap.wall > wall / 2 || lap.wall > wall / 8 && lap.speed() < beat / 2.0 {
+                return Ok(lap);
+            }
+            // The load may change with time, so do not trust the pace of a short leg far.
+            span = lap.span_for(wall).min(span.saturating_mul(4));
+        }
+    }
+
+    /// Tries each mode and runs the fastest for a while, each time for longer than the last.
+    fn race(&mut self) -> Result<std::convert::Infallible, Over> {
+        let trial = TRIAL + TRIAL_PER_FEDERATE * self.nodes.len() as u32;
+        let mut best = self.try_mode(Mode::Sequential, (self.until - self.now) >> 24 | 1, trial, 0.0)?;
+        let mut stint = 48 * trial;
+        loop {
+            let span = best.span_for(trial);
+            if (self.until - self.now) / span >= WORTH_TRYING {
+                self.place();
+                let holder = best.mode;
+                for mode in [Mode::Sequential, Mode::Conservative, Mode::Optimistic] {
+                    if mode != holder {
+                        let lap = self.try_mode(mode, span / 8 + 1, trial, best.speed())?;
+                        best = if lap.speed() > best.speed() { lap } else { best };
+                    }
+                }
+            }
+            best = self.leg(best.mode, best.span_for(stint), false)?;
+            stint = (3 * best.wall).clamp(48 * trial, 4096 * trial);
+        }
+    }
+}

@@ -1,0 +1,239 @@
+//! One worker, and its part in GVT. A scheduler calls its steps in any order.
+
+mod receive;
+mod run;
+
+use std::collections::VecDeque;
+
+use crossbeam_channel::Receiver;
+pub(super) use run::Step;
+
+use super::Shared;
+use super::gvt::Reporter;
+use super::history::History;
+use super::null::{Promise, Watch};
+use super::pace::Pace;
+use super::packet::{Cancel, Packet};
+use super::window::Window;
+use crate::agenda::Agenda;
+use crate::context::Outgoing;
+use crate::meter::Meter;
+use crate::node::Node;
+use crate::{Context, Fault, Federate, FederateId, Instant, Mode, Record, Statistics};
+
+/// A logical process: a federate, and its means of going back.
+struct Process<'a, F: Federate> {
+    node: &'a mut Node<F>,
+    /// Whether it runs only what is safe.
+    cautious: bool,
+    /// Absent if it has always been cautious.
+    past: Option<(History<F::Snapshot>, Pace)>,
+    /// If it sends no speculative messages, those that wait to be safe.
+    withheld: Option<Box<Withheld>>,
+}
+
+type Withheld = VecDeque<Outgoing>;
+
+/// The memory that work beyond GVT takes up.
+struct Holdings {
+    budget: usize,
+    /// An upper bound, made exact at each fossil collection.
+    bytes: usize,
+    /// What cautious federates have sent, in lots: the last instant of each, and its bytes.
+    lots: Vec<(Instant, usize)>,
+    open_lot: (Instant, usize),
+}
+
+pub(super) struct Worker<'a, 'j, F: Federate> {
+    index: usize,
+    shared: &'a Shared<'a, 'j>,
+    processes: Vec<Process<'a, F>>,
+    agenda: Agenda,
+    /// When each process sent its first withheld message. Absent if none withholds any.
+    withholding: Option<Agenda>,
+    context: Context,
+    inlet: Receiver<Packet>,
+    /// Cancels for its own federates, which wait here so that rollbacks do not nest.
+    cancels: VecDeque<Cancel>,
+    /// Records that no rollback can undo.
+    records: Vec<Record>,
+    pub(super) reporter: Reporter<'a>,
+    watch: Watch<'a>,
+    promise: Promise,
+    pub(super) window: Window,
+    gvt: Instant,
+    pub(super) finished: bool,
+    /// How many of its federates hold a fault.
+    faults: usize,
+    held: Holdings,
+    calls_since_round: usize,
+    calls_since_collection: usize,
+    /// For the profile: what it last reported, and when it last learnt GVT.
+    laggard: Option<((Instant, usize), std::time::Instant)>,
+    stress: Option<fastrand::Rng>,
+    statistics: Statistics,
+}
+
+impl<'a, 'j, F: Federate> Worker<'a, 'j, F> {
+    pub(super) fn new(
+        index: usize,
+        nodes: Vec<&'a mut Node<F>>,
+        inlet: Receiver<Packet>,
+        context: Context,
+        shared: &'a Shared<'a, 'j>,
+        watch: Watch<'a>,
+        window: Window,
+    ) -> Self {
+        let options = shared.options;
+        let agenda = Agenda::new(nodes.iter().map(|node| node.due()));
+        let processes = nodes.into_iter().map(|node| {
+            let conduct = shared.topology.conduct(node.sender.id);
+            let optimistic = options.mode == Mode::Optimistic && conduct.rollback;
+            Process {
+                cautious: !optimistic,
+                past: optimistic.then(|| (History::new(), Pace::new(node.instants))),
+                withheld: (optimistic && !conduct.speculative_messages).then(Box::default),
+                node,
+            }
+        });
+        let processes: Vec<_> = processes.collect();
+        let withholds = processes.iter().any(|process| process.withheld.is_some());
+        let budget = options.memory / shared.channels.len();
+        Self {
+            index,
+            shared,
+            agenda,
+            withholding: withholds.then(|| Agenda::new(processes.iter().map(|_| Instant::NEVER))),
+            processes,
+            context,
+            inlet,
+            cancels: VecDeque::new(),
+            records: Vec::new(),
+            reporter: Reporter::new(&shared.rounds, index),
+            watch,
+            promise: Promise::NONE,
+            window,
+            gvt: Instant::ZERO,
+            finished: false,
+            faults: 0,
+            held: Holdings { budget, bytes: 0, lots: Vec::new(), open_lot: (Instant::ZERO, 0) },
+            calls_since_round: 0,
+            calls_since_collection: 0,
+            laggard: options.profile.then(|| ((Instant::NEVER, 0), std::time::Instant::now())),
+            stress: options.stress.map(|s| fastrand::Rng::with_seed(s.seed ^ index as u64)),
+            statistics: Statistics::default(),
+        }
+    }
+
+    /// The worker of a federate, and its index there.
+    #[inline]
+    fn home(&self, federate: FederateId) -> (usize, usize) {
+        let (worker, index) = self.shared.homes[federate.index()];
+        (worker as usize, index as usize)
+    }
+
+    #[inline]
+    fn post(&mut self, worker: usize, packet: Packet) {
+        let instant = packet.instant();
+        // Every worker keeps its end of the channel until all have stopped.
+        let _ = self.shared.channels[worker].send(packet);
+        self.reporter.note_sent(instant);
+    }
+
+    #[inline]
+    fn first_withheld(&self) -> Instant {
+        self.withholding.as_ref().map_or(Instant::NEVER, |withholding| withholding.first().0)
+    }
+
+    /// The first instant at which it has anything to run, cancel or let go.
+    #[inline]
+    fn pending(&self) -> Instant {
+        let cancels = self.cancels.iter().map(|cancel| cancel.earliest);
+        cancels.fold(self.agenda.first().0.min(self.first_withheld()), Instant::min)
+    }
+
+    /// Sends a null message, if there is news.
+    #[inline]
+    pub(super) fn announce(&mut self) {
+        if self.shared.clocks.is_some() {
+            let quiet = self.pending().min(self.promise.sealed);
+            self.statistics.null_messages += u64::from(self.watch.announce(quiet));
+        }
+    }
+
+    /// Reports in the open round. The channel must have been emptied since it was seen open.
+    pub(super) fn report(&mut self) {
+        let failed = self.processes.iter().filter(|process| process.node.fault.is_some());
+        let fault = failed.take(self.faults).map(|process| process.node.last).min();
+        self.reporter.report(self.pending(), fault.unwrap_or(Instant::NEVER));
+        self.calls_since_round = 0;
+        if let Some((first, _)) = &mut self.laggard {
+            *first = self.agenda.first();
+        }
+    }
+
+    /// Takes in the outcome of a round, if one has ended. True if GVT has moved.
+    #[inline]
+    pub(super) fn learn(&mut self) -> bool {
+        let Some(outcome) = self.reporter.outcome() else { return false };
+        let moved = outcome.gvt > self.gvt;
+        self.gvt = self.gvt.max(outcome.gvt);
+        self.finished = outcome.failed || outcome.gvt >= self.shared.end;
+        self.statistics.gvt_rounds += u64::from(self.index == 0);
+        if let Some(((at, index), since)) = &mut self.laggard {
+            let round = std::mem::replace(since, std::time::Instant::now()).elapsed();
+            if *at == outcome.gvt && !self.finished {
+                self.context.meter.usage(self.processes[*index].node.sender.id).holding_gvt += round;
+            }
+        }
+        let due = match &mut self.stress {
+            Some(random) => random.usize(..self.processes.len()) < 4,
+            None => self.calls_since_collection >= 256 + 8 * self.processes.len(),
+        };
+        if self.finished || moved && (due || self.held.bytes > self.held.budget) {
+            self.collect();
+        }
+        moved
+    }
+
+    /// Fossil collection.
+    fn collect(&mut self) {
+        let (gvt, held) = (self.gvt, &mut self.held);
+        held.lots.push(std::mem::replace(&mut held.open_lot, (Instant::ZERO, 0)));
+        held.lots.retain(|(last, _)| *last >= gvt);
+        held.bytes = held.lots.iter().map(|(_, bytes)| bytes).sum();
+        for (history, _) in self.processes.iter_mut().filter_map(|process| process.past.as_mut()) {
+            held.bytes += history.collect(gvt, &mut self.records);
+        }
+        self.shared.commit(self.index, &mut self.records, gvt);
+        self.calls_since_collection = 0;
+        if held.bytes > held.budget / 2 {
+            self.window.halve();
+        }
+    }
+
+    /// Charges a part of a wait, or notes that one begins, to the federate that is due first.
+    pub(super) fn waited(&mut self, time: Option<std::time::Duration>, step: Step) {
+        if step == Step::Throttled {
+            self.window.waited(time.unwrap_or_default(), time.is_none());
+        }
+        let (at, index) = self.agenda.first();
+        if self.shared.options.profile && at < self.shared.end {
+            let usage = self.context.meter.usage(self.processes[index].node.sender.id);
+            usage.waiting += time.unwrap_or_default();
+        }
+    }
+
+    /// Whether waits are worth timing.
+    pub(super) fn times(&self, step: Step) -> bool {
+        step == Step::Throttled || self.shared.options.profile
+    }
+
+    /// Takes in what was still on its way when the run ended, for a later run to find.
+    pub(super) fn finish(mut self) -> Result<(Statistics, Meter), Fault> {
+        if self.gvt >= self.shared.end {
+            self.drain()?;
+        }
+        Ok((self.statistics, self.context.meter))
+    }
+}

@@ -1,0 +1,124 @@
+//! Compiled models on disk, so that a second run need not compile.
+//!
+//! An entry is native code, which runs with no sandbox of its own. So it is used only from a
+//! folder and a file that belong to this user and that no one else can write to. Any trouble with
+//! the cache is a miss, never an error.
+
+use std::fs::{self, File, Metadata};
+use std::hash::{Hash, Hasher};
+use std::io::{Read, Write};
+use std::path::{Path, PathBuf};
+use std::time::SystemTime;
+
+use sha2::{Digest, Sha256};
+use wasmtime::{Engine, Module};
+use xxhash_rust::xxh3::xxh3_128;
+
+/// Changes with the layout of an entry, the rewriting of modules, or the checks that a hit skips.
+const FORMAT: u32 = 1;
+const EXTENSION: &str = "compiled";
+/// Past this many bytes, the entries that have gone longest unused are removed.
+const CAPACITY: u64 = 1 << 30;
+
+/// The place of one component's modules: each with its length before it, and then a checksum.
+pub(crate) struct Entry {
+    folder: PathBuf,
+    path: PathBuf,
+}
+
+#[cfg(unix)]
+fn is_private(metadata: &Metadata) -> bool {
+    use std::os::unix::fs::MetadataExt;
+    metadata.uid() == rustix::process::geteuid().as_raw() && metadata.mode() & 0o022 == 0
+}
+
+/// Elsewhere the user's cache folder is private by its access list.
+#[cfg(not(unix))]
+fn is_private(_: &Metadata) -> bool {
+    true
+}
+
+impl Entry {
+    pub(crate) fn new(folder: &Path, engine: &Engine, component: &[u8]) -> Option<Self> {
+        let mut builder = fs::DirBuilder::new();
+        #[cfg(unix)]
+        std::os::unix::fs::DirBuilderExt::mode(&mut builder, 0o700);
+        builder.recursive(true).create(folder).ok()?;
+        fs::metadata(folder).ok().filter(is_private)?;
+
+        let mut compiler = std::hash::DefaultHasher::new();
+        (FORMAT, env!("CARGO_PKG_VERSION"), engine.precompile_compatibility_hash()).hash(&mut compiler);
+        let key = Sha256::new_with_prefix(compiler.finish().to_le_bytes()).chain_update(component);
+        Some(Self { folder: folder.into(), path: folder.join(format!("{:x}.{EXTENSION}", key.finalize())) })
+    }
+
+    pub(crate) fn read(&self, engine: &Engine) -> Option<Vec<Module>> {
+        let (mut file, mut bytes) = (File::open(&self.path).ok()?, Vec::new());
+        file.metadata().ok().filter(is_private)?;
+        file.read_to_end(&mut bytes).ok()?;
+        let (mut rest, checksum) = bytes.split_last_chunk()?;
+        if xxh3_128(rest) != u128::from_le_bytes(*checksum) {
+            return None;
+        }
+        let mut modules = Vec::new();
+        while let Some((length, tail)) = rest.split_first_chunk() {
+            let (code, tail) = tail.split_at_checked(u64::from_le_bytes(*length) as usize)?;
+            #[expect(unsafe_code)]
+            // SAFETY: these bytes came from `Module::serialize` in `write`. Only this user can
+            // have written the file, and its checksum shows that it is whole.
+            modules.push(unsafe { Module::deserialize(engine, code) }.ok()?);
+            rest = tail;
+        }
+        // The time only decides what is removed first.
+        let _ = file.set_modified(SystemTime::now());
+        Some(modules)
+    }
+
+    pub(crate) fn write(&self, modules: &[Module]) -> Option<()> {
+        let mut bytes = Vec::new();
+        for module in modules {
+            let code = module.serialize().ok()?;
+            bytes.extend((code.len() as u64).to_le_bytes().into_iter().chain(code));
+        }
+        bytes.extend(xxh3_128(&bytes).to_le_bytes());
+        let mut draft = tempfile::NamedTempFile::new_in(&self.folder).ok()?;
+        draft.write_all(&bytes).ok()?;
+        draft.persist(&self.path).ok()?;
+        trim(&self.folder, CAPACITY)
+    }
+}
+
+fn trim(folder: &Path, capacity: u64) -> Option<()> {
+    let entries = fs::read_dir(folder).ok()?.flatten().filter_map(|entry| {
+        let (path, metadata) = (entry.path(), entry.metadata().ok()?);
+        (path.extension()? == EXTENSION).then_some((metadata.modified().ok()?, metadata.len(), path))
+    });
+    let mut entries: Vec<_> = entries.collect();
+    entries.sort();
+    let mut total = 0;
+    for (_, size, path) in entries.into_iter().rev() {
+        total += size;
+        if total > capacity {
+            fs::remove_file(path).ok()?;
+        }
+    }
+    Some(())
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn trimming_removes_the_oldest_entries_and_nothing_else() {
+        let folder = tempfile::tempdir().unwrap();
+        let paths = ["notes.txt", "old.compiled", "new.compiled"].map(|name| folder.path().join(name));
+        for (age, path) in (0..).zip(&paths) {
+            fs::write(path, [0; 10]).unwrap();
+            let time = SystemTime::UNIX_EPOCH + std::time::Duration::from_secs(age);
+            File::options().write(true).open(path).unwrap().set_modified(time).unwrap();
+        }
+        trim(folder.path(), 15).unwrap();
+        assert_eq!(paths.map(|path| path.exists()), [true, false, true]);
+    }
+}
