@@ -7,8 +7,12 @@ use std::sync::LazyLock;
 use serde_json::Value;
 use tempfile::TempDir;
 
-pub(crate) const MODES: [&[&str]; 2] =
-    [&["--mode=sequential"], &["--mode=optimistic", "--threads=2"]];
+pub(crate) const MODES: [&[&str]; 4] = [
+    &["--mode=sequential"],
+    &["--mode=conservative", "--threads=2"],
+    &["--mode=optimistic", "--threads=2"],
+    &["--threads=2"],
+];
 
 pub(crate) fn root() -> PathBuf {
     Path::new(env!("CARGO_MANIFEST_DIR")).join("../..")

@@ -1,6 +1,7 @@
 //! End-to-end tests through the command and its library, with real Wasm guests.
 
 mod bad_input;
+mod cache;
 mod cases;
 mod data_files;
 mod faults;
@@ -12,3 +13,4 @@ mod reference;
 mod rollback;
 mod sdk;
 mod stock;
+mod synchronisation;

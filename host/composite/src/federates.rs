@@ -85,7 +85,11 @@ pub(crate) fn read(
             let help = "make it of letters, digits, `-` and `_`";
             return Err(entry.key.error(format!("{owner} cannot be a federate's name"), help));
         }
-        table.only(&owner, "key", &["model", "count", "params", "rollback", "speculative-messages"])?;
+        table.only(
+            &owner,
+            "key",
+            &["model", "count", "params", "rollback", "speculative-messages"],
+        )?;
         let first = groups.last().map_or(0, |group| group.ids.end);
         let end = first + table.or("count", 1, |node| node.integer(1, MAX_FEDERATES))?;
         if end > MAX_FEDERATES {

@@ -16,7 +16,8 @@ macro_rules! embed {
 }
 
 /// Built from `guest-models/` by `scripts/build-models`.
-const STANDARD: &[(&str, &[u8])] = embed!("beer-stage", "demand", "job-shop", "phold", "stock", "supplier");
+const STANDARD: &[(&str, &[u8])] =
+    embed!("beer-stage", "demand", "job-shop", "phold", "stock", "supplier");
 
 /// The names of the standard models, such as `std:stock`.
 pub fn standard_models() -> impl Iterator<Item = &'static str> {
@@ -65,7 +66,8 @@ pub(crate) struct Models {
 
 impl Models {
     pub(crate) fn new(limits: Limits) -> Result<Self, Error> {
-        let sandbox = Sandbox::new(limits, cache_folder()).map_err(|e| Error::new(e.to_string(), e.remedy()))?;
+        let sandbox = Sandbox::new(limits, cache_folder())
+            .map_err(|e| Error::new(e.to_string(), e.remedy()))?;
         Ok(Self { sandbox, loaded: HashMap::new() })
     }
 

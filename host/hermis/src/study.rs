@@ -79,18 +79,22 @@ impl Study {
         }
     }
 
+    /// What a federate is started with.
+    pub fn setup(&self, id: FederateId) -> Setup {
+        let Plan { experiment, topology, .. } = &self.plan;
+        Setup {
+            name: topology.name(id).into(),
+            key: experiment.key(0, topology.name(id)),
+            warm_up: experiment.warm_up,
+            parameters: self.plan.federate(id).parameters.clone(),
+            peers: topology.peers(id),
+        }
+    }
+
     fn start(&self, observer: &mut dyn Observer) -> Result<Simulation<Guest>, Error> {
-        let Plan { experiment, topology, limits, .. } = &self.plan;
+        let Plan { topology, limits, .. } = &self.plan;
         let guests = self.plan.ids().map(|id| {
-            let (federate, name) = (self.plan.federate(id), topology.name(id));
-            let setup = Setup {
-                name: name.into(),
-                key: experiment.key(0, name),
-                warm_up: experiment.warm_up,
-                parameters: federate.parameters.clone(),
-                peers: topology.peers(id),
-            };
-            let guest = Guest::new(self.models.get(federate.model), setup);
+            let guest = Guest::new(self.models.get(self.plan.federate(id).model), self.setup(id));
             guest.map_err(|cause| Fault { at: Instant::ZERO, federate: id, cause })
         });
         let started = guests.collect::<Result<_, _>>().and_then(|guests| {

@@ -2,7 +2,7 @@
 //!
 //! Unlike a heap, it takes out any federate along one fixed path with no unpredictable branch.
 
-use std::hint::select_unpredictable;
+use cmov::Cmov;
 
 use crate::Instant;
 
@@ -48,17 +48,18 @@ impl Agenda {
         (Instant::from_rank(self.tree[1]), self.tree[1] as u32 as usize)
     }
 
-    /// Takes a federate off the agenda, and gives the first instant of the others.
+    /// Takes a federate off the agenda, and gives the first of the others.
     #[inline]
-    pub(crate) fn take(&mut self, index: usize) -> Instant {
+    pub(crate) fn take(&mut self, index: usize) -> (Instant, usize) {
         self.set(index, Instant::NEVER);
-        self.first().0
+        self.first()
     }
 }
 
-/// Half by half, because `min` becomes a branch that is mispredicted every other time.
+/// Compilers turn `min` into a branch here, which is mispredicted every other time.
 #[inline]
-fn least(a: u128, b: u128) -> u128 {
-    let pick = |a_half: u64, b_half: u64| u128::from(select_unpredictable(a < b, a_half, b_half));
-    pick((a >> 64) as u64, (b >> 64) as u64) << 64 | pick(a as u64, b as u64)
+fn least(a: u128, mut b: u128) -> u128 {
+    let below = u8::from(a < b);
+    b.cmovnz(&a, below);
+    b
 }

@@ -21,6 +21,12 @@ const TRIAL_PER_FEDERATE: RealTime = RealTime::from_micros(10);
 /// The fewest trials' worth of run that must be left for a round of trials to pay.
 const WORTH_TRYING: u64 = 16;
 
+/// How many trials' worth the winner runs for, at first and at most.
+const FIRST_STINT: u32 = 24;
+const LONGEST_STINT: u32 = 4096;
+/// Above this share of a perfect speed-up, Time Warp is not tried.
+const BUSY: f64 = 0.92;
+
 /// How a leg went.
 #[derive(Clone, Copy)]
 struct Lap {
@@ -114,7 +120,14 @@ impl<'a, 'j, F: Federate> Course<'a, 'j, F> {
         if mode == Mode::Sequential {
             sequential::run(self.nodes, end, self.context, self.journal, options.stress);
         } else {
-            let ran = parallel::run(self.nodes, end, self.context, self.journal, &options, &mut self.layout);
+            let ran = parallel::run(
+                self.nodes,
+                end,
+                self.context,
+                self.journal,
+                &options,
+                &mut self.layout,
+            );
             self.statistics += ran.map_err(Over::Broken)?;
         }
         let lap = Lap { mode, span, wall: began.elapsed(), instants: self.instants() - before };
@@ -130,7 +143,8 @@ impl<'a, 'j, F: Federate> Course<'a, 'j, F> {
     }
 
     fn place(&mut self) {
-        let graph = Graph::measured(self.nodes.iter().map(|node| node.instants), &self.context.meter);
+        let graph =
+            Graph::measured(self.nodes.iter().map(|node| node.instants), &self.context.meter);
         let workers = self.layout.threads();
         graph.place(&mut self.layout.workers, workers);
     }
@@ -146,38 +160,56 @@ impl<'a, 'j, F: Federate> Course<'a, 'j, F> {
         self.finish(mode)
     }
 
-    /// Runs ever longer legs until one lasts long enough to judge by. It gives up on a mode that
-    /// is far below the speed to `beat`.
-    fn try_mode(&mut self, mode: Mode, mut span: u64, wall: RealTime, beat: f64) -> Result<Lap, Over> {
+    /// Runs ever longer legs until one lasts long enough to judge by, and gives the fastest. It
+    /// gives up on a mode that is far below the speed to `beat`, though not after one leg, which
+    /// pays for cold caches and first snapshots.
+    fn try_mode(
+        &mut self,
+        mode: Mode,
+        mut span: u64,
+        wall: RealTime,
+        beat: f64,
+    ) -> Result<Lap, Over> {
+        let mut best = self.leg(mode, span, mode == Mode::Sequential)?;
+        let mut last = best;
         loop {
-            let lap = self.leg(mode, span, mode == Mode::Sequential)?;
-            if lap.wall > wall / 2 || lap.wall > wall / 8 && lap.speed() < beat / 2.0 {
-                return Ok(lap);
-            }
             // The load may change with time, so do not trust the pace of a short leg far.
-            span = lap.span_for(wall).min(span.saturating_mul(4));
+            span = last.span_for(wall).min(span.saturating_mul(4));
+            last = self.leg(mode, span, mode == Mode::Sequential)?;
+            if best.wall < wall / 8 || last.speed() > best.speed() {
+                best = last;
+            }
+            if last.wall > wall / 2 || last.wall > wall / 8 && best.speed() < beat / 2.0 {
+                return Ok(best);
+            }
         }
     }
 
     /// Tries each mode and runs the fastest for a while, each time for longer than the last.
     fn race(&mut self) -> Result<std::convert::Infallible, Over> {
         let trial = TRIAL + TRIAL_PER_FEDERATE * self.nodes.len() as u32;
-        let mut best = self.try_mode(Mode::Sequential, (self.until - self.now) >> 24 | 1, trial, 0.0)?;
-        let mut stint = 48 * trial;
+        let first_span = ((self.until - self.now) >> 24).max(1);
+        let mut best = self.try_mode(Mode::Sequential, first_span, trial, 0.0)?;
+        let (mut stint, mut alone) = (FIRST_STINT * trial, best.speed());
         loop {
             let span = best.span_for(trial);
             if (self.until - self.now) / span >= WORTH_TRYING {
                 self.place();
                 let holder = best.mode;
                 for mode in [Mode::Sequential, Mode::Conservative, Mode::Optimistic] {
-                    if mode != holder {
-                        let lap = self.try_mode(mode, span / 8 + 1, trial, best.speed())?;
-                        best = if lap.speed() > best.speed() { lap } else { best };
+                    // Speculation can only win back the time that threads would spend waiting.
+                    let busy = best.speed() > BUSY * alone * self.layout.threads() as f64;
+                    if mode == holder || mode == Mode::Optimistic && busy {
+                        continue;
                     }
+                    let lap = self.try_mode(mode, span / 8 + 1, trial, best.speed())?;
+                    alone = if mode == Mode::Sequential { lap.speed() } else { alone };
+                    best = if lap.speed() > best.speed() { lap } else { best };
                 }
             }
             best = self.leg(best.mode, best.span_for(stint), false)?;
-            stint = (3 * best.wall).clamp(48 * trial, 4096 * trial);
+            alone = if best.mode == Mode::Sequential { best.speed() } else { alone };
+            stint = (4 * best.wall).clamp(FIRST_STINT * trial, LONGEST_STINT * trial);
         }
     }
 }

@@ -27,6 +27,7 @@ mod node;
 mod options;
 mod parallel;
 mod placement;
+mod prefetch;
 mod sequential;
 mod simulation;
 mod time;

@@ -75,7 +75,13 @@ impl Meter {
         self.skip == 0
     }
 
-    pub(crate) fn note(&mut self, id: FederateId, time: Duration, instants: u64, sent: &[Outgoing]) {
+    pub(crate) fn note(
+        &mut self,
+        id: FederateId,
+        time: Duration,
+        instants: u64,
+        sent: &[Outgoing],
+    ) {
         let usage = self.usage(id);
         (usage.guest, usage.timed) = (usage.guest + time, usage.timed + instants);
         let weight = f64::from(self.weight.max(1));
@@ -89,7 +95,8 @@ impl Meter {
         if self.metering == Metering::Survey {
             // A random gap, so that federates which take turns are all seen.
             let mean = SAMPLE_EVERY.as_nanos() / time.as_nanos().max(100);
-            self.skip = fastrand::Rng::with_seed(time.as_nanos() as u64).u32(1..=1 + 2 * mean as u32);
+            self.skip =
+                fastrand::Rng::with_seed(time.as_nanos() as u64).u32(1..=1 + 2 * mean as u32);
             self.weight = self.skip;
         }
     }

@@ -6,6 +6,8 @@ use crate::mailbox::Mailbox;
 use crate::options::Slice;
 use crate::{Cause, Context, Fault, Federate, FederateId, Instant, Message, Topology};
 
+/// Aligned so that neighbours on two threads share no cache line.
+#[repr(align(64))]
 pub(crate) struct Node<F> {
     pub(crate) federate: F,
     pub(crate) sender: Sender,
@@ -61,7 +63,12 @@ impl<F: Federate> Node<F> {
 
     /// Takes the delivery at `at`, and runs the slice that `slice` then gives.
     #[inline]
-    pub(crate) fn run(&mut self, context: &mut Context, at: Instant, slice: impl FnOnce(&Self) -> Slice) {
+    pub(crate) fn run(
+        &mut self,
+        context: &mut Context,
+        at: Instant,
+        slice: impl FnOnce(&Self) -> Slice,
+    ) {
         let mut inbox = std::mem::take(&mut context.inbox);
         self.mailbox.take(at, &mut inbox, drop);
         self.advance(context, slice(self), &inbox);

@@ -26,12 +26,14 @@ pub(crate) struct Graph {
 impl Graph {
     /// From the instants that each federate has run, and the meter's samples of them.
     pub(crate) fn measured(instants: impl Iterator<Item = u64>, meter: &Meter) -> Self {
-        let timed = meter.usages.values().map(|usage| (usage.guest.as_secs_f64(), usage.timed as f64));
+        let timed =
+            meter.usages.values().map(|usage| (usage.guest.as_secs_f64(), usage.timed as f64));
         let (time, count) = timed.fold((1e-7, 1.0), |sum, one| (sum.0 + one.0, sum.1 + one.1));
         let load = |(id, instants): (u32, u64)| {
             let own = meter.usages.get(&FederateId(id));
             let (own_time, own_count) = own.map_or((0.0, 0), |u| (u.guest.as_secs_f64(), u.timed));
-            let each = (own_time + PRIOR_INSTANTS * time / count) / (own_count as f64 + PRIOR_INSTANTS);
+            let each =
+                (own_time + PRIOR_INSTANTS * time / count) / (own_count as f64 + PRIOR_INSTANTS);
             each * (instants + 1) as f64
         };
         let loads: Vec<_> = (0..).zip(instants).map(load).collect();
@@ -46,7 +48,10 @@ impl Graph {
 
     fn worker_loads(&self, placement: &[u32], workers: usize) -> Vec<f64> {
         let mut loads = vec![0.0; workers];
-        placement.iter().zip(&self.loads).for_each(|(worker, load)| loads[*worker as usize] += load);
+        placement
+            .iter()
+            .zip(&self.loads)
+            .for_each(|(worker, load)| loads[*worker as usize] += load);
         loads
     }
 
@@ -99,7 +104,9 @@ impl Graph {
         for federate in (0..PASSES).flat_map(|_| 0..self.loads.len()) {
             let (from, load) = (placement[federate] as usize, self.loads[federate]);
             let mut pull = vec![0.0; workers];
-            self.ties[federate].iter().for_each(|(other, cost)| pull[placement[*other] as usize] += cost);
+            self.ties[federate]
+                .iter()
+                .for_each(|(other, cost)| pull[placement[*other] as usize] += cost);
             let gain = |to: usize| {
                 let eased = loads[from].max(loads[to]) - (loads[from] - load).max(loads[to] + load);
                 eased + 2.0 * (pull[to] - pull[from]) / workers as f64

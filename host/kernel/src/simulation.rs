@@ -7,8 +7,8 @@ use crate::digest::{self, Digest};
 use crate::journal::Journal;
 use crate::node::Node;
 use crate::{
-    Cause, Context, Duration, Fault, Federate, FederateId, Instant, Limits, Observer,
-    Options, Reading, Record, Statistics, Topology, Usage,
+    Cause, Context, Duration, Fault, Federate, FederateId, Instant, Limits, Observer, Options,
+    Reading, Record, Statistics, Topology, Usage,
 };
 
 /// Federates and the messages between them, at a committed time.
@@ -75,7 +75,8 @@ impl<F: Federate> Simulation<F> {
         let mut context = Context::new(topology.clone(), limits, observer.interest());
         let mut journal = Journal::new(observer, limits.steps / 2);
         journal.waiting.append(&mut self.opening_records);
-        let mut statistics = Course::new(nodes, &mut context, &mut journal, options, self.time..until).run()?;
+        let mut statistics =
+            Course::new(nodes, &mut context, &mut journal, options, self.time..until).run()?;
         if let Some(mut fault) = Fault::earliest(nodes.iter().filter_map(Node::fault)) {
             if let Cause::Loop(names) = &mut fault.cause {
                 let mut members = journal.looping(fault.at);
@@ -93,6 +94,11 @@ impl<F: Federate> Simulation<F> {
         };
         self.profile = nodes.iter().filter(|_| options.profile).map(usage).collect();
         Ok(statistics)
+    }
+
+    /// One of the federates, as it stands at the time reached.
+    pub fn federate(&mut self, id: FederateId) -> &mut F {
+        &mut self.nodes[id.index()].federate
     }
 
     /// What each federate cost in the last run, or nothing if that was not profiled.

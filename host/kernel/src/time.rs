@@ -1,6 +1,7 @@
 //! Simulated time, which is whole microseconds and never a float.
 
 use std::fmt;
+use std::hint::select_unpredictable;
 
 /// A span of simulated time, or a time as the span since the start.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Hash)]
@@ -42,7 +43,6 @@ impl fmt::Display for Duration {
 
 /// A point in simulated time. The step orders what happens at one time.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
-#[repr(C, packed(4))]
 pub struct Instant {
     time: u64,
     step: u32,
@@ -122,6 +122,16 @@ impl Ord for Instant {
     fn cmp(&self, other: &Self) -> std::cmp::Ordering {
         self.rank().cmp(&other.rank())
     }
+
+    /// Field by field, so that the two stay in registers.
+    #[inline]
+    fn min(self, other: Self) -> Self {
+        let later = other < self;
+        Self::new(
+            select_unpredictable(later, other.time, self.time),
+            select_unpredictable(later, other.step, self.step),
+        )
+    }
 }
 
 impl PartialOrd for Instant {
@@ -133,6 +143,21 @@ impl PartialOrd for Instant {
     #[inline]
     fn lt(&self, other: &Self) -> bool {
         self.rank() < other.rank()
+    }
+
+    #[inline]
+    fn le(&self, other: &Self) -> bool {
+        self.rank() <= other.rank()
+    }
+
+    #[inline]
+    fn gt(&self, other: &Self) -> bool {
+        other < self
+    }
+
+    #[inline]
+    fn ge(&self, other: &Self) -> bool {
+        other <= self
     }
 }
 

@@ -163,14 +163,19 @@ impl Topology {
     }
 
     /// For each of `count` parts, the least delay of any link into it from each part.
-    pub(crate) fn lookaheads_between(&self, parts: &[u32], count: usize) -> Vec<Vec<Option<Duration>>> {
+    pub(crate) fn lookaheads_between(
+        &self,
+        parts: &[u32],
+        count: usize,
+    ) -> Vec<Vec<Option<Duration>>> {
         let mut least = vec![vec![None; count]; count];
         // A group is looked at once for each part that sends to it, not for each sender.
         let mut seen = std::collections::HashSet::new();
         for (site, &from) in self.sites.iter().zip(parts) {
             for Route { far, direction, .. } in site.routes.iter().flatten() {
                 let (ids, delay) = (far.federates.clone(), direction.delay);
-                if direction.carries && (ids.len() == 1 || seen.insert((from, ids.clone(), delay))) {
+                if direction.carries && (ids.len() == 1 || seen.insert((from, ids.clone(), delay)))
+                {
                     for to in ids.map(|id| parts[id as usize]) {
                         let least = &mut least[to as usize][from as usize];
                         *least = Some(least.map_or(delay, |known: Duration| known.min(delay)));

@@ -47,9 +47,13 @@ impl Entry {
         fs::metadata(folder).ok().filter(is_private)?;
 
         let mut compiler = std::hash::DefaultHasher::new();
-        (FORMAT, env!("CARGO_PKG_VERSION"), engine.precompile_compatibility_hash()).hash(&mut compiler);
+        (FORMAT, env!("CARGO_PKG_VERSION"), engine.precompile_compatibility_hash())
+            .hash(&mut compiler);
         let key = Sha256::new_with_prefix(compiler.finish().to_le_bytes()).chain_update(component);
-        Some(Self { folder: folder.into(), path: folder.join(format!("{:x}.{EXTENSION}", key.finalize())) })
+        Some(Self {
+            folder: folder.into(),
+            path: folder.join(format!("{:x}.{EXTENSION}", key.finalize())),
+        })
     }
 
     pub(crate) fn read(&self, engine: &Engine) -> Option<Vec<Module>> {
@@ -91,7 +95,11 @@ impl Entry {
 fn trim(folder: &Path, capacity: u64) -> Option<()> {
     let entries = fs::read_dir(folder).ok()?.flatten().filter_map(|entry| {
         let (path, metadata) = (entry.path(), entry.metadata().ok()?);
-        (path.extension()? == EXTENSION).then_some((metadata.modified().ok()?, metadata.len(), path))
+        (path.extension()? == EXTENSION).then_some((
+            metadata.modified().ok()?,
+            metadata.len(),
+            path,
+        ))
     });
     let mut entries: Vec<_> = entries.collect();
     entries.sort();
@@ -112,7 +120,8 @@ mod tests {
     #[test]
     fn trimming_removes_the_oldest_entries_and_nothing_else() {
         let folder = tempfile::tempdir().unwrap();
-        let paths = ["notes.txt", "old.compiled", "new.compiled"].map(|name| folder.path().join(name));
+        let paths =
+            ["notes.txt", "old.compiled", "new.compiled"].map(|name| folder.path().join(name));
         for (age, path) in (0..).zip(&paths) {
             fs::write(path, [0; 10]).unwrap();
             let time = SystemTime::UNIX_EPOCH + std::time::Duration::from_secs(age);

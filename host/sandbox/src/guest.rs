@@ -58,7 +58,8 @@ impl Federate for Guest {
     type Snapshot = Snapshot;
 
     fn start(&mut self, context: &mut Context) -> Result<Instant, Cause> {
-        let (start, store) = (self.instance.export(&self.model.code.start)?, &mut self.instance.store);
+        let (start, store) =
+            (self.instance.export(&self.model.code.start)?, &mut self.instance.store);
         let Setup { name, key, warm_up, parameters, peers } = &*self.setup;
         let (name, align, name_length) = start.encoding.encode(name);
         let counts: Vec<u8> = peers.iter().flat_map(|count| count.to_le_bytes()).collect();

@@ -241,7 +241,11 @@ impl Instance {
                 function: self.function(&lifted.function)?,
                 memory: self.memory(canonical.memory.as_ref())?.ok_or_else(|| bad("no memory"))?,
                 realloc: canonical.realloc.as_ref().map(|f| self.function(f)).transpose()?,
-                post_return: canonical.post_return.as_ref().map(|f| self.function(f)).transpose()?,
+                post_return: canonical
+                    .post_return
+                    .as_ref()
+                    .map(|f| self.function(f))
+                    .transpose()?,
                 encoding: canonical.encoding,
             })
         };

@@ -72,7 +72,10 @@ impl Sandbox {
     ///
     /// If it is not a component of the `federate` world that can be rolled back.
     pub fn load(&self, component: &[u8]) -> Result<Model, LoadError> {
-        let entry = self.cache.as_ref().and_then(|folder| cache::Entry::new(folder, &self.engine, component));
+        let entry = self
+            .cache
+            .as_ref()
+            .and_then(|folder| cache::Entry::new(folder, &self.engine, component));
         // Only a component that has passed the checks is in the cache.
         let cached = entry.as_ref().and_then(|entry| entry.read(&self.engine));
         if cached.is_none() {

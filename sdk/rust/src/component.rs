@@ -22,13 +22,13 @@ pub mod bindings {
 
 impl From<Instant> for types::Instant {
     fn from(Instant { time, step }: Instant) -> Self {
-        Self { time, step }
+        Self { time, step: step as u32 }
     }
 }
 
 impl From<types::Instant> for Instant {
     fn from(types::Instant { time, step }: types::Instant) -> Self {
-        Self { time, step }
+        Self { time, step: step.into() }
     }
 }
 

@@ -90,6 +90,14 @@ impl Context<'_> {
     #[track_caller]
     pub(crate) fn instant(&self, time: Time, phase: u8) -> Instant {
         assert!(time >= self.now(), "the time given is in the past");
-        Instant::new(time, phase).max(self.clock.now)
+        let at = Instant::new(time, phase);
+        if at.precedes(self.clock.now) { self.clock.now } else { at }
+    }
+
+    #[inline]
+    pub(crate) fn close_in(&mut self, horizon: Instant) {
+        if horizon.precedes(self.clock.horizon) {
+            self.clock.horizon = horizon;
+        }
     }
 }

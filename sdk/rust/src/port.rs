@@ -4,7 +4,6 @@ use std::marker::PhantomData;
 
 use hermis_descriptor::Class;
 
-use crate::time::Instant;
 use crate::{Context, Duration, Entities, Time};
 
 /// One of the federates linked to a port. They count from 0 in the order of their names.
@@ -75,7 +74,7 @@ impl<Needs: Entities, Gives: Entities> Port<Needs, Gives> {
         buffer.clear();
         let class = self.gives[entity.into().encode(buffer)];
         let horizon = cx.host.send(self.index, to.0, class, delay.0, buffer);
-        cx.clock.horizon = cx.clock.horizon.min(horizon);
+        cx.close_in(horizon);
     }
 
     /// On a `#[port(batched)]`, asks for all that has arrived by a time and phase.
@@ -88,9 +87,10 @@ impl<Needs: Entities, Gives: Entities> Port<Needs, Gives> {
     /// If the time is in the past.
     #[track_caller]
     pub fn poll_at(&self, cx: &mut Context, time: Time, phase: u8) {
-        let next = Instant { step: cx.clock.now.step + 1, ..cx.clock.now };
-        let horizon = cx.host.poll(self.index, cx.instant(time, phase).max(next));
-        cx.clock.horizon = cx.clock.horizon.min(horizon);
+        let mut at = cx.instant(time, phase);
+        at.step += u64::from(at == cx.clock.now);
+        let horizon = cx.host.poll(self.index, at);
+        cx.close_in(horizon);
     }
 
     #[doc(hidden)]

@@ -41,7 +41,7 @@ pub trait Model: Sized + 'static {
     fn build(setup: &mut Setup<'_>) -> Result<Self, Refusal>;
     fn start(&mut self, cx: &mut Context) -> Result<(), Refusal>;
     fn deliver(&mut self, cx: &mut Context, message: &Message<'_>);
-    fn next_timer(&self) -> Option<(Instant, usize)>;
+    fn next_timer(&self) -> (Instant, usize);
     fn fire(&mut self, cx: &mut Context, timer: usize);
     /// The value of each measure, in the order of the descriptor.
     fn read(&self, cx: &Context) -> Vec<Option<f64>>;
@@ -72,7 +72,7 @@ impl<M: Model> Runner<M> {
     }
 
     pub fn next_event(&self) -> Option<Instant> {
-        self.model.next_timer().map(|(at, _)| at)
+        Some(self.model.next_timer().0).filter(|at| *at != Instant::NEVER)
     }
 
     /// Begins a call at an instant. Its messages follow, and then [`Self::run`].
@@ -91,10 +91,10 @@ impl<M: Model> Runner<M> {
     #[inline]
     pub fn run(&mut self, host: &mut impl Host) -> Option<Instant> {
         loop {
-            let (at, timer) = self.model.next_timer()?;
+            let (at, timer) = self.model.next_timer();
             if at != self.clock.now {
-                if at >= self.clock.horizon {
-                    return Some(at);
+                if !at.precedes(self.clock.horizon) {
+                    return (at != Instant::NEVER).then_some(at);
                 }
                 if !host.now(at) {
                     self.clock.horizon = at;

@@ -140,17 +140,27 @@ impl Rate {
 }
 
 /// A time, and a step that orders what happens at it.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub struct Instant {
     /// In microseconds.
     pub time: u64,
-    /// Its top 8 bits are the phase.
-    pub step: u32,
+    /// A `u32` whose top 8 bits are the phase. It is kept wide because copying a value that has
+    /// just been written in fields of mixed sizes stalls the processor.
+    pub step: u64,
 }
 
 impl Instant {
+    /// Later than the end of any run.
+    pub(crate) const NEVER: Self = Self { time: u64::MAX, step: u64::MAX };
+
     #[inline]
     pub(crate) fn new(time: Time, phase: u8) -> Self {
-        Self { time: time.0.0, step: u32::from(phase) << 24 }
+        Self { time: time.0.0, step: u64::from(phase) << 24 }
+    }
+
+    /// Times seldom tie, so this has no branch that is hard to predict.
+    #[inline]
+    pub(crate) fn precedes(self, other: Self) -> bool {
+        if self.time == other.time { self.step < other.step } else { self.time < other.time }
     }
 }

@@ -7,26 +7,48 @@ use crate::time::Instant;
 use crate::{Context, Duration, Time};
 
 /// Names one setting of a timer, so that it can be cancelled.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct TimerId {
-    pub(crate) at: Instant,
+    at: Instant,
     order: u64,
 }
 
+impl TimerId {
+    const NEVER: Self = Self { at: Instant::NEVER, order: u64::MAX };
+
+    #[inline]
+    fn precedes(&self, other: &Self) -> bool {
+        if self.at.time == other.at.time {
+            return (self.at.step, self.order) < (other.at.step, other.order);
+        }
+        self.at.time < other.at.time
+    }
+}
+
+/// Puts the first to fire on top of a heap.
 #[derive(Clone)]
 struct Entry<T>(TimerId, T);
 
 impl<T> Ord for Entry<T> {
-    #[inline]
     fn cmp(&self, other: &Self) -> Ordering {
-        other.0.cmp(&self.0)
+        self.0.precedes(&other.0).cmp(&other.0.precedes(&self.0))
     }
 }
 
+/// The heap uses `le` and `lt`, which are much cheaper than a three-way comparison.
 impl<T> PartialOrd for Entry<T> {
-    #[inline]
     fn partial_cmp(&self, other: &Self) -> Option<Ordering> {
         Some(self.cmp(other))
+    }
+
+    #[inline]
+    fn le(&self, other: &Self) -> bool {
+        !self.0.precedes(&other.0)
+    }
+
+    #[inline]
+    fn lt(&self, other: &Self) -> bool {
+        other.0.precedes(&self.0)
     }
 }
 
@@ -99,8 +121,8 @@ impl<T> Timer<T> {
 
     #[doc(hidden)]
     #[inline]
-    pub fn __peek(&self) -> Option<TimerId> {
-        self.0.peek().map(|entry| entry.0)
+    pub fn __peek(&self) -> &TimerId {
+        self.0.peek().map_or(&TimerId::NEVER, |entry| &entry.0)
     }
 
     #[doc(hidden)]
@@ -112,7 +134,12 @@ impl<T> Timer<T> {
 
 /// The first of several timers' next settings, and which timer has it.
 #[inline]
-pub fn earliest<const N: usize>(timers: [Option<TimerId>; N]) -> Option<(Instant, usize)> {
-    let set = timers.into_iter().enumerate().filter_map(|(index, id)| Some((id?, index)));
-    set.min_by_key(|(id, _)| *id).map(|(id, index)| (id.at, index))
+pub fn earliest<const N: usize>(timers: [&TimerId; N]) -> (Instant, usize) {
+    let mut first = (timers.first().copied().unwrap_or(&TimerId::NEVER), 0);
+    for (index, id) in timers.into_iter().enumerate().skip(1) {
+        if id.precedes(first.0) {
+            first = (id, index);
+        }
+    }
+    (first.0.at, first.1)
 }

@@ -25,7 +25,8 @@ fn times(usage: &Usage) -> [(&'static str, Duration); 5] {
 pub(super) fn to_json(study: &Study, results: &Results) -> Value {
     let name = |id| study.plan().topology.name(id).to_owned();
     let federates = study.plan().ids().zip(&results.profile).map(|(id, usage)| {
-        let culprits = usage.rollbacks.iter().map(|(culprit, count)| (name(*culprit), json!(count)));
+        let culprits =
+            usage.rollbacks.iter().map(|(culprit, count)| (name(*culprit), json!(count)));
         let mut entry = json!({
             "instants": usage.instants,
             "undone": usage.undone,
@@ -45,7 +46,8 @@ pub(super) fn write(study: &Study, results: &Results, out: &mut impl Write) -> s
     usages.sort_by_key(|(_, usage)| Reverse(usage.guest + usage.snapshots + usage.replay));
 
     let parts = times(&Usage::default()).map(|(part, _)| part);
-    let heading = ["time in ms"].into_iter().chain(parts).chain(["instants", "undone", "ns/instant"]);
+    let heading =
+        ["time in ms"].into_iter().chain(parts).chain(["instants", "undone", "ns/instant"]);
     let mut rows = vec![heading.map(String::from).collect()];
     for (id, usage) in usages.iter().take(MAX_ROWS) {
         let each = usage.guest.as_nanos() as f64 / (usage.instants + usage.undone).max(1) as f64;

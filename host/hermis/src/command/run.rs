@@ -96,7 +96,8 @@ impl Run {
         let saved = folder.map_or(Ok(()), |folder| folder.finish(&study, &results));
         let printed = match self.json {
             true => json::write(&study, &results, out),
-            false if self.profile => summary::write(&study, &results, out).and_then(|()| profile::write(&study, &results, out)),
+            false if self.profile => summary::write(&study, &results, out)
+                .and_then(|()| profile::write(&study, &results, out)),
             false => summary::write(&study, &results, out),
         };
         saved.and(printed.map_err(Into::into))

@@ -92,12 +92,7 @@ pub(super) fn write(study: &Study, results: &Results, out: &mut impl Write) -> s
     let engine = &results.engine;
     let (messages, threads) =
         (count(engine.messages, "message"), count(engine.threads as u64, "thread"));
-    write!(
-        out,
-        "{messages} in {:.3} s, {} on {threads}",
-        results.wall.as_secs_f64(),
-        engine.mode
-    )?;
+    write!(out, "{messages} in {:.3} s, {} on {threads}", results.wall.as_secs_f64(), engine.mode)?;
     if engine.rollbacks > 0 {
         write!(out, " with {}", count(engine.rollbacks, "rollback"))?;
     }

@@ -92,7 +92,13 @@ impl<S> History<S> {
         self.calls.push(Call { at, last: node.last, inbox: inbox.len() as u32 });
         for Outgoing { sent, before, message } in &context.outgoing {
             let (arrival, receiver) = (message.arrival, message.receiver);
-            self.sent.push(Sent { at: *sent, arrival, receiver, before: *before, bytes: message.payload.len() as u32 });
+            self.sent.push(Sent {
+                at: *sent,
+                arrival,
+                receiver,
+                before: *before,
+                bytes: message.payload.len() as u32,
+            });
         }
         let payloads: usize = inbox.iter().map(|message| message.payload.len()).sum();
         size_of::<Call>() + size_of_val(inbox) + payloads

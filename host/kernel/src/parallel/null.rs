@@ -44,7 +44,11 @@ pub(super) struct Watch<'a> {
 }
 
 impl<'a> Watch<'a> {
-    pub(super) fn new(clocks: Option<&'a Clocks>, worker: usize, delays: Vec<Option<Duration>>) -> Self {
+    pub(super) fn new(
+        clocks: Option<&'a Clocks>,
+        worker: usize,
+        delays: Vec<Option<Duration>>,
+    ) -> Self {
         let sources = delays.into_iter().enumerate().filter(|(source, _)| *source != worker);
         let sources = sources.filter_map(|(source, delay)| Some((source, delay?))).collect();
         Self { clocks, worker, sources, announced: 0 }
@@ -77,6 +81,7 @@ impl<'a> Watch<'a> {
     /// Whether a few more null messages could carry a promise up to `at`.
     pub(super) fn can_reach(&self, promise: Promise, at: Instant) -> bool {
         let stride = promise.sealed.time() - promise.quiet.time();
-        self.clocks.is_some() && at.time().saturating_sub(promise.sealed.time()) < stride.saturating_mul(4)
+        self.clocks.is_some()
+            && at.time().saturating_sub(promise.sealed.time()) < stride.saturating_mul(4)
     }
 }

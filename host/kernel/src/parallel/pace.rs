@@ -30,7 +30,14 @@ fn blend(mean: f32, sample: f32) -> f32 {
 impl Pace {
     /// For a federate that has run this many instants, and has no snapshot.
     pub(super) fn new(instants: u64) -> Self {
-        Self { due: 0, room: 0, save_cost: 0.0, instant_cost: 0.0, calm: 0.0, last_rollback: instants }
+        Self {
+            due: 0,
+            room: 0,
+            save_cost: 0.0,
+            instant_cost: 0.0,
+            calm: 0.0,
+            last_rollback: instants,
+        }
     }
 
     #[inline]

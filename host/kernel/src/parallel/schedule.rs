@@ -16,18 +16,22 @@ impl Drop for Abandon<'_> {
     }
 }
 
-/// Gives each worker a thread.
+/// Runs the first worker on this thread, and gives each other a thread of its own.
 pub(super) fn threads<F: Federate>(
     workers: &mut [Worker<'_, '_, F>],
     abandoned: &AtomicBool,
 ) -> Result<(), Fault> {
+    let Some((first, others)) = workers.split_first_mut() else { return Ok(()) };
     std::thread::scope(|scope| {
+        let guard = Abandon(abandoned);
         let threads: Vec<_> =
-            workers.iter_mut().map(|worker| scope.spawn(|| work(worker, abandoned))).collect();
+            others.iter_mut().map(|worker| scope.spawn(|| work(worker, abandoned))).collect();
+        std::mem::forget(guard);
+        let own = work(first, abandoned);
         let results = threads
             .into_iter()
             .map(|thread| thread.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic)));
-        Fault::earliest(results.filter_map(Result::err)).map_or(Ok(()), Err)
+        Fault::earliest(results.chain([own]).filter_map(Result::err)).map_or(Ok(()), Err)
     })
 }
 

@@ -44,6 +44,8 @@ struct Holdings {
     open_lot: (Instant, usize),
 }
 
+/// Aligned so that no two workers write to one cache line.
+#[repr(align(128))]
 pub(super) struct Worker<'a, 'j, F: Federate> {
     index: usize,
     shared: &'a Shared<'a, 'j>,
@@ -183,7 +185,8 @@ impl<'a, 'j, F: Federate> Worker<'a, 'j, F> {
         if let Some(((at, index), since)) = &mut self.laggard {
             let round = std::mem::replace(since, std::time::Instant::now()).elapsed();
             if *at == outcome.gvt && !self.finished {
-                self.context.meter.usage(self.processes[*index].node.sender.id).holding_gvt += round;
+                self.context.meter.usage(self.processes[*index].node.sender.id).holding_gvt +=
+                    round;
             }
         }
         let due = match &mut self.stress {

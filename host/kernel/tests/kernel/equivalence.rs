@@ -73,22 +73,23 @@ fn check(mixed: bool, legs: impl Fn(u64) -> Vec<(u64, Options)>) -> Statistics {
         config.rng_seed = RngSeed::Fixed(1);
     }
     let total = Cell::new(Statistics::default());
-    let outcome = TestRunner::new(config).run(&(networks(mixed), any::<u64>()), |(network, seed)| {
-        let expected = oracle::story(&network, UNTIL);
-        let (story, digest, mut statistics) = run(&network, &legs(seed));
-        let pairs = story.entries.iter().zip(&expected.entries);
-        prop_assert_eq!(pairs.clone().find(|(got, expected)| got != expected), None);
-        prop_assert_eq!(story.entries.len(), expected.entries.len());
-        prop_assert_eq!(story.end, expected.end);
-        let reference = run(&network, &[(UNTIL, options(Mode::Sequential, 1, None))]);
-        prop_assert_eq!(digest, reference.1);
-        if legs(seed).len() == 1 {
-            prop_assert_eq!(statistics.instants, reference.2.instants);
-        }
-        statistics += total.get();
-        total.set(statistics);
-        Ok(())
-    });
+    let outcome =
+        TestRunner::new(config).run(&(networks(mixed), any::<u64>()), |(network, seed)| {
+            let expected = oracle::story(&network, UNTIL);
+            let (story, digest, mut statistics) = run(&network, &legs(seed));
+            let pairs = story.entries.iter().zip(&expected.entries);
+            prop_assert_eq!(pairs.clone().find(|(got, expected)| got != expected), None);
+            prop_assert_eq!(story.entries.len(), expected.entries.len());
+            prop_assert_eq!(story.end, expected.end);
+            let reference = run(&network, &[(UNTIL, options(Mode::Sequential, 1, None))]);
+            prop_assert_eq!(digest, reference.1);
+            if legs(seed).len() == 1 {
+                prop_assert_eq!(statistics.instants, reference.2.instants);
+            }
+            statistics += total.get();
+            total.set(statistics);
+            Ok(())
+        });
     outcome.unwrap_or_else(|error| panic!("{error}"));
     assert!(total.get().messages > 10_000, "the networks are too quiet: {total:?}");
     total.get()
@@ -126,7 +127,8 @@ fn forced_rollbacks_change_nothing() {
 
 #[test]
 fn time_warp_follows_the_rules_on_real_threads() {
-    let total = check(false, |seed| vec![(UNTIL, options(Mode::Optimistic, 2 + seed as usize % 2, None))]);
+    let total =
+        check(false, |seed| vec![(UNTIL, options(Mode::Optimistic, 2 + seed as usize % 2, None))]);
     assert!(total.rollbacks > 0, "{total:?}");
 }
 

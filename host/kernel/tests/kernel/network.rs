@@ -2,7 +2,9 @@
 
 use std::sync::Arc;
 
-use hermis_kernel::{Carrier, Conduct, Direction, Duration, Endpoint, FederateId, Payload, Topology};
+use hermis_kernel::{
+    Carrier, Conduct, Direction, Duration, Endpoint, FederateId, Payload, Topology,
+};
 use proptest::prelude::*;
 
 /// Every federate has these ports. The last is batched.
@@ -96,7 +98,8 @@ pub(crate) fn networks(mixed: bool) -> impl Strategy<Value = Network> {
             fresh
         });
         let mut random = fastrand::Rng::with_seed(seed);
-        let conduct = |_| Conduct { rollback: random.u8(..3) > 0, speculative_messages: random.bool() };
+        let conduct =
+            |_| Conduct { rollback: random.u8(..3) > 0, speculative_messages: random.bool() };
         let conducts = (0..federates).filter(|_| mixed).map(conduct).collect();
         Network { federates, links, conducts, seed, fault_rarity }
     })

@@ -43,13 +43,15 @@ impl Federate for Scripted {
 /// Runs one federate per script, of which only the first starts by itself.
 fn fault(scripts: &[Script], links: &[Link]) -> Fault {
     let limits = Limits { steps: 500, outputs: 100, output_bytes: 1000 };
-    let [first, others @ ..] = [Mode::Sequential, Mode::Conservative, Mode::Optimistic, Mode::Auto].map(|mode| {
-        let federates = (0..).zip(scripts).map(|(id, script)| Scripted(*script, id == 0)).collect();
-        let topology = topology(scripts.len() as u32, links, &[]);
-        let mut simulation = Simulation::start(topology, limits, federates, &mut ()).unwrap();
-        let options = Options::new(mode, NonZeroUsize::new(2).unwrap());
-        simulation.run(Duration(1000), &options, &mut ()).unwrap_err()
-    });
+    let [first, others @ ..] = [Mode::Sequential, Mode::Conservative, Mode::Optimistic, Mode::Auto]
+        .map(|mode| {
+            let federates =
+                (0..).zip(scripts).map(|(id, script)| Scripted(*script, id == 0)).collect();
+            let topology = topology(scripts.len() as u32, links, &[]);
+            let mut simulation = Simulation::start(topology, limits, federates, &mut ()).unwrap();
+            let options = Options::new(mode, NonZeroUsize::new(2).unwrap());
+            simulation.run(Duration(1000), &options, &mut ()).unwrap_err()
+        });
     assert_eq!(others, [(); 3].map(|()| first.clone()));
     first
 }

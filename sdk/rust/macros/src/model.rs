@@ -197,7 +197,7 @@ pub(crate) fn expand(item: &mut DeriveInput) -> syn::Result<TokenStream> {
             }
 
             #[inline]
-            fn next_timer(&self) -> Option<(sdk::Instant, usize)> {
+            fn next_timer(&self) -> (sdk::Instant, usize) {
                 sdk::earliest([#(self.#timers.__peek()),*])
             }
 

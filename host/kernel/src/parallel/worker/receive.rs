@@ -84,7 +84,12 @@ impl<F: Federate> Worker<'_, '_, F> {
     }
 
     /// Undoes every instant of a federate from `point` on.
-    pub(super) fn roll_back(&mut self, index: usize, point: Instant, culprit: FederateId) -> Result<(), Fault> {
+    pub(super) fn roll_back(
+        &mut self,
+        index: usize,
+        point: Instant,
+        culprit: FederateId,
+    ) -> Result<(), Fault> {
         assert!(point >= self.gvt, "a rollback reached behind GVT");
         let began = std::time::Instant::now();
         let Process { node, past, cautious, withheld } = &mut self.processes[index];

@@ -1,8 +1,10 @@
 //! How a worker runs its federates: which, how far, and where their messages go.
 
 use super::{Process, Worker};
+use crate::node::Node;
 use crate::options::Slice;
 use crate::parallel::packet::Packet;
+use crate::prefetch::prefetch;
 use crate::{Fault, Federate, Instant, Message};
 
 /// The most calls between requests for GVT.
@@ -27,7 +29,8 @@ impl<F: Federate> Worker<'_, '_, F> {
         let (node, withheld) = (&self.processes[index].node, self.first_withheld());
         let (sealed, lookahead) = (self.promise.sealed, node.sender.lookahead);
         // Lookahead counts only links that wake it, but a poll takes from the others too.
-        if !self.cancels.is_empty() || node.mailbox.polls_at(at) && (sealed <= at || withheld < at) {
+        if !self.cancels.is_empty() || node.mailbox.polls_at(at) && (sealed <= at || withheld < at)
+        {
             return at;
         }
         sealed.max(self.promise.quiet.after(lookahead)).min(withheld.after(lookahead))
@@ -75,12 +78,16 @@ impl<F: Federate> Worker<'_, '_, F> {
         };
         self.calls_since_round += 1;
         self.calls_since_collection += 1;
-        let others = self.agenda.take(index);
+        let (others, runner_up) = self.agenda.take(index);
+        if let Some(process) = self.processes.get(runner_up) {
+            prefetch(process);
+            prefetch::<Node<F>>(process.node);
+        }
         self.save_if_due(index);
 
         let Process { node, past, cautious, .. } = &mut self.processes[index];
         let (context, stress) = (&mut self.context, &mut self.stress);
-        let slice = |node: &crate::node::Node<F>| match stress {
+        let slice = |node: &Node<F>| match stress {
             None => Slice::new(at, node.horizon(others).min(limit)),
             Some(random) => {
                 let others = if !*cautious && random.bool() { Instant::NEVER } else { others };
@@ -172,7 +179,10 @@ impl<F: Federate> Worker<'_, '_, F> {
             let Some(withholding) = &mut self.withholding else { return Ok(()) };
             let (sent, index) = withholding.first();
             if sent > pending || sent >= sealed || !self.cancels.is_empty() {
-                if sent == pending && sent < Instant::NEVER && !self.watch.can_reach(self.promise, sent) {
+                if sent == pending
+                    && sent < Instant::NEVER
+                    && !self.watch.can_reach(self.promise, sent)
+                {
                     self.reporter.open();
                 }
                 return Ok(());

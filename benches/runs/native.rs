@@ -1,0 +1,110 @@
+//! The job shop's own source, compiled natively and run by the same kernel with no sandbox.
+
+use hermis::{Options, Study};
+use hermis_kernel::{
+    Cause, Context, Digest, Duration, Federate, Instant, Message, Reading, Simulation,
+};
+use hermis_sandbox::Setup;
+use hermis_sdk::__private::{self as sdk, Model, Runner};
+
+#[expect(unreachable_pub, reason = "it is the root of a crate of its own elsewhere")]
+#[path = "../../guest-models/job-shop/src/lib.rs"]
+mod job_shop;
+use job_shop::JobShop;
+
+const SOUND: &str = "the model keeps to the interface";
+
+fn lift(at: sdk::Instant) -> Instant {
+    Instant::new(at.time, at.step as u32)
+}
+
+fn lower(at: Instant) -> sdk::Instant {
+    sdk::Instant { time: at.time(), step: at.step().into() }
+}
+
+struct Host<'a>(Option<&'a mut Context>);
+
+impl Host<'_> {
+    fn context(&mut self) -> &mut Context {
+        self.0.as_mut().expect(SOUND)
+    }
+}
+
+impl sdk::Host for Host<'_> {
+    fn now(&mut self, at: sdk::Instant) -> bool {
+        self.context().enter(lift(at)).expect(SOUND)
+    }
+
+    fn send(&mut self, port: u32, peer: u32, class: u32, delay: u64, bytes: &[u8]) -> sdk::Instant {
+        lower(self.context().send(port, peer, class, Duration(delay), bytes).expect(SOUND))
+    }
+
+    fn poll(&mut self, port: u32, at: sdk::Instant) -> sdk::Instant {
+        lower(self.context().poll(port, lift(at)).expect(SOUND))
+    }
+
+    fn observe(&mut self, measure: u32, value: f64) {
+        self.context().observe(measure, "", value).expect(SOUND);
+    }
+
+    fn log(&mut self, _: sdk::LogLevel, _: &str) {}
+}
+
+struct Native<'a> {
+    setup: Option<sdk::Setup<'a>>,
+    runner: Option<Runner<JobShop>>,
+}
+
+impl Federate for Native<'_> {
+    type Snapshot = Option<Runner<JobShop>>;
+
+    fn start(&mut self, context: &mut Context) -> Result<Instant, Cause> {
+        let runner = Runner::start(&mut Host(Some(context)), self.setup.take().expect(SOUND));
+        Ok(self.runner.insert(runner.expect(SOUND)).next_event().map_or(Instant::NEVER, lift))
+    }
+
+    fn advance(&mut self, context: &mut Context, inbox: &[Message]) -> Result<Instant, Cause> {
+        let runner = self.runner.as_mut().expect(SOUND);
+        runner.enter(lower(context.now()), lower(context.horizon()));
+        let host = &mut Host(Some(context));
+        for &Message { port, peer, class, arrival, ref payload, .. } in inbox {
+            runner.deliver(
+                host,
+                &sdk::Message { port, peer, class, arrived: arrival.time(), payload },
+            );
+        }
+        Ok(runner.run(host).map_or(Instant::NEVER, lift))
+    }
+
+    fn measures(&mut self, at: Duration) -> Result<Vec<Reading>, Cause> {
+        let (runner, host) = (self.runner.as_ref().expect(SOUND), &mut Host(None));
+        let name = |measure| JobShop::describe().measures[measure as usize].name.clone();
+        let reading = |(measure, value)| Reading { name: name(measure), measure, value };
+        Ok(runner.measures(host, at.0).map(reading).collect())
+    }
+
+    fn save(&mut self, _: Option<&Self::Snapshot>) -> (Self::Snapshot, usize) {
+        (self.runner.clone(), 0)
+    }
+
+    fn restore(&mut self, snapshot: &Self::Snapshot) -> Result<(), Cause> {
+        self.runner.clone_from(snapshot);
+        Ok(())
+    }
+}
+
+/// Runs a composite of job shops, and gives the seconds that it took and its digest.
+pub(crate) fn run(study: &Study, options: &Options) -> (f64, Digest) {
+    let plan = study.plan();
+    let setups: Vec<_> = plan.ids().map(|id| study.setup(id)).collect();
+    let federates = setups.iter().map(|Setup { name, key, warm_up, parameters, peers }| {
+        let setup = sdk::Setup { name, key: *key, warm_up: warm_up.0, parameters, peers };
+        Native { setup: Some(setup), runner: None }
+    });
+    let (topology, limits) = (plan.topology.clone(), plan.limits.kernel);
+    let mut simulation =
+        Simulation::start(topology, limits, federates.collect(), &mut ()).expect(SOUND);
+    let began = std::time::Instant::now();
+    simulation.run(plan.experiment.until, options, &mut ()).expect(SOUND);
+    (began.elapsed().as_secs_f64(), simulation.results().expect(SOUND).1)
+}
