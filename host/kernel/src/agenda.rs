@@ -48,11 +48,11 @@ impl Agenda {
         (Instant::from_rank(self.tree[1]), self.tree[1] as u32 as usize)
     }
 
-    /// Takes a federate off the agenda, and gives the first of the others.
+    /// Takes a federate off the agenda, and gives the first instant of the others.
     #[inline]
-    pub(crate) fn take(&mut self, index: usize) -> (Instant, usize) {
+    pub(crate) fn take(&mut self, index: usize) -> Instant {
         self.set(index, Instant::NEVER);
-        self.first()
+        self.first().0
     }
 }
 

@@ -27,7 +27,6 @@ mod node;
 mod options;
 mod parallel;
 mod placement;
-mod prefetch;
 mod sequential;
 mod simulation;
 mod time;

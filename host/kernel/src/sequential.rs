@@ -4,7 +4,6 @@ use crate::agenda::Agenda;
 use crate::journal::Journal;
 use crate::node::Node;
 use crate::options::Slice;
-use crate::prefetch::prefetch;
 use crate::{Context, Federate, Instant, Stress};
 
 /// How many calls pass between releases of records.
@@ -28,9 +27,7 @@ pub(crate) fn run<F: Federate>(
         if calls % RELEASE_EVERY == 0 {
             journal.release(at);
         }
-        let (others, runner_up) = agenda.take(index);
-        nodes.get(runner_up).into_iter().for_each(prefetch);
-        let node = &mut nodes[index];
+        let (node, others) = (&mut nodes[index], agenda.take(index));
         node.run(context, at, |node| {
             let slice = Slice::new(at, node.horizon(others).min(end));
             random.as_mut().map_or(slice, |random| slice.cut(random))

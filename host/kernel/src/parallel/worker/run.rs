@@ -4,7 +4,6 @@ use super::{Process, Worker};
 use crate::node::Node;
 use crate::options::Slice;
 use crate::parallel::packet::Packet;
-use crate::prefetch::prefetch;
 use crate::{Fault, Federate, Instant, Message};
 
 /// The most calls between requests for GVT.
@@ -78,11 +77,7 @@ impl<F: Federate> Worker<'_, '_, F> {
         };
         self.calls_since_round += 1;
         self.calls_since_collection += 1;
-        let (others, runner_up) = self.agenda.take(index);
-        if let Some(process) = self.processes.get(runner_up) {
-            prefetch(process);
-            prefetch::<Node<F>>(process.node);
-        }
+        let others = self.agenda.take(index);
         self.save_if_due(index);
 
         let Process { node, past, cautious, .. } = &mut self.processes[index];
