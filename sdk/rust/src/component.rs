@@ -2,9 +2,10 @@
 
 mod describe;
 
-use std::any::Any;
 use std::cell::RefCell;
 use std::marker::PhantomData;
+use std::mem::ManuallyDrop;
+use std::thread::LocalKey;
 
 use bindings::exports::hermis::federate::model::Guest;
 use bindings::hermis::federate::{host, types};
@@ -64,17 +65,18 @@ impl Host for Imports {
     }
 }
 
-thread_local! {
-    /// A static cannot be generic, so the runner's type is found again at each call.
-    static RUNNER: RefCell<Option<&'static mut dyn Any>> = const { RefCell::new(None) };
+/// A model with a static to live in. A static cannot be generic, so the macro declares it.
+pub trait Exported: Model {
+    /// Where its runner lives.
+    fn slot() -> &'static LocalKey<Slot<Self>>;
 }
 
+/// It is never dropped, which spares each call a check on that.
+pub type Slot<M> = RefCell<Option<ManuallyDrop<Runner<M>>>>;
+
 #[inline]
-fn with_runner<M: Model, T>(call: impl FnOnce(&mut Runner<M>) -> T) -> T {
-    RUNNER.with_borrow_mut(|runner| {
-        let runner = runner.as_mut().and_then(|runner| runner.downcast_mut());
-        call(runner.expect("the host calls `start` first"))
-    })
+fn with_runner<M: Exported, T>(call: impl FnOnce(&mut Runner<M>) -> T) -> T {
+    M::slot().with_borrow_mut(|runner| call(runner.as_mut().expect("the host calls `start` first")))
 }
 
 fn report_panics() {
@@ -92,7 +94,7 @@ fn report_panics() {
 /// The exports of a component that runs `M`.
 pub struct Component<M>(PhantomData<M>);
 
-impl<M: Model> Guest for Component<M> {
+impl<M: Exported> Guest for Component<M> {
     fn describe() -> types::Descriptor {
         report_panics();
         describe::lower(M::describe())
@@ -105,7 +107,7 @@ impl<M: Model> Guest for Component<M> {
         let runner = Runner::<M>::start(&mut Imports, setup)
             .map_err(|crate::Refusal { parameter, reason }| types::Refusal { parameter, reason })?;
         let next = runner.next_event();
-        RUNNER.set(Some(Box::leak(Box::new(runner))));
+        M::slot().set(Some(ManuallyDrop::new(runner)));
         Ok(next.map(Into::into))
     }
 

@@ -56,7 +56,7 @@ pub mod __private {
     pub use serde;
 
     #[cfg(target_arch = "wasm32")]
-    pub use crate::component::{Component, bindings};
+    pub use crate::component::{Component, Exported, Slot, bindings};
     pub use crate::context::{Host, LogLevel};
     pub use crate::entity::{declare_class, decode, encode};
     pub use crate::measure::Measure;

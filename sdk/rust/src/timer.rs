@@ -65,7 +65,12 @@ impl<T> Eq for Entry<T> {}
 /// A field `#[timer] done: Timer<Job>` calls `fn on_done(&mut self, cx: &mut Context, job: Job)`.
 /// The handler of a plain `Timer` takes no value.
 #[derive(Clone)]
-pub struct Timer<T = ()>(BinaryHeap<Entry<T>>);
+pub struct Timer<T = ()> {
+    /// Most timers are set once at a time. While that holds, the setting is here and the heap is
+    /// empty, which spares a call the heap's page of memory.
+    only: Option<Entry<T>>,
+    heap: BinaryHeap<Entry<T>>,
+}
 
 impl<T> Timer<T> {
     /// Fires after a delay. With none, it fires in this instant, after its messages.
@@ -98,37 +103,45 @@ impl<T> Timer<T> {
     pub fn set_in_phase(&mut self, cx: &mut Context, time: Time, phase: u8, value: T) -> TimerId {
         let id = TimerId { at: cx.instant(time, phase), order: cx.clock.timers };
         cx.clock.timers += 1;
-        self.0.push(Entry(id, value));
+        if !self.is_set() {
+            self.only = Some(Entry(id, value));
+            return id;
+        }
+        if let Some(only) = self.only.take() {
+            self.heap.push(only);
+        }
+        self.heap.push(Entry(id, value));
         id
     }
 
     /// Cancels one setting. False if it has fired or been cancelled already.
     pub fn cancel(&mut self, id: TimerId) -> bool {
-        let before = self.0.len();
-        self.0.retain(|entry| entry.0 != id);
-        self.0.len() < before
+        let before = self.heap.len();
+        self.heap.retain(|entry| entry.0 != id);
+        self.heap.len() < before || self.only.take_if(|entry| entry.0 == id).is_some()
     }
 
     /// Whether it has any setting yet to fire.
+    #[inline]
     pub fn is_set(&self) -> bool {
-        !self.0.is_empty()
+        self.only.is_some() || !self.heap.is_empty()
     }
 
     #[doc(hidden)]
     pub fn __new() -> Self {
-        Self(BinaryHeap::new())
+        Self { only: None, heap: BinaryHeap::new() }
     }
 
     #[doc(hidden)]
     #[inline]
     pub fn __peek(&self) -> &TimerId {
-        self.0.peek().map_or(&TimerId::NEVER, |entry| &entry.0)
+        self.only.as_ref().or(self.heap.peek()).map_or(&TimerId::NEVER, |entry| &entry.0)
     }
 
     #[doc(hidden)]
     #[inline]
     pub fn __pop(&mut self) -> T {
-        self.0.pop().expect("only a timer that is due fires").1
+        self.only.take().or_else(|| self.heap.pop()).expect("only a timer that is due fires").1
     }
 }
 
@@ -142,4 +155,53 @@ pub fn earliest<const N: usize>(timers: [&TimerId; N]) -> (Instant, usize) {
         }
     }
     (first.0.at, first.1)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::context::{Clock, Host, LogLevel};
+
+    struct NoHost;
+
+    impl Host for NoHost {
+        fn now(&mut self, _: Instant) -> bool {
+            unreachable!()
+        }
+
+        fn send(&mut self, _: u32, _: u32, _: u32, _: u64, _: &[u8]) -> Instant {
+            unreachable!()
+        }
+
+        fn poll(&mut self, _: u32, _: Instant) -> Instant {
+            unreachable!()
+        }
+
+        fn observe(&mut self, _: u32, _: f64) {}
+
+        fn log(&mut self, _: LogLevel, _: &str) {}
+    }
+
+    #[test]
+    fn settings_fire_by_time_phase_and_order_of_setting_unless_cancelled() {
+        let cx = &mut Context { clock: &mut Clock::default(), host: &mut NoHost };
+        let mut timers = [Timer::__new(), Timer::__new()];
+        let lone = timers[0].set(cx, Duration::ZERO, 'x');
+        assert!(timers[0].cancel(lone) && !timers[0].cancel(lone) && !timers[0].is_set());
+
+        let noon = Time::START + Duration::HOUR * 12;
+        timers[0].set(cx, Duration::DAY, 'f');
+        timers[0].set_in_phase(cx, noon, 1, 'e');
+        timers[1].set_at(cx, noon, 'b');
+        let dropped = timers[1].set_at(cx, noon, 'y');
+        timers[0].set_at(cx, noon, 'c');
+        timers[1].set_at(cx, noon, 'd');
+        timers[1].set(cx, Duration::ZERO, 'a');
+        assert!(timers[1].cancel(dropped));
+        let fired = std::iter::from_fn(|| {
+            let (at, index) = earliest(timers.each_ref().map(Timer::__peek));
+            (at != Instant::NEVER).then(|| timers[index].__pop())
+        });
+        assert_eq!(fired.collect::<String>(), "abcdef");
+    }
 }

@@ -215,9 +215,18 @@ pub(crate) fn expand(item: &mut DeriveInput) -> syn::Result<TokenStream> {
         }
 
         #[cfg(target_arch = "wasm32")]
-        type Exports = sdk::Component<#ident>;
-        #[cfg(target_arch = "wasm32")]
-        sdk::bindings::export!(Exports with_types_in sdk::bindings);
+        const _: () = {
+            impl sdk::Exported for #ident {
+                #[inline]
+                fn slot() -> &'static ::std::thread::LocalKey<sdk::Slot<Self>> {
+                    ::std::thread_local!(static SLOT: sdk::Slot<#ident> = const { sdk::Slot::new(None) });
+                    &SLOT
+                }
+            }
+
+            type Exports = sdk::Component<#ident>;
+            sdk::bindings::export!(Exports with_types_in sdk::bindings);
+        };
     });
     Ok(quote!(#item #impls))
 }
