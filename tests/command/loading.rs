@@ -64,6 +64,7 @@ fn state_that_a_snapshot_would_miss_is_refused_by_name() {
         ),
         ("(data $d \"\") (func (data.drop $d))", "`data.drop`"),
         ("(global (mut funcref) (ref.null func))", "a mutable reference global"),
+        ("(global (export \"hermis:state/x\") i32 (i32.const 0))", "the reserved export name"),
         ("(memory 1 1 shared)", "a shared memory"),
     ] {
         refused(Probe { extra, ..Probe::default() }.component(), cause);

@@ -10,8 +10,8 @@ use crate::{
     Cause, Duration, Event, FederateId, Instant, Interest, Level, Limits, Message, Record, Topology,
 };
 
-/// After this many messages and records, a call is asked to return, so that they can move on.
-const FULL: usize = 256;
+/// When its outputs take this many bytes, a call is asked to return, so that they can move on.
+const FULL: usize = 256 * ENTRY_BYTES;
 
 /// About what a call, a message or a record costs to keep.
 pub(crate) const ENTRY_BYTES: usize = 128;
@@ -46,6 +46,8 @@ pub struct Context {
     pub(crate) instants_left: u32,
     /// Outputs, and their bytes, in the current instant.
     outputs: (u32, usize),
+    /// What it takes to keep this call with its outputs.
+    bytes: usize,
     /// A replay has had its effects once already.
     pub(crate) muted: bool,
     pub(crate) outgoing: Vec<Outgoing>,
@@ -69,6 +71,7 @@ impl Context {
             horizon: Instant::ZERO,
             instants_left: 0,
             outputs: (0, 0),
+            bytes: 0,
             muted: false,
             outgoing: Vec::new(),
             polls: Vec::new(),
@@ -88,13 +91,13 @@ impl Context {
     /// About what it takes to keep the last call with its messages and records.
     #[inline]
     pub(crate) fn bytes(&self) -> usize {
-        let payloads: usize = self.outgoing.iter().map(|o| o.message.payload.len()).sum();
-        (1 + self.outgoing.len() + self.records.len()) * ENTRY_BYTES + payloads
+        self.bytes
     }
 
     #[inline]
     pub(crate) fn begin(&mut self, sender: Sender, slice: Slice) -> Result<(), Cause> {
         self.sender = sender;
+        self.bytes = ENTRY_BYTES;
         self.horizon = slice.until;
         self.instants_left = slice.instants;
         self.move_to(slice.at).map(drop)
@@ -108,7 +111,7 @@ impl Context {
             return Err(Cause::Loop(Vec::new()));
         }
         self.instants_left -= 1;
-        let go_on = self.instants_left > 0 && self.outgoing.len() + self.records.len() < FULL;
+        let go_on = self.instants_left > 0 && self.bytes < FULL;
         if !go_on {
             self.horizon = at.next();
         }
@@ -155,6 +158,7 @@ impl Context {
     }
 
     fn record(&mut self, event: Event) {
+        self.bytes += event.bytes();
         self.records.push(Record { at: self.now, federate: self.sender.id, event });
     }
 
@@ -206,6 +210,7 @@ impl Context {
         if self.interest.messages || arrival.hops() > self.limits.steps / 2 {
             self.record(Event::Sent(message.clone()));
         }
+        self.bytes += ENTRY_BYTES + message.payload.len();
         self.outgoing.push(Outgoing { sent: self.now, before, message });
         Ok(self.horizon)
     }
@@ -222,6 +227,7 @@ impl Context {
         if at <= self.now {
             return Err(Cause::Backwards(at));
         }
+        self.bytes += ENTRY_BYTES;
         self.polls.push(Poll { at, port, booked: self.now });
         self.horizon = self.horizon.min(at);
         Ok(self.horizon)

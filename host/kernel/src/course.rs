@@ -44,7 +44,7 @@ impl Lap {
 
     /// The span that would take `wall` at this lap's pace.
     fn span_for(&self, wall: RealTime) -> u64 {
-        (self.span as f64 * wall.as_secs_f64() / self.wall.as_secs_f64().max(1e-9)) as u64 + 1
+        (self.span as f64 * wall.as_secs_f64() / self.wall.as_secs_f64().max(1e-9)).max(1.0) as u64
     }
 }
 

@@ -2,7 +2,8 @@
 
 use std::collections::BTreeSet;
 
-use crate::{Duration, FederateId, Instant, Message};
+use crate::context::ENTRY_BYTES;
+use crate::{Duration, Fault, FederateId, Instant, Message};
 
 /// How much a line of a model's log matters.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
@@ -36,6 +37,17 @@ pub enum Event {
         /// The model's words, which are not to be trusted.
         text: String,
     },
+}
+
+impl Event {
+    /// About what it takes to keep.
+    pub(crate) fn bytes(&self) -> usize {
+        ENTRY_BYTES
+            + match self {
+                Self::Sent(message) => message.payload.len(),
+                Self::Observed { label: text, .. } | Self::Logged { text, .. } => text.len(),
+            }
+    }
 }
 
 /// An event with its place in the run.
@@ -103,6 +115,7 @@ pub(crate) struct Journal<'a> {
     /// Who sent to whom with no delay, deep in the latest phase that had any such message.
     deep: (Instant, BTreeSet<(FederateId, FederateId)>),
     suspicious_hops: u32,
+    released: Instant,
 }
 
 impl<'a> Journal<'a> {
@@ -113,14 +126,28 @@ impl<'a> Journal<'a> {
             waiting: Vec::new(),
             deep: (Instant::ZERO, BTreeSet::new()),
             suspicious_hops,
+            released: Instant::ZERO,
         }
     }
 
     /// Hands over the records before `end`, which must all have come in.
     pub(crate) fn release(&mut self, end: Instant) {
+        if end > self.released {
+            self.released = end;
+            self.release_before((end, FederateId(0)));
+            self.observer.progress(Duration(end.time()));
+        }
+    }
+
+    /// Hands over the records up to a fault, the last being those of the federate that failed.
+    pub(crate) fn close(&mut self, fault: &Fault) {
+        self.release_before((fault.at, FederateId(fault.federate.0 + 1)));
+    }
+
+    fn release_before(&mut self, end: (Instant, FederateId)) {
         // The sort is stable, and each federate's records come in order.
         self.waiting.sort_by_key(|record| (record.at, record.federate));
-        let due = self.waiting.partition_point(|record| record.at < end);
+        let due = self.waiting.partition_point(|record| (record.at, record.federate) < end);
         for record in self.waiting.drain(..due) {
             if let Event::Sent(message) = &record.event {
                 if message.arrival.hops() > self.suspicious_hops {
@@ -135,7 +162,6 @@ impl<'a> Journal<'a> {
             }
             self.observer.record(record);
         }
-        self.observer.progress(Duration(end.time()));
     }
 
     /// The federates on the zero-delay cycles that led to `at`, without mere onlookers.

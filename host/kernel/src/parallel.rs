@@ -18,7 +18,9 @@ mod window;
 mod worker;
 
 use std::sync::Mutex;
-use std::sync::atomic::{AtomicBool, Ordering};
+use std::sync::atomic::{AtomicBool, AtomicU64, Ordering};
+
+use crossbeam_utils::CachePadded;
 
 use crate::journal::Journal;
 use crate::meter::Meter;
@@ -60,6 +62,8 @@ struct Shared<'a, 'j> {
     clocks: Option<null::Clocks>,
     /// The journal, and per worker the instant before which it has handed in all its records.
     journal: Mutex<(&'a mut Journal<'j>, Vec<Instant>)>,
+    /// The most fossil collections that any worker has made.
+    collections: CachePadded<AtomicU64>,
     /// Set when a worker cannot go on, so that none waits for it.
     abandoned: AtomicBool,
 }
@@ -107,6 +111,7 @@ pub(crate) fn run<F: Federate>(
         rounds: gvt::Rounds::new(count),
         clocks: waits.then(|| null::Clocks::new(count)),
         journal: Mutex::new((journal, vec![Instant::ZERO; count])),
+        collections: CachePadded::default(),
         abandoned: AtomicBool::new(false),
     };
     let mut lookaheads = topology.lookaheads_between(&layout.workers, count).into_iter();

@@ -6,36 +6,38 @@ use crate::node::Node;
 use crate::options::Slice;
 use crate::{Context, Federate, Instant, Stress};
 
-/// How many calls pass between releases of records.
-const RELEASE_EVERY: usize = 256;
+/// Records are released each time that calls with this many bytes of output have been made.
+const RELEASE_EVERY: usize = 32 << 10;
 
-/// Runs every instant before `end`, or up to and including the first that has a fault.
+/// Runs every instant before `end`, or up to the first fault, which stays in its node.
 pub(crate) fn run<F: Federate>(
     nodes: &mut [Node<F>],
-    mut end: Instant,
+    end: Instant,
     context: &mut Context,
     journal: &mut Journal<'_>,
     stress: Option<Stress>,
 ) {
     let mut agenda = Agenda::new(nodes.iter().map(Node::due));
     let mut random = stress.map(|stress| fastrand::Rng::with_seed(stress.seed));
-    for calls in 1.. {
+    // The first instant and federate not to run, and the horizon that goes with it.
+    let (mut stop, mut limit, mut bytes) = ((end, 0), end, 0);
+    while agenda.first() < stop {
         let (at, index) = agenda.first();
-        if at >= end {
-            break;
-        }
-        if calls % RELEASE_EVERY == 0 {
+        if bytes >= RELEASE_EVERY {
             journal.release(at);
+            bytes = 0;
         }
         let (node, others) = (&mut nodes[index], agenda.take(index));
         node.run(context, at, |node| {
-            let slice = Slice::new(at, node.horizon(others).min(end));
+            let slice = Slice::new(at, node.horizon(others).min(limit));
             random.as_mut().map_or(slice, |random| slice.cut(random))
         });
         if node.fault.is_some() {
             // It may have run ahead, so another federate could still fail before it.
-            end = end.min(node.last.next());
+            stop = stop.min((node.last, index));
+            limit = limit.min(node.last.next());
         }
+        bytes += context.bytes();
         agenda.hasten(index, node.due());
         for outgoing in context.outgoing.drain(..) {
             let message = outgoing.message;
@@ -49,5 +51,5 @@ pub(crate) fn run<F: Federate>(
             journal.waiting.append(&mut context.records);
         }
     }
-    journal.release(end);
+    journal.release(stop.0);
 }

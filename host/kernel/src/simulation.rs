@@ -78,6 +78,7 @@ impl<F: Federate> Simulation<F> {
         let mut statistics =
             Course::new(nodes, &mut context, &mut journal, options, self.time..until).run()?;
         if let Some(mut fault) = Fault::earliest(nodes.iter().filter_map(Node::fault)) {
+            journal.close(&fault);
             if let Cause::Loop(names) = &mut fault.cause {
                 let mut members = journal.looping(fault.at);
                 members.extend(members.is_empty().then_some(fault.federate));

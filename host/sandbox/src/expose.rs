@@ -55,6 +55,11 @@ pub(crate) fn expose(module: &[u8]) -> Result<Vec<u8>, LoadError> {
             Payload::ExportSection(section) => {
                 for export in section.clone() {
                     let export = export?;
+                    if export.name.starts_with(STATE) {
+                        return Err(LoadError::Unsupported(format!(
+                            "the reserved export name `{STATE}`"
+                        )));
+                    }
                     exports.export(export.name, export.kind.into(), export.index);
                 }
                 continue;

@@ -52,8 +52,8 @@ impl Rounds {
 pub(super) struct Outcome {
     /// Nothing before this instant can change.
     pub(super) gvt: Instant,
-    /// Whether a fault lies before it. `gvt` is then the instant after the earliest one.
-    pub(super) failed: bool,
+    /// The earliest fault, if it is committed. `gvt` is then the instant after it.
+    pub(super) fault: Option<Instant>,
 }
 
 /// One worker's part in the rounds.
@@ -125,6 +125,6 @@ impl<'a> Reporter<'a> {
         }
         self.read = self.reported;
         // Whatever could undo a fault lies at or before it, and would hold `gvt` there.
-        Some(Outcome { gvt: gvt.min(fault.next()), failed: fault < gvt })
+        Some(Outcome { gvt: gvt.min(fault.next()), fault: (fault < gvt).then_some(fault) })
     }
 }

@@ -222,8 +222,9 @@ impl<S> History<S> {
         }
         let payloads = self.read.iter().rev().take(read).map(|message| message.payload.len());
         let snapshots = self.snapshots.iter().skip(1).map(|saved| saved.bytes);
+        let records = self.records.iter().map(|record| record.event.bytes());
         let sent = self.sent.iter().map(|sent| sent.bytes as usize);
-        (calls + self.sent.len() + self.records.len()) * ENTRY_BYTES
-            + payloads.chain(snapshots).chain(sent).sum::<usize>()
+        (calls + self.sent.len()) * ENTRY_BYTES
+            + payloads.chain(snapshots).chain(sent).chain(records).sum::<usize>()
     }
 }

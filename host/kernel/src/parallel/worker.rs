@@ -3,7 +3,8 @@
 mod receive;
 mod run;
 
-use std::collections::VecDeque;
+use std::collections::{BTreeSet, VecDeque};
+use std::sync::atomic::Ordering;
 
 use crossbeam_channel::Receiver;
 pub(super) use run::Step;
@@ -65,11 +66,12 @@ pub(super) struct Worker<'a, 'j, F: Federate> {
     pub(super) window: Window,
     gvt: Instant,
     pub(super) finished: bool,
-    /// How many of its federates hold a fault.
-    faults: usize,
+    /// The faults that its federates hold: when, and which.
+    faults: BTreeSet<(Instant, usize)>,
     held: Holdings,
     calls_since_round: usize,
     calls_since_collection: usize,
+    collections: u64,
     /// For the profile: what it last reported, and when it last learnt GVT.
     laggard: Option<((Instant, usize), std::time::Instant)>,
     stress: Option<fastrand::Rng>,
@@ -117,10 +119,11 @@ impl<'a, 'j, F: Federate> Worker<'a, 'j, F> {
             window,
             gvt: Instant::ZERO,
             finished: false,
-            faults: 0,
+            faults: BTreeSet::new(),
             held: Holdings { budget, bytes: 0, lots: Vec::new(), open_lot: (Instant::ZERO, 0) },
             calls_since_round: 0,
             calls_since_collection: 0,
+            collections: 0,
             laggard: options.profile.then(|| ((Instant::NEVER, 0), std::time::Instant::now())),
             stress: options.stress.map(|s| fastrand::Rng::with_seed(s.seed ^ index as u64)),
             statistics: Statistics::default(),
@@ -150,8 +153,19 @@ impl<'a, 'j, F: Federate> Worker<'a, 'j, F> {
     /// The first instant at which it has anything to run, cancel or let go.
     #[inline]
     fn pending(&self) -> Instant {
-        let cancels = self.cancels.iter().map(|cancel| cancel.earliest);
-        cancels.fold(self.agenda.first().0.min(self.first_withheld()), Instant::min)
+        self.agenda.first().0.min(self.first_chore())
+    }
+
+    #[inline]
+    fn first_chore(&self) -> Instant {
+        self.cancels.iter().map(|cancel| cancel.earliest).fold(self.first_withheld(), Instant::min)
+    }
+
+    /// Whether all that it has to run comes after a fault that it holds. Running that would be in
+    /// vain, and could cost a time-out for each member of a group.
+    #[inline]
+    fn is_past_fault(&self) -> bool {
+        self.faults.first().is_some_and(|fault| self.agenda.first() > *fault)
     }
 
     /// Sends a null message, if there is news.
@@ -165,9 +179,10 @@ impl<'a, 'j, F: Federate> Worker<'a, 'j, F> {
 
     /// Reports in the open round. The channel must have been emptied since it was seen open.
     pub(super) fn report(&mut self) {
-        let failed = self.processes.iter().filter(|process| process.node.fault.is_some());
-        let fault = failed.take(self.faults).map(|process| process.node.last).min();
-        self.reporter.report(self.pending(), fault.unwrap_or(Instant::NEVER));
+        let fault = self.faults.first().map_or(Instant::NEVER, |(at, _)| *at);
+        // Whatever undoes the fault lies at or before it, and so holds GVT for what waits on it.
+        let next = if self.is_past_fault() { fault.next() } else { self.agenda.first().0 };
+        self.reporter.report(next.min(self.first_chore()), fault);
         self.calls_since_round = 0;
         if let Some((first, _)) = &mut self.laggard {
             *first = self.agenda.first();
@@ -180,7 +195,7 @@ impl<'a, 'j, F: Federate> Worker<'a, 'j, F> {
         let Some(outcome) = self.reporter.outcome() else { return false };
         let moved = outcome.gvt > self.gvt;
         self.gvt = self.gvt.max(outcome.gvt);
-        self.finished = outcome.failed || outcome.gvt >= self.shared.end;
+        self.finished = outcome.fault.is_some() || outcome.gvt >= self.shared.end;
         self.statistics.gvt_rounds += u64::from(self.index == 0);
         if let Some(((at, index), since)) = &mut self.laggard {
             let round = std::mem::replace(since, std::time::Instant::now()).elapsed();
@@ -193,14 +208,16 @@ impl<'a, 'j, F: Federate> Worker<'a, 'j, F> {
             Some(random) => random.usize(..self.processes.len()) < 4,
             None => self.calls_since_collection >= 256 + 8 * self.processes.len(),
         };
-        if self.finished || moved && (due || self.held.bytes > self.held.budget) {
-            self.collect();
+        // The journal waits for every worker, so one with little to do follows the busiest.
+        let behind = self.shared.collections.load(Ordering::Relaxed) > self.collections;
+        if self.finished || moved && (due || behind || self.held.bytes > self.held.budget) {
+            self.collect(outcome.fault.unwrap_or(self.gvt));
         }
         moved
     }
 
-    /// Fossil collection.
-    fn collect(&mut self) {
+    /// Fossil collection. The journal may release the records before `mark`.
+    fn collect(&mut self, mark: Instant) {
         let (gvt, held) = (self.gvt, &mut self.held);
         held.lots.push(std::mem::replace(&mut held.open_lot, (Instant::ZERO, 0)));
         held.lots.retain(|(last, _)| *last >= gvt);
@@ -208,8 +225,11 @@ impl<'a, 'j, F: Federate> Worker<'a, 'j, F> {
         for (history, _) in self.processes.iter_mut().filter_map(|process| process.past.as_mut()) {
             held.bytes += history.collect(gvt, &mut self.records);
         }
-        self.shared.commit(self.index, &mut self.records, gvt);
+        self.shared.commit(self.index, &mut self.records, mark);
         self.calls_since_collection = 0;
+        self.collections += 1;
+        let most = self.shared.collections.fetch_max(self.collections, Ordering::Relaxed);
+        self.collections = self.collections.max(most);
         if held.bytes > held.budget / 2 {
             self.window.halve();
         }

@@ -62,7 +62,6 @@ pub(crate) fn story(network: &Network, until: u64) -> Story {
         if at.time() >= until {
             return Story { entries, end: Ok(models.iter().map(Scrambler::value).collect()) };
         }
-        let mut failed = None;
         for (id, model) in ids().zip(&mut models) {
             let polled = polls.extract_if(.., |poll| *poll == (at, id)).count() > 0;
             let due = |m: &mut ((Instant, _, _), _, Arrival)| {
@@ -91,12 +90,9 @@ pub(crate) fn story(network: &Network, until: u64) -> Story {
                     }
                     Act::Poll(when) => polls.push((when, id)),
                     Act::Observe(value) => entries.push((at, id, Entry::Observed(value))),
-                    Act::Fail => failed = failed.or(Some((at, id))),
+                    Act::Fail => return Story { entries, end: Err((at, id)) },
                 }
             }
-        }
-        if let Some(fault) = failed {
-            return Story { entries, end: Err(fault) };
         }
     }
 }

@@ -1,10 +1,11 @@
-//! A federate that breaks a rule gets the same fault in every mode.
+//! A federate that breaks a rule gets the same fault in every mode, and none can stall the run.
 
 use std::num::NonZeroUsize;
+use std::sync::atomic::{AtomicU64, Ordering};
 
 use hermis_kernel::{
-    Cause, Context, Duration, Fault, Federate, FederateId, Instant, Limits, Message, Mode, Options,
-    Reading, Simulation,
+    Cause, Context, Duration, Fault, Federate, FederateId, Instant, Interest, Level, Limits,
+    Message, Mode, Observer, Options, Reading, Record, Simulation,
 };
 
 use crate::network::{Link, topology};
@@ -14,6 +15,7 @@ type Script = fn(&mut Context, &[Message]) -> Result<Instant, Cause>;
 /// Has no state. It is first called at time 10, if it starts at all.
 struct Scripted(Script, bool);
 
+const MODES: [Mode; 4] = [Mode::Sequential, Mode::Conservative, Mode::Optimistic, Mode::Auto];
 const TEN: Instant = Instant::new(10, 0);
 
 impl Federate for Scripted {
@@ -43,15 +45,13 @@ impl Federate for Scripted {
 /// Runs one federate per script, of which only the first starts by itself.
 fn fault(scripts: &[Script], links: &[Link]) -> Fault {
     let limits = Limits { steps: 500, outputs: 100, output_bytes: 1000 };
-    let [first, others @ ..] = [Mode::Sequential, Mode::Conservative, Mode::Optimistic, Mode::Auto]
-        .map(|mode| {
-            let federates =
-                (0..).zip(scripts).map(|(id, script)| Scripted(*script, id == 0)).collect();
-            let topology = topology(scripts.len() as u32, links, &[]);
-            let mut simulation = Simulation::start(topology, limits, federates, &mut ()).unwrap();
-            let options = Options::new(mode, NonZeroUsize::new(2).unwrap());
-            simulation.run(Duration(1000), &options, &mut ()).unwrap_err()
-        });
+    let [first, others @ ..] = MODES.map(|mode| {
+        let federates = (0..).zip(scripts).map(|(id, script)| Scripted(*script, id == 0)).collect();
+        let topology = topology(scripts.len() as u32, links, &[]);
+        let mut simulation = Simulation::start(topology, limits, federates, &mut ()).unwrap();
+        let options = Options::new(mode, NonZeroUsize::new(2).unwrap());
+        simulation.run(Duration(1000), &options, &mut ()).unwrap_err()
+    });
     assert_eq!(others, [(); 3].map(|()| first.clone()));
     first
 }
@@ -111,4 +111,83 @@ fn an_endless_loop_names_its_members_and_no_onlooker() {
 fn a_federate_that_creeps_by_steps_is_a_loop_of_one() {
     let creep: Script = |c, _| Ok(Instant::new(10, c.now().step() + 1));
     assert_eq!(fault(&[creep], &[]).cause, Cause::Loop(vec!["f0".into()]));
+}
+
+/// Runs federates with no links on two threads.
+fn run_apart(
+    federates: Vec<Scripted>,
+    mode: Mode,
+    until: u64,
+    observer: &mut dyn Observer,
+) -> Result<(), Fault> {
+    let topology = topology(federates.len() as u32, &[], &[]);
+    let mut simulation = Simulation::start(topology, Limits::default(), federates, observer)?;
+    let options = Options { memory: 1 << 20, ..Options::new(mode, NonZeroUsize::new(2).unwrap()) };
+    simulation.run(Duration(until), &options, observer).map(drop)
+}
+
+/// If each were run, a group that hangs would cost one time-out per member.
+#[test]
+fn nothing_is_run_past_a_fault() {
+    static CALLS: AtomicU64 = AtomicU64::new(0);
+    let fail: Script = |_, _| {
+        CALLS.fetch_add(1, Ordering::Relaxed);
+        Err(Cause::Stuck)
+    };
+    for mode in MODES {
+        let fault = run_apart((0..50).map(|_| Scripted(fail, true)).collect(), mode, 1000, &mut ());
+        assert_eq!(fault.unwrap_err().federate, FederateId(0));
+        assert!(CALLS.swap(0, Ordering::Relaxed) <= 2, "{mode}");
+    }
+}
+
+#[test]
+fn records_do_not_pile_up_beside_an_idle_federate_or_when_they_are_large() {
+    static MADE: AtomicU64 = AtomicU64::new(0);
+    static LENGTH: AtomicU64 = AtomicU64::new(0);
+
+    /// Counts the records, and the most that were ever waiting.
+    struct Lag(u64, u64);
+
+    impl Observer for Lag {
+        fn interest(&self) -> Interest {
+            Interest { log: Some(Level::Info), ..Interest::default() }
+        }
+
+        fn record(&mut self, _: Record) {
+            self.1 = self.1.max(MADE.load(Ordering::Relaxed) - self.0);
+            self.0 += 1;
+        }
+    }
+
+    let chatter: Script = |c, _| {
+        MADE.fetch_add(1, Ordering::Relaxed);
+        c.log(Level::Info, &"x".repeat(LENGTH.load(Ordering::Relaxed) as usize))?;
+        Ok(Instant::new(c.now().time() + 1, 0))
+    };
+    for (length, records, most) in [(1, 600_000, 50_000), (100_000, 2_000, 100)] {
+        for mode in MODES {
+            LENGTH.store(length, Ordering::Relaxed);
+            let mut lag = Lag(0, 0);
+            run_apart(
+                vec![Scripted(chatter, true), Scripted(SINK, false)],
+                mode,
+                10 + records,
+                &mut lag,
+            )
+            .unwrap();
+            assert_eq!((lag.0, MADE.swap(0, Ordering::Relaxed)), (records, records));
+            assert!(lag.1 < most, "{mode}: {} records waited", lag.1);
+        }
+    }
+}
+
+#[test]
+fn a_run_may_reach_the_largest_time() {
+    let leap: Script =
+        |c, _| Ok(if c.now() == TEN { Instant::new(u64::MAX - 1, 0) } else { Instant::NEVER });
+    for mode in MODES {
+        run_apart(vec![Scripted(leap, true), Scripted(SINK, true)], mode, u64::MAX, &mut ())
+            .unwrap();
+    }
 }

@@ -96,7 +96,7 @@ impl<F: Federate> Worker<'_, '_, F> {
         let Some((history, pace)) = past else { return Ok(()) };
         let (id, reached) = (node.sender.id, node.instants);
         if let Some(cause) = &node.fault {
-            self.faults -= 1;
+            self.faults.remove(&(node.last, index));
             self.statistics.faults_undone += 1;
             // Each endless loop in speculation costs a whole time-out, so allow it only one.
             *cautious |= matches!(**cause, Cause::TimedOut(_));

@@ -15,7 +15,7 @@ pub(in crate::parallel) enum Step {
     Ran,
     /// There is work, but it lies outside the window.
     Throttled,
-    /// There is work, but it is not known to be safe, or memory is short.
+    /// There is work, but it is not known to be safe, or memory is short, or a fault is held.
     Blocked,
     Idle,
 }
@@ -40,6 +40,10 @@ impl<F: Federate> Worker<'_, '_, F> {
     fn limit(&self, index: usize, at: Instant) -> Result<Instant, Step> {
         if at >= self.shared.end {
             return Err(Step::Idle);
+        }
+        if self.is_past_fault() {
+            self.reporter.open();
+            return Err(Step::Blocked);
         }
         let (mut limit, mut wait) = (self.window.end(self.gvt), Step::Throttled);
         if self.processes[index].cautious {
@@ -105,7 +109,9 @@ impl<F: Federate> Worker<'_, '_, F> {
                 }
             }
         }
-        self.faults += usize::from(node.fault.is_some());
+        if node.fault.is_some() {
+            self.faults.insert((node.last, index));
+        }
         self.agenda.hasten(index, node.due());
         self.dispatch(index)?;
         if self.shared.options.stress.is_some_and(|stress| stress.rollbacks) {
