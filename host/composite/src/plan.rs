@@ -100,6 +100,13 @@ impl Plan {
         (0..self.topology.names().len() as u32).map(FederateId)
     }
 
+    /// The ids in the order of the file, which is for showing results and bears on none.
+    pub fn ids_as_written(&self) -> impl Iterator<Item = FederateId> {
+        let mut groups: Vec<_> = self.groups.iter().collect();
+        groups.sort_by_key(|group| group.place.span.start);
+        groups.into_iter().flat_map(|group| group.ids.clone().map(FederateId))
+    }
+
     /// What a federate is made from.
     pub fn federate(&self, id: FederateId) -> Federate<'_> {
         let Group { model, descriptor, parameters, .. } = self.group(id);

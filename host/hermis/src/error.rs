@@ -48,6 +48,9 @@ fn remedy(cause: &Cause) -> &'static str {
     match cause {
         Cause::TimedOut(_) => "if one instant really takes that long, raise `limits.timeout`",
         Cause::OutOfMemory(_) => "if it really needs more, raise `limits.memory`",
+        Cause::Host(_) => {
+            "the machine may be short of memory, or of address space for so many federates"
+        }
         Cause::Flood(_) => "if that is meant, raise `limits.outputs` or `limits.output-size`",
         Cause::Loop(_) => "give a link in the loop a delay, or raise `limits.steps` if it does end",
         _ => "this is a fault in the model, or in what it was given; `--log debug` may show more",

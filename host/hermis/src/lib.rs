@@ -23,7 +23,7 @@ mod verify;
 
 pub use error::Error;
 pub use hermis_composite::Override;
-pub use hermis_kernel::{Mode, Observer, Options};
+pub use hermis_kernel::{Event, Interest, Level, Mode, Observer, Options, Record};
 pub use models::{describe, standard_models};
 pub use results::{Ending, Results};
 pub use study::Study;

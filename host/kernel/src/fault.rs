@@ -41,6 +41,9 @@ pub enum Cause {
     /// It wanted more than this many bytes.
     #[error("it ran out of memory, at its limit of {} MiB", *.0 as f64 / f64::from(1 << 20))]
     OutOfMemory(usize),
+    /// The machine could not provide for it.
+    #[error("the sandbox failed: {0}")]
+    Host(String),
     /// It tried to act at an earlier instant.
     #[error("it went back to {0}, which is in the past")]
     Backwards(Instant),

@@ -112,10 +112,10 @@ pub(crate) fn cause(error: wasmtime::Error) -> Cause {
     if let Some(cause) = error.downcast_ref::<Cause>() {
         return cause.clone();
     }
-    Cause::Failed(match error.downcast_ref::<Trap>() {
-        Some(trap) => trap.to_string().replace("wasm trap", "it trapped"),
-        None => format!("the sandbox failed: {error:#}"),
-    })
+    match error.downcast_ref::<Trap>() {
+        Some(trap) => Cause::Failed(trap.to_string().replace("wasm trap", "it trapped")),
+        None => Cause::Host(format!("{error:#}")),
+    }
 }
 
 /// An export of the `model` interface. Each returns a pointer to its result.

@@ -2,10 +2,10 @@
 
 use std::io::Write;
 
-use hermis::{Ending, Results, Study};
-use hermis_composite::ModelSource;
+use hermis::{Ending, Mode, Results, Study};
+use hermis_composite::{Experiment, ModelSource};
 use hermis_descriptor::Unit;
-use hermis_kernel::FederateId;
+use hermis_kernel::{Duration, FederateId};
 
 use super::table::{self, count, number};
 
@@ -65,10 +65,16 @@ fn rows(
     rows
 }
 
+/// In the experiment's unit if it is a whole number of those, and otherwise in days and less.
+fn time(Experiment { time_unit: (name, unit), .. }: &Experiment, time: Duration) -> String {
+    let fits = time.0.is_multiple_of(unit.0) && name.chars().all(char::is_alphabetic);
+    if fits { format!("{}{name}", time.0 / unit.0) } else { time.to_string() }
+}
+
 pub(super) fn write(study: &Study, results: &Results, out: &mut impl Write) -> std::io::Result<()> {
     let plan = study.plan();
     let mut models: Vec<(&ModelSource, Vec<FederateId>)> = Vec::new();
-    for id in plan.ids() {
+    for id in plan.ids_as_written() {
         let model = plan.federate(id).model;
         match models.iter_mut().find(|(known, _)| *known == model) {
             Some((_, ids)) => ids.push(id),
@@ -82,9 +88,10 @@ pub(super) fn write(study: &Study, results: &Results, out: &mut impl Write) -> s
         }
     }
 
-    let (until, seed) = (plan.experiment.until, plan.experiment.seed);
+    let (until, seed) = (time(&plan.experiment, plan.experiment.until), plan.experiment.seed);
     match results.ending {
         Ending::NoEvents(last) => {
+            let last = time(&plan.experiment, last);
             writeln!(out, "Ran out of events at {last}. Measures run to {until}.")?
         }
         _ => writeln!(out, "Reached the end time, {until}.")?,
@@ -93,7 +100,7 @@ pub(super) fn write(study: &Study, results: &Results, out: &mut impl Write) -> s
     let (messages, threads) =
         (count(engine.messages, "message"), count(engine.threads as u64, "thread"));
     write!(out, "{messages} in {:.3} s, {} on {threads}", results.wall.as_secs_f64(), engine.mode)?;
-    if engine.rollbacks > 0 {
+    if engine.mode == Mode::Optimistic {
         write!(out, " with {}", count(engine.rollbacks, "rollback"))?;
     }
     writeln!(out, ".\nSeed {seed}, digest {}.", results.digest)
