@@ -114,10 +114,9 @@ pub(crate) fn run<F: Federate>(
         collections: CachePadded::default(),
         abandoned: AtomicBool::new(false),
     };
-    let mut lookaheads = topology.lookaheads_between(&layout.workers, count).into_iter();
+    let lookaheads = topology.lookaheads_between(&layout.workers, count);
     let workers = shares.into_iter().zip(inlets).enumerate().map(|(index, (nodes, inlet))| {
-        let lookaheads = lookaheads.next().expect("there is a row for each worker");
-        let watch = null::Watch::new(shared.clocks.as_ref(), index, lookaheads);
+        let watch = null::Watch::new(shared.clocks.as_ref(), index, &lookaheads);
         let window = window::Window::new(layout.windows[index]);
         Worker::new(index, nodes, inlet, context.fork(), &shared, watch, window)
     });

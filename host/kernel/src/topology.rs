@@ -1,4 +1,4 @@
-//! Who is linked to whom. A link between groups is stored once per member, not per pair.
+//! Who is linked to whom. A link between groups is stored once, not per pair.
 
 use std::ops::Range;
 use std::sync::Arc;
@@ -66,6 +66,7 @@ impl Default for Conduct {
 }
 
 /// A link as seen from one port of one federate.
+#[derive(Clone)]
 pub(crate) struct Route {
     /// The port's index for the first of `far.federates`.
     first_peer: u32,
@@ -75,8 +76,8 @@ pub(crate) struct Route {
 
 #[derive(Default)]
 struct Site {
-    /// Per port, in the order of their far ends.
-    routes: Vec<Vec<Route>>,
+    /// Per port, in the order of their far ends. Neighbours with the same links share them.
+    routes: Arc<[Vec<Route>]>,
     batched_ports: Vec<u32>,
     conduct: Conduct,
     /// The least delay of a message from another federate that would wake this one.
@@ -94,8 +95,11 @@ impl Topology {
     ///
     /// Give them in the order that is to break ties: their ids are their places in it.
     pub fn new(federates: impl IntoIterator<Item = (String, Vec<bool>)>) -> Self {
-        let site = |ports: Vec<bool>| Site {
-            routes: ports.iter().map(|_| Vec::new()).collect(),
+        let mut unlinked = std::collections::HashMap::new();
+        let mut site = |ports: Vec<bool>| Site {
+            routes: Arc::clone(
+                unlinked.entry(ports.len()).or_insert_with(|| vec![Vec::new(); ports.len()].into()),
+            ),
             batched_ports: (0..).zip(ports).filter(|p| p.1).map(|p| p.0).collect(),
             ..Site::default()
         };
@@ -130,8 +134,10 @@ impl Topology {
     }
 
     fn attach(&mut self, near: &Endpoint, far: &Endpoint, direction: &Direction) {
-        for id in near.federates.clone() {
-            let routes = &mut self.sites[id as usize].routes[near.port as usize];
+        let sites = &mut self.sites[near.federates.start as usize..near.federates.end as usize];
+        for alike in sites.chunk_by_mut(|a, b| Arc::ptr_eq(&a.routes, &b.routes)) {
+            let (first, others) = alike.split_first_mut().expect("a chunk is not empty");
+            let routes = &mut Arc::make_mut(&mut first.routes)[near.port as usize];
             let place = routes.partition_point(|r| key(&r.far) < key(far));
             let first_peer = peer_count(&routes[..place]);
             let (far, direction) = (far.clone(), direction.clone());
@@ -139,6 +145,7 @@ impl Topology {
                 later.first_peer += far.federates.len() as u32;
             }
             routes.insert(place, Route { first_peer, far, direction });
+            others.iter_mut().for_each(|site| site.routes = first.routes.clone());
         }
         let only_itself = near.federates.len() == 1 && near.federates == far.federates;
         if direction.carries && !direction.batched && !only_itself {

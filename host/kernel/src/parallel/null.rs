@@ -41,17 +41,33 @@ pub(super) struct Watch<'a> {
     /// The workers that can send to this one, each with the least delay from it.
     sources: Vec<(usize, Duration)>,
     announced: u64,
+    /// How far it may get ahead of its last null message: a part of the least delay from it.
+    slack: u64,
 }
 
 impl<'a> Watch<'a> {
+    /// `delays[to][from]` is the least delay of any link between two workers.
     pub(super) fn new(
         clocks: Option<&'a Clocks>,
         worker: usize,
-        delays: Vec<Option<Duration>>,
+        delays: &[Vec<Option<Duration>>],
     ) -> Self {
-        let sources = delays.into_iter().enumerate().filter(|(source, _)| *source != worker);
-        let sources = sources.filter_map(|(source, delay)| Some((source, delay?))).collect();
-        Self { clocks, worker, sources, announced: 0 }
+        let others = || (0..delays.len()).filter(|other| *other != worker);
+        let sources = others().filter_map(|from| Some((from, delays[worker][from]?))).collect();
+        let least = others().filter_map(|to| delays[to][worker]).min();
+        Self {
+            clocks,
+            worker,
+            sources,
+            announced: 0,
+            slack: least.map_or(u64::MAX, |delay| delay.0 / 4),
+        }
+    }
+
+    /// Whether the others could soon run out of safe work, with this worker at `next`.
+    #[inline]
+    pub(super) fn is_overdue(&self, next: Instant) -> bool {
+        next.time().saturating_sub(self.announced) >= self.slack
     }
 
     /// Says that this worker will do nothing before an instant. True if that is news.

@@ -4,6 +4,8 @@ use crate::{FederateId, Instant, Message};
 
 pub(super) enum Packet {
     Message(Message),
+    /// Messages that were in no hurry. They change threads more cheaply together.
+    Bundle(Vec<Message>),
     Cancel(Cancel),
 }
 
@@ -12,6 +14,7 @@ impl Packet {
     pub(super) fn instant(&self) -> Instant {
         match self {
             Self::Message(message) => message.arrival,
+            Self::Bundle(all) => all.iter().map(|m| m.arrival).fold(Instant::NEVER, Instant::min),
             Self::Cancel(cancel) => cancel.earliest,
         }
     }

@@ -55,10 +55,11 @@ fn work<F: Federate>(worker: &mut Worker<'_, '_, F>, abandoned: &AtomicBool) -> 
         }
         match worker.step()? {
             Step::Ran => {
-                worker.announce();
+                worker.announce_if_overdue();
                 tries = 0;
             }
             step => {
+                worker.announce();
                 // Each try is charged, since the reason to wait and the federate may change.
                 if worker.times(step) {
                     let now = Instant::now();

@@ -20,7 +20,7 @@ use crate::agenda::Agenda;
 use crate::context::Outgoing;
 use crate::meter::Meter;
 use crate::node::Node;
-use crate::{Context, Fault, Federate, FederateId, Instant, Mode, Record, Statistics};
+use crate::{Context, Fault, Federate, FederateId, Instant, Message, Mode, Record, Statistics};
 
 /// A logical process: a federate, and its means of going back.
 struct Process<'a, F: Federate> {
@@ -28,7 +28,7 @@ struct Process<'a, F: Federate> {
     /// Whether it runs only what is safe.
     cautious: bool,
     /// Absent if it has always been cautious.
-    past: Option<(History<F::Snapshot>, Pace)>,
+    past: Option<Box<(History<F::Snapshot>, Pace)>>,
     /// If it sends no speculative messages, those that wait to be safe.
     withheld: Option<Box<Withheld>>,
 }
@@ -56,6 +56,8 @@ pub(super) struct Worker<'a, 'j, F: Federate> {
     withholding: Option<Agenda>,
     context: Context,
     inlet: Receiver<Packet>,
+    /// In the conservative mode, the messages for each worker that go with the next null message.
+    outboxes: Vec<Vec<Message>>,
     /// Cancels for its own federates, which wait here so that rollbacks do not nest.
     cancels: VecDeque<Cancel>,
     /// Records that no rollback can undo.
@@ -95,7 +97,7 @@ impl<'a, 'j, F: Federate> Worker<'a, 'j, F> {
             let optimistic = options.mode == Mode::Optimistic && conduct.rollback;
             Process {
                 cautious: !optimistic,
-                past: optimistic.then(|| (History::new(), Pace::new(node.instants))),
+                past: optimistic.then(|| Box::new((History::new(), Pace::new(node.instants)))),
                 withheld: (optimistic && !conduct.speculative_messages).then(Box::default),
                 node,
             }
@@ -111,6 +113,12 @@ impl<'a, 'j, F: Federate> Worker<'a, 'j, F> {
             processes,
             context,
             inlet,
+            outboxes: shared
+                .channels
+                .iter()
+                .filter(|_| options.mode == Mode::Conservative)
+                .map(|_| Vec::new())
+                .collect(),
             cancels: VecDeque::new(),
             records: Vec::new(),
             reporter: Reporter::new(&shared.rounds, index),
@@ -168,10 +176,31 @@ impl<'a, 'j, F: Federate> Worker<'a, 'j, F> {
         self.faults.first().is_some_and(|fault| self.agenda.first() > *fault)
     }
 
+    fn empty_outboxes(&mut self) {
+        for worker in 0..self.outboxes.len() {
+            let outbox = &mut self.outboxes[worker];
+            let packet = match outbox.len() {
+                0 => continue,
+                1 => Packet::Message(outbox.remove(0)),
+                count => Packet::Bundle(std::mem::replace(outbox, Vec::with_capacity(count))),
+            };
+            self.post(worker, packet);
+        }
+    }
+
+    /// Sends a null message if the others may soon need one.
+    #[inline]
+    pub(super) fn announce_if_overdue(&mut self) {
+        if self.watch.is_overdue(self.agenda.first().0) {
+            self.announce();
+        }
+    }
+
     /// Sends a null message, if there is news.
     #[inline]
     pub(super) fn announce(&mut self) {
         if self.shared.clocks.is_some() {
+            self.empty_outboxes();
             let quiet = self.pending().min(self.promise.sealed);
             self.statistics.null_messages += u64::from(self.watch.announce(quiet));
         }
@@ -179,6 +208,7 @@ impl<'a, 'j, F: Federate> Worker<'a, 'j, F> {
 
     /// Reports in the open round. The channel must have been emptied since it was seen open.
     pub(super) fn report(&mut self) {
+        self.empty_outboxes();
         let fault = self.faults.first().map_or(Instant::NEVER, |(at, _)| *at);
         // Whatever undoes the fault lies at or before it, and so holds GVT for what waits on it.
         let next = if self.is_past_fault() { fault.next() } else { self.agenda.first().0 };
@@ -222,7 +252,9 @@ impl<'a, 'j, F: Federate> Worker<'a, 'j, F> {
         held.lots.push(std::mem::replace(&mut held.open_lot, (Instant::ZERO, 0)));
         held.lots.retain(|(last, _)| *last >= gvt);
         held.bytes = held.lots.iter().map(|(_, bytes)| bytes).sum();
-        for (history, _) in self.processes.iter_mut().filter_map(|process| process.past.as_mut()) {
+        for (history, _) in
+            self.processes.iter_mut().filter_map(|process| process.past.as_deref_mut())
+        {
             held.bytes += history.collect(gvt, &mut self.records);
         }
         self.shared.commit(self.index, &mut self.records, mark);

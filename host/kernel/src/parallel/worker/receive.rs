@@ -10,6 +10,7 @@ impl<F: Federate> Worker<'_, '_, F> {
     pub(in crate::parallel) fn receive(&mut self) -> Result<bool, Fault> {
         match self.inlet.try_recv() {
             Ok(Packet::Message(message)) => self.deliver(message)?,
+            Ok(Packet::Bundle(all)) => all.into_iter().try_for_each(|m| self.deliver(m))?,
             Ok(Packet::Cancel(cancel)) => self.cancels.push_back(cancel),
             Err(_) => return Ok(false),
         }
@@ -30,7 +31,7 @@ impl<F: Federate> Worker<'_, '_, F> {
     pub(in crate::parallel) fn cancel(&mut self) -> Result<bool, Fault> {
         let Some(cancel) = self.cancels.pop_front() else { return Ok(false) };
         let index = self.home(cancel.receiver).1;
-        let past = self.processes[index].past.as_ref();
+        let past = self.processes[index].past.as_deref();
         if let Some(point) = past.and_then(|(history, _)| history.misled(&cancel)) {
             self.roll_back(index, point, cancel.sender)?;
         }
@@ -64,7 +65,7 @@ impl<F: Federate> Worker<'_, '_, F> {
     pub(super) fn deliver(&mut self, message: Message) -> Result<(), Fault> {
         let index = self.home(message.receiver).1;
         let Process { node, past, .. } = &self.processes[index];
-        match past {
+        match past.as_deref() {
             Some((history, _)) => {
                 if let Some(point) = history.missed(node, &message) {
                     self.roll_back(index, point, message.sender)?;
@@ -93,7 +94,7 @@ impl<F: Federate> Worker<'_, '_, F> {
         assert!(point >= self.gvt, "a rollback reached behind GVT");
         let began = std::time::Instant::now();
         let Process { node, past, cautious, withheld } = &mut self.processes[index];
-        let Some((history, pace)) = past else { return Ok(()) };
+        let Some((history, pace)) = past.as_deref_mut() else { return Ok(()) };
         let (id, reached) = (node.sender.id, node.instants);
         if let Some(cause) = &node.fault {
             self.faults.remove(&(node.last, index));

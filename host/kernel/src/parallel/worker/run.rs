@@ -93,7 +93,7 @@ impl<F: Federate> Worker<'_, '_, F> {
                 Slice::new(at, node.horizon(others).min(limit)).cut(random)
             }
         };
-        match past {
+        match past.as_deref_mut() {
             Some((history, pace)) => {
                 pace.logged(history.advance(node, context, at, slice));
                 self.held.bytes += context.bytes();
@@ -122,9 +122,8 @@ impl<F: Federate> Worker<'_, '_, F> {
 
     #[inline]
     fn save_if_due(&mut self, index: usize) {
-        let Process { node, past: Some((history, pace)), .. } = &mut self.processes[index] else {
-            return;
-        };
+        let Process { node, past, .. } = &mut self.processes[index];
+        let Some((history, pace)) = past.as_deref_mut() else { return };
         let by_chance = self.stress.as_mut().is_some_and(|random| random.u8(..16) == 0);
         if !by_chance && !pace.is_due(node.instants) {
             return;
@@ -146,6 +145,7 @@ impl<F: Federate> Worker<'_, '_, F> {
     fn route(&mut self, message: Message) -> Result<(), Fault> {
         match self.home(message.receiver).0 {
             worker if worker == self.index => self.deliver(message)?,
+            worker if !self.outboxes.is_empty() => self.outboxes[worker].push(message),
             worker => self.post(worker, Packet::Message(message)),
         }
         Ok(())
