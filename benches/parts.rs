@@ -27,8 +27,14 @@ fn guests(study: &Study) -> Vec<Guest> {
 
 fn start<F: Federate>(study: &Study, federates: Vec<F>) -> Simulation<F> {
     let plan = study.plan();
-    Simulation::start(Arc::clone(&plan.topology), plan.limits.kernel, federates, &mut ())
-        .expect(SOUND)
+    Simulation::start(
+        Arc::clone(&plan.topology),
+        plan.limits.kernel,
+        plan.experiment.link_key(0),
+        federates,
+        &mut (),
+    )
+    .expect(SOUND)
 }
 
 /// Times a thousand simulated seconds at a go, in which there are `events`.

@@ -102,8 +102,14 @@ pub(crate) fn run(study: &Study, options: &Options) -> (f64, Digest) {
         Native { setup: Some(setup), runner: None }
     });
     let (topology, limits) = (plan.topology.clone(), plan.limits.kernel);
-    let mut simulation =
-        Simulation::start(topology, limits, federates.collect(), &mut ()).expect(SOUND);
+    let mut simulation = Simulation::start(
+        topology,
+        limits,
+        plan.experiment.link_key(0),
+        federates.collect(),
+        &mut (),
+    )
+    .expect(SOUND);
     let began = std::time::Instant::now();
     simulation.run(plan.experiment.until, options, &mut ()).expect(SOUND);
     (began.elapsed().as_secs_f64(), simulation.results().expect(SOUND).1)

@@ -6,6 +6,7 @@ mod cases;
 mod data_files;
 mod faults;
 mod harness;
+mod links;
 mod loading;
 mod output;
 mod probe;

@@ -241,7 +241,14 @@ fn compare(case: &Case, sets: &[&str]) {
     });
     let options = Options::new(Mode::Sequential, 1.try_into().unwrap());
     let (topology, limits) = (plan.topology.clone(), plan.limits.kernel);
-    let mut simulation = Simulation::start(topology, limits, federates.collect(), &mut ()).unwrap();
+    let mut simulation = Simulation::start(
+        topology,
+        limits,
+        plan.experiment.link_key(0),
+        federates.collect(),
+        &mut (),
+    )
+    .unwrap();
     assert!(simulation.run(plan.experiment.until, &options, &mut ()).unwrap().messages > 20);
     assert_eq!(study.run(&options, &mut ()).unwrap().digest, simulation.results().unwrap().1);
 }

@@ -4,6 +4,7 @@ use hermis_descriptor::{Descriptor, Field, Port, Shape, fields_agree};
 use hermis_kernel::{Carrier, Payload};
 
 use crate::Error;
+use crate::adapters::Adapter;
 use crate::error::list;
 
 /// A port with its model, and its name for the user.
@@ -18,8 +19,16 @@ pub(crate) struct Side<'a> {
 struct Gift {
     name: String,
     fields: Vec<Field>,
-    /// The receiver's class, and how many of the fields it has.
-    becomes: Option<(u32, usize)>,
+    becomes: Option<Fitting>,
+}
+
+/// How a gift becomes a class that the receiver needs.
+#[derive(Clone, Copy)]
+enum Fitting {
+    /// To this class, by keeping this many fields.
+    Cut(u32, usize),
+    /// By the adapter at this place.
+    Adapt(usize),
 }
 
 /// One direction of a link.
@@ -27,6 +36,7 @@ pub(crate) struct Conveyor {
     port: String,
     /// By the sender's class.
     gifts: Vec<Option<Gift>>,
+    adapters: Vec<Adapter>,
 }
 
 /// A class with its fields and ancestors, as it would be declared.
@@ -38,18 +48,28 @@ fn outline(model: &Descriptor, class: u32) -> String {
 }
 
 impl Conveyor {
-    /// Fails unless the sender gives every class that the receiver needs, or a descendant.
-    pub(crate) fn new(sender: Side<'_>, receiver: Side<'_>) -> Result<Self, Error> {
+    /// Fails unless the sender gives every class that the receiver needs, a descendant of it, or a
+    /// class that is adapted to it.
+    pub(crate) fn new(
+        sender: Side<'_>,
+        receiver: Side<'_>,
+        adapters: Vec<Adapter>,
+    ) -> Result<Self, Error> {
         let mut gifts: Vec<_> = sender.model.classes.iter().map(|_| None).collect();
         let mut met = Vec::new();
         for &gift in &sender.port.gives {
             let mut becomes = None;
             for (own, class) in sender.model.lineage(gift) {
+                if let Some(place) = adapters.iter().position(|adapter| adapter.from == own) {
+                    becomes = becomes.or(Some(Fitting::Adapt(place)));
+                    met.push(adapters[place].to);
+                    break;
+                }
                 let same_name =
                     |need: &&u32| receiver.model.classes[**need as usize].name == class.name;
                 let Some(&need) = receiver.port.needs.iter().find(same_name) else { continue };
                 Self::compare((sender, own), (receiver, need))?;
-                becomes = becomes.or(Some((need, receiver.model.fields(need).len())));
+                becomes = becomes.or(Some(Fitting::Cut(need, receiver.model.fields(need).len())));
                 met.push(need);
             }
             let name = sender.model.classes[gift as usize].name.clone();
@@ -63,12 +83,12 @@ impl Conveyor {
             return Err(Error::new(
                 format!("`{to}` needs the entity class `{class}`, which `{from}` does not give"),
                 format!(
-                    "`{from}` gives {}; link `{to}` to a port that gives `{class}`",
+                    "`{from}` gives {}; link `{to}` to a port that gives `{class}`, or add an adapter",
                     list(&given)
                 ),
             ));
         }
-        Ok(Self { port: sender.port.name.clone(), gifts })
+        Ok(Self { port: sender.port.name.clone(), gifts, adapters })
     }
 
     fn compare(a: (Side<'_>, u32), b: (Side<'_>, u32)) -> Result<(), Error> {
@@ -85,7 +105,7 @@ impl Conveyor {
                 "`{}` and `{}` differ on the entity class `{}`",
                 a.0.name, b.0.name, ours[0].1.name
             ),
-            format!("{first}, but {second}; their vendors must agree on one"),
+            format!("{first}, but {second}; an adapter on the link can bridge them"),
         ))
     }
 
@@ -108,7 +128,7 @@ impl Carrier for Conveyor {
             field.shape.skip(&mut rest).map_err(|error| {
                 format!("an entity of class `{}` whose field `{}` {error}", gift.name, field.name)
             })?;
-            if gift.becomes.is_some_and(|(_, fields)| index < fields) {
+            if matches!(gift.becomes, Some(Fitting::Cut(_, fields)) if index < fields) {
                 kept = payload.len() - rest.len();
             }
         }
@@ -118,7 +138,13 @@ impl Carrier for Conveyor {
                 gift.name
             ));
         }
-        Ok(gift.becomes.map(|(class, _)| (class, Payload::from_slice(&payload[..kept]))))
+        Ok(match gift.becomes {
+            None => None,
+            Some(Fitting::Cut(class, _)) => Some((class, Payload::from_slice(&payload[..kept]))),
+            Some(Fitting::Adapt(place)) => {
+                Some((self.adapters[place].to, self.adapters[place].apply(payload)?))
+            }
+        })
     }
 }
 
@@ -148,7 +174,7 @@ mod tests {
     fn link(gives: &[u32], needs: &[u32], receiver: &Descriptor) -> Result<Conveyor, Error> {
         let port = Port { gives: gives.into(), needs: needs.into(), ..Port::default() };
         let side = |name, model| Side { name, model, port: &port };
-        Conveyor::new(side("a.out", &model()), side("b.in", receiver))
+        Conveyor::new(side("a.out", &model()), side("b.in", receiver), Vec::new())
     }
 
     #[test]

@@ -41,6 +41,12 @@ impl Experiment {
         Ok(Self { until, warm_up, seed, time_unit })
     }
 
+    /// The key of the links' random delays.
+    pub fn link_key(&self, replication: u64) -> (u64, u64) {
+        // No federate has an empty name.
+        self.key(replication, "")
+    }
+
     /// The key of a federate's random streams. It depends on nothing else in the composite.
     pub fn key(&self, replication: u64, federate: &str) -> (u64, u64) {
         let parts = [&self.seed.to_le_bytes(), &replication.to_le_bytes(), federate.as_bytes()];

@@ -4,7 +4,9 @@
 //! [`Composite::read`] gives the experiment and limits, and [`Composite::plan`] checks the
 //! federates and links against their models' descriptors. `docs/composites.md` has the format.
 
+mod adapters;
 mod column;
+mod delays;
 mod document;
 mod entities;
 mod error;

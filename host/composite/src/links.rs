@@ -4,10 +4,11 @@ use std::sync::Arc;
 
 use hermis_kernel::{Direction, Duration, Endpoint, FederateId, Topology};
 
-use crate::Error;
+use crate::adapters::Adapter;
 use crate::document::{Node, Value};
 use crate::entities::{Conveyor, Side};
 use crate::federates::{self, Group};
+use crate::{Error, delays};
 
 /// Reads `shop.supplier`, `lp.out` or `lp[3].out`.
 fn end<'a>(node: &'a Node, groups: &'a [Group]) -> Result<(Endpoint, Side<'a>), Error> {
@@ -44,20 +45,30 @@ fn end<'a>(node: &'a Node, groups: &'a [Group]) -> Result<(Endpoint, Side<'a>), 
 }
 
 fn add(link: &Node, groups: &[Group], topology: &mut Topology) -> Result<(), Error> {
-    link.only("a link", "key", &["from", "to", "delay", "return-delay", "priority"])?;
+    link.only(
+        "a link",
+        "key",
+        &["from", "to", "delay", "return-delay", "priority", "adapt", "return-adapt"],
+    )?;
     let read_end = |key| {
         let node = link.require("a link", key, "\"federate.port\"")?;
         end(node, groups).map_err(|error| error.at(&node.place))
     };
     let ((from, near), (to, far)) = (read_end("from")?, read_end("to")?);
     let priority = link.or("priority", 0, |node| node.integer(i32::MIN, i32::MAX))?;
-    let direction = |key, sender, receiver: Side<'_>| {
-        let delay = link.or(key, Duration::ZERO, Node::duration)?;
-        let (conveyor, batched) = (Conveyor::new(sender, receiver)?, receiver.port.batched);
-        let carries = conveyor.carries();
-        Ok::<_, Error>(Direction { delay, priority, carries, batched, carrier: Arc::new(conveyor) })
+    let direction = |prefix, sender, receiver: Side<'_>| {
+        let (delay, jitter) =
+            link.or(&format!("{prefix}delay"), (Duration::ZERO, None), delays::read)?;
+        let adapters = |node: &Node| Adapter::read_all(node, sender, receiver);
+        let adapters = link.or(&format!("{prefix}adapt"), Vec::new(), adapters)?;
+        let (conveyor, batched) =
+            (Conveyor::new(sender, receiver, adapters)?, receiver.port.batched);
+        let (carries, carrier) = (conveyor.carries(), Arc::new(conveyor));
+        Ok::<_, Error>(Direction { delay, jitter, priority, carries, batched, carrier })
     };
-    let (forward, back) = (direction("delay", near, far)?, direction("return-delay", far, near)?);
+    let forward = direction("", near, far)?;
+    // A port linked to itself has one direction.
+    let back = if from == to { forward.clone() } else { direction("return-", far, near)? };
 
     let (a, b) = (near.name, far.name);
     let shared = from.federates.start < to.federates.end && to.federates.start < from.federates.end;
@@ -67,15 +78,15 @@ fn add(link: &Node, groups: &[Group], topology: &mut Topology) -> Result<(), Err
             "link a port that gives to one that needs",
         )
     } else if !forward.carries
-        && forward.delay > Duration::ZERO
+        && (forward.delay > Duration::ZERO || forward.jitter.is_some())
         && link.get("return-delay").is_none()
     {
         (
             format!("nothing goes from `{a}` to `{b}`, so `delay` would do nothing"),
             "swap `from` and `to`",
         )
-    } else if from == to && link.get("return-delay").is_some() {
-        (format!("`{a}` is linked to itself, which has one direction"), "remove `return-delay`")
+    } else if from == to && link.get("return-delay").or(link.get("return-adapt")).is_some() {
+        (format!("`{a}` is linked to itself, which has one direction"), "remove the `return-` keys")
     } else if topology.joined(&from, &to) || from != to && from.port == to.port && shared {
         (
             format!("`{a}` and `{b}` are linked twice"),

@@ -113,6 +113,14 @@ fn arguments(node: &Node, case: &Case) -> Result<Node, Error> {
 }
 
 impl Encoder<'_> {
+    /// The encoding of one value of a field that is no parameter.
+    pub(crate) fn one(field: &Field, node: &Node) -> Result<Vec<u8>, Error> {
+        let folder = Path::new(&node.place.source.name).parent().unwrap_or(Path::new(""));
+        let mut encoder = Encoder { folder, out: Vec::new() };
+        encoder.value(&field.shape, Slot { field, name: &field.name }, node)?;
+        Ok(encoder.out)
+    }
+
     fn put(&mut self, value: impl serde::Serialize) {
         let out = postcard::to_extend(&value, std::mem::take(&mut self.out));
         self.out = out.expect("numbers and text always encode");

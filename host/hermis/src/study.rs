@@ -98,7 +98,13 @@ impl Study {
             guest.map_err(|cause| Fault { at: Instant::ZERO, federate: id, cause })
         });
         let started = guests.collect::<Result<_, _>>().and_then(|guests| {
-            Simulation::start(topology.clone(), limits.kernel, guests, observer)
+            Simulation::start(
+                topology.clone(),
+                limits.kernel,
+                self.plan.experiment.link_key(0),
+                guests,
+                observer,
+            )
         });
         started.map_err(|fault| self.explain(fault))
     }

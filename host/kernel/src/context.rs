@@ -3,6 +3,7 @@
 use std::sync::Arc;
 
 use crate::digest::Chain;
+use crate::draws::Draws;
 use crate::mailbox::Poll;
 use crate::meter::Meter;
 use crate::options::Slice;
@@ -40,6 +41,7 @@ pub struct Context {
     pub(crate) topology: Arc<Topology>,
     limits: Limits,
     interest: Interest,
+    draws: Draws,
     pub(crate) sender: Sender,
     now: Instant,
     horizon: Instant,
@@ -60,12 +62,18 @@ pub struct Context {
 
 #[expect(clippy::missing_errors_doc, reason = "said once, on the type")]
 impl Context {
-    pub(crate) fn new(topology: Arc<Topology>, limits: Limits, interest: Interest) -> Self {
+    pub(crate) fn new(
+        topology: Arc<Topology>,
+        limits: Limits,
+        interest: Interest,
+        draws: Draws,
+    ) -> Self {
         let (id, chain) = (FederateId(0), Chain::default());
         Self {
             topology,
             limits,
             interest,
+            draws,
             sender: Sender { id, lookahead: Duration::ZERO, chain, rollbacks: 0 },
             now: Instant::ZERO,
             horizon: Instant::ZERO,
@@ -83,7 +91,8 @@ impl Context {
 
     /// One like it for another thread.
     pub(crate) fn fork(&self) -> Self {
-        let mut fork = Self::new(self.topology.clone(), self.limits, self.interest);
+        let mut fork =
+            Self::new(self.topology.clone(), self.limits, self.interest, self.draws.clone());
         fork.meter.metering = self.meter.metering;
         fork
     }
@@ -107,6 +116,7 @@ impl Context {
     fn move_to(&mut self, at: Instant) -> Result<bool, Cause> {
         self.now = at;
         self.outputs = (0, 0);
+        self.draws.new_instant();
         if at.hops() > self.limits.steps {
             return Err(Cause::Loop(Vec::new()));
         }
@@ -185,7 +195,11 @@ impl Context {
         let Some((class, payload)) = conveyed.map_err(Cause::BadEntity)? else {
             return Ok(self.horizon);
         };
-        let total = delay.0.checked_add(direction.delay.0);
+        let mut total = delay.0.checked_add(direction.delay.0);
+        if let Some(jitter) = &direction.jitter {
+            let drawn = jitter.draw(self.draws.next(&self.topology, [sender, receiver], self.now));
+            total = total.and_then(|total| total.checked_add(drawn.0));
+        }
         let arrival = total.map_or(Instant::NEVER, |total| self.now.after(Duration(total)));
         if arrival == Instant::NEVER {
             return Err(Cause::Overflow(Duration(total.unwrap_or(delay.0))));

@@ -4,6 +4,7 @@ use std::sync::Arc;
 
 use crate::course::Course;
 use crate::digest::{self, Digest};
+use crate::draws::Draws;
 use crate::journal::Journal;
 use crate::node::Node;
 use crate::{
@@ -17,6 +18,7 @@ use crate::{
 pub struct Simulation<F> {
     topology: Arc<Topology>,
     limits: Limits,
+    link_key: (u64, u64),
     nodes: Vec<Node<F>>,
     /// Everything before this time has run.
     time: Duration,
@@ -26,7 +28,8 @@ pub struct Simulation<F> {
 }
 
 impl<F: Federate> Simulation<F> {
-    /// Starts the federates, given in the order of the topology's names.
+    /// Starts the federates, given in the order of the topology's names. `link_key` seeds the
+    /// links' random delays.
     ///
     /// # Errors
     ///
@@ -38,6 +41,7 @@ impl<F: Federate> Simulation<F> {
     pub fn start(
         topology: Arc<Topology>,
         limits: Limits,
+        link_key: (u64, u64),
         federates: Vec<F>,
         observer: &mut dyn Observer,
     ) -> Result<Self, Fault> {
@@ -45,7 +49,8 @@ impl<F: Federate> Simulation<F> {
         assert!(limits.steps <= Limits::MAX_STEPS);
         let node = |(id, federate)| Node::new(federate, FederateId(id), &topology);
         let mut nodes: Vec<_> = (0..).zip(federates).map(node).collect();
-        let mut context = Context::new(topology.clone(), limits, observer.interest());
+        let mut context =
+            Context::new(topology.clone(), limits, observer.interest(), Draws::opening(link_key));
         for node in &mut nodes {
             node.start(&mut context);
             if let Some(fault) = node.fault() {
@@ -57,7 +62,7 @@ impl<F: Federate> Simulation<F> {
             nodes[outgoing.message.receiver.index()].mailbox.put(outgoing.message);
         }
         let (time, opening_records) = (Duration::ZERO, context.records);
-        Ok(Self { topology, limits, nodes, time, opening_records, profile: Vec::new() })
+        Ok(Self { topology, limits, link_key, nodes, time, opening_records, profile: Vec::new() })
     }
 
     /// Runs all events before `until`. It may be called again, in any mode, to go further.
@@ -72,7 +77,8 @@ impl<F: Federate> Simulation<F> {
         observer: &mut dyn Observer,
     ) -> Result<Statistics, Fault> {
         let (topology, limits, nodes) = (&self.topology, self.limits, &mut self.nodes[..]);
-        let mut context = Context::new(topology.clone(), limits, observer.interest());
+        let mut context =
+            Context::new(topology.clone(), limits, observer.interest(), Draws::new(self.link_key));
         let mut journal = Journal::new(observer, limits.steps / 2);
         journal.waiting.append(&mut self.opening_records);
         let mut statistics =

@@ -26,6 +26,12 @@ pub trait Carrier: Send + Sync {
     fn convey(&self, class: u32, payload: &[u8]) -> Result<Option<(u32, Payload)>, String>;
 }
 
+/// The random part of a link's delay.
+pub trait Jitter: Send + Sync {
+    /// The delay for 128 random bits. It must be the same on every machine.
+    fn draw(&self, key: u128) -> Duration;
+}
+
 /// One end of a link: a port of one federate, or of each member of a group.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Endpoint {
@@ -40,6 +46,8 @@ pub struct Endpoint {
 pub struct Direction {
     /// The least time that a message takes.
     pub delay: Duration,
+    /// What is drawn for each message, on top of `delay`.
+    pub jitter: Option<Arc<dyn Jitter>>,
     /// Of messages that arrive together, those with the higher value come first.
     pub priority: i32,
     /// Whether any class goes this way. If none does, the delay does not limit lookahead.

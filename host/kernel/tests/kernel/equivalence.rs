@@ -25,7 +25,8 @@ fn run(network: &Network, legs: &[(u64, Options)]) -> (Story, Option<Digest>, St
     let overheard: Vec<_> = models.iter().map(|model| model.overheard.clone()).collect();
     let mut records: Vec<Record> = Vec::new();
     let mut simulation =
-        Simulation::start(topology.clone(), Limits::default(), models, &mut records).unwrap();
+        Simulation::start(topology.clone(), Limits::default(), (0, 0), models, &mut records)
+            .unwrap();
     let mut statistics = Statistics::default();
     let ran = legs.iter().try_for_each(|(until, options)| {
         simulation.run(Duration(*until), options, &mut records).map(|leg| statistics += leg)

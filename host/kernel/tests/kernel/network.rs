@@ -57,6 +57,7 @@ pub(crate) fn topology(federates: u32, links: &[Link], conducts: &[Conduct]) -> 
     for link in links {
         let way = |side: usize| Direction {
             delay: Duration(link.delays[side]),
+            jitter: None,
             priority: link.priority,
             carries: true,
             batched: link.ends[1 - side].port == BATCHED,
