@@ -26,15 +26,7 @@ fn guests(study: &Study) -> Vec<Guest> {
 }
 
 fn start<F: Federate>(study: &Study, federates: Vec<F>) -> Simulation<F> {
-    let plan = study.plan();
-    Simulation::start(
-        Arc::clone(&plan.topology),
-        plan.limits.kernel,
-        plan.experiment.link_key(0),
-        federates,
-        &mut (),
-    )
-    .expect(SOUND)
+    study.plan().start(federates, &mut ()).expect(SOUND)
 }
 
 /// Times a thousand simulated seconds at a go, in which there are `events`.

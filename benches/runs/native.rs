@@ -1,9 +1,7 @@
 //! The job shop's own source, compiled natively and run by the same kernel with no sandbox.
 
 use hermis::{Options, Study};
-use hermis_kernel::{
-    Cause, Context, Digest, Duration, Federate, Instant, Message, Reading, Simulation,
-};
+use hermis_kernel::{Cause, Context, Digest, Duration, Federate, Instant, Message, Reading};
 use hermis_sandbox::Setup;
 use hermis_sdk::__private::{self as sdk, Model, Runner};
 
@@ -43,11 +41,13 @@ impl sdk::Host for Host<'_> {
         lower(self.context().poll(port, lift(at)).expect(SOUND))
     }
 
-    fn observe(&mut self, measure: u32, value: f64) {
-        self.context().observe(measure, "", value).expect(SOUND);
+    fn observe(&mut self, measure: u32, label: &str, value: f64) {
+        self.context().observe(measure, label, value).expect(SOUND);
     }
 
     fn log(&mut self, _: sdk::LogLevel, _: &str) {}
+
+    fn follow(&mut self, _: u32, _: sdk::descriptor::ReferenceModel) {}
 }
 
 struct Native<'a> {
@@ -78,9 +78,13 @@ impl Federate for Native<'_> {
 
     fn measures(&mut self, at: Duration) -> Result<Vec<Reading>, Cause> {
         let (runner, host) = (self.runner.as_ref().expect(SOUND), &mut Host(None));
-        let name = |measure| JobShop::describe().measures[measure as usize].name.clone();
-        let reading = |(measure, value)| Reading { name: name(measure), measure, value };
-        Ok(runner.measures(host, at.0).map(reading).collect())
+        let declared = JobShop::describe().measures;
+        let reading = |(measure, label, value): (u32, String, f64)| Reading {
+            name: declared[measure as usize].labelled(&label),
+            measure,
+            value,
+        };
+        Ok(runner.measures(host, at.0).into_iter().map(reading).collect())
     }
 
     fn save(&mut self, _: Option<&Self::Snapshot>) -> (Self::Snapshot, usize) {
@@ -101,15 +105,7 @@ pub(crate) fn run(study: &Study, options: &Options) -> (f64, Digest) {
         let setup = sdk::Setup { name, key: *key, warm_up: warm_up.0, parameters, peers };
         Native { setup: Some(setup), runner: None }
     });
-    let (topology, limits) = (plan.topology.clone(), plan.limits.kernel);
-    let mut simulation = Simulation::start(
-        topology,
-        limits,
-        plan.experiment.link_key(0),
-        federates.collect(),
-        &mut (),
-    )
-    .expect(SOUND);
+    let mut simulation = plan.start(federates.collect(), &mut ()).expect(SOUND);
     let began = std::time::Instant::now();
     simulation.run(plan.experiment.until, options, &mut ()).expect(SOUND);
     (began.elapsed().as_secs_f64(), simulation.results().expect(SOUND).1)

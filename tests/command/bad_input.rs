@@ -56,7 +56,7 @@ fn unknown_names() {
         std:stock => std:stok | 9:9 | no model `std:stok` | did you mean `std:stock`?
         std:stock => stock | 9:9 | no model `stock` | did you mean `std:stock`?
         std:stock => stock.wasm | 9:9 | cannot read stock.wasm | check the path
-        shop.supplier => shop.suplier | 23:8 | `shop` has no port `suplier` | `customer` and `supplier`
+        shop.supplier => shop.suplier | 23:8 | `shop` has no port `suplier` | `emergency-supplier` and `disruption`
         shop.supplier => shpo.supplier | 23:8 | no federate `shpo` | `shop`
         shop.supplier => shop[1].supplier | 23:8 | no federate `shop[1]` | not a group
         initial => inital | 12:1 | `shop` has no parameter `inital` | did you mean `initial`?
@@ -95,7 +95,7 @@ fn wrong_links() {
     mistakes(
         r#"source.customer => market.supplier | 22:1 | needs the entity class `shipment` | gives `order`
         [[link]] => [federate.idle]\nmodel = "std:supplier"\n[[link]] | 18:11 | `idle.customer` must be linked | [[link]]
-        "std:supplier" => "std:supplier"\ncount = 2 | 8:11 | `shop.supplier` has too many peers: 2 | at most 1
+        "std:supplier" => "std:supplier"\ncount = 2 | 10:1 | it has 2 suppliers, so give their shares | hermis inspect std:stock
         "2d" => "2d"\n[[link]]\nto = "shop.supplier"\nfrom = "source.customer" | 26:1 | linked twice | both directions
         "shop.customer" => "shop" | 20:6 | a federate and its port | shop.supplier"#,
     );

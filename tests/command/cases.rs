@@ -34,7 +34,7 @@ fn beer_game_matches_week_by_week() {
             ((time as u32 + 1, federate, measure), value)
         });
         let series: HashMap<_, _> = points.collect();
-        assert_eq!(series.len(), 36 * 4 * 6);
+        assert_eq!(series.keys().filter(|key| STAGES.contains(&&*key.1)).count(), 36 * 4 * 6);
 
         let mut weeks =
             csv::Reader::from_path(root().join("tests/cases/beer-game-weeks.csv")).unwrap();

@@ -9,8 +9,13 @@ use crate::sdk::courier;
 #[test]
 fn run_prints_a_table_and_why_it_ended() {
     let text = Case::market(3, "model = 'std:supplier'").run(&[]).success();
-    let table = "demand    ordered  received\n  market        3         3\n\n\
-        supplier  shipped\n  seller        3\n\nReached the end time, 3d.\n6 messages in ";
+    let table = "demand    orders  ordered  received  refused  on-order  in-transit  lead-time (d)
+  market       3        3         3        0         0           0              0
+
+supplier  shipped  lost  backorders
+  seller        3     0           0
+
+Reached the end time, 3d.\n6 messages in ";
     assert!(text.starts_with(table), "{text}");
     assert!(rogue("").run(&[]).success().contains("Ran out of events at 3d."));
 }
@@ -49,7 +54,8 @@ fn earlier_results_are_never_overwritten() {
     assert_eq!(std::fs::read_to_string(case.path("out/results.json")).unwrap(), printed);
     let series = std::fs::read_to_string(case.path("out/series.csv")).unwrap();
     assert!(
-        series.starts_with("time,federate,measure,value\n168.0,courier,wait,168.0\n"),
+        series.starts_with("time,federate,measure,value\n0.0,market,on-order,2.0\n")
+            && series.contains("\n168.0,courier,wait,168.0\n"),
         "{series}"
     );
 }
@@ -59,9 +65,9 @@ fn inspect_shows_what_a_link_or_parameter_needs() {
     let case = Case::new("");
     let stock = case.hermis(&["inspect", "std:stock"]).success();
     for line in [
-        "supplier: needs shipment; gives order; 1 peer",
-        "review: continuous | duration; default \"continuous\"",
-        "initial: number; at least 0; default 0\n      Units on hand at the start.",
+        "  supplier: needs shipment; gives order; 1 or more peers",
+        "review: continuous | duration | [text, ...]; default \"continuous\"",
+        "initial: optional number; at least 0\n      Units on hand at the start.",
     ] {
         assert!(stock.contains(line), "{stock}");
     }

@@ -6,7 +6,7 @@ use bindings::hermis::federate::{host, types};
 use hermis::{Mode, Options, Override, Study};
 use hermis_composite::ModelSource;
 use hermis_descriptor::{self as descriptor, Descriptor, Shape, Unit};
-use hermis_kernel::{Cause, Context, Duration, Federate, Instant, Message, Reading, Simulation};
+use hermis_kernel::{Cause, Context, Duration, Federate, Instant, Message, Reading};
 use wasmtime::component::{Component, HasSelf, Linker};
 use wasmtime::{Config, Engine, Store};
 
@@ -71,6 +71,8 @@ impl host::Host for Host {
     fn log(&mut self, _: types::Level, text: String) {
         panic!("the guest logged {text}");
     }
+
+    fn follow(&mut self, _: u32, _: types::ReferenceModel) {}
 
     fn fail(&mut self, reason: String) {
         panic!("the guest failed: {reason}");
@@ -229,26 +231,24 @@ fn compare(case: &Case, sets: &[&str]) {
             .map(|()| bindings::Federate::instantiate(&mut store, &component, &linker).unwrap());
         let described = describer.hermis_federate_model().call_describe(&mut store).unwrap();
         assert_eq!(*federate.descriptor, convert(described.clone()));
+        let run = |descriptor::PeerRun { port, name, first, count }| types::PeerRun {
+            port,
+            name,
+            first,
+            count,
+        };
         let setup = types::Setup {
             name: name.into(),
             key: plan.experiment.key(0, name),
             warm_up: plan.experiment.warm_up.0,
             parameters: federate.parameters.to_vec(),
-            peers: plan.topology.peers(id),
+            peers: plan.peers(id).into_iter().map(run).collect(),
             attributes: Vec::new(),
         };
         Reference { store, guest, setup, measures: described.measures }
     });
     let options = Options::new(Mode::Sequential, 1.try_into().unwrap());
-    let (topology, limits) = (plan.topology.clone(), plan.limits.kernel);
-    let mut simulation = Simulation::start(
-        topology,
-        limits,
-        plan.experiment.link_key(0),
-        federates.collect(),
-        &mut (),
-    )
-    .unwrap();
+    let mut simulation = plan.start(federates.collect(), &mut ()).unwrap();
     assert!(simulation.run(plan.experiment.until, &options, &mut ()).unwrap().messages > 20);
     assert_eq!(study.run(&options, &mut ()).unwrap().digest, simulation.results().unwrap().1);
 }

@@ -117,8 +117,8 @@ impl BeerStage {
         let order = if played < self.steady_rounds { self.steady } else { self.decide() };
         self.on_order += order;
 
-        self.customer.send(cx, Peer::FIRST, Shipment { quantity: shipped });
-        self.supplier.send(cx, Peer::FIRST, Order { quantity: order });
+        self.customer.send(cx, Peer::FIRST, Shipment::new(cx, shipped));
+        self.supplier.send(cx, Peer::FIRST, Order::new(order));
         self.demand.record(cx, demand);
         self.received.record(cx, received);
         self.shipped.record(cx, shipped);

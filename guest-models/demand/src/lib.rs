@@ -1,55 +1,142 @@
 //! `std:demand`.
 
+use std::collections::BTreeMap;
+
 use hermis_sdk::entities::{Order, Shipment};
 use hermis_sdk::prelude::*;
+use site::{Buying, Purchasing, Shortage, Sourcing, fill_in};
+
+#[value]
+#[derive(Clone)]
+struct Season {
+    /// The length of the whole cycle, which the factors divide evenly.
+    #[param(above = 0)]
+    period: Duration,
+    #[param(min = 0)]
+    factors: Vec<f64>,
+}
+
+impl Season {
+    fn factor(&self, now: Time) -> f64 {
+        let [now, period] = [now.elapsed(), self.period].map(|span| u128::from(span.as_micros()));
+        self.factors[(now % period * self.factors.len() as u128 / period) as usize]
+    }
+}
+
+#[value]
+#[derive(Default)]
+struct Pattern {
+    /// The size of an order, before trend and season. A size of zero or less places none.
+    #[param(min = 0)]
+    quantity: Option<Distribution<f64>>,
+    /// The gap between orders. The default is a day.
+    every: Option<Distribution<Duration>>,
+    /// The time of the first order. The default is 0.
+    start: Option<Time>,
+    /// How fast the size of an order grows from time 0, such as "0.1/d". It may be negative.
+    trend: Option<Rate>,
+    /// Factors on the size of an order, which repeat in each period from time 0.
+    season: Option<Season>,
+}
+
+impl Pattern {
+    fn validate(&self) -> Result<(), Refusal> {
+        if self.every.as_ref().is_some_and(Distribution::is_always_zero) {
+            return Err(Refusal::new("every", "it must be above zero, or time would stand still"));
+        } else if self.season.as_ref().is_some_and(|season| season.factors.is_empty()) {
+            return Err(Refusal::new("season.factors", "the list is empty"));
+        }
+        Ok(())
+    }
+}
+
+/// One product's orders.
+struct Line {
+    pattern: Pattern,
+    gaps: Stream,
+    sizes: Stream,
+}
 
 /// A market. It orders at time 0 and then after each gap, until a list of either runs out.
 #[model]
 struct Demand {
     /// Orders go out and goods come in.
-    #[port(peers = 1)]
+    #[port]
     supplier: Port<Shipment, Order>,
-    /// The gap between orders.
-    #[param(default = "1d")]
-    every: Distribution<Duration>,
-    /// The size of an order. A draw of zero or less places none.
-    #[param(min = 0)]
-    quantity: Distribution<f64>,
+    #[param(flatten)]
+    usual: Pattern,
+    /// Several products. Each may have its own value of any parameter above.
+    #[param(default = {})]
+    products: BTreeMap<String, Pattern>,
+    /// Rounds each order up or down at random, so that the mean stays as it is.
+    #[param(default = false)]
+    whole_units: bool,
+    /// Whether it waits for what cannot be shipped at once.
+    #[param(default = "backorder")]
+    shortage: Shortage,
+    /// An order is on time if all of it has come this long after it was placed.
+    #[param]
+    due: Option<Duration>,
+    /// With several suppliers: a table of their shares, or a list in which each gets what those
+    /// before it cannot ship at once.
+    #[param]
+    sourcing: Option<Sourcing>,
     #[stream]
     gaps: Stream,
     #[stream]
     sizes: Stream,
     #[timer]
-    due: Timer,
-    /// Units ordered.
+    next: Timer<usize>,
     #[measure]
-    ordered: Total,
-    /// Units received.
-    #[measure]
-    received: Total,
+    purchasing: Purchasing,
+    lines: Vec<Line>,
 }
 
 impl Demand {
     fn on_start(&mut self, cx: &mut Context) -> Result<(), Refusal> {
-        if self.every.is_always_zero() {
-            return Err(Refusal::new("every", "it must be above zero, or time would stand still"));
+        self.usual.validate()?;
+        self.purchasing.open(&self.supplier, self.shortage == Shortage::Lost);
+        let terms = Buying::plain(self.sourcing.take(), self.due);
+        for (name, mut pattern) in site::products(std::mem::take(&mut self.products))? {
+            let blame = site::within("products", &name);
+            pattern.validate().map_err(&blame)?;
+            fill_in!(pattern, self.usual, quantity, every, start, trend, season);
+            if pattern.quantity.is_none() {
+                return Err(blame(Refusal::new(
+                    "quantity",
+                    "it needs one, such as \"poisson(6)\"",
+                )));
+            }
+            self.purchasing.add(cx, ("products", &name), Buying::default(), &terms)?;
+            self.next.set_at(cx, pattern.start.unwrap_or_default(), self.lines.len());
+            let [gaps, sizes] = [&self.gaps, &self.sizes].map(|stream| stream.named(&name));
+            self.lines.push(Line { pattern, gaps, sizes });
         }
-        self.due.set(cx, Duration::ZERO, ());
         Ok(())
     }
 
-    fn on_due(&mut self, cx: &mut Context) {
-        let Some(quantity) = self.quantity.sample_once(&mut self.sizes) else { return };
+    fn on_next(&mut self, cx: &mut Context, product: usize) {
+        let Line { pattern, gaps, sizes } = &mut self.lines[product];
+        let drawn = pattern.quantity.as_mut().and_then(|quantity| quantity.sample_once(sizes));
+        let Some(mut quantity) = drawn else { return };
+        if let Some(trend) = pattern.trend {
+            quantity += trend.over(cx.now().elapsed());
+        }
+        if let Some(season) = &pattern.season {
+            quantity *= season.factor(cx.now());
+        }
+        if self.whole_units {
+            quantity = (quantity + sizes.uniform()).floor();
+        }
         if quantity > 0.0 {
-            self.supplier.send(cx, Peer::FIRST, Order { quantity });
-            self.ordered.add(cx, quantity);
+            self.purchasing.order(cx, product, quantity);
         }
-        if let Some(gap) = self.every.sample_once(&mut self.gaps) {
-            self.due.set(cx, gap, ());
-        }
+        let gap =
+            pattern.every.as_mut().map_or(Some(Duration::DAY), |every| every.sample_once(gaps));
+        gap.map(|gap| self.next.set(cx, gap, product));
     }
 
-    fn on_supplier(&mut self, cx: &mut Context, goods: Shipment, _: Peer) {
-        self.received.add(cx, goods.quantity);
+    fn on_supplier(&mut self, cx: &mut Context, goods: Shipment, from: Peer) {
+        self.purchasing.receive(cx, &goods, Some(from));
     }
 }

@@ -169,7 +169,7 @@ impl JobShop {
         let choice = self.sourcing.below(self.awaiting.len());
         let ((peer, push), lots) = &mut self.awaiting[choice];
         let port = if *push { &self.supplier_push } else { &self.supplier };
-        port.send(cx, *peer, Order { quantity });
+        port.send(cx, *peer, Order::new(quantity));
         lots.push_back(lot);
     }
 
@@ -207,7 +207,7 @@ impl JobShop {
             self.lead_time.record(cx, cx.now() - lot.accepted);
             if let Some((peer, push)) = lot.customer {
                 let port = if push { &self.customer_push } else { &self.customer };
-                port.send(cx, peer, Shipment { quantity: lot.quantity });
+                port.send(cx, peer, Shipment::new(cx, lot.quantity));
             }
             self.free_lots.push(job.lot);
         }

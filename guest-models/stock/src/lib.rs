@@ -1,135 +1,232 @@
 //! `std:stock`.
 
-mod policy;
+use std::collections::BTreeMap;
 
-use std::collections::VecDeque;
-
-use hermis_sdk::entities::{Order, Shipment};
+use hermis_sdk::entities::{Order, Outage, Shipment};
 use hermis_sdk::prelude::*;
-use policy::{Policy, Review};
+use site::{
+    Buying, Downtime, Holding, Planning, Purchasing, Reviewing, Sales, Schedule, Service,
+    Timetable, phase,
+};
 
-/// Quantities closer than this are equal. Sums of decimals such as 0.1 leave such differences.
-const DUST: f64 = 1e-9;
+#[value]
+#[derive(Default)]
+struct Terms {
+    #[param(flatten)]
+    holding: Holding,
+    #[param(flatten)]
+    buying: Buying,
+}
 
-/// A stock point. It ships what it can, oldest order first, and backorders the rest.
+/// A stock point. It serves customers from what is on hand, and replenishes by a policy.
 #[model]
 struct Stock {
     /// Orders come in and goods go out.
-    #[port]
+    #[port(peers = 0..)]
     customer: Port<Order, Shipment>,
     /// Orders go out and goods come in.
-    #[port(peers = 1)]
+    #[port]
     supplier: Port<Shipment, Order>,
-    /// When and how much to order, by the inventory position: on hand + on order - backorders.
-    #[param]
-    policy: Policy,
-    /// Whether to review after every change, or once in each period from time 0.
-    #[param(default = "continuous")]
-    review: Review,
-    /// Units on hand at the start.
-    #[param(default = 0, min = 0)]
-    initial: f64,
-    /// The cost of a unit on hand.
-    #[param(default = "0/d", min = 0)]
-    holding_cost: Rate,
-    /// The cost of a unit backordered.
-    #[param(default = "0/d", min = 0)]
-    backorder_cost: Rate,
-    /// The cost of placing an order.
-    #[param(default = 0, min = 0)]
-    order_cost: f64,
+    /// As `customer`, but the orders wait for the next of its `rounds`.
+    #[port(batched, peers = 0.., partner = "customer")]
+    scheduled_customer: Port<Order, Shipment>,
+    /// It gets an urgent order for whatever is backordered here.
+    #[port(peers = 0..=1, partner = "supplier")]
+    emergency_supplier: Port<Shipment, Order>,
+    /// During an outage it neither ships nor orders.
+    #[port(peers = 0..)]
+    disruption: Port<Outage, ()>,
+    #[param(flatten)]
+    usual: Terms,
+    /// Several products. Each may have its own value of any parameter above.
+    #[param(default = {})]
+    products: BTreeMap<String, Terms>,
+    #[param(flatten)]
+    reviewing: Reviewing,
+    #[param(flatten)]
+    service: Service,
+    /// When it takes in the orders at `scheduled-customer`.
+    #[param(default = "1d")]
+    rounds: Timetable,
     /// Follows the messages of an instant, so that receipts count before demands.
     #[timer]
     settle: Timer,
     #[timer]
-    period: Timer<Duration>,
-    /// Holding, backorder and order costs in total.
+    review: Timer,
+    #[timer]
+    round: Timer<Schedule>,
+    /// Looks at one product again, or at all.
+    #[timer]
+    recheck: Timer<Option<usize>>,
+    #[timer]
+    pipeline: Timer<Shipment>,
+    /// Costs of all kinds.
     #[measure(computed)]
     cost: Computed,
-    /// Mean units on hand.
     #[measure]
-    on_hand: Level,
-    /// Mean units backordered.
+    sales: Sales,
     #[measure]
-    backorders: Level,
-    /// Orders placed.
+    purchasing: Purchasing,
+    /// Orders placed with the emergency supplier.
     #[measure]
-    orders: Total,
-    position: f64,
-    received: f64,
-    /// What customers still wait for, oldest first.
-    waiting: VecDeque<(Peer, f64)>,
-    owed: f64,
+    emergency_orders: ByPart<Total>,
+    #[measure]
+    planning: Planning,
+    down: Downtime,
 }
 
 impl Stock {
     fn on_start(&mut self, cx: &mut Context) -> Result<(), Refusal> {
-        self.policy.validate()?;
-        (self.position, self.received) = (self.initial, self.initial);
+        self.sales.open(cx, &[&self.customer, &self.scheduled_customer], &self.service)?;
+        self.purchasing.open(&self.supplier, false);
+        self.planning.open(&self.reviewing)?;
+        self.planning.validate(self.usual.holding.policy.as_ref())?;
+        for (name, terms) in site::products(std::mem::take(&mut self.products))? {
+            self.add(cx, &name, terms)?;
+        }
         self.settle_soon(cx);
-        if let Review::Periodic(period) = self.review {
-            self.period.set_in_phase(cx, Time::START, 1, period);
+        self.plan_review(cx, self.planning.first_review());
+        let rounds = self.rounds.schedule("rounds")?;
+        if self.scheduled_customer.is_linked() {
+            self.plan_round(cx, rounds.first(Time::START), rounds);
         }
         Ok(())
     }
 
-    fn on_supplier(&mut self, cx: &mut Context, goods: Shipment, _: Peer) {
-        assert!(goods.quantity >= 0.0, "a shipment has a negative quantity");
-        self.received += goods.quantity;
+    fn add(&mut self, cx: &mut Context, name: &str, terms: Terms) -> Result<(), Refusal> {
+        let (Terms { mut holding, buying }, product) = (terms, self.planning.count());
+        let blame = site::within("products", name);
+        self.planning.validate(holding.policy.as_ref()).map_err(&blame)?;
+        holding.fill_in(&self.usual.holding);
+        let reason = "it needs one, such as \"base-stock(10)\" or \"min-max(4, 10)\"";
+        let policy = holding.policy.take().ok_or_else(|| blame(Refusal::new("policy", reason)))?;
+        self.sales.add(cx, name, holding)?;
+        for (at, goods) in
+            self.purchasing.add(cx, ("products", name), buying, &self.usual.buying)?
+        {
+            self.pipeline.set_at(cx, at, goods);
+        }
+        self.planning.add(cx, name, policy, self.supply(product));
+        if self.emergency_supplier.is_linked() {
+            self.emergency_orders.add_part(name);
+        }
+        Ok(())
+    }
+
+    fn on_customer(&mut self, cx: &mut Context, order: Order, from: Peer) {
+        self.take(cx, &order, 0, from);
+    }
+
+    fn on_scheduled_customer(&mut self, cx: &mut Context, order: Order, from: Peer) {
+        self.take(cx, &order, 1, from);
+    }
+
+    fn take(&mut self, cx: &mut Context, order: &Order, port: usize, from: Peer) {
+        let product = self.sales.take(cx, order, port, from);
+        self.planning.note_demand(cx, product, order.quantity);
         self.settle_soon(cx);
     }
 
-    fn on_customer(&mut self, cx: &mut Context, Order { quantity }: Order, from: Peer) {
-        assert!(quantity >= 0.0, "an order has a negative quantity");
-        self.position -= quantity;
-        self.owed += quantity;
-        self.waiting.push_back((from, quantity));
+    fn on_supplier(&mut self, cx: &mut Context, goods: Shipment, from: Peer) {
+        self.receive(cx, &goods, Some(from));
+    }
+
+    fn on_emergency_supplier(&mut self, cx: &mut Context, goods: Shipment, _: Peer) {
+        self.receive(cx, &goods, None);
+    }
+
+    fn on_pipeline(&mut self, cx: &mut Context, goods: Shipment) {
+        self.receive(cx, &goods, None);
+    }
+
+    fn receive(&mut self, cx: &mut Context, goods: &Shipment, from: Option<Peer>) {
+        let product = self.purchasing.receive(cx, goods, from);
+        self.sales.store(cx, product, goods.quantity, goods.expires);
+        if let Some(again) = self.purchasing.retry(cx, product, self.planning.period()) {
+            self.recheck.set_at(cx, again, Some(product));
+        }
+        self.settle_soon(cx);
+    }
+
+    fn on_disruption(&mut self, cx: &mut Context, outage: Outage, _: Peer) {
+        self.recheck.set_at(cx, self.down.extend(cx, outage.duration), None);
+    }
+
+    fn on_recheck(&mut self, cx: &mut Context, product: Option<usize>) {
+        match product {
+            Some(product) => self.sales.touch(product),
+            None => self.sales.touch_all(),
+        }
         self.settle_soon(cx);
     }
 
     fn settle_soon(&mut self, cx: &mut Context) {
         if !self.settle.is_set() {
-            self.settle.set(cx, Duration::ZERO, ());
+            self.settle.set_in_phase(cx, cx.now(), self.sales.phases().0, ());
         }
     }
 
     fn on_settle(&mut self, cx: &mut Context) {
-        let mut stock = self.on_hand.get() + std::mem::take(&mut self.received);
-        while let Some((to, wanted)) = self.waiting.front_mut().filter(|_| stock > DUST) {
-            let quantity = if *wanted <= stock + DUST { *wanted } else { stock };
-            self.customer.send(cx, *to, Shipment { quantity });
-            (stock, self.owed, *wanted) =
-                (stock - quantity, self.owed - quantity, *wanted - quantity);
-            self.waiting.pop_front_if(|(_, wanted)| *wanted == 0.0);
-        }
-        if self.waiting.is_empty() {
-            self.owed = 0.0;
-        }
-        self.on_hand.set(cx, stock.max(0.0));
-        self.backorders.set(cx, self.owed);
-        if let Review::Continuous = self.review {
-            self.reorder(cx);
+        while let Some(product) = self.sales.next_changed() {
+            if let Some(expiry) = self.sales.serve(cx, product, self.down.is_over(cx)) {
+                self.recheck.set_at(cx, expiry, Some(product));
+            }
+            if self.emergency_supplier.is_linked() && self.can_order(cx, product) {
+                self.call_for_help(cx, product);
+            }
+            if self.planning.is_continuous() {
+                self.reorder(cx, product);
+            }
         }
     }
 
-    fn on_period(&mut self, cx: &mut Context, period: Duration) {
-        self.reorder(cx);
-        self.period.set_in_phase(cx, cx.now() + period, 1, period);
+    fn plan_review(&mut self, cx: &mut Context, at: Option<Time>) {
+        at.map(|at| self.review.set_in_phase(cx, at, self.sales.phases().1, ()));
     }
 
-    fn reorder(&mut self, cx: &mut Context) {
-        let target = self.policy.target(self.position);
-        let quantity = target - self.position;
-        if quantity > DUST {
-            self.supplier.send(cx, Peer::FIRST, Order { quantity });
-            self.orders.add(cx, 1.0);
-            self.position = target;
+    fn on_review(&mut self, cx: &mut Context) {
+        let next = self.planning.close_period(cx);
+        (0..self.planning.count()).for_each(|product| self.reorder(cx, product));
+        self.plan_review(cx, next);
+    }
+
+    fn plan_round(&mut self, cx: &mut Context, at: Time, rounds: Schedule) {
+        self.scheduled_customer.poll_at(cx, at, phase::ROUND);
+        self.round.set_in_phase(cx, at, phase::ROUND, rounds);
+    }
+
+    fn on_round(&mut self, cx: &mut Context, rounds: Schedule) {
+        self.plan_round(cx, rounds.next(cx.now()), rounds);
+    }
+
+    fn supply(&self, product: usize) -> f64 {
+        self.sales.stock(product) + self.purchasing.awaited(product)
+    }
+
+    fn can_order(&self, cx: &Context, product: usize) -> bool {
+        self.down.is_over(cx) && !self.purchasing.is_spurned(cx, product)
+    }
+
+    fn reorder(&mut self, cx: &mut Context, product: usize) {
+        let wanted = self.planning.wanted(product, self.supply(product), self.sales.owed(product));
+        if let Some(quantity) = wanted.filter(|_| self.can_order(cx, product)) {
+            let quantity = self.purchasing.order(cx, product, quantity);
+            self.planning.note_order(cx, product, quantity);
         }
     }
 
-    fn cost(&self, cx: &Context) -> f64 {
-        self.on_hand.cost(cx, self.holding_cost)
-            + self.backorders.cost(cx, self.backorder_cost)
-            + self.orders.get() * self.order_cost
+    fn call_for_help(&mut self, cx: &mut Context, product: usize) {
+        let owed = self.sales.owed(product);
+        let short = owed - self.sales.stock(product) - self.purchasing.awaited_urgently(product);
+        if short > site::dust(owed) {
+            let order = self.purchasing.urgent_order(cx, product, short);
+            self.emergency_supplier.send(cx, Peer::FIRST, order);
+            self.emergency_orders[product].add(cx, 1.0);
+            self.planning.note_order(cx, product, short);
+        }
+    }
+
+    fn cost(&self, cx: &Context) -> Vec<(String, f64)> {
+        site::merged([self.sales.costs(cx), self.purchasing.costs(cx)].concat())
     }
 }

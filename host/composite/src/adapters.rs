@@ -17,8 +17,18 @@ const DUST: f64 = 1e-9;
 enum Rule {
     Constant(Vec<u8>),
     Copy(usize),
-    Scale { from: usize, factor: f64, round: Option<fn(f64) -> f64> },
-    Lookup { from: usize, codes: HashMap<Vec<u8>, Vec<u8>>, otherwise: Option<Vec<u8>> },
+    /// Into an optional field, from one that is not.
+    Wrap(usize),
+    Scale {
+        from: usize,
+        factor: f64,
+        round: Option<fn(f64) -> f64>,
+    },
+    Lookup {
+        from: usize,
+        codes: HashMap<Vec<u8>, Vec<u8>>,
+        otherwise: Option<Vec<u8>>,
+    },
 }
 
 pub(crate) struct Adapter {
@@ -55,6 +65,9 @@ impl Rule {
     fn plain(from: usize, source: &Field, target: &Field) -> Option<Self> {
         if source.shape.agrees_with(&target.shape) {
             return Some(Self::Copy(from));
+        }
+        if matches!(&target.shape, Shape::Optional(inner) if source.shape.agrees_with(inner)) {
+            return Some(Self::Wrap(from));
         }
         let numeric =
             [source, target].iter().all(|f| is_numeric(&f.shape) && f.shape != Shape::Duration);
@@ -191,9 +204,7 @@ impl Adapter {
             let rule = match (rules.get(&target.name), namesake) {
                 (Some(node), _) => Some(Rule::read(node, &sources, target)?),
                 (None, Some(from)) => Rule::plain(from, &sources[from], target),
-                (None, None) => {
-                    matches!(target.shape, Shape::Optional(_)).then(|| Rule::Constant(vec![0]))
-                }
+                (None, None) => Encoder::unset(target)?.map(Rule::Constant),
             };
             let rule = rule.ok_or_else(|| {
                 let help =
@@ -221,6 +232,7 @@ impl Adapter {
             match rule {
                 Rule::Constant(bytes) => out.extend_from_slice(bytes),
                 Rule::Copy(from) => out.extend_from_slice(values[*from]),
+                Rule::Wrap(from) => out.extend([1].iter().chain(values[*from]).copied()),
                 Rule::Scale { from, factor, round } => {
                     let value = number(&self.sources[*from].shape, values[*from]);
                     let bytes = value.and_then(|value| fit(&target.shape, value * factor, *round));

@@ -42,7 +42,7 @@ impl Experiment {
     }
 
     /// The key of the links' random delays.
-    pub fn link_key(&self, replication: u64) -> (u64, u64) {
+    pub(crate) fn link_key(&self, replication: u64) -> (u64, u64) {
         // No federate has an empty name.
         self.key(replication, "")
     }

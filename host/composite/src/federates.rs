@@ -72,6 +72,27 @@ pub(crate) fn unknown<'a>(name: &str, known: impl Iterator<Item = &'a str>) -> E
     Error::unknown(format!("there is no federate `{name}`"), name, "the federates", known)
 }
 
+/// A number, or the name of a group whose own count is one.
+fn count(table: &Node, tables: &Node) -> Result<u32, Error> {
+    let Some(mut node) = table.get("count") else { return Ok(1) };
+    if let Some(name) =
+        node.text().ok().filter(|name| is_name(name) && name.parse::<f64>().is_err())
+    {
+        let known = tables.entries()?.keys().map(String::as_str);
+        let other = tables.get(name).ok_or_else(|| unknown(name, known).at(&node.place))?;
+        let message = format!("`{name}` has no number as its `count`");
+        let help = "name a group whose `count` is a number";
+        let missing = node.place.error(message, help);
+        node = other.get("count").filter(|count| count.number().is_ok()).ok_or(missing)?;
+    }
+    node.integer(1, MAX_FEDERATES)
+}
+
+/// The group that a federate is in.
+pub(crate) fn group_of(groups: &[Group], id: u32) -> &Group {
+    &groups[groups.partition_point(|group| group.ids.end <= id)]
+}
+
 /// The groups in the order of their names, which is the order of ids.
 pub(crate) fn read(
     tables: &Node,
@@ -91,7 +112,7 @@ pub(crate) fn read(
             &["model", "count", "params", "rollback", "speculative-messages"],
         )?;
         let first = groups.last().map_or(0, |group| group.ids.end);
-        let end = first + table.or("count", 1, |node| node.integer(1, MAX_FEDERATES))?;
+        let end = first + count(table, tables)?;
         if end > MAX_FEDERATES {
             let help = format!("a composite can have {MAX_FEDERATES}");
             return Err(entry.key.error("there are too many federates", help));
@@ -100,7 +121,7 @@ pub(crate) fn read(
         let model = ModelSource::new(node.text()?, folder);
         let descriptor = describe(&model).map_err(|error| error.at(&node.place))?;
         let params = table.get("params").cloned().unwrap_or_else(|| Node::empty_table(&entry.key));
-        let mut encoder = Encoder { folder, out: Vec::new() };
+        let mut encoder = Encoder { folder: Some(folder), out: Vec::new() };
         encoder.fields(&owner, "parameter", &descriptor.parameters, &params)?;
         groups.push(Group {
             name: name.clone(),

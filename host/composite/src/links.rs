@@ -6,97 +6,106 @@ use hermis_kernel::{Direction, Duration, Endpoint, FederateId, Topology};
 
 use crate::adapters::Adapter;
 use crate::document::{Node, Value};
+use crate::ends::{End, Pairing};
 use crate::entities::{Conveyor, Side};
-use crate::federates::{self, Group};
+use crate::error::Place;
+use crate::federates::Group;
 use crate::{Error, delays};
 
-/// Reads `shop.supplier`, `lp.out` or `lp[3].out`.
-fn end<'a>(node: &'a Node, groups: &'a [Group]) -> Result<(Endpoint, Side<'a>), Error> {
-    let text = node.text()?;
-    let Some((federate, port_name)) = text.split_once('.') else {
-        return Err(node.expected("a federate and its port", "\"shop.supplier\""));
-    };
-    let (name, index) = federate.split_once('[').map_or((federate, None), |(a, b)| (a, Some(b)));
-    let Ok(group) = groups.binary_search_by_key(&name, |group| &group.name).map(|i| &groups[i])
-    else {
-        return Err(federates::unknown(name, groups.iter().map(|group| &*group.name)));
-    };
-    let mut federates = group.ids.clone();
-    if let Some(index) = index {
-        let index = index.strip_suffix(']').and_then(|index| index.parse().ok());
-        let id = index.filter(|_| group.counted).and_then(|index| federates.nth(index));
-        let help = match group.counted {
-            true => {
-                format!("the group runs from `{name}[0]` to `{}`", group.member(group.ids.end - 1))
-            }
-            false => format!("`{name}` is not a group"),
-        };
-        let id =
-            id.ok_or_else(|| Error::new(format!("there is no federate `{federate}`"), help))?;
-        federates = id..id + 1;
-    }
-    let ports = &group.descriptor.ports;
-    let Some(port) = ports.iter().position(|port| port.name == port_name) else {
-        let (message, known) = (format!("`{name}` has no port `{port_name}`"), ports.iter());
-        return Err(Error::unknown(message, port_name, "its ports", known.map(|port| &*port.name)));
-    };
-    let side = Side { name: text, model: &group.descriptor, port: &ports[port] };
-    Ok((Endpoint { federates, port: port as u32 }, side))
+/// What is kept of a link, to report on it.
+pub(crate) struct Link {
+    pub(crate) place: Place,
+    /// `from` and `to`, each with its name.
+    pub(crate) ends: [(String, Endpoint); 2],
+    /// What leaves each of the ends.
+    pub(crate) directions: [Direction; 2],
 }
 
-fn add(link: &Node, groups: &[Group], topology: &mut Topology) -> Result<(), Error> {
-    link.only(
-        "a link",
-        "key",
-        &["from", "to", "delay", "return-delay", "priority", "adapt", "return-adapt"],
-    )?;
-    let read_end = |key| {
-        let node = link.require("a link", key, "\"federate.port\"")?;
-        end(node, groups).map_err(|error| error.at(&node.place))
-    };
-    let ((from, near), (to, far)) = (read_end("from")?, read_end("to")?);
-    let priority = link.or("priority", 0, |node| node.integer(i32::MIN, i32::MAX))?;
-    let direction = |prefix, sender, receiver: Side<'_>| {
-        let (delay, jitter) =
-            link.or(&format!("{prefix}delay"), (Duration::ZERO, None), delays::read)?;
-        let adapters = |node: &Node| Adapter::read_all(node, sender, receiver);
-        let adapters = link.or(&format!("{prefix}adapt"), Vec::new(), adapters)?;
-        let (conveyor, batched) =
-            (Conveyor::new(sender, receiver, adapters)?, receiver.port.batched);
-        let (carries, carrier) = (conveyor.carries(), Arc::new(conveyor));
-        Ok::<_, Error>(Direction { delay, jitter, priority, carries, batched, carrier })
-    };
-    let forward = direction("", near, far)?;
-    // A port linked to itself has one direction.
-    let back = if from == to { forward.clone() } else { direction("return-", far, near)? };
+struct Linker<'a> {
+    groups: &'a [Group],
+    topology: Topology,
+    links: Vec<Link>,
+}
 
-    let (a, b) = (near.name, far.name);
-    let shared = from.federates.start < to.federates.end && to.federates.start < from.federates.end;
-    let (message, help) = if !forward.carries && !back.carries {
-        (
-            format!("no entity could pass between `{a}` and `{b}`"),
-            "link a port that gives to one that needs",
-        )
-    } else if !forward.carries
-        && (forward.delay > Duration::ZERO || forward.jitter.is_some())
-        && link.get("return-delay").is_none()
-    {
-        (
-            format!("nothing goes from `{a}` to `{b}`, so `delay` would do nothing"),
-            "swap `from` and `to`",
-        )
-    } else if from == to && link.get("return-delay").or(link.get("return-adapt")).is_some() {
-        (format!("`{a}` is linked to itself, which has one direction"), "remove the `return-` keys")
-    } else if topology.joined(&from, &to) || from != to && from.port == to.port && shared {
-        (
-            format!("`{a}` and `{b}` are linked twice"),
-            "one link carries both directions; remove the other",
-        )
-    } else {
-        topology.link(&from, &to, &forward, &back);
-        return Ok(());
-    };
-    Err(Error::new(message, help))
+impl Linker<'_> {
+    fn add(&mut self, link: &Node) -> Result<(), Error> {
+        let keys = "from to delay return-delay priority pairing via adapt return-adapt";
+        link.only("a link", "key", &Vec::from_iter(keys.split(' ')))?;
+        let end = |key| End::read(link.require("a link", key, "\"federate.port\"")?, self.groups);
+        let (from, to) = (end("from")?, end("to")?);
+        let pairing = link.or("pairing", Pairing::All, Pairing::read)?;
+        let Some(via) = link.get("via") else { return self.join(link, [&from, &to], pairing) };
+
+        if let Some(adapter) = link.get("adapt").or(link.get("return-adapt")) {
+            let help = "write two links in place of this one, and put the adapter on one of them";
+            return Err(adapter.place.error("a link with `via` cannot have an adapter", help));
+        }
+        let (near, far) = (from.facing(via, self.groups)?, to.facing(via, self.groups)?);
+        self.join(link, [&from, &near], Pairing::InOrder)?;
+        let mut onward = link.clone();
+        if let Value::Table(entries) = &mut onward.value {
+            entries.retain(|key, _| !key.ends_with("delay"));
+        }
+        self.join(&onward, [&far, &to], pairing)
+    }
+
+    fn join(&mut self, link: &Node, ends: [&End<'_>; 2], pairing: Pairing) -> Result<(), Error> {
+        let priority = link.or("priority", 0, |node| node.integer(i32::MIN, i32::MAX))?;
+        let direction = |prefix, sender, receiver: Side<'_>| {
+            let (delay, jitter) =
+                link.or(&format!("{prefix}delay"), (Duration::ZERO, None), delays::read)?;
+            let adapters = |node: &Node| Adapter::read_all(node, sender, receiver);
+            let adapters = link.or(&format!("{prefix}adapt"), Vec::new(), adapters)?;
+            let (conveyor, batched) =
+                (Conveyor::new(sender, receiver, adapters)?, receiver.port.batched);
+            let (carries, carrier) = (conveyor.carries(), Arc::new(conveyor));
+            Ok::<_, Error>(Direction { delay, jitter, priority, carries, batched, carrier })
+        };
+        let ([near, far], [from, to]) = (ends.map(End::side), ends.map(|end| &end.point));
+        let forward = direction("", near, far)?;
+        // A port linked to itself has one direction.
+        let back = if from == to { forward.clone() } else { direction("return-", far, near)? };
+
+        let (a, b) = (near.name, far.name);
+        let overlap =
+            from.federates.start < to.federates.end && to.federates.start < from.federates.end;
+        let (message, help) = if !forward.carries && !back.carries {
+            (
+                format!("no entity could pass between `{a}` and `{b}`"),
+                "link a port that gives to one that needs",
+            )
+        } else if !forward.carries && is_delayed(&forward) && link.get("return-delay").is_none() {
+            (
+                format!("nothing goes from `{a}` to `{b}`, so `delay` would do nothing"),
+                "swap `from` and `to`",
+            )
+        } else if from == to && link.get("return-delay").or(link.get("return-adapt")).is_some() {
+            (
+                format!("`{a}` is linked to itself, which has one direction"),
+                "remove the `return-` keys",
+            )
+        } else if pairing.blocks([from, to]).any(|[from, to]| self.topology.joined(&from, &to))
+            || from != to && from.port == to.port && overlap
+        {
+            (
+                format!("`{a}` and `{b}` are linked twice"),
+                "one link carries both directions; remove the other",
+            )
+        } else {
+            for [from, to] in pairing.blocks([from, to]) {
+                self.topology.link(&from, &to, &forward, &back);
+            }
+            let ends = ends.map(|end| (end.name.clone(), end.point.clone()));
+            self.links.push(Link { place: link.place.clone(), ends, directions: [forward, back] });
+            return Ok(());
+        };
+        Err(Error::new(message, help))
+    }
+}
+
+/// Whether a message can take any time.
+pub(crate) fn is_delayed(direction: &Direction) -> bool {
+    direction.delay > Duration::ZERO || direction.jitter.is_some()
 }
 
 fn check_peers(group: &Group, topology: &Topology) -> Result<(), Error> {
@@ -114,7 +123,9 @@ fn check_peers(group: &Group, topology: &Topology) -> Result<(), Error> {
                 ),
                 Some(most) if peers > most => (
                     format!("the port `{}` has too many peers: {peers}", name()),
-                    format!("link it to at most {most}"),
+                    format!(
+                        "link it to at most {most}; `pairing = \"in-order\"` pairs off two groups"
+                    ),
                 ),
                 _ => continue,
             };
@@ -124,7 +135,7 @@ fn check_peers(group: &Group, topology: &Topology) -> Result<(), Error> {
     Ok(())
 }
 
-pub(crate) fn read(links: Option<&Node>, groups: &[Group]) -> Result<Topology, Error> {
+pub(crate) fn read(links: Option<&Node>, groups: &[Group]) -> Result<(Topology, Vec<Link>), Error> {
     let mut topology = Topology::new(groups.iter().flat_map(|group| {
         let batched = || group.descriptor.ports.iter().map(|port| port.batched).collect();
         group.ids.clone().map(move |id| (group.member(id), batched()))
@@ -132,15 +143,16 @@ pub(crate) fn read(links: Option<&Node>, groups: &[Group]) -> Result<Topology, E
     for group in groups {
         group.ids.clone().for_each(|id| topology.set_conduct(FederateId(id), group.conduct));
     }
+    let mut linker = Linker { groups, topology, links: Vec::new() };
     match links {
         None => {}
         Some(Node { value: Value::List(links), .. }) => {
             for link in links {
-                add(link, groups, &mut topology).map_err(|error| error.at(&link.place))?;
+                linker.add(link).map_err(|error| error.at(&link.place))?;
             }
         }
         Some(other) => return Err(other.expected("a list of links", "[[link]], with two brackets")),
     }
-    groups.iter().try_for_each(|group| check_peers(group, &topology))?;
-    Ok(topology)
+    groups.iter().try_for_each(|group| check_peers(group, &linker.topology))?;
+    Ok((linker.topology, linker.links))
 }

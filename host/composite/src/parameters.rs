@@ -10,8 +10,8 @@ use crate::error::Place;
 use crate::{Error, column, units};
 
 pub(crate) struct Encoder<'a> {
-    /// Where data files are looked for.
-    pub(crate) folder: &'a Path,
+    /// Where data files are looked for. A model's own defaults may name none.
+    pub(crate) folder: Option<&'a Path>,
     pub(crate) out: Vec<u8>,
 }
 
@@ -116,9 +116,21 @@ impl Encoder<'_> {
     /// The encoding of one value of a field that is no parameter.
     pub(crate) fn one(field: &Field, node: &Node) -> Result<Vec<u8>, Error> {
         let folder = Path::new(&node.place.source.name).parent().unwrap_or(Path::new(""));
-        let mut encoder = Encoder { folder, out: Vec::new() };
+        let mut encoder = Encoder { folder: Some(folder), out: Vec::new() };
         encoder.value(&field.shape, Slot { field, name: &field.name }, node)?;
         Ok(encoder.out)
+    }
+
+    /// The encoding of a field that is given no value, if it can do without one.
+    pub(crate) fn unset(field: &Field) -> Result<Option<Vec<u8>>, Error> {
+        let Some(default) = &field.default else {
+            return Ok(matches!(field.shape, Shape::Optional(_)).then(|| vec![0]));
+        };
+        let name = format!("the model's default for `{}`", field.name);
+        let mut encoder = Encoder { folder: None, out: Vec::new() };
+        let node = Node::value(&Place::new(name, default.clone()))?;
+        encoder.value(&field.shape, Slot { field, name: &field.name }, &node)?;
+        Ok(Some(encoder.out))
     }
 
     fn put(&mut self, value: impl serde::Serialize) {
@@ -138,20 +150,14 @@ impl Encoder<'_> {
         table.only(owner, kind, &names)?;
         for field in fields {
             let (name, shape) = (&*field.name, &field.shape);
-            let slot = Slot { field, name };
-            match (table.get(name), &field.default) {
-                (Some(node), _) => self.value(shape, slot, node)?,
-                (None, Some(default)) => {
-                    let source =
-                        Place::new(format!("the model's default for `{name}`"), default.clone());
-                    self.value(shape, slot, &Node::value(&source)?)?;
-                }
-                (None, None) if matches!(shape, Shape::Optional(_)) => self.put(false),
-                (None, None) => {
-                    let message = format!("{owner} needs the {kind} `{name}`");
-                    return Err(table.place.error(message, format!("give it as: {shape}")));
-                }
+            if let Some(node) = table.get(name) {
+                self.value(shape, Slot { field, name }, node)?;
+                continue;
             }
+            self.out.extend(Self::unset(field)?.ok_or_else(|| {
+                let message = format!("{owner} needs the {kind} `{name}`");
+                table.place.error(message, format!("give it as: {shape}"))
+            })?);
         }
         Ok(())
     }
@@ -189,15 +195,11 @@ impl Encoder<'_> {
                 self.value(inner, slot, node)?;
             }
             Shape::Sequence(item) => {
-                let items = match &node.value {
-                    Value::List(items) => items,
-                    Value::Table(_) => &column::read(node, self.folder)?,
-                    _ => {
-                        return Err(node.expected(
-                            "a list",
-                            "[1, 2], or { file = \"a.csv\", column = \"b\" }",
-                        ));
-                    }
+                let items = match (&node.value, self.folder) {
+                    (Value::List(items), _) => items,
+                    (Value::Table(_), Some(folder)) => &column::read(node, folder)?,
+                    (Value::Table(_), None) => return Err(node.expected("a list", "[1, 2]")),
+                    _ => std::slice::from_ref(node),
                 };
                 self.put(items.len());
                 items.iter().try_for_each(|node| self.value(item, slot, node))?;
@@ -244,7 +246,7 @@ mod tests {
 
     fn encode(shape: Shape, toml: &str) -> Result<Vec<u8>, Error> {
         let table = Node::document(&Place::new("test", toml.into()))?;
-        let mut encoder = Encoder { folder: Path::new(""), out: Vec::new() };
+        let mut encoder = Encoder { folder: None, out: Vec::new() };
         encoder.fields("it", "key", &[Field::new("x", shape)], &table).map(|()| encoder.out)
     }
 

@@ -3,11 +3,12 @@
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
-use hermis_descriptor::Descriptor;
-use hermis_kernel::{FederateId, Topology};
+use hermis_descriptor::{Descriptor, PeerRun};
+use hermis_kernel::{Endpoint, Fault, FederateId, Observer, Simulation, Topology};
 
 use crate::document::Node;
 use crate::federates::{self, Group};
+use crate::links::Link;
 use crate::{Error, Experiment, Limits, ModelSource, Override, links, text};
 
 /// The version of the file format. A file without `format` is of version 1.
@@ -64,8 +65,8 @@ impl Composite {
             let help = "add a table `[federate.NAME]` with a `model`";
             return Err(root.place.error("the composite has no federates", help));
         }
-        let topology = Arc::new(links::read(root.get("link"), &groups)?);
-        Ok(Plan { experiment, limits, topology, groups })
+        let (topology, links) = links::read(root.get("link"), &groups)?;
+        Ok(Plan { experiment, limits, topology: Arc::new(topology), groups, links })
     }
 }
 
@@ -77,7 +78,8 @@ pub struct Plan {
     pub limits: Limits,
     /// The federates' names and links.
     pub topology: Arc<Topology>,
-    groups: Vec<Group>,
+    pub(crate) groups: Vec<Group>,
+    pub(crate) links: Vec<Link>,
 }
 
 /// What one federate is made from.
@@ -92,7 +94,7 @@ pub struct Federate<'a> {
 
 impl Plan {
     fn group(&self, FederateId(id): FederateId) -> &Group {
-        &self.groups[self.groups.partition_point(|group| group.ids.end <= id)]
+        federates::group_of(&self.groups, id)
     }
 
     /// The id of each federate.
@@ -111,6 +113,30 @@ impl Plan {
     pub fn federate(&self, id: FederateId) -> Federate<'_> {
         let Group { model, descriptor, parameters, .. } = self.group(id);
         Federate { model, descriptor, parameters }
+    }
+
+    /// Who is linked to the ports of a federate.
+    pub fn peers(&self, id: FederateId) -> Vec<PeerRun> {
+        let run = |(port, Endpoint { federates, .. }): (u32, &Endpoint)| {
+            let group = self.group(FederateId(federates.start));
+            let first = group.counted.then(|| federates.start - group.ids.start);
+            PeerRun { port, name: group.name.clone(), first, count: federates.len() as u32 }
+        };
+        self.topology.far_ends(id).map(run).collect()
+    }
+
+    /// Starts a federate for each id.
+    ///
+    /// # Errors
+    ///
+    /// The first fault or refusal.
+    pub fn start<F: hermis_kernel::Federate>(
+        &self,
+        federates: Vec<F>,
+        observer: &mut dyn Observer,
+    ) -> Result<Simulation<F>, Fault> {
+        let (topology, key) = (self.topology.clone(), self.experiment.link_key(0));
+        Simulation::start(topology, self.limits.kernel, key, federates, observer)
     }
 
     /// A model's refusal to start, as an error at the line that sets the parameter.

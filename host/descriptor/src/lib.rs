@@ -4,9 +4,11 @@
 //! trees in place of indices. The SDK builds them and the host reads them.
 
 mod payload;
+mod setup;
 mod validate;
 
 pub use payload::PayloadError;
+pub use setup::{PeerRun, ReferenceModel};
 pub use validate::{Invalid, is_name};
 
 /// All that the host learns about a model.

@@ -14,7 +14,7 @@ use std::io::Write;
 use std::path::PathBuf;
 
 use clap::{Args, Parser, Subcommand};
-use hermis::{Override, Study};
+use hermis::{Override, Study, Use};
 use table::count;
 
 /// Supply-chain simulation across firms, from sandboxed WebAssembly models.
@@ -77,12 +77,7 @@ impl Cli {
     pub(crate) fn execute(self, out: &mut impl Write) -> anyhow::Result<()> {
         match self.command {
             Command::Run(run) => run.execute(out),
-            Command::Check(input) => {
-                let study = input.open()?;
-                study.check()?;
-                let federates = count(study.plan().ids().len() as u64, "federate");
-                Ok(writeln!(out, "{} is sound: {federates}.", input.composite.display())?)
-            }
+            Command::Check(input) => check(&input, out),
             Command::Verify(input) => verify(&input.open()?, out),
             Command::Inspect { model: Some(model) } => {
                 Ok(inspect::model(&model, &*hermis::describe(&model)?, out)?)
@@ -90,6 +85,28 @@ impl Cli {
             Command::Inspect { model: None } => inspect::standard_models(out),
         }
     }
+}
+
+fn check(input: &Input, out: &mut impl Write) -> anyhow::Result<()> {
+    /// The most places that are listed for one reference model.
+    const MAX_PLACES: usize = 8;
+
+    let study = input.open()?;
+    let (uses, mut rows) = (study.check()?, Vec::new());
+    let federates = count(study.plan().ids().len() as u64, "federate");
+    writeln!(out, "{} is sound: {federates}.", input.composite.display())?;
+    for Use { number, name, mut places, .. } in uses {
+        if places.len() > MAX_PLACES {
+            let more = places.split_off(MAX_PLACES - 1).len();
+            places.push(format!("and {more} more"));
+        }
+        let mut title = format!("  {number}  {name}");
+        rows.extend(places.into_iter().map(|place| vec![std::mem::take(&mut title), place]));
+    }
+    if !rows.is_empty() {
+        writeln!(out, "\nIt uses these reference models of SISO-STD-006-2010:")?;
+    }
+    Ok(table::write(&rows, usize::MAX, out)?)
 }
 
 fn verify(study: &Study, out: &mut impl Write) -> anyhow::Result<()> {

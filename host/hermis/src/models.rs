@@ -16,8 +16,21 @@ macro_rules! embed {
 }
 
 /// Built from `guest-models/` by `scripts/build-models`.
-const STANDARD: &[(&str, &[u8])] =
-    embed!("beer-stage", "demand", "job-shop", "phold", "stock", "supplier");
+const STANDARD: &[(&str, &[u8])] = embed!(
+    "beer-stage",
+    "carrier",
+    "data",
+    "demand",
+    "disruption",
+    "events",
+    "factory",
+    "job-shop",
+    "phold",
+    "resource",
+    "station",
+    "stock",
+    "supplier"
+);
 
 /// The names of the standard models, such as `std:stock`.
 pub fn standard_models() -> impl Iterator<Item = &'static str> {

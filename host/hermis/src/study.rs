@@ -2,7 +2,7 @@
 
 use std::path::Path;
 
-use hermis_composite::{Composite, Override, Plan};
+use hermis_composite::{Composite, Override, Plan, Use};
 use hermis_descriptor::Unit;
 use hermis_kernel::{Cause, Duration, Fault, FederateId, Instant, Observer, Options, Simulation};
 use hermis_sandbox::{Guest, Limits, Setup};
@@ -38,13 +38,14 @@ impl Study {
         &self.plan
     }
 
-    /// Starts every federate and runs no event. This finds what only a model can check.
+    /// Starts every federate and runs no event. This finds what only a model can check, and which
+    /// reference models of SISO-STD-006-2010 the composite uses.
     ///
     /// # Errors
     ///
     /// If a model refuses its parameters, or fails as it starts.
-    pub fn check(&self) -> Result<(), Error> {
-        self.start(&mut ()).map(drop)
+    pub fn check(&self) -> Result<Vec<Use>, Error> {
+        Ok(self.start(&mut ())?.1)
     }
 
     /// Runs it from the start. The observer is given the committed history as it grows.
@@ -53,7 +54,7 @@ impl Study {
     ///
     /// As for [`Self::check`], and at the earliest fault of any federate.
     pub fn run(&self, options: &Options, observer: &mut dyn Observer) -> Result<Results, Error> {
-        let mut simulation = self.start(observer)?;
+        let (mut simulation, _) = self.start(observer)?;
         let began = std::time::Instant::now();
         let engine = simulation.run(self.plan.experiment.until, options, observer);
         let (engine, wall) = (engine.map_err(|fault| self.explain(fault))?, began.elapsed());
@@ -87,26 +88,24 @@ impl Study {
             key: experiment.key(0, topology.name(id)),
             warm_up: experiment.warm_up,
             parameters: self.plan.federate(id).parameters.clone(),
-            peers: topology.peers(id),
+            peers: self.plan.peers(id),
         }
     }
 
-    fn start(&self, observer: &mut dyn Observer) -> Result<Simulation<Guest>, Error> {
-        let Plan { topology, limits, .. } = &self.plan;
+    fn start(&self, observer: &mut dyn Observer) -> Result<(Simulation<Guest>, Vec<Use>), Error> {
         let guests = self.plan.ids().map(|id| {
             let guest = Guest::new(self.models.get(self.plan.federate(id).model), self.setup(id));
             guest.map_err(|cause| Fault { at: Instant::ZERO, federate: id, cause })
         });
-        let started = guests.collect::<Result<_, _>>().and_then(|guests| {
-            Simulation::start(
-                topology.clone(),
-                limits.kernel,
-                self.plan.experiment.link_key(0),
-                guests,
-                observer,
-            )
-        });
-        started.map_err(|fault| self.explain(fault))
+        let guests = guests.collect::<Result<_, _>>();
+        let started = guests.and_then(|guests| self.plan.start(guests, observer));
+        let mut simulation = started.map_err(|fault| self.explain(fault))?;
+        let mut follows = Vec::new();
+        for id in self.plan.ids() {
+            follows
+                .extend(simulation.federate(id).follows().map(|(port, model)| (id, port, model)));
+        }
+        Ok((simulation, self.plan.reference_models(follows)?))
     }
 
     fn explain(&self, Fault { at, federate, cause }: Fault) -> Error {

@@ -5,7 +5,7 @@ use std::cmp::{Ordering, Reverse};
 use crate::{FederateId, Instant};
 
 /// An entity's bytes. Small ones need no allocation.
-pub type Payload = smallvec::SmallVec<[u8; 24]>;
+pub type Payload = smallvec::SmallVec<[u8; 32]>;
 
 /// An entity sent by one federate to another, in the receiver's terms.
 #[derive(Clone, Debug)]

@@ -217,6 +217,12 @@ impl Topology {
         ports.iter().map(|routes| peer_count(routes)).collect()
     }
 
+    /// Each port of a federate with the far ends of its links, in the order of its peers.
+    pub fn far_ends(&self, federate: FederateId) -> impl Iterator<Item = (u32, &Endpoint)> {
+        let ports = (0..).zip(&*self.sites[federate.index()].routes);
+        ports.flat_map(|(port, routes)| routes.iter().map(move |route| (port, &route.far)))
+    }
+
     fn routes(&self, federate: FederateId, port: u32) -> &[Route] {
         let ports = &self.sites[federate.index()].routes;
         ports.get(port as usize).map_or(&[], Vec::as_slice)

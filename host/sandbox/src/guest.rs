@@ -3,6 +3,7 @@
 use std::collections::HashSet;
 use std::sync::Arc;
 
+use hermis_descriptor::{PeerRun, ReferenceModel};
 use hermis_kernel::{Cause, Context, Duration, Federate, Instant, Message, Reading};
 
 use crate::abi::{Allowance, bad};
@@ -24,8 +25,8 @@ pub struct Setup {
     pub warm_up: Duration,
     /// Its parameters, encoded.
     pub parameters: Arc<[u8]>,
-    /// How many peers each port has.
-    pub peers: Vec<u32>,
+    /// Who is linked to its ports.
+    pub peers: Vec<PeerRun>,
 }
 
 /// One instance of a model, in a store of its own.
@@ -47,6 +48,12 @@ impl Guest {
         Self::instantiate(model, Arc::new(setup))
     }
 
+    /// The reference models that its ports follow, as it said when it started. A rollback may
+    /// forget them.
+    pub fn follows(&self) -> impl Iterator<Item = (u32, ReferenceModel)> {
+        self.instance.store.data().follows.iter().copied()
+    }
+
     fn instantiate(model: &Model, setup: Arc<Setup>) -> Result<Self, Cause> {
         let mut instance = Instance::new(&model.code, model.descriptor().clone())?;
         let advance = instance.export(&model.code.advance)?;
@@ -62,7 +69,13 @@ impl Federate for Guest {
             (self.instance.export(&self.model.code.start)?, &mut self.instance.store);
         let Setup { name, key, warm_up, parameters, peers } = &*self.setup;
         let (name, align, name_length) = start.encoding.encode(name);
-        let counts: Vec<u8> = peers.iter().flat_map(|count| count.to_le_bytes()).collect();
+        let mut runs = Vec::new();
+        for PeerRun { port, name, first, count } in peers {
+            let (name, align, length) = start.encoding.encode(name);
+            let name = start.lower(store, align, &name)?;
+            let words = [*port, name, length, first.is_some().into(), first.unwrap_or(0), *count];
+            runs.extend(words.map(u32::to_le_bytes).as_flattened());
+        }
         let setup = (
             start.lower(store, align, &name)?,
             name_length,
@@ -71,12 +84,13 @@ impl Federate for Guest {
             warm_up.0,
             start.lower(store, 1, parameters)?,
             parameters.len() as u32,
-            start.lower(store, 4, &counts)?,
+            start.lower(store, 4, &runs)?,
             peers.len() as u32,
             start.lower(store, 4, &[])?,
             0u32,
         );
-        start.call(store, Some(context), setup, |view, at| {
+        store.data_mut().starting = true;
+        let started = start.call(store, Some(context), setup, |view, at| {
             let result = view.value(at, 32)?;
             if !result.tag(0)? {
                 return result.next_event(8);
@@ -84,7 +98,9 @@ impl Federate for Guest {
             let mut allowance = Allowance { what: "a refusal that is", bytes: 1 << 16 };
             let (parameter, reason) = (allowance.text(result, 8)?, allowance.text(result, 16)?);
             Err(Cause::Refused { parameter, reason })
-        })
+        });
+        store.data_mut().starting = false;
+        started
     }
 
     #[inline]

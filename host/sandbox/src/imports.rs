@@ -16,6 +16,7 @@ pub(crate) enum Import {
     Poll,
     Observe,
     Log,
+    Follow,
     Fail,
 }
 
@@ -56,12 +57,13 @@ fn write_instant(memory: &mut [u8], at: u32, instant: Instant) -> Result<(), Cau
 }
 
 impl Import {
-    pub(crate) const ALL: [(&str, Self); 6] = [
+    pub(crate) const ALL: [(&str, Self); 7] = [
         ("now", Self::Now),
         ("send", Self::Send),
         ("poll", Self::Poll),
         ("observe", Self::Observe),
         ("log", Self::Log),
+        ("follow", Self::Follow),
         ("fail", Self::Fail),
     ];
 
@@ -109,6 +111,9 @@ impl Import {
                     // Outside the run there is no instant for a line to belong to.
                     state.context().map_or(Ok(()), |context| context.log(*level, &text))
                 })
+            }),
+            Self::Follow => Func::wrap(store, |mut call: Call<'_>, port, model| {
+                wasmtime::Result::Ok(call.data_mut().follow(port, model)?)
             }),
             Self::Fail => Func::wrap(store, move |mut call: Call<'_>, at, length| {
                 wall.cross(&mut call, |memory, _| {

@@ -1,9 +1,10 @@
 //! One store with a model's core instances in it.
 
+use std::collections::BTreeSet;
 use std::ptr::NonNull;
 use std::sync::Arc;
 
-use hermis_descriptor::{Descriptor, Measure};
+use hermis_descriptor::{Descriptor, Measure, ReferenceModel};
 use hermis_kernel::{Cause, Context};
 use wasmtime::{
     Extern, Global, Memory, ResourceLimiter, Store, Trap, TypedFunc, UpdateDeadline, WasmParams,
@@ -48,6 +49,8 @@ pub(crate) struct State {
     limits: Limits,
     used: usize,
     watch: Watch,
+    pub(crate) starting: bool,
+    pub(crate) follows: BTreeSet<(u32, ReferenceModel)>,
 }
 
 impl State {
@@ -66,6 +69,16 @@ impl State {
     pub(crate) fn measure(&self, index: u32) -> Result<&Measure, Cause> {
         let measure = self.descriptor.measures.get(index as usize);
         measure.ok_or_else(|| bad("a measure that it has not declared"))
+    }
+
+    pub(crate) fn follow(&mut self, port: u32, model: u32) -> Result<(), Cause> {
+        if !self.starting {
+            return Err(Cause::Failed("it called `follow` outside `start`".into()));
+        }
+        self.descriptor.ports.get(port as usize).ok_or_else(|| bad("an unknown port"))?;
+        let model = ReferenceModel::ALL.get(model as usize);
+        self.follows.insert((port, *model.ok_or_else(|| bad("an unknown reference model"))?));
+        Ok(())
     }
 
     fn grow(&mut self, bytes: usize) -> wasmtime::Result<bool> {
@@ -270,9 +283,9 @@ impl Instance {
     }
 
     pub(crate) fn new(code: &Code, descriptor: Arc<Descriptor>) -> Result<Self, Cause> {
-        let (limits, watch) = (code.limits, Watch::default());
-        let mut store =
-            Store::new(&code.engine, State { loan: None, descriptor, limits, used: 0, watch });
+        let (loan, used, watch, starting, follows) = Default::default();
+        let state = State { loan, descriptor, limits: code.limits, used, watch, starting, follows };
+        let mut store = Store::new(&code.engine, state);
         store.limiter(|state| state);
         store.set_epoch_deadline(1);
         store.epoch_deadline_callback(|mut store| {

@@ -15,7 +15,7 @@ struct Warehouse {
     #[stream]
     pickers: Stream,
     #[timer]
-    picked: Timer<(Peer, f64)>,
+    picked: Timer<(Peer, Order)>,
     /// Units shipped.
     #[measure]
     shipped: Total,
@@ -24,11 +24,11 @@ struct Warehouse {
 impl Warehouse {
     fn on_customer(&mut self, cx: &mut Context, order: Order, from: Peer) {
         let time = self.picking.sample(&mut self.pickers);
-        self.picked.set(cx, time, (from, order.quantity));
+        self.picked.set(cx, time, (from, order));
     }
 
-    fn on_picked(&mut self, cx: &mut Context, (to, quantity): (Peer, f64)) {
-        self.customer.send(cx, to, Shipment { quantity });
-        self.shipped.add(cx, quantity);
+    fn on_picked(&mut self, cx: &mut Context, (to, order): (Peer, Order)) {
+        self.shipped.add(cx, order.quantity);
+        self.customer.send(cx, to, order.fill(cx));
     }
 }

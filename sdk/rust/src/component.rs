@@ -10,7 +10,9 @@ use std::thread::LocalKey;
 use bindings::exports::hermis::federate::model::Guest;
 use bindings::hermis::federate::{host, types};
 
-use crate::context::{Host, LogLevel};
+use hermis_descriptor::{PeerRun, ReferenceModel};
+
+use crate::context::{Failure, Host, LogLevel};
 use crate::runner::{Message, Model, Runner, Setup};
 use crate::time::Instant;
 
@@ -51,8 +53,8 @@ impl Host for Imports {
     }
 
     #[inline]
-    fn observe(&mut self, measure: u32, value: f64) {
-        host::observe(measure, "", value);
+    fn observe(&mut self, measure: u32, label: &str, value: f64) {
+        host::observe(measure, label, value);
     }
 
     fn log(&mut self, level: LogLevel, text: &str) {
@@ -62,6 +64,17 @@ impl Host for Imports {
             LogLevel::Warning => types::Level::Warning,
         };
         host::log(level, text);
+    }
+
+    fn follow(&mut self, port: u32, model: ReferenceModel) {
+        let model = match model {
+            ReferenceModel::BoundedReceiver => types::ReferenceModel::BoundedReceiver,
+            ReferenceModel::InputPriority => types::ReferenceModel::InputPriority,
+            ReferenceModel::SharedResource => types::ReferenceModel::SharedResource,
+            ReferenceModel::SharedEvent => types::ReferenceModel::SharedEvent,
+            ReferenceModel::SharedData => types::ReferenceModel::SharedData,
+        };
+        host::follow(port, model);
     }
 }
 
@@ -81,6 +94,9 @@ fn with_runner<M: Exported, T>(call: impl FnOnce(&mut Runner<M>) -> T) -> T {
 
 fn report_panics() {
     std::panic::set_hook(Box::new(|panic| {
+        if let Some(Failure(reason)) = panic.payload().downcast_ref() {
+            return host::fail(reason);
+        }
         let text = panic.payload_as_str().unwrap_or("no message");
         // The file's name alone, since its folders would tell of the vendor's machine.
         let place = panic.location().map(|at| {
@@ -102,8 +118,11 @@ impl<M: Exported> Guest for Component<M> {
 
     fn start(setup: types::Setup) -> Result<Option<types::Instant>, types::Refusal> {
         report_panics();
-        let types::Setup { name, key, warm_up, parameters, peers, .. } = &setup;
-        let setup = Setup { name, key: *key, warm_up: *warm_up, parameters, peers };
+        let types::Setup { name, key, warm_up, parameters, peers, .. } = setup;
+        let run =
+            |types::PeerRun { port, name, first, count }| PeerRun { port, name, first, count };
+        let peers = Vec::from_iter(peers.into_iter().map(run));
+        let setup = Setup { name: &name, key, warm_up, parameters: &parameters, peers: &peers };
         let runner = Runner::<M>::start(&mut Imports, setup)
             .map_err(|crate::Refusal { parameter, reason }| types::Refusal { parameter, reason })?;
         let next = runner.next_event();
@@ -128,9 +147,9 @@ impl<M: Exported> Guest for Component<M> {
     }
 
     fn measures(at: u64) -> Vec<types::Reading> {
-        let reading = |(measure, value)| types::Reading { measure, label: String::new(), value };
+        let reading = |(measure, label, value)| types::Reading { measure, label, value };
         with_runner(|runner: &mut Runner<M>| {
-            runner.measures(&mut Imports, at).map(reading).collect()
+            runner.measures(&mut Imports, at).into_iter().map(reading).collect()
         })
     }
 }

@@ -1,5 +1,7 @@
 //! A model's link to the run that it is in.
 
+use hermis_descriptor::ReferenceModel;
+
 use crate::time::Instant;
 use crate::{Duration, Time};
 
@@ -18,9 +20,13 @@ pub trait Host {
     fn now(&mut self, at: Instant) -> bool;
     fn send(&mut self, port: u32, peer: u32, class: u32, delay: u64, payload: &[u8]) -> Instant;
     fn poll(&mut self, port: u32, at: Instant) -> Instant;
-    fn observe(&mut self, measure: u32, value: f64);
+    fn observe(&mut self, measure: u32, label: &str, value: f64);
     fn log(&mut self, level: LogLevel, text: &str);
+    fn follow(&mut self, port: u32, model: ReferenceModel);
 }
+
+/// The payload of a panic whose text is meant for users.
+pub struct Failure(pub String);
 
 /// What lasts from one call to the next.
 #[derive(Clone, Default)]
@@ -65,6 +71,12 @@ impl Context<'_> {
         self.now().max(self.clock.warm_up) - self.clock.warm_up
     }
 
+    /// The end of the warm-up, where measuring begins.
+    #[inline]
+    pub fn warm_up(&self) -> Time {
+        self.clock.warm_up
+    }
+
     #[inline]
     pub(crate) fn is_measuring(&self) -> bool {
         self.now() >= self.clock.warm_up
@@ -83,6 +95,17 @@ impl Context<'_> {
     /// Warns the user.
     pub fn warn(&mut self, text: impl AsRef<str>) {
         self.host.log(LogLevel::Warning, text.as_ref());
+    }
+
+    /// Ends the run for a reason that is no fault of the model's, such as an order for a product
+    /// that it does not have.
+    ///
+    /// # Panics
+    ///
+    /// Always. The host shows the reason, and no place in the source.
+    #[cold]
+    pub fn fail(&self, reason: impl Into<String>) -> ! {
+        std::panic::panic_any(Failure(reason.into()))
     }
 
     /// The instant of a time and phase, or the current instant if that has begun.

@@ -22,8 +22,10 @@ mod context;
 mod distribution;
 pub mod entities;
 mod entity;
+pub mod irm;
 mod measure;
 mod port;
+mod quantity;
 mod runner;
 mod stream;
 mod time;
@@ -33,9 +35,10 @@ mod value;
 pub use context::Context;
 pub use distribution::Distribution;
 pub use entity::{Entities, Entity};
-pub use hermis_sdk_macros::{entity, model, value};
-pub use measure::{Computed, Level, Quantity, Tally, Total};
+pub use hermis_sdk_macros::{entity, measures, model, value};
+pub use measure::{ByPart, Computed, Level, Share, Statistic, Tally, Total};
 pub use port::{Peer, Port};
+pub use quantity::Quantity;
 pub use stream::Stream;
 pub use time::{Duration, Rate, Time};
 pub use timer::{Timer, TimerId};
@@ -44,8 +47,8 @@ pub use value::{Refusal, Value};
 /// All that most models need.
 pub mod prelude {
     pub use crate::{
-        Computed, Context, Distribution, Duration, Level, Peer, Port, Rate, Refusal, Stream, Tally,
-        Time, Timer, TimerId, Total, entity, model, value,
+        ByPart, Computed, Context, Distribution, Duration, Level, Peer, Port, Rate, Refusal, Share,
+        Stream, Tally, Time, Timer, TimerId, Total, entity, measures, model, value,
     };
 }
 
@@ -57,11 +60,11 @@ pub mod __private {
 
     #[cfg(target_arch = "wasm32")]
     pub use crate::component::{Component, Exported, Slot, bindings};
-    pub use crate::context::{Host, LogLevel};
+    pub use crate::context::{Failure, Host, LogLevel};
     pub use crate::entity::{declare_class, decode, encode};
-    pub use crate::measure::Measure;
+    pub use crate::measure::{Measure, Outcome, Readings, Series};
     pub use crate::runner::{Message, Model, NoStart, Runner, Setup};
     pub use crate::time::Instant;
     pub use crate::timer::earliest;
-    pub use crate::value::field;
+    pub use crate::value::{field, flattened};
 }

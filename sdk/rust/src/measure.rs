@@ -1,239 +1,222 @@
-//! Results. Each kind leaves out the warm-up by itself.
+//! How a model's results reach the host.
 //!
 //! A field marked `#[measure]` is disclosed to users. Without the mark it stays private.
 
+mod statistics;
+
 use std::marker::PhantomData;
+use std::ops::{Index, IndexMut};
 
-use hermis_descriptor::Unit;
+use hermis_descriptor::{self as descriptor, Unit};
+pub use statistics::{Level, Share, Tally, Total};
 
-use crate::{Context, Duration, Rate, Time};
+use crate::{Context, Quantity};
 
-/// A number, a [`Duration`] or a [`Rate`]. The last two are shown in the user's unit of time.
-pub trait Quantity: Copy {
-    #[doc(hidden)]
-    const UNIT: Unit;
-    #[doc(hidden)]
-    fn to_number(self) -> f64;
-    #[doc(hidden)]
-    fn from_number(number: f64) -> Self;
+/// Each value that a model gives, with its measure's index and its label.
+#[derive(Default)]
+pub struct Readings {
+    pub(crate) list: Vec<(u32, String, f64)>,
+    measure: u32,
 }
 
-impl Quantity for f64 {
-    const UNIT: Unit = Unit::Number;
-
-    #[inline]
-    fn to_number(self) -> f64 {
-        self
-    }
-
-    #[inline]
-    fn from_number(number: f64) -> Self {
-        number
+impl Readings {
+    /// Adds the values of the next measure, each with its label.
+    fn add<L: Into<String>>(&mut self, values: impl IntoIterator<Item = (L, Option<f64>)>) {
+        let reading = |(label, value): (L, Option<f64>)| Some((self.measure, label.into(), value?));
+        self.list.extend(values.into_iter().filter_map(reading));
+        self.measure += 1;
     }
 }
 
-impl Quantity for Duration {
-    const UNIT: Unit = Unit::Duration;
-
-    #[inline]
-    fn to_number(self) -> f64 {
-        self.0 as f64
-    }
-
-    #[inline]
-    fn from_number(micros: f64) -> Self {
-        Self::nearest(micros)
-    }
-}
-
-impl Quantity for Rate {
-    const UNIT: Unit = Unit::Rate;
-
-    fn to_number(self) -> f64 {
-        self.over(Duration(1))
-    }
-
-    fn from_number(amount: f64) -> Self {
-        Self { amount, per: Duration(1) }
-    }
-}
-
-/// What a `#[measure]` field must be.
+/// What a `#[measure]` field must be. It stands for one measure, or for several in a row.
 #[expect(missing_docs)]
 pub trait Measure {
-    const UNIT: Unit;
-    fn disclosed(index: u32) -> Self;
-    fn read(&self, cx: &Context) -> Option<f64>;
+    fn declare(name: &str, doc: &str, declared: &mut Vec<descriptor::Measure>);
+    /// Takes its indices from `next` on.
+    fn disclosed(next: &mut u32) -> Self;
+    fn read(&self, cx: &Context, readings: &mut Readings);
 }
 
-/// A sum, such as units shipped.
-#[derive(Clone, Debug, Default)]
-pub struct Total(f64);
+fn declared(name: &str, doc: &str, unit: Unit) -> descriptor::Measure {
+    descriptor::Measure { name: name.into(), doc: doc.into(), unit }
+}
 
-impl Total {
-    /// Adds to it.
+fn take(next: &mut u32) -> u32 {
+    *next += 1;
+    *next - 1
+}
+
+/// Where a statistic's observations go: nowhere, unless it is disclosed.
+#[derive(Clone, Debug, Default)]
+pub struct Series {
+    measure: Option<u32>,
+    label: Box<str>,
+}
+
+impl Series {
     #[inline]
-    pub fn add(&mut self, cx: &Context, amount: f64) {
-        if cx.is_measuring() {
-            self.0 += amount;
+    fn observe(&self, cx: &mut Context, value: f64) {
+        if let Some(measure) = self.measure {
+            cx.host.observe(measure, &self.label, value);
         }
     }
-
-    /// The sum so far.
-    pub fn get(&self) -> f64 {
-        self.0
-    }
 }
 
-impl Measure for Total {
+/// A [`Total`], [`Tally`], [`Share`] or [`Level`].
+pub trait Statistic {
+    #[doc(hidden)]
     const UNIT: Unit = Unit::Number;
 
-    fn disclosed(_: u32) -> Self {
-        Self::default()
-    }
+    #[doc(hidden)]
+    fn new(series: Series) -> Self;
 
-    fn read(&self, _: &Context) -> Option<f64> {
-        Some(self.0)
+    #[doc(hidden)]
+    fn value(&self, cx: &Context) -> Option<f64>;
+
+    /// What it counts for in a mean over parts. Without a weight, parts add up.
+    #[doc(hidden)]
+    fn weight(&self) -> Option<f64> {
+        None
     }
 }
 
-/// The mean of some values, such as waiting times. Each value is a point of its time series.
+impl<S: Statistic> Measure for S {
+    fn declare(name: &str, doc: &str, all: &mut Vec<descriptor::Measure>) {
+        all.push(declared(name, doc, S::UNIT));
+    }
+
+    fn disclosed(next: &mut u32) -> Self {
+        S::new(Series { measure: Some(take(next)), label: "".into() })
+    }
+
+    fn read(&self, cx: &Context, readings: &mut Readings) {
+        readings.add([("", self.value(cx))]);
+    }
+}
+
+/// A statistic for each product, station or other part, which users see as `NAME[LABEL]`.
+///
+/// They also see the whole, as `NAME`. Totals and levels add up, and tallies and shares pool.
 #[derive(Clone, Debug)]
-pub struct Tally<T = f64> {
-    index: Option<u32>,
-    count: u64,
-    sum: f64,
-    quantity: PhantomData<T>,
+pub struct ByPart<S> {
+    measure: Option<u32>,
+    parts: Vec<(S, Box<str>)>,
 }
 
-impl<T> Default for Tally<T> {
+impl<S> Default for ByPart<S> {
     fn default() -> Self {
-        Self { index: None, count: 0, sum: 0.0, quantity: PhantomData }
+        Self { measure: None, parts: Vec::new() }
     }
 }
 
-impl<T: Quantity> Tally<T> {
-    /// Counts a value.
-    #[inline]
-    pub fn record(&mut self, cx: &mut Context, value: T) {
-        if cx.is_measuring() {
-            self.count += 1;
-            self.sum += value.to_number();
+impl<S: Statistic> ByPart<S> {
+    /// Adds a part at the next index. One with an empty label counts only toward the whole.
+    pub fn add_part(&mut self, label: &str) {
+        let series = Series { measure: self.measure, label: label.into() };
+        self.parts.reserve_exact(usize::from(self.parts.is_empty()));
+        self.parts.push((S::new(series), label.into()));
+    }
+
+    /// Each part with its label.
+    pub fn parts(&self) -> impl Iterator<Item = (&str, &S)> {
+        self.parts.iter().map(|(part, label)| (&**label, part))
+    }
+
+    fn whole(&self, cx: &Context) -> Option<f64> {
+        if let [(only, _)] = &self.parts[..] {
+            return only.value(cx);
         }
-        if let Some(index) = self.index {
-            cx.host.observe(index, value.to_number());
-        }
-    }
-
-    /// How many values it has counted.
-    pub fn count(&self) -> u64 {
-        self.count
-    }
-
-    /// Their mean, if there are any.
-    pub fn mean(&self) -> Option<T> {
-        self.exact_mean().map(T::from_number)
-    }
-
-    fn exact_mean(&self) -> Option<f64> {
-        (self.count > 0).then(|| self.sum / self.count as f64)
+        let terms = self.parts.iter().filter_map(|(part, _)| {
+            Some((part.value(cx)? * part.weight().unwrap_or(1.0), part.weight()))
+        });
+        let (sum, weight) = terms.reduce(|a, b| (a.0 + b.0, a.1.zip(b.1).map(|(a, b)| a + b)))?;
+        Some(sum / weight.unwrap_or(1.0))
     }
 }
 
-impl<T: Quantity> Measure for Tally<T> {
-    const UNIT: Unit = T::UNIT;
+impl<S> Index<usize> for ByPart<S> {
+    type Output = S;
 
-    fn disclosed(index: u32) -> Self {
-        Self { index: Some(index), ..Self::default() }
-    }
-
-    fn read(&self, _: &Context) -> Option<f64> {
-        self.exact_mean()
+    #[inline]
+    fn index(&self, part: usize) -> &S {
+        &self.parts[part].0
     }
 }
 
-/// A value that holds until it changes, such as stock on hand. It reports its mean over time,
-/// and each change is a point of its time series. It starts at zero.
-#[derive(Clone, Debug, Default)]
-pub struct Level {
-    index: Option<u32>,
-    value: f64,
-    since: Time,
-    /// Up to `since`, in value-microseconds.
-    area: f64,
-}
-
-impl Level {
-    /// Its value now.
+impl<S> IndexMut<usize> for ByPart<S> {
     #[inline]
-    pub fn get(&self) -> f64 {
-        self.value
-    }
-
-    /// Gives it a value.
-    #[inline]
-    pub fn set(&mut self, cx: &mut Context, value: f64) {
-        if value == self.value {
-            return;
-        }
-        (self.area, self.since, self.value) = (self.area(cx), cx.now(), value);
-        if let Some(index) = self.index {
-            cx.host.observe(index, value);
-        }
-    }
-
-    /// Changes it by an amount.
-    #[inline]
-    pub fn add(&mut self, cx: &mut Context, amount: f64) {
-        self.set(cx, self.value + amount);
-    }
-
-    /// Its mean over the measured time, if any has passed.
-    pub fn mean(&self, cx: &Context) -> Option<f64> {
-        (cx.measured() > Duration::ZERO).then(|| self.area(cx) / cx.measured().to_number())
-    }
-
-    /// What it has cost over the measured time, at a rate for each unit.
-    pub fn cost(&self, cx: &Context, rate: Rate) -> f64 {
-        rate.amount * (self.area(cx) / rate.per.to_number())
-    }
-
-    #[inline]
-    fn area(&self, cx: &Context) -> f64 {
-        self.area + self.value * (cx.now() - self.since).min(cx.measured()).to_number()
+    fn index_mut(&mut self, part: usize) -> &mut S {
+        &mut self.parts[part].0
     }
 }
 
-impl Measure for Level {
-    const UNIT: Unit = Unit::Number;
-
-    fn disclosed(index: u32) -> Self {
-        Self { index: Some(index), ..Self::default() }
+impl<S: Statistic> Measure for ByPart<S> {
+    fn declare(name: &str, doc: &str, all: &mut Vec<descriptor::Measure>) {
+        S::declare(name, doc, all);
     }
 
-    fn read(&self, cx: &Context) -> Option<f64> {
-        self.mean(cx)
+    fn disclosed(next: &mut u32) -> Self {
+        Self { measure: Some(take(next)), parts: Vec::new() }
+    }
+
+    fn read(&self, cx: &Context, readings: &mut Readings) {
+        let labelled = self.parts().filter(|(label, _)| !label.is_empty());
+        let parts = labelled.map(|(label, part)| (label, part.value(cx)));
+        readings.add([("", self.whole(cx))].into_iter().chain(parts));
     }
 }
 
 /// A measure worked out when it is asked for.
 ///
 /// A field `#[measure(computed)] cost: Computed` calls `fn cost(&self, cx: &Context) -> f64`.
-/// Return an `Option` where it may have no value.
+/// Return an `Option` where it may have no value. To give values for parts, return a `Vec` of
+/// labels and values, in which the whole has the empty label.
 #[derive(Clone, Debug)]
 pub struct Computed<T = f64>(PhantomData<T>);
 
+/// What the method behind a [`Computed`] may return.
+#[expect(missing_docs)]
+pub trait Outcome<T> {
+    fn values(self) -> Vec<(String, T)>;
+}
+
+impl<T> Outcome<T> for T {
+    fn values(self) -> Vec<(String, T)> {
+        Some(self).values()
+    }
+}
+
+impl<T> Outcome<T> for Option<T> {
+    fn values(self) -> Vec<(String, T)> {
+        self.into_iter().map(|value| (String::new(), value)).collect()
+    }
+}
+
+impl<T> Outcome<T> for Vec<(String, T)> {
+    fn values(self) -> Self {
+        self
+    }
+}
+
 impl<T: Quantity> Computed<T> {
     #[doc(hidden)]
-    pub fn __read(&self, value: impl Into<Option<T>>) -> Option<f64> {
-        value.into().map(T::to_number)
+    pub fn __read(&self, outcome: impl Outcome<T>, readings: &mut Readings) {
+        let values = outcome.values().into_iter();
+        readings.add(values.map(|(label, value)| (label, Some(value.to_number()))));
+    }
+}
+
+impl<T: Quantity> Measure for Computed<T> {
+    fn declare(name: &str, doc: &str, all: &mut Vec<descriptor::Measure>) {
+        all.push(declared(name, doc, T::UNIT));
     }
 
-    #[doc(hidden)]
-    pub const UNIT: Unit = T::UNIT;
-
-    #[doc(hidden)]
-    pub fn disclosed(_: u32) -> Self {
+    fn disclosed(next: &mut u32) -> Self {
+        take(next);
         Self(PhantomData)
+    }
+
+    fn read(&self, _: &Context, _: &mut Readings) {
+        panic!("a `Computed` field must be marked `#[measure(computed)]`");
     }
 }

@@ -2,9 +2,10 @@
 
 #![expect(missing_docs, clippy::missing_errors_doc, reason = "these mirror the WIT")]
 
-use hermis_descriptor::Descriptor;
+use hermis_descriptor::{Descriptor, PeerRun};
 
 use crate::context::{Clock, Host};
+use crate::measure::Readings;
 use crate::time::Instant;
 use crate::{Context, Duration, Refusal, Time, Value};
 
@@ -13,7 +14,7 @@ pub struct Setup<'a> {
     pub key: (u64, u64),
     pub warm_up: u64,
     pub parameters: &'a [u8],
-    pub peers: &'a [u32],
+    pub peers: &'a [PeerRun],
 }
 
 impl Setup<'_> {
@@ -22,7 +23,7 @@ impl Setup<'_> {
         let unreadable = |_| Refusal::new(name, "the model cannot read this value");
         let (value, rest) = postcard::take_from_bytes::<T>(self.parameters).map_err(unreadable)?;
         self.parameters = rest;
-        value.check().map_err(|refusal| refusal.__within(name))?;
+        value.check().map_err(|refusal| refusal.within(name))?;
         Ok(value)
     }
 }
@@ -43,8 +44,7 @@ pub trait Model: Sized + 'static {
     fn deliver(&mut self, cx: &mut Context, message: &Message<'_>);
     fn next_timer(&self) -> (Instant, usize);
     fn fire(&mut self, cx: &mut Context, timer: usize);
-    /// The value of each measure, in the order of the descriptor.
-    fn read(&self, cx: &Context) -> Vec<Option<f64>>;
+    fn read(&self, cx: &Context, readings: &mut Readings);
 }
 
 /// Stands in for `on_start` where a model has none: a model's own method hides this one.
@@ -105,10 +105,11 @@ impl<M: Model> Runner<M> {
         }
     }
 
-    /// The measures that have a value at a time, each with its index.
-    pub fn measures(&self, host: &mut impl Host, time: u64) -> impl Iterator<Item = (u32, f64)> {
+    /// The values that its measures have at a time, each with its measure's index and its label.
+    pub fn measures(&self, host: &mut impl Host, time: u64) -> Vec<(u32, String, f64)> {
         let mut clock = Clock { now: Instant { time, step: 0 }, ..self.clock.clone() };
-        let values = self.model.read(&Context { clock: &mut clock, host });
-        (0..).zip(values).filter_map(|(index, value)| Some((index, value?)))
+        let mut readings = Readings::default();
+        self.model.read(&Context { clock: &mut clock, host }, &mut readings);
+        readings.list
     }
 }

@@ -95,6 +95,12 @@ pub struct Time(pub(crate) Duration);
 impl Time {
     /// The start of the run.
     pub const START: Self = Self(Duration::ZERO);
+
+    /// How long after the start of the run it is.
+    #[inline]
+    pub const fn elapsed(self) -> Duration {
+        self.0
+    }
 }
 
 impl Add<Duration> for Time {

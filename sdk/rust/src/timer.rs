@@ -177,9 +177,11 @@ mod tests {
             unreachable!()
         }
 
-        fn observe(&mut self, _: u32, _: f64) {}
+        fn observe(&mut self, _: u32, _: &str, _: f64) {}
 
         fn log(&mut self, _: LogLevel, _: &str) {}
+
+        fn follow(&mut self, _: u32, _: hermis_descriptor::ReferenceModel) {}
     }
 
     #[test]

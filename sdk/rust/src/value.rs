@@ -21,8 +21,9 @@ impl Refusal {
         Self { parameter: parameter.into(), reason: reason.into() }
     }
 
-    #[doc(hidden)]
-    pub fn __within(self, outer: &str) -> Self {
+    /// Puts its parameter inside another: `max` within `policy` is `policy.max`.
+    #[must_use]
+    pub fn within(self, outer: &str) -> Self {
         let dot = if self.parameter.is_empty() || outer.is_empty() { "" } else { "." };
         Self { parameter: [outer, dot, &self.parameter].concat(), ..self }
     }
@@ -95,7 +96,7 @@ impl<T: Value> Value for Vec<T> {
 
     fn check(&self) -> Result<(), Refusal> {
         let mut items = self.iter().enumerate();
-        items.try_for_each(|(i, item)| item.check().map_err(|r| r.__within(&i.to_string())))
+        items.try_for_each(|(i, item)| item.check().map_err(|r| r.within(&i.to_string())))
     }
 }
 
@@ -107,7 +108,7 @@ impl<T: Value> Value for BTreeMap<String, T> {
     }
 
     fn check(&self) -> Result<(), Refusal> {
-        self.iter().try_for_each(|(key, item)| item.check().map_err(|r| r.__within(key)))
+        self.iter().try_for_each(|(key, item)| item.check().map_err(|r| r.within(key)))
     }
 }
 
@@ -127,4 +128,14 @@ pub fn field<T: Value>(
         maximum: maximum.or(T::RANGE.1.map(bound)),
         ..Field::new(name, T::shape())
     }
+}
+
+/// The fields of a struct that stand in place of a `#[param(flatten)]` field.
+///
+/// # Panics
+///
+/// If it is not a struct.
+pub fn flattened<T: Value>() -> Vec<Field> {
+    let Shape::Group(fields) = T::shape() else { panic!("only a struct can be flattened") };
+    fields
 }

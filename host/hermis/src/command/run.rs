@@ -50,6 +50,9 @@ pub(super) struct Run {
     /// Also show where the real time went, per federate
     #[arg(long)]
     profile: bool,
+    /// Also show measures by product or other part. JSON always has them
+    #[arg(long)]
+    parts: bool,
     /// Print the results as JSON
     #[arg(long)]
     json: bool,
@@ -96,9 +99,9 @@ impl Run {
         let saved = folder.map_or(Ok(()), |folder| folder.finish(&study, &results));
         let printed = match self.json {
             true => json::write(&study, &results, out),
-            false if self.profile => summary::write(&study, &results, out)
+            false if self.profile => summary::write(&study, &results, self.parts, out)
                 .and_then(|()| profile::write(&study, &results, out)),
-            false => summary::write(&study, &results, out),
+            false => summary::write(&study, &results, self.parts, out),
         };
         saved.and(printed.map_err(Into::into))
     }

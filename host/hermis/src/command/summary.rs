@@ -1,9 +1,9 @@
-//! Results for a person: one table per model, with a row per federate.
+//! Results for a person: one table per model, with a row per federate or per measure.
 
 use std::io::Write;
 
 use hermis::{Ending, Mode, Results, Study};
-use hermis_composite::{Experiment, ModelSource};
+use hermis_composite::{Experiment, ModelSource, printable};
 use hermis_descriptor::Unit;
 use hermis_kernel::{Duration, FederateId};
 
@@ -13,15 +13,24 @@ use super::table::{self, count, number};
 const MAX_ROWS: usize = 24;
 /// More measures than this go in another table below.
 const MAX_COLUMNS: usize = 8;
+/// Up to so many federates with more measures than that have a column each.
+const MAX_TURNED: usize = 8;
 
 /// The names and headings of the measures that any of these federates has, in the model's order.
-fn columns(study: &Study, results: &Results, ids: &[FederateId]) -> Vec<(String, String)> {
+/// Those of parts are left out where there is a whole, unless `parts` asks for them.
+fn columns(
+    study: &Study,
+    results: &Results,
+    ids: &[FederateId],
+    parts: bool,
+) -> Vec<(String, String)> {
     let (plan, unit) = (study.plan(), &study.plan().experiment.time_unit.0);
     let names = ids.iter().flat_map(|id| results.measures[plan.topology.name(*id)].keys());
     let names: std::collections::BTreeSet<_> = names.collect();
     let mut columns = Vec::new();
     for measure in &plan.federate(ids[0]).descriptor.measures {
         let own = names.iter().filter(|name| name.split('[').next() == Some(&measure.name));
+        let own = own.take(if parts || !names.contains(&measure.name) { usize::MAX } else { 1 });
         columns.extend(own.map(|&name| {
             let heading = match measure.unit {
                 Unit::Number => name.clone(),
@@ -65,13 +74,55 @@ fn rows(
     rows
 }
 
+/// The same table with a row for each measure.
+fn turned(rows: &[Vec<String>]) -> Vec<Vec<String>> {
+    let row = |column: usize| {
+        let mut row = Vec::from_iter(rows.iter().map(|row| row[column].trim_start().to_owned()));
+        row[0].insert_str(0, if column == 0 { "" } else { "  " });
+        row
+    };
+    (0..rows[0].len()).map(row).collect()
+}
+
+fn write_model(
+    study: &Study,
+    results: &Results,
+    (ids, parts): (&[FederateId], bool),
+    out: &mut impl Write,
+) -> std::io::Result<()> {
+    let mut columns = columns(study, results, ids, parts);
+    let measures = || ids.iter().map(|id| &results.measures[study.plan().topology.name(*id)]);
+    let is_zero =
+        |name: &String| measures().all(|of| of.get(name).is_none_or(|value| *value == 0.0));
+    let crowded = columns.len() > MAX_COLUMNS && !columns.iter().all(|(name, _)| is_zero(name));
+    let zeros = Vec::from_iter(columns.extract_if(.., |(name, _)| crowded && is_zero(name)));
+    let tables = match columns.len() > MAX_COLUMNS && ids.len() <= MAX_TURNED {
+        true => vec![turned(&rows(study, results, ids, &columns))],
+        false => columns.chunks(MAX_COLUMNS).map(|some| rows(study, results, ids, some)).collect(),
+    };
+    for (index, rows) in tables.iter().enumerate() {
+        table::write(rows, 1, out)?;
+        if index + 1 == tables.len() && !zeros.is_empty() {
+            let names = Vec::from_iter(zeros.iter().map(|(name, _)| printable(name)));
+            writeln!(out, "  zero: {}", names.join(", "))?;
+        }
+        writeln!(out)?;
+    }
+    Ok(())
+}
+
 /// In the experiment's unit if it is a whole number of those, and otherwise in days and less.
 fn time(Experiment { time_unit: (name, unit), .. }: &Experiment, time: Duration) -> String {
     let fits = time.0.is_multiple_of(unit.0) && name.chars().all(char::is_alphabetic);
     if fits { format!("{}{name}", time.0 / unit.0) } else { time.to_string() }
 }
 
-pub(super) fn write(study: &Study, results: &Results, out: &mut impl Write) -> std::io::Result<()> {
+pub(super) fn write(
+    study: &Study,
+    results: &Results,
+    parts: bool,
+    out: &mut impl Write,
+) -> std::io::Result<()> {
     let plan = study.plan();
     let mut models: Vec<(&ModelSource, Vec<FederateId>)> = Vec::new();
     for id in plan.ids_as_written() {
@@ -82,10 +133,7 @@ pub(super) fn write(study: &Study, results: &Results, out: &mut impl Write) -> s
         }
     }
     for (_, ids) in &models {
-        for columns in columns(study, results, ids).chunks(MAX_COLUMNS) {
-            table::write(&rows(study, results, ids, columns), 1, out)?;
-            writeln!(out)?;
-        }
+        write_model(study, results, (ids, parts), out)?;
     }
 
     let (until, seed) = (time(&plan.experiment, plan.experiment.until), plan.experiment.seed);

@@ -54,10 +54,34 @@ pub(crate) fn key(option: &ParseNestedMeta<'_>) -> String {
     option.path.get_ident().map(Ident::to_string).unwrap_or_default()
 }
 
-/// An expression that describes a field. Removes its `#[param]`, and says if it had one.
-pub(crate) fn describe_field(field: &mut syn::Field) -> syn::Result<(TokenStream, bool)> {
+/// A field that may be marked `#[param]`.
+pub(crate) struct Described {
+    /// An expression for a list: the field, or those that it is flattened to.
+    pub(crate) fields: TokenStream,
+    /// Its part in the path of a parameter.
+    pub(crate) name: String,
+    pub(crate) marked: bool,
+}
+
+/// An expression for all the fields in some lists.
+pub(crate) fn concat<'a>(fields: impl IntoIterator<Item = &'a Described>) -> TokenStream {
+    let lists = fields.into_iter().map(|field| &field.fields);
+    quote!({
+        let mut fields = Vec::<sdk::descriptor::Field>::new();
+        #(fields.extend(#lists);)*
+        fields
+    })
+}
+
+/// Describes a field, and removes its `#[param]`.
+pub(crate) fn describe_field(field: &mut syn::Field) -> syn::Result<Described> {
+    let mut flatten = false;
     let [mut default, mut minimum, mut maximum] = [(); 3].map(|()| quote!(None));
     let marked = take(&mut field.attrs, "param", |option| {
+        if key(&option) == "flatten" {
+            flatten = true;
+            return Ok(());
+        }
         let (key, input) = (key(&option), option.value()?);
         let (bound, inclusive) = match &*key {
             "default" => {
@@ -68,17 +92,27 @@ pub(crate) fn describe_field(field: &mut syn::Field) -> syn::Result<(TokenStream
             }
             "min" | "above" => (&mut minimum, key == "min"),
             "max" | "below" => (&mut maximum, key == "max"),
-            _ => return Err(option.error("expected `default`, `min`, `max`, `above` or `below`")),
+            _ => {
+                return Err(
+                    option.error("expected `default`, `min`, `max`, `above`, `below` or `flatten`")
+                );
+            }
         };
         let value: Expr = input.parse()?;
         *bound =
             quote!(Some(sdk::descriptor::Bound { value: (#value) as f64, inclusive: #inclusive }));
         Ok(())
     })?;
-    let name = field.ident.as_ref().map_or("value".into(), name);
     let (doc, ty) = (doc(&field.attrs), &field.ty);
-    let describe = quote_spanned!(ty.span()=> sdk::field::<#ty>);
-    Ok((quote!(#describe(#name, #doc, #default, #minimum, #maximum)), marked))
+    if flatten {
+        let fields = quote_spanned!(ty.span()=> sdk::flattened::<#ty>());
+        return Ok(Described { fields, name: String::new(), marked });
+    }
+    let name = field.ident.as_ref().map(name);
+    let (shown, describe) =
+        (name.as_deref().unwrap_or("value"), quote_spanned!(ty.span()=> sdk::field::<#ty>));
+    let fields = quote!([#describe(#shown, #doc, #default, #minimum, #maximum)]);
+    Ok(Described { fields, name: name.unwrap_or_default(), marked })
 }
 
 /// The item with serde derived, and then `impls` where `sdk` names the SDK's private part.
@@ -95,6 +129,7 @@ pub(crate) fn with_serde(item: &syn::DeriveInput, impls: TokenStream) -> TokenSt
 
 pub(crate) fn in_scope(impls: TokenStream) -> TokenStream {
     quote! {
+        #[allow(unused_mut)]
         const _: () = {
             use ::hermis_sdk::__private as sdk;
             use ::std::{result::Result, vec::Vec};

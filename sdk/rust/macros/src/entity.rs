@@ -4,7 +4,7 @@ use proc_macro2::TokenStream;
 use quote::quote;
 use syn::{Data, DataEnum, DeriveInput, Error, Fields, Ident};
 
-use crate::attributes::{describe_field, doc, in_scope, name, take_plain, with_serde};
+use crate::attributes::{concat, describe_field, doc, in_scope, name, take_plain, with_serde};
 
 pub(crate) fn expand(item: &mut DeriveInput) -> syn::Result<TokenStream> {
     let (ident, doc) = (&item.ident, doc(&item.attrs));
@@ -25,7 +25,7 @@ fn class(ident: &Ident, doc: &str, fields: &mut Fields) -> syn::Result<TokenStre
     let (mut parent, mut described) = (quote!(None), Vec::new());
     for (index, field) in fields.iter_mut().enumerate() {
         if !take_plain(&mut field.attrs, "parent")? {
-            described.push(describe_field(field)?.0);
+            described.push(describe_field(field)?);
         } else if index == 0 {
             let ty = &field.ty;
             parent = quote!(Some(<#ty as ::hermis_sdk::Entity>::declare_class(classes)));
@@ -33,7 +33,7 @@ fn class(ident: &Ident, doc: &str, fields: &mut Fields) -> syn::Result<TokenStre
             return Err(Error::new_spanned(field, "only the first field can be the parent"));
         }
     }
-    let name = name(ident);
+    let (name, described) = (name(ident), concat(&described));
     Ok(quote! {
         impl ::hermis_sdk::Entity for #ident {
             fn declare_class(classes: &mut Vec<sdk::descriptor::Class>) -> u32 {
@@ -41,7 +41,7 @@ fn class(ident: &Ident, doc: &str, fields: &mut Fields) -> syn::Result<TokenStre
                     name: #name.into(),
                     doc: #doc.into(),
                     parent: #parent,
-                    fields: ::std::vec![#(#described),*],
+                    fields: #described,
                 };
                 sdk::declare_class(classes, class)
             }

@@ -2,6 +2,7 @@
 
 mod attributes;
 mod entity;
+mod measures;
 mod model;
 mod value;
 
@@ -33,12 +34,13 @@ fn expand(
 /// | `#[port]` | a `Port` | `fn on_NAME(&mut self, cx, entity, from)`, unless it needs `()` |
 /// | `#[timer]` | a `Timer<T>` | `fn on_NAME(&mut self, cx, value)`, without `value` for a plain `Timer` |
 /// | `#[stream]` | a random `Stream` | |
-/// | `#[measure]` | a disclosed `Total`, `Tally` or `Level` | |
+/// | `#[measure]` | a disclosed `Total`, `Tally`, `Share`, `Level`, `ByPart` or `#[measures]` struct | |
 /// | `#[measure(computed)]` | a `Computed` measure | `fn NAME(&self, cx)` |
 /// | nothing | plain state, which starts at its `Default` | |
 ///
 /// - `#[param(default = "1d", min = 0, max = 9)]`: the default is written as users would write
 ///   it. `above` and `below` leave the bound itself out. Durations are bounded in microseconds.
+///   `#[param(flatten)]` makes the fields of a `#[value]` struct parameters in its place.
 /// - `#[port(peers = 1)]`, `peers = 0..`, `peers = 1..=3`: how many peers it must have. Without
 ///   this it needs at least one. `batched` makes its entities wait for `Port::poll_at`.
 ///   `partner = "supplier"` names the kind of model that it faces, if not its own name.
@@ -48,6 +50,15 @@ fn expand(
 #[proc_macro_attribute]
 pub fn model(arguments: TokenStream, item: TokenStream) -> TokenStream {
     expand(arguments, item, model::expand)
+}
+
+/// Lets a part of a model keep its own measures.
+///
+/// Its fields are marked `#[measure]` as a model's are, or start at their `Default`. A model that
+/// holds it in a `#[measure]` field discloses those measures under their own names.
+#[proc_macro_attribute]
+pub fn measures(arguments: TokenStream, item: TokenStream) -> TokenStream {
+    expand(arguments, item, measures::expand)
 }
 
 /// Makes a struct an entity class, or an enum a set of them for a port that carries several.

@@ -1,23 +1,25 @@
 //! `#[model]`.
 
 use proc_macro2::TokenStream;
-use quote::{format_ident, quote, quote_spanned};
+use quote::{format_ident, quote};
 use syn::ext::IdentExt;
 use syn::parse::ParseStream;
-use syn::{Data, DeriveInput, Field, Fields, GenericArgument, Ident, LitInt, LitStr, Token, Type};
+use syn::{DeriveInput, Field, GenericArgument, Ident, LitInt, LitStr, Token, Type};
 
-use crate::attributes::{describe_field, doc, in_scope, key, name, take, take_plain};
+use crate::attributes::{
+    Described, concat, describe_field, doc, in_scope, key, name, take, take_plain,
+};
+use crate::measures::{Measures, default, named_fields};
 
 /// The pieces of the `Model` impl, gathered field by field.
 #[derive(Default)]
 struct Parts {
-    parameters: Vec<TokenStream>,
+    parameters: Vec<Described>,
     ports: Vec<TokenStream>,
-    measures: Vec<TokenStream>,
+    measures: Measures,
     deliveries: Vec<TokenStream>,
     timers: Vec<Ident>,
     firings: Vec<TokenStream>,
-    readings: Vec<TokenStream>,
 }
 
 /// Whether a type such as `Timer<T>` or `Port<T, U>` is written with a `T` other than `()`.
@@ -49,11 +51,13 @@ fn peers(input: ParseStream<'_>) -> syn::Result<(u32, Option<u32>)> {
 
 /// Each method claims a field if it has its mark, and gives the field's first value.
 impl Parts {
-    fn parameter(&mut self, field: &mut Field, ident: &Ident) -> syn::Result<Option<TokenStream>> {
-        let (described, marked) = describe_field(field)?;
-        self.parameters.extend(marked.then_some(described));
-        let name = name(ident);
-        Ok(marked.then(|| quote!(setup.take(#name)?)))
+    fn parameter(&mut self, field: &mut Field, _: &Ident) -> syn::Result<Option<TokenStream>> {
+        let Some(described) = Some(describe_field(field)?).filter(|field| field.marked) else {
+            return Ok(None);
+        };
+        let name = described.name.clone();
+        self.parameters.push(described);
+        Ok(Some(quote!(setup.take(#name)?)))
     }
 
     fn port(&mut self, field: &mut Field, ident: &Ident) -> syn::Result<Option<TokenStream>> {
@@ -120,26 +124,7 @@ impl Parts {
     }
 
     fn measure(&mut self, field: &mut Field, ident: &Ident) -> syn::Result<Option<TokenStream>> {
-        let mut computed = false;
-        let marked = take(&mut field.attrs, "measure", |option| {
-            computed = key(&option) == "computed";
-            if computed { Ok(()) } else { Err(option.error("expected `computed`")) }
-        })?;
-        if !marked {
-            return Ok(None);
-        }
-        let (index, ty) = (self.measures.len() as u32, &field.ty);
-        let (name, doc) = (name(ident), doc(&field.attrs));
-        let (kind, reading) = if computed {
-            (quote!(<#ty>), quote!(self.#ident.__read(self.#ident(cx))))
-        } else {
-            (quote!(<#ty as sdk::Measure>), quote!(sdk::Measure::read(&self.#ident, cx)))
-        };
-        self.measures.push(quote! {
-            sdk::descriptor::Measure { name: #name.into(), doc: #doc.into(), unit: #kind::UNIT }
-        });
-        self.readings.push(reading);
-        Ok(Some(quote!(#kind::disclosed(#index))))
+        self.measures.claim(field, ident)
     }
 
     fn initialiser(&mut self, field: &mut Field) -> syn::Result<TokenStream> {
@@ -149,37 +134,38 @@ impl Parts {
                 return Ok(quote!(#ident: #value));
             }
         }
-        Ok(quote_spanned!(ident.span()=> #ident: ::std::default::Default::default()))
+        Ok(default(&ident))
     }
 }
 
 pub(crate) fn expand(item: &mut DeriveInput) -> syn::Result<TokenStream> {
-    let Data::Struct(syn::DataStruct { fields: fields @ Fields::Named(_), .. }) = &mut item.data
-    else {
-        return Err(syn::Error::new_spanned(item, "a model is a struct with named fields"));
-    };
+    let fields = named_fields(item)?;
     let mut parts = Parts::default();
     let initialisers = fields.iter_mut().map(|field| parts.initialiser(field));
     let initialisers = initialisers.collect::<syn::Result<Vec<_>>>()?;
-    let Parts { parameters, ports, measures, deliveries, timers, firings, readings } = parts;
+    let Parts { parameters, ports, measures, deliveries, timers, firings } = parts;
+    let (parameters, Measures { declarations, readings }) = (concat(&parameters), measures);
     let (ident, model_type, doc) = (&item.ident, name(&item.ident), doc(&item.attrs));
     let impls = in_scope(quote! {
         #[allow(unused)]
         impl sdk::Model for #ident {
             fn describe() -> sdk::descriptor::Descriptor {
-                let mut classes = Vec::new();
+                let (mut classes, mut measures) = (Vec::new(), Vec::new());
+                let declared = &mut measures;
+                #(#declarations;)*
                 sdk::descriptor::Descriptor {
                     model_type: #model_type.into(),
                     doc: #doc.into(),
                     ports: ::std::vec![#(#ports),*],
                     classes,
-                    parameters: ::std::vec![#(#parameters),*],
-                    measures: ::std::vec![#(#measures),*],
+                    parameters: #parameters,
+                    measures,
                 }
             }
 
             fn build(setup: &mut sdk::Setup<'_>) -> Result<Self, ::hermis_sdk::Refusal> {
                 let mut classes = Vec::<sdk::descriptor::Class>::new();
+                let next_measure = &mut 0u32;
                 Ok(Self { #(#initialisers),* })
             }
 
@@ -209,8 +195,8 @@ pub(crate) fn expand(item: &mut DeriveInput) -> syn::Result<TokenStream> {
                 }
             }
 
-            fn read(&self, cx: &::hermis_sdk::Context) -> Vec<Option<f64>> {
-                ::std::vec![#(#readings),*]
+            fn read(&self, cx: &::hermis_sdk::Context, readings: &mut sdk::Readings) {
+                #(#readings;)*
             }
         }
 

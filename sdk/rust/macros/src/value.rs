@@ -4,24 +4,24 @@ use proc_macro2::TokenStream;
 use quote::{format_ident, quote};
 use syn::{Data, DeriveInput, Fields};
 
-use crate::attributes::{describe_field, name, take_plain, with_serde};
+use crate::attributes::{concat, describe_field, name, take_plain, with_serde};
 
 /// The list that describes some fields, and a match arm that checks them.
 fn fields(path: TokenStream, fields: &mut Fields) -> syn::Result<(TokenStream, TokenStream)> {
     if matches!(fields, Fields::Unnamed(_)) && fields.len() != 1 {
         return Err(syn::Error::new_spanned(fields, "users need a name for each of these fields"));
     }
-    let described = fields.iter_mut().map(|field| Ok(describe_field(field)?.0));
+    let described = fields.iter_mut().map(describe_field);
     let described = described.collect::<syn::Result<Vec<_>>>()?;
     let members = fields.members();
     let bindings: Vec<_> = (0..fields.len()).map(|index| format_ident!("field{index}")).collect();
-    let names = fields.iter().map(|field| field.ident.as_ref().map(name).unwrap_or_default());
+    let names = described.iter().map(|field| &field.name);
     let arm = quote! {
         #path { #(#members: #bindings),* } => {
-            #(::hermis_sdk::Value::check(#bindings).map_err(|refusal| refusal.__within(#names))?;)*
+            #(::hermis_sdk::Value::check(#bindings).map_err(|refusal| refusal.within(#names))?;)*
         }
     };
-    Ok((quote!(::std::vec![#(#described),*]), arm))
+    Ok((concat(&described), arm))
 }
 
 pub(crate) fn expand(item: &mut DeriveInput) -> syn::Result<TokenStream> {

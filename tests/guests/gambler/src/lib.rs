@@ -38,7 +38,7 @@ impl Gambler {
     fn on_noon(&mut self, cx: &mut Context) {
         if !std::mem::take(&mut self.ordered) {
             cx.warn("no order");
-            self.customer.send(cx, Peer::FIRST, Shipment { quantity: 1000.0 });
+            self.customer.send(cx, Peer::FIRST, Shipment::new(cx, 1000.0));
             loop {
                 match self.failure {
                     Failure::Panic => panic!("no order"),

@@ -16,6 +16,6 @@ impl Hoarder {
     fn on_customer(&mut self, cx: &mut Context, _: Order, from: Peer) {
         let size = memory_grow(0, 1);
         let quantity = (size + 1 - *self.first_size.get_or_insert(size)) as f64;
-        self.customer.send(cx, from, Shipment { quantity });
+        self.customer.send(cx, from, Shipment::new(cx, quantity));
     }
 }

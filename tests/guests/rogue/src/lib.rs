@@ -52,7 +52,7 @@ impl Rogue {
     }
 
     fn on_due(&mut self, cx: &mut Context) {
-        let order = Order { quantity: 1.0 };
+        let order = Order::new(1.0);
         match self.act {
             Act::Nothing => {}
             Act::Panic => panic!("out of hops\u{1b}[2J"),
@@ -65,7 +65,7 @@ impl Rogue {
             Act::Flood => loop {
                 self.peer.send_after(cx, Peer::FIRST, Duration::DAY, order.clone());
             },
-            Act::SendNan => self.peer.send(cx, Peer::FIRST, Order { quantity: f64::NAN }),
+            Act::SendNan => self.peer.send(cx, Peer::FIRST, Order::new(f64::NAN)),
             Act::SendTooLate => {
                 self.peer.send_after(cx, Peer::FIRST, Duration::from_micros(u64::MAX), order);
             }

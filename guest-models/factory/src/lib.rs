@@ -1,0 +1,199 @@
+//! `std:factory`.
+
+mod floor;
+mod materials;
+
+use std::collections::BTreeMap;
+
+use floor::{Floor, Recipe};
+use hermis_sdk::entities::{Order, Outage, Shipment};
+use hermis_sdk::prelude::*;
+use materials::{Material, Materials};
+use site::{Buying, Holding, Planning, Policy, Reviewing, Sales, Service};
+
+#[value]
+#[derive(Default)]
+struct Terms {
+    #[param(flatten)]
+    recipe: Recipe,
+    #[param(flatten)]
+    holding: Holding,
+}
+
+/// Makes products from materials, in batches on like machines.
+///
+/// It makes to order, or with a `policy` to stock. Batches start in the order of their planning.
+#[model]
+struct Factory {
+    /// Orders come in and goods go out.
+    #[port(peers = 0..)]
+    customer: Port<Order, Shipment>,
+    /// Orders go out and materials come in.
+    #[port(peers = 0..)]
+    supplier: Port<Shipment, Order>,
+    /// During an outage it neither works, ships nor orders. Work goes on afterwards.
+    #[port(peers = 0..)]
+    disruption: Port<Outage, ()>,
+    #[param(flatten)]
+    usual: Terms,
+    /// Several products. Each may have its own value of any parameter above.
+    #[param(default = {})]
+    products: BTreeMap<String, Terms>,
+    /// How many batches it can work on at once.
+    #[param(default = 1, min = 1, max = 100_000)]
+    machines: usize,
+    /// When it works, such as "mon-fri 06:00-14:00". With none, it always does.
+    #[param(default = [])]
+    shifts: Vec<String>,
+    #[param(flatten)]
+    reviewing: Reviewing,
+    #[param(flatten)]
+    service: Service,
+    #[param(flatten)]
+    buying: Buying,
+    /// Per material, the units to `keep` in hand, its `holding-cost`, and its own value of any
+    /// parameter from `sourcing` on.
+    #[param(default = {})]
+    materials: BTreeMap<String, Material>,
+    #[stream]
+    times: Stream,
+    /// Follows the messages of an instant.
+    #[timer]
+    settle: Timer,
+    #[timer]
+    review: Timer,
+    /// A batch may be done, a shift or outage over, or something due to expire or be tried again.
+    #[timer]
+    wake: Timer,
+    #[timer]
+    pipeline: Timer<Shipment>,
+    /// Costs of all kinds.
+    #[measure(computed)]
+    cost: Computed,
+    #[measure]
+    floor: Floor,
+    #[measure]
+    sales: Sales,
+    #[measure]
+    store: Materials,
+    #[measure]
+    planning: Planning,
+    /// The opening of a shift that it is to wake for.
+    alarm: Option<Time>,
+}
+
+impl Factory {
+    fn on_start(&mut self, cx: &mut Context) -> Result<(), Refusal> {
+        self.sales.open(cx, &[&self.customer], &self.service)?;
+        self.floor.open(self.machines, &self.shifts)?;
+        self.planning.open(&self.reviewing)?;
+        self.planning.validate(self.usual.holding.policy.as_ref())?;
+        let mut products = site::products(std::mem::take(&mut self.products))?;
+        products.iter_mut().for_each(|(_, terms)| terms.recipe.fill_in(&self.usual.recipe));
+        let billed = products.iter().flat_map(|(_, terms)| terms.recipe.materials());
+        let materials = std::mem::take(&mut self.materials);
+        for (at, goods) in self.store.open(cx, &self.supplier, billed, materials, &self.buying)? {
+            self.pipeline.set_at(cx, at, goods);
+        }
+        for (product, (name, Terms { recipe, mut holding })) in products.into_iter().enumerate() {
+            let blame = site::within("products", &name);
+            self.planning.validate(holding.policy.as_ref()).map_err(&blame)?;
+            holding.fill_in(&self.usual.holding);
+            let policy = holding.policy.take().unwrap_or(Policy::BaseStock { level: 0.0 });
+            self.sales.add(cx, &name, holding)?;
+            self.planning.add(cx, &name, policy, self.sales.stock(product));
+            self.floor.add(&name, recipe, self.times.named(&name), &self.store).map_err(blame)?;
+        }
+        self.settle_soon(cx);
+        self.plan_review(cx, self.planning.first_review());
+        Ok(())
+    }
+
+    fn on_customer(&mut self, cx: &mut Context, order: Order, from: Peer) {
+        let product = self.sales.take(cx, &order, 0, from);
+        self.planning.note_demand(cx, product, order.quantity);
+        self.settle_soon(cx);
+    }
+
+    fn on_supplier(&mut self, cx: &mut Context, goods: Shipment, from: Peer) {
+        let again = self.store.receive(cx, &goods, Some(from), self.planning.period());
+        again.map(|again| self.wake.set_at(cx, again, ()));
+        self.settle_soon(cx);
+    }
+
+    fn on_pipeline(&mut self, cx: &mut Context, goods: Shipment) {
+        self.store.receive(cx, &goods, None, self.planning.period());
+        self.settle_soon(cx);
+    }
+
+    fn on_disruption(&mut self, cx: &mut Context, outage: Outage, _: Peer) {
+        for time in self.floor.interrupt(cx, outage.duration) {
+            self.wake.set_at(cx, time, ());
+        }
+    }
+
+    fn on_wake(&mut self, cx: &mut Context) {
+        self.sales.touch_all();
+        self.settle_soon(cx);
+    }
+
+    fn settle_soon(&mut self, cx: &mut Context) {
+        if !self.settle.is_set() {
+            self.settle.set_in_phase(cx, cx.now(), self.sales.phases().0, ());
+        }
+    }
+
+    fn on_settle(&mut self, cx: &mut Context) {
+        while let Some((product, quantity)) = self.floor.finish_one(cx) {
+            self.sales.store(cx, product, quantity, None);
+        }
+        while let Some(product) = self.sales.next_changed() {
+            let expiry = self.sales.serve(cx, product, self.floor.hours.is_up(cx));
+            expiry.map(|expiry| self.wake.set_at(cx, expiry, ()));
+            if self.planning.is_continuous() {
+                self.plan(cx, product);
+            }
+        }
+        self.work(cx);
+    }
+
+    fn plan_review(&mut self, cx: &mut Context, at: Option<Time>) {
+        at.map(|at| self.review.set_in_phase(cx, at, self.sales.phases().1, ()));
+    }
+
+    fn on_review(&mut self, cx: &mut Context) {
+        let next = self.planning.close_period(cx);
+        self.plan_review(cx, next);
+        (0..self.planning.count()).for_each(|product| self.plan(cx, product));
+        self.work(cx);
+    }
+
+    fn plan(&mut self, cx: &mut Context, product: usize) {
+        let supply = self.sales.stock(product) + self.floor.planned(product);
+        if let Some(quantity) = self.planning.wanted(product, supply, self.sales.owed(product)) {
+            let quantity = self.floor.plan(cx, product, quantity, &mut self.store);
+            self.planning.note_order(cx, product, quantity);
+        }
+    }
+
+    /// Orders materials, and starts the batches that it can.
+    fn work(&mut self, cx: &mut Context) {
+        if self.floor.hours.is_up(cx) {
+            self.store.replenish(cx);
+        }
+        let resumes = self.floor.hours.resumes(cx);
+        if resumes == cx.now() {
+            while let Some(end) = self.floor.start_one(cx, &mut self.store) {
+                self.wake.set_at(cx, end, ());
+            }
+        } else if self.floor.has_queue() && self.alarm.replace(resumes) != Some(resumes) {
+            self.wake.set_at(cx, resumes, ());
+        }
+    }
+
+    /// Materials are not costed to products, so only the whole has every kind.
+    fn cost(&self, cx: &Context) -> f64 {
+        let kinds = [self.sales.costs(cx), self.floor.production_cost(cx), self.store.costs(cx)];
+        kinds.concat().iter().filter(|(label, _)| label.is_empty()).map(|(_, cost)| cost).sum()
+    }
+}

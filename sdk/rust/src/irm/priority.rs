@@ -1,0 +1,73 @@
+//! A.3: entities that arrive at one time are taken in the order of their senders' priority.
+
+use hermis_descriptor::ReferenceModel;
+
+use crate::{Context, Entities, Peer, Port, Refusal};
+
+/// A rank for each peer of a port. The lowest goes first, and it may be changed at any time.
+#[derive(Clone, Debug, Default)]
+pub struct Priority(Vec<u32>);
+
+impl Priority {
+    /// The rank of a peer that has been given none.
+    pub const LAST: u32 = u32::MAX;
+
+    /// Ranks the peers by their places in a list of names, as users would write it.
+    ///
+    /// # Errors
+    ///
+    /// If a name is not that of a peer. It blames `parameter`.
+    pub fn new<N: Entities, G: Entities>(
+        cx: &mut Context,
+        port: &Port<N, G>,
+        parameter: &str,
+        names: &[String],
+    ) -> Result<Self, Refusal> {
+        let mut priority = Self::default();
+        for (rank, name) in (0..).zip(names) {
+            for peer in port.peers_named(&format!("{parameter}.{rank}"), name)? {
+                priority.set(peer, rank.min(priority.rank(peer)));
+            }
+        }
+        port.follow(cx, ReferenceModel::InputPriority);
+        Ok(priority)
+    }
+
+    /// The rank of a peer.
+    #[inline]
+    pub fn rank(&self, peer: Peer) -> u32 {
+        self.0.get(peer.index()).copied().unwrap_or(Self::LAST)
+    }
+
+    /// Gives a peer a rank.
+    pub fn set(&mut self, peer: Peer, rank: u32) {
+        self.0.resize(self.0.len().max(peer.index() + 1), Self::LAST);
+        self.0[peer.index()] = rank;
+    }
+}
+
+/// Holds what arrives at one time, until all of it is in.
+///
+/// Zero-delay chains of different lengths bring their entities at different steps. So hold each
+/// one, set a timer [in a later phase](crate::Timer::set_in_phase), and release them there.
+#[derive(Clone, Debug)]
+pub struct Ties<T>(Vec<(T, Peer)>);
+
+impl<T> Default for Ties<T> {
+    fn default() -> Self {
+        Self(Vec::new())
+    }
+}
+
+impl<T> Ties<T> {
+    /// Adds an arrival.
+    pub fn hold(&mut self, entity: T, from: Peer) {
+        self.0.push((entity, from));
+    }
+
+    /// Gives up all that it holds: by rank, then by sender's name, then in order of arrival.
+    pub fn release(&mut self, priority: &Priority) -> impl Iterator<Item = (T, Peer)> + use<T> {
+        self.0.sort_by_key(|(_, from)| (priority.rank(*from), *from));
+        std::mem::take(&mut self.0).into_iter()
+    }
+}

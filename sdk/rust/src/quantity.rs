@@ -1,0 +1,55 @@
+//! What can be measured or drawn.
+
+use hermis_descriptor::Unit;
+
+use crate::{Duration, Rate};
+
+/// A number, a [`Duration`] or a [`Rate`]. The last two are shown in the user's unit of time.
+pub trait Quantity: Copy {
+    #[doc(hidden)]
+    const UNIT: Unit;
+    #[doc(hidden)]
+    fn to_number(self) -> f64;
+    #[doc(hidden)]
+    fn from_number(number: f64) -> Self;
+}
+
+impl Quantity for f64 {
+    const UNIT: Unit = Unit::Number;
+
+    #[inline]
+    fn to_number(self) -> f64 {
+        self
+    }
+
+    #[inline]
+    fn from_number(number: f64) -> Self {
+        number
+    }
+}
+
+impl Quantity for Duration {
+    const UNIT: Unit = Unit::Duration;
+
+    #[inline]
+    fn to_number(self) -> f64 {
+        self.0 as f64
+    }
+
+    #[inline]
+    fn from_number(micros: f64) -> Self {
+        Self::nearest(micros)
+    }
+}
+
+impl Quantity for Rate {
+    const UNIT: Unit = Unit::Rate;
+
+    fn to_number(self) -> f64 {
+        self.over(Duration(1))
+    }
+
+    fn from_number(amount: f64) -> Self {
+        Self { amount, per: Duration(1) }
+    }
+}
