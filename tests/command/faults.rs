@@ -102,3 +102,12 @@ fn bad_measures_are_faults() {
             .fault(&[], &["`a` failed at 1min 40s:", cause]);
     }
 }
+
+#[test]
+fn a_reference_model_must_be_named_rightly_and_at_the_start() {
+    let starting = |start| Probe { start, ..Probe::default() }.case();
+    starting("(call $follow (i32.const 1) (i32.const 0))").fault(&[], &["an unknown port"]);
+    starting("(call $follow (i32.const 0) (i32.const 5))").fault(&[], &["unknown reference model"]);
+    let late = Probe::advancing("(call $follow (i32.const 0) (i32.const 0))");
+    late.case().fault(&[], &["outside `start`"]);
+}

@@ -1,5 +1,6 @@
 //! Runs the command on composites in folders of their own.
 
+use std::collections::BTreeMap;
 use std::path::{Path, PathBuf};
 use std::process::Command;
 use std::sync::LazyLock;
@@ -79,6 +80,27 @@ impl Case {
         ))
     }
 
+    /// From lines such as `shop stock | initial = 4`, `shops*3 stock | ...` for a group, and
+    /// `shop.supplier source.customer | delay = '1d'`. A model is standard, or `@NAME` of a guest.
+    pub(crate) fn brief(until: &str, lines: &str) -> Self {
+        let (mut federates, mut links) = (String::new(), String::new());
+        for line in lines.lines().map(str::trim).filter(|line| !line.is_empty()) {
+            let (names, keys) = line.split_once('|').unwrap_or((line, ""));
+            let (first, second) = names.trim().split_once(' ').unwrap();
+            if first.contains('.') {
+                links += &format!("{{ from = '{first}', to = '{second}', {keys} }},\n");
+                continue;
+            }
+            let counted = first.split_once('*').map(|(name, n)| (name, format!("count = {n},")));
+            let (name, count) = counted.unwrap_or((first, String::new()));
+            let model = second.strip_prefix('@').map_or(format!("std:{second}"), guest);
+            federates += &format!(
+                "federate.{name} = {{ model = '{model}', {count} params = {{ {keys} }} }}\n"
+            );
+        }
+        Self::new(format!("experiment.until = '{until}'\n{federates}link = [\n{links}]"))
+    }
+
     pub(crate) fn with(self, name: &str, bytes: impl AsRef<[u8]>) -> Self {
         std::fs::write(self.path(name), bytes).unwrap();
         self
@@ -125,6 +147,23 @@ impl Case {
         first
     }
 
+    /// The time series, once they have been seen to be the same in every mode.
+    #[track_caller]
+    pub(crate) fn series(&self, arguments: &[&str]) -> Series {
+        let texts = MODES.map(|mode| {
+            self.run(&[mode, arguments, &["--out=series"]].concat()).success();
+            let text = std::fs::read_to_string(self.path("series/series.csv")).unwrap();
+            std::fs::remove_dir_all(self.path("series")).unwrap();
+            text
+        });
+        assert!(texts.iter().all(|text| *text == texts[0]));
+        let rows = csv::Reader::from_reader(texts[0].as_bytes()).into_deserialize();
+        Series(Vec::from_iter(rows.map(|row| {
+            let (time, federate, measure, value): (f64, String, String, f64) = row.unwrap();
+            (format!("{federate}.{measure}"), time, value)
+        })))
+    }
+
     /// The report of a fault, once it has been seen to be the same in every mode.
     #[track_caller]
     pub(crate) fn fault(&self, arguments: &[&str], phrases: &[&str]) -> String {
@@ -149,4 +188,40 @@ pub(crate) fn near(results: &Value, key: &str, expected: f64, tolerance: f64) {
         (value - expected).abs() <= tolerance,
         "{key} is {value}, not {expected} ± {tolerance}"
     );
+}
+
+/// Checks measures that were worked out exactly.
+#[track_caller]
+pub(crate) fn holds(results: &Value, expected: &[(&str, f64)]) {
+    for (key, value) in expected {
+        near(results, key, *value, 1e-9);
+    }
+}
+
+#[track_caller]
+pub(crate) fn absent(results: &Value, federate: &str, measures: &[&str]) {
+    let given = results["measures"][federate].as_object().unwrap();
+    assert!(measures.iter().all(|name| !given.contains_key(*name)), "{given:?}");
+}
+
+/// Each observation's `federate.measure`, time and value, in order.
+pub(crate) struct Series(pub(crate) Vec<(String, f64, f64)>);
+
+impl Series {
+    pub(crate) fn points(&self, key: &str) -> Vec<(f64, f64)> {
+        self.0.iter().filter(|row| row.0 == key).map(|row| (row.1, row.2)).collect()
+    }
+
+    pub(crate) fn times(&self, key: &str) -> Vec<f64> {
+        self.points(key).into_iter().map(|(time, _)| time).collect()
+    }
+
+    /// The changes of a level at whole times, once all steps of each time have run.
+    pub(crate) fn level(&self, key: &str) -> Vec<(u32, f64)> {
+        let last = self.points(key).into_iter().map(|(time, value)| (time.round() as u32, value));
+        let mut changes = vec![(0, 0.0)];
+        changes.extend(BTreeMap::from_iter(last));
+        changes.dedup_by_key(|(_, value)| *value);
+        changes.split_off(1)
+    }
 }

@@ -1,6 +1,6 @@
 //! Random delays and adapters on links.
 
-use crate::harness::{Case, guest, measure, near};
+use crate::harness::{Case, guest, holds, measure, near};
 
 /// A shop that keeps no stock, so that all that is on its way to it is backordered.
 fn pipeline(more: &str) -> Case {
@@ -115,5 +115,54 @@ fn adapters_are_checked_before_the_run() {
         ("adapt.0.fields.kilograms.round=off", "a way to round"),
     ] {
         mill().run(&[&format!("--set=link.0.{set}")]).failure(2, &[cause]);
+    }
+}
+
+#[test]
+fn groups_pair_off_in_order() {
+    let case = Case::brief(
+        "1d",
+        "market*'shop' demand | quantity = 1
+        shop*5 stock | policy = 'order-on-demand'
+        source*2 supplier
+        market.supplier shop.customer | pairing = 'in-order'
+        source.customer shop.supplier | pairing = 'in-order'",
+    );
+    let shipped =
+        [("shop[4].shipped", 1.0), ("source[0].shipped", 3.0), ("source[1].shipped", 2.0)];
+    holds(&case.results(&[]), &shipped);
+    holds(&case.json(&["--set=federate.shop.count=8"]), &[("source[1].shipped", 4.0)]);
+    for (set, cause) in [
+        ("link.0.pairing=all", "`pairing = \"in-order\"`"),
+        ("link.0.pairing=zip", "a way to pair groups"),
+        ("federate.market.count=shops", "no federate `shops`"),
+        ("federate.shop.count=market", "has no number as its `count`"),
+    ] {
+        case.run(&[&format!("--set={set}")]).failure(2, &[cause]);
+    }
+}
+
+/// The agent turns sacks into the mill's kilograms and its tonnes back, drops orders of less than a
+/// sack, and holds goods for a day.
+#[test]
+fn a_model_on_a_link_translates_filters_and_delays() {
+    let case = Case::brief(
+        "9d",
+        "market*2 demand | quantity = [1, 40, 0.28]
+        agent*'market' @agent
+        mill @mill
+        market.supplier mill.customer | via = 'agent', return-delay = '2d'",
+    );
+    let results = case.results(&[]);
+    holds(&results, &[("mill.kilograms", 2.0 * 1025.0), ("agent[1].dropped", 1.0)]);
+    holds(&results, &[("market[0].received", 41.0), ("market[1].lead-time", 3.0)]);
+    for (set, cause) in [
+        ("link.0.via=agnt", "did you mean `agent`?"),
+        ("link.0.via=mill", "no port of `mill` fits `market.supplier`"),
+        ("link.0.adapt=[]", "cannot have an adapter"),
+        ("federate.agent.count=1", "`agent[0].buyer` has too many peers: 2"),
+        ("federate.agent={ model = 'std:job-shop', params.service = '1h' }", "more than one port"),
+    ] {
+        case.run(&[&format!("--set={set}")]).failure(2, &[cause]);
     }
 }

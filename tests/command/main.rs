@@ -2,10 +2,17 @@
 
 mod bad_input;
 mod cache;
+mod carrier;
 mod cases;
+mod conservation;
 mod data_files;
+mod demand;
+mod disruptions;
+mod examples;
+mod factory;
 mod faults;
 mod harness;
+mod irm;
 mod links;
 mod loading;
 mod output;
@@ -13,5 +20,8 @@ mod probe;
 mod reference;
 mod rollback;
 mod sdk;
+mod sourcing;
+mod station;
 mod stock;
 mod synchronisation;
+mod theory;

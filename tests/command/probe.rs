@@ -13,6 +13,8 @@ pub(crate) struct Probe {
     pub(crate) extra: &'static str,
     /// Runs before the descriptor at 256 is returned.
     pub(crate) describe: &'static str,
+    /// Runs as it starts.
+    pub(crate) start: &'static str,
     /// Has `$time`, `$until` and `$count`, and may call `$wake` with a time.
     pub(crate) advance: &'static str,
     /// Runs before the list of readings at 640 is returned.
@@ -44,7 +46,7 @@ impl Probe {
     }
 
     pub(crate) fn module(&self) -> String {
-        let Self { extra, describe, advance, measures, encoding } = self;
+        let Self { extra, describe, start, advance, measures, encoding } = self;
         let text = |at, text: &str| match encoding {
             StringEncoding::UTF16 => data(at, text.encode_utf16().flat_map(u16::to_le_bytes)),
             _ => data(at, text.bytes()),
@@ -70,6 +72,7 @@ impl Probe {
               (import "{host}" "send" (func $send (param i32 i32 i32 i64 i32 i32 i32)))
               (import "{host}" "observe" (func $observe (param i32 i32 i32 f64)))
               (import "{host}" "log" (func $log (param i32 i32 i32)))
+              (import "{host}" "follow" (func $follow (param i32 i32)))
               (memory (export "memory") 1)
               (global $value (mut i64) (i64.const 0))
               {memory} {extra}
@@ -82,7 +85,7 @@ impl Probe {
               (func (export "cabi_realloc") (param i32 i32 i32 i32) (result i32) (i32.const 1024))
               (func (export "{model}#describe") (result i32) {describe} (i32.const 256))
               (func (export "{model}#start") (param i32 i32 i64 i64 i64 i32 i32 i32 i32 i32 i32)
-                (result i32) (i32.const 512))
+                (result i32) {start} (i32.const 512))
               (func (export "{model}#advance") (param $time i64) (param i32) (param $until i64)
                 (param i32 i32) (param $count i32) (result i32)
                 (i32.store (i32.const 576) (i32.const 0))

@@ -267,6 +267,18 @@ mod tests {
     }
 
     #[test]
+    fn one_item_needs_no_brackets() {
+        holds(Shape::Sequence(Shape::Text.into()), "x = 'a'", vec!["a"]);
+    }
+
+    #[test]
+    fn a_models_default_cannot_read_a_file() {
+        let default = Some("{ file = 'Cargo.toml', column = '[package]' }".into());
+        let field = Field { default, ..Field::new("x", Shape::Sequence(Shape::Text.into())) };
+        assert!(Encoder::unset(&field).unwrap_err().to_string().contains("expected a list"));
+    }
+
+    #[test]
     fn a_choice_reads_in_each_of_its_forms() {
         #[derive(serde::Serialize)]
         enum Gap {

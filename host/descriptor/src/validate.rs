@@ -70,12 +70,12 @@ impl Descriptor {
     /// Names the first rule that is broken.
     pub fn validate(&self) -> Result<(), Invalid> {
         names("model type", std::iter::once(&self.model_type))?;
-        names("class", self.classes.iter().map(|class| &class.name))?;
         names("port", self.ports.iter().map(|port| &port.name))?;
         names("measure", self.measures.iter().map(|m| &m.name))?;
         fields("parameter", &self.parameters)?;
         for (index, class) in (0..).zip(&self.classes) {
             let name = &class.name;
+            names("class", std::iter::once(name))?;
             require(class.parent.is_none_or(|parent| parent < index), || {
                 format!("the parent of class `{name}` does not come before it")
             })?;
@@ -91,6 +91,12 @@ impl Descriptor {
             require(classes.all(|&c| (c as usize) < self.classes.len()), || {
                 format!("port `{name}` carries a class that is not declared")
             })?;
+            // A translator has two classes of one name, but each on a side of its own.
+            for side in [&port.needs, &port.gives] {
+                let lineages = side.iter().flat_map(|class| self.lineage(*class));
+                let classes = BTreeSet::from_iter(lineages.map(|(index, _)| index as usize));
+                names("class", classes.into_iter().map(|index| &self.classes[index].name))?;
+            }
             require(port.max_peers.is_none_or(|m| m >= port.min_peers), || {
                 format!("port `{name}` must have more peers than it may have")
             })?;
@@ -125,6 +131,7 @@ mod tests {
     fn broken_descriptors_are_refused() {
         assert!(problem(|d| d.classes[0].parent = Some(1)).contains("does not come before"));
         assert!(problem(|d| d.classes[1].fields[0].name = "size".into()).contains("used twice"));
+        assert!(problem(|d| d.classes[0].name = "rush".into()).contains("used twice"));
         assert!(problem(|d| d.ports[0].gives = vec![2]).contains("not declared"));
         assert!(problem(|d| d.ports[0].name = "a.b".into()).contains("\"a.b\""));
         let empty = Field::new("none", Shape::Group(vec![]));

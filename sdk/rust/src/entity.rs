@@ -54,7 +54,7 @@ impl<E: Entity> Entities for E {
     }
 }
 
-/// The index of a class, which is added if it is new. The host refuses two of one name.
+/// The index of a class, which is added if it is new.
 pub fn declare_class(classes: &mut Vec<Class>, class: Class) -> u32 {
     let index = classes.iter().position(|known| *known == class).unwrap_or_else(|| {
         classes.push(class);

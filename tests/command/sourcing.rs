@@ -1,0 +1,84 @@
+//! Buying from several suppliers.
+
+use crate::harness::{Case, holds};
+
+/// A shop that orders 3 units a day. `near` has 7 units and gets no more, and `far` has no limit.
+fn shop(params: &str) -> Case {
+    Case::brief(
+        "10d",
+        &format!(
+            "market demand | quantity = 3
+            shop stock | policy = 'base-stock(0)', {params}
+            near stock | policy = 'base-stock(7)', initial = 7
+            far supplier
+            mine supplier
+            market.supplier shop.customer
+            shop.supplier near.customer
+            shop.supplier far.customer
+            near.supplier mine.customer | delay = '99d'"
+        ),
+    )
+}
+
+#[test]
+fn shares_divide_orders_and_send_none_twice() {
+    let divided = [("near.demand", 9.0), ("far.shipped", 21.0), ("shop.ordered", 30.0)];
+    for (terms, orders) in [("", 20.0), ("pack-size = 3", 10.0), ("minimum-order = 2", 10.0)] {
+        let results =
+            shop(&format!("sourcing = {{ near = 0.3, far = 0.7 }}, {terms}")).results(&[]);
+        holds(&results, &divided);
+        holds(&results, &[("shop.orders", orders)]);
+    }
+}
+
+#[test]
+fn a_fallback_gets_only_what_the_primary_cannot_ship() {
+    let results = shop("sourcing = ['near', 'far']").results(&[]);
+    holds(&results, &[("near.shipped", 7.0), ("near.backorders", 0.0), ("far.shipped", 23.0)]);
+    holds(&results, &[("shop.orders", 10.0), ("shop.received", 30.0), ("shop.refused", 0.0)]);
+
+    // The last in the list backorders.
+    let results = shop("sourcing = ['near']").results(&[]);
+    holds(&results, &[("near.lost", 0.0), ("far.shipped", 0.0), ("shop.received", 7.0)]);
+}
+
+#[test]
+fn a_refused_order_is_tried_again_later_and_not_for_ever_at_once() {
+    let case = Case::brief(
+        "9d",
+        "shop stock | policy = 'base-stock(5)'
+        depot stock | policy = 'base-stock(5)', shortage = 'lost'
+        source supplier
+        shop.supplier depot.customer
+        depot.supplier source.customer | return-delay = '2.5d'",
+    );
+    holds(&case.results(&[]), &[("shop.orders", 4.0), ("shop.refused", 15.0)]);
+    assert_eq!(case.series(&[]).level("shop.on-hand"), [(3, 5.0)]);
+}
+
+#[test]
+fn a_group_shares_alike_and_a_member_can_be_named() {
+    let case = Case::brief(
+        "10d",
+        "market demand | quantity = 6, sourcing = { mill = 1 }
+        mill*3 supplier
+        market.supplier mill.customer",
+    );
+    holds(&case.results(&[]), &[("mill[0].shipped", 20.0), ("mill[2].shipped", 20.0)]);
+    let named = case.results(&["--set=federate.market.params.sourcing=['mill[1]']"]);
+    holds(&named, &[("mill[1].shipped", 60.0), ("mill[2].shipped", 0.0)]);
+}
+
+#[test]
+fn sourcing_is_checked() {
+    for (params, cause) in [
+        ("", "it has 2 suppliers"),
+        ("sourcing = { near = 0.3, far = 0.3 }", "do not add up to 1"),
+        ("sourcing = { near = 2, far = -1 }", "out of range"),
+        ("sourcing = ['near', 'mine']", "`mine` is not among the partners"),
+        ("sourcing = ['near', 'near']", "names a supplier twice"),
+        ("sourcing = []", "the list is empty"),
+    ] {
+        shop(params).run(&[]).failure(2, &[cause]);
+    }
+}
