@@ -113,3 +113,51 @@ fn times_are_checked() {
         chain("shop").run(&[&set]).failure(2, &[cause]);
     }
 }
+
+#[test]
+fn an_outage_at_time_0_stops_what_a_site_does_first() {
+    let case = Case::brief(
+        "4d",
+        "market demand | quantity = 0
+        shop stock | policy = 'base-stock(10)', initial = 3, backlog = 3
+        plant factory | unit-time = '1h', bill.steel = 1, policy = 'base-stock(10)'
+        cell station | arrivals = ['0s', '0s']
+        source supplier
+        cut disruption | at = '0d', duration = '5d'
+        market.supplier shop.customer
+        shop.supplier source.customer
+        plant.supplier source.customer
+        cut.site shop.disruption
+        cut.site plant.disruption
+        cut.site cell.disruption",
+    );
+    let done = |units| {
+        [("shop.shipped", 3.0), ("source.shipped", 20.0), ("cell.completed", 2.0)]
+            .map(|(key, all)| (key, all * units))
+    };
+    holds(&case.results(&[]), &done(0.0));
+    holds(&case.results(&["--until=6d"]), &done(1.0));
+}
+
+/// The reviews of days 2 and 4 become one, on day 5.
+#[test]
+fn a_review_in_an_outage_is_held_at_its_end() {
+    let series = chain("shop").series(&["--set=federate.shop.params.review=2d"]);
+    assert_eq!(series.times("shop.lead-time"), [0.0, 5.0, 6.0, 8.0]);
+}
+
+#[test]
+fn a_customer_turns_to_its_fallback_when_the_link_is_down() {
+    let case = Case::brief(
+        "10d",
+        "market demand | quantity = 1, sourcing = ['road', 'far']
+        road carrier
+        near supplier
+        far supplier
+        slide disruption | at = '2d', duration = '3d'
+        market.supplier near.customer | via = 'road'
+        market.supplier far.customer
+        slide.site road.disruption",
+    );
+    holds(&case.results(&[]), &[("near.shipped", 7.0), ("far.shipped", 3.0)]);
+}

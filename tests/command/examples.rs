@@ -11,7 +11,7 @@ fn each_survives_forced_rollbacks_and_any_slicing() {
     let smaller = ["--set=federate.shop.count=95", "--set=federate.depot.count=10", "--until=35d"];
     let others: [(&str, &[&str]); 4] = [
         ("bicycles.toml", &[]),
-        ("blood-supply.toml", &["--until=40d"]),
+        ("blood-supply.toml", &["--until=40d", "--set=experiment.warm-up=0s"]),
         ("tractor-factory.toml", &["--until=10d"]),
         ("network.toml", &smaller),
     ];
@@ -26,7 +26,7 @@ fn each_survives_forced_rollbacks_and_any_slicing() {
 #[test]
 fn the_blood_supply_scales_by_one_value() {
     let case = Case::copy("examples/blood-supply.toml");
-    let results = case.results(&["--set=federate.hospital.count=20", "--until=70d"]);
+    let results = case.results(&["--set=federate.hospital.count=20", "--until=130d"]);
     let total = |key: &str| -> f64 {
         let (name, key) = key.split_once('.').unwrap();
         (0..20).map(|index| measure(&results, &format!("{name}[{index}].{key}"))).sum()

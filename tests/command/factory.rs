@@ -102,6 +102,8 @@ fn utilisation_is_never_above_one() {
 #[test]
 fn parameters_that_cannot_work_are_refused() {
     for (params, cause) in [
+        ("unit-time = '1h', pack-size = 2", "no materials to buy"),
+        ("unit-time = '1h', shortage = 'lost'", "must be backordered"),
         ("batch = 2", "its `unit-time`: it needs one"),
         ("unit-time = '1h', materials.steel.keep = 1", "it is on no `bill`"),
         ("unit-time = '1h', bill.steel = 0", "out of range for `bill`"),

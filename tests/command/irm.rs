@@ -170,6 +170,24 @@ fn b1_copies_agree_when_one_model_or_two_at_once_change_the_resource() {
 }
 
 #[test]
+fn b1_priority_holds_for_a_claim_that_comes_in_a_later_phase() {
+    let case = Case::brief(
+        "1h",
+        "drill station | arrivals = ['1min'], service = '10min'
+        saw station | arrivals = ['1min']
+        lathe station | service = '15min', priority = 'saw'
+        fitter resource | priority = 'lathe'
+        saw.output lathe.input
+        drill.resource fitter.user
+        lathe.resource fitter.user",
+    );
+    holds(
+        &case.results(&[MINUTES]),
+        &[("lathe.time-in-system", 15.0), ("drill.time-in-system", 25.0)],
+    );
+}
+
+#[test]
 fn b1_a_small_claim_does_not_pass_a_large_one() {
     let case = Case::brief(
         "1h",

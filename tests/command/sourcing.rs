@@ -82,3 +82,58 @@ fn sourcing_is_checked() {
         shop(params).run(&[]).failure(2, &[cause]);
     }
 }
+
+/// `empty` refuses all, and `source` takes no time.
+#[test]
+fn a_refusal_by_one_supplier_does_not_stop_orders_to_the_other() {
+    for (regular, emergency) in [("source", "empty"), ("empty", "source")] {
+        for review in ["continuous", "1d"] {
+            let lines = format!(
+                "market demand | quantity = 5
+                shop stock | policy = 'base-stock(2)', review = '{review}'
+                empty stock | policy = 'base-stock(0)', shortage = 'lost'
+                source supplier
+                market.supplier shop.customer
+                shop.supplier {regular}.customer
+                shop.emergency-supplier {emergency}.customer
+                empty.supplier source.customer"
+            );
+            let results = Case::brief("10d", &lines).results(&[]);
+            holds(&results, &[("shop.shipped", 50.0), ("empty.shipped", 0.0)]);
+        }
+    }
+}
+
+/// The depot ships 4 of each 5, and its refusal of the rest comes at the time of the next order.
+#[test]
+fn a_refusal_does_not_cancel_the_review_of_its_time() {
+    for policy in ["'fixed-quantity(5)', review = '1d'", "'base-stock(0)'"] {
+        let lines = format!(
+            "market demand | quantity = 5
+            shop stock | policy = {policy}
+            depot stock | policy = 'base-stock(4)', initial = 4, shortage = 'lost'
+            source supplier
+            market.supplier shop.customer
+            shop.supplier depot.customer | return-delay = '1d'
+            depot.supplier source.customer | return-delay = '12h'"
+        );
+        holds(&Case::brief("10d", &lines).results(&[]), &[("shop.orders", 10.0)]);
+    }
+}
+
+#[test]
+fn two_sites_can_be_each_others_emergency_supplier() {
+    let case = Case::brief(
+        "1d",
+        "market demand | quantity = 5
+        a stock | policy = 'base-stock(1)', initial = 1
+        b stock | policy = 'base-stock(3)', initial = 3
+        source supplier | lead-time = '2d'
+        market.supplier a.customer
+        a.emergency-supplier b.customer
+        b.emergency-supplier a.customer
+        a.supplier source.customer
+        b.supplier source.customer",
+    );
+    holds(&case.results(&[]), &[("market.received", 4.0), ("source.shipped", 5.0)]);
+}

@@ -300,3 +300,52 @@ fn parameters_that_cannot_work_are_refused() {
         shop(params).run(&[]).failure(2, &[cause]);
     }
 }
+
+/// The shop sells out each day, and its next goods come through the depot at the time of the demand.
+#[test]
+fn no_sale_is_lost_to_goods_that_come_later_at_the_same_time() {
+    for (depot, link) in [("", ""), ("priority = 'shop'", ""), ("", "via = 'van'")] {
+        let van = if link.is_empty() { "" } else { "van carrier" };
+        let lines = format!(
+            "market demand | quantity = 5, start = '1d'
+            shop stock | policy = 'base-stock(5)', initial = 5, shortage = 'lost'
+            depot stock | policy = 'base-stock(0)', {depot}
+            source supplier
+            {van}
+            market.supplier shop.customer
+            shop.supplier depot.customer | {link}
+            depot.supplier source.customer | return-delay = '1d'"
+        );
+        holds(&Case::brief("11d", &lines).results(&[]), &[("shop.shipped", 50.0)]);
+    }
+}
+
+#[test]
+fn a_customer_keeps_its_rank_when_it_ranks_its_own_customers() {
+    for review in ["continuous", "1d"] {
+        let shop = format!("stock | policy = 'order-on-demand', review = '{review}'");
+        let lines = format!(
+            "market*2 demand | quantity = 5
+            a {shop}
+            b {shop}, priority = 'market'
+            depot stock | policy = 'base-stock(5)', initial = 5, priority = 'b'
+            source supplier
+            market[0].supplier a.customer
+            market[1].supplier b.customer
+            a.supplier depot.customer
+            b.supplier depot.customer
+            depot.supplier source.customer | delay = '9d'"
+        );
+        holds(&Case::brief("1d", &lines).results(&[]), &[("a.received", 0.0), ("b.received", 5.0)]);
+    }
+}
+
+#[test]
+fn ranking_customers_does_not_reorder_lost_sales() {
+    for review in ["continuous", "1d"] {
+        let params =
+            "policy = 'base-stock(4)', initial = 4, shortage = 'lost', priority = 'market'";
+        let results = shop(&format!("{params}, review = '{review}'")).results(&[]);
+        holds(&results, &[("shop.lost", 10.0), ("shop.ordered", 20.0)]);
+    }
+}

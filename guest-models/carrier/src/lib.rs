@@ -24,14 +24,14 @@ struct Carrier {
     /// Orders go out and goods come in.
     #[port(peers = 1)]
     supplier: Port<Shipment, Order>,
-    /// During an outage no vehicle leaves. Those on the road go on.
+    /// During an outage no vehicle leaves, and it refuses orders that will not wait.
     #[port(peers = 0..)]
     disruption: Port<Outage, ()>,
     /// How many vehicles there are. Without it, there are always enough.
     #[param(min = 1)]
     vehicles: Option<u32>,
     /// The units that a vehicle holds. Without it, there is no limit.
-    #[param(above = 0)]
+    #[param(min = 1e-6)]
     capacity: Option<f64>,
     /// A vehicle waits for this many units.
     #[param(default = 0, min = 0)]
@@ -59,6 +59,9 @@ struct Carrier {
     trips_out: Stream,
     #[stream]
     trips_back: Stream,
+    /// Follows the messages of an instant, so that an outage stops the orders that come with it.
+    #[timer]
+    order: Timer<(Order, Peer)>,
     #[timer]
     dispatch: Timer,
     #[timer]
@@ -110,8 +113,15 @@ impl Carrier {
         Ok(())
     }
 
-    /// The order's id is made to say whose it is, so that nothing need be remembered.
     fn on_customer(&mut self, cx: &mut Context, order: Order, from: Peer) {
+        self.order.set(cx, Duration::ZERO, (order, from));
+    }
+
+    /// The order's id is made to say whose it is, so that nothing need be remembered.
+    fn on_order(&mut self, cx: &mut Context, (order, from): (Order, Peer)) {
+        if order.immediate && !self.down.is_over(cx) {
+            return self.customer.send(cx, from, order.refuse(cx));
+        }
         let id = order.id.checked_mul(self.docks.len() as u64);
         let id = id.and_then(|id| id.checked_add(from.index() as u64));
         let id = id.unwrap_or_else(|| cx.fail("an order's `id` is too large to pass on"));
@@ -164,9 +174,7 @@ impl Carrier {
     fn dispatch_soon(&mut self, cx: &mut Context) {
         if !self.dispatch.is_set() && !self.loads.is_empty() {
             let at = self.schedule.as_ref().map_or(cx.now(), |schedule| schedule.first(cx.now()));
-            // A carrier that takes no time must not hold goods back from the reviews of that time.
-            let instant = self.schedule.is_none() && self.travel.is_always_zero();
-            self.dispatch.set_in_phase(cx, at, if instant { 0 } else { phase::DISPATCH }, ());
+            self.dispatch.set_in_phase(cx, at, phase::DISPATCH, ());
         }
     }
 

@@ -15,7 +15,7 @@ struct Disruption {
     /// The time to the first outage, and from the end of each to the next.
     #[param]
     uptime: Option<Distribution<Duration>>,
-    /// How long an outage lasts.
+    /// How long an outage lasts. A list starts again when it ends.
     #[param]
     duration: Distribution<Duration>,
     #[stream]

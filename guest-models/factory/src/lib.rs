@@ -9,7 +9,7 @@ use floor::{Floor, Recipe};
 use hermis_sdk::entities::{Order, Outage, Shipment};
 use hermis_sdk::prelude::*;
 use materials::{Material, Materials};
-use site::{Buying, Holding, Planning, Policy, Reviewing, Sales, Service};
+use site::{Buying, Holding, Planning, Policy, Reviewing, Sales, Service, phase};
 
 #[value]
 #[derive(Default)]
@@ -64,7 +64,7 @@ struct Factory {
     review: Timer,
     /// A batch may be done, a shift or outage over, or something due to expire or be tried again.
     #[timer]
-    wake: Timer,
+    wake: Timer<Option<usize>>,
     #[timer]
     pipeline: Timer<Shipment>,
     /// Costs of all kinds.
@@ -99,13 +99,16 @@ impl Factory {
             let blame = site::within("products", &name);
             self.planning.validate(holding.policy.as_ref()).map_err(&blame)?;
             holding.fill_in(&self.usual.holding);
+            if holding.policy.is_none() && self.service.loses_sales() {
+                return Err(Refusal::new("shortage", "what is made to order must be backordered"));
+            }
             let policy = holding.policy.take().unwrap_or(Policy::BaseStock { level: 0.0 });
             self.sales.add(cx, &name, holding)?;
             self.planning.add(cx, &name, policy, self.sales.stock(product));
             self.floor.add(&name, recipe, self.times.named(&name), &self.store).map_err(blame)?;
         }
-        self.settle_soon(cx);
-        self.plan_review(cx, self.planning.first_review());
+        self.wake.set_in_phase(cx, Time::START, phase::REVIEW, None);
+        self.planning.begin(cx, &mut self.review);
         Ok(())
     }
 
@@ -117,7 +120,7 @@ impl Factory {
 
     fn on_supplier(&mut self, cx: &mut Context, goods: Shipment, from: Peer) {
         let again = self.store.receive(cx, &goods, Some(from), self.planning.period());
-        again.map(|again| self.wake.set_at(cx, again, ()));
+        again.map(|again| self.wake.set_at(cx, again, None));
         self.settle_soon(cx);
     }
 
@@ -128,18 +131,18 @@ impl Factory {
 
     fn on_disruption(&mut self, cx: &mut Context, outage: Outage, _: Peer) {
         for time in self.floor.interrupt(cx, outage.duration) {
-            self.wake.set_at(cx, time, ());
+            self.wake.set_at(cx, time, None);
         }
     }
 
-    fn on_wake(&mut self, cx: &mut Context) {
-        self.sales.touch_all();
+    fn on_wake(&mut self, cx: &mut Context, product: Option<usize>) {
+        self.sales.recheck(product);
         self.settle_soon(cx);
     }
 
     fn settle_soon(&mut self, cx: &mut Context) {
         if !self.settle.is_set() {
-            self.settle.set_in_phase(cx, cx.now(), self.sales.phases().0, ());
+            self.settle.set(cx, Duration::ZERO, ());
         }
     }
 
@@ -148,24 +151,20 @@ impl Factory {
             self.sales.store(cx, product, quantity, None);
         }
         while let Some(product) = self.sales.next_changed() {
-            let expiry = self.sales.serve(cx, product, self.floor.hours.is_up(cx));
-            expiry.map(|expiry| self.wake.set_at(cx, expiry, ()));
-            if self.planning.is_continuous() {
+            self.sales.serve(cx, product, self.floor.hours.is_up(cx), &mut self.wake);
+            if self.planning.is_continuous() && self.sales.is_firm(product) {
                 self.plan(cx, product);
             }
         }
         self.work(cx);
     }
 
-    fn plan_review(&mut self, cx: &mut Context, at: Option<Time>) {
-        at.map(|at| self.review.set_in_phase(cx, at, self.sales.phases().1, ()));
-    }
-
     fn on_review(&mut self, cx: &mut Context) {
-        let next = self.planning.close_period(cx);
-        self.plan_review(cx, next);
-        (0..self.planning.count()).for_each(|product| self.plan(cx, product));
-        self.work(cx);
+        self.on_settle(cx);
+        if self.planning.close_period(cx, &self.sales, &mut self.review) {
+            (0..self.planning.count()).for_each(|product| self.plan(cx, product));
+            self.work(cx);
+        }
     }
 
     fn plan(&mut self, cx: &mut Context, product: usize) {
@@ -184,10 +183,10 @@ impl Factory {
         let resumes = self.floor.hours.resumes(cx);
         if resumes == cx.now() {
             while let Some(end) = self.floor.start_one(cx, &mut self.store) {
-                self.wake.set_at(cx, end, ());
+                self.wake.set_at(cx, end, None);
             }
         } else if self.floor.has_queue() && self.alarm.replace(resumes) != Some(resumes) {
-            self.wake.set_at(cx, resumes, ());
+            self.wake.set_at(cx, resumes, None);
         }
     }
 

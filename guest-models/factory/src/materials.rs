@@ -57,6 +57,9 @@ impl Materials {
             return Err(Refusal::new(&format!("materials.{name}"), "it is on no `bill`"));
         } else if billed.iter().any(|name| name.is_empty()) {
             return Err(Refusal::new("bill", "a material needs a name"));
+        } else if billed.is_empty() && usual.is_given() {
+            let reason = "it has terms of buying, such as `pack-size`, and no materials to buy";
+            return Err(Refusal::new("bill", reason));
         } else if !billed.is_empty() && !port.is_linked() {
             return Err(Refusal::new("bill", "no supplier of materials is linked to it"));
         }
@@ -91,7 +94,10 @@ impl Materials {
 
     /// Books the materials for so many units.
     pub(crate) fn commit(&mut self, bill: &[(usize, f64)], units: f64) {
-        bill.iter().for_each(|(material, each)| self.bins[*material].committed += each * units);
+        for (material, each) in bill {
+            self.bins[*material].committed += each * units;
+            self.purchasing.note_need(*material);
+        }
     }
 
     /// Hands out the materials for so many units, if all of them are here.
@@ -117,7 +123,7 @@ impl Materials {
         for (material, bin) in self.bins.iter().enumerate() {
             let wanted = bin.keep + bin.committed;
             let short = wanted - self.materials[material].get() - self.purchasing.awaited(material);
-            if short > dust(wanted) && !self.purchasing.is_spurned(cx, material) {
+            if short > dust(wanted) && !self.purchasing.is_spurned(cx, material, false) {
                 self.purchasing.order(cx, material, short);
             }
         }

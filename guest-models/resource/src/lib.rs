@@ -5,6 +5,9 @@ use std::collections::VecDeque;
 use hermis_sdk::irm::{Claim, Priority, ResourceState, Ties};
 use hermis_sdk::prelude::*;
 
+/// After those in which other standard models decide what to work on.
+const PHASE: u8 = 8;
+
 /// A pool that several federates share, such as of workers. It is first come, first served.
 #[model]
 struct Resource {
@@ -61,7 +64,7 @@ impl Resource {
             self.new.hold(acquire, from);
         }
         if !self.settle.is_set() {
-            self.settle.set_in_phase(cx, cx.now(), 1, ());
+            self.settle.set_in_phase(cx, cx.now(), PHASE, ());
         }
     }
 

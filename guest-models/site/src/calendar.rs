@@ -111,6 +111,15 @@ impl Calendar {
         unreachable!("the spans add up to a week's open time")
     }
 
+    /// For how long it is open from `from` on, unless that is for ever.
+    pub fn stays_open(&self, from: Time) -> Option<Duration> {
+        let (into, first) = (from.elapsed().as_micros() % WEEK, *self.spans.first()?);
+        let end = self.spans.iter().find(|(from, to)| (*from..*to).contains(&into));
+        let end = end.map_or(into, |(_, to)| *to);
+        let next_week = if end == WEEK && first.0 == 0 { first.1 } else { 0 };
+        (self.weekly < WEEK).then(|| Duration::from_micros(end - into + next_week))
+    }
+
     /// The first open time from `from` on.
     pub fn opens(&self, from: Time) -> Time {
         let tick = Duration::from_micros(1);

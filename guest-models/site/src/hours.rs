@@ -15,6 +15,10 @@ impl Downtime {
         self.0
     }
 
+    pub fn end(self) -> Time {
+        self.0
+    }
+
     #[inline]
     pub fn is_over(self, cx: &Context) -> bool {
         cx.now() >= self.0
@@ -50,6 +54,11 @@ impl Hours {
     /// When work that is taken up now will be done.
     pub fn end_of(&self, cx: &Context, work: Duration) -> Time {
         self.calendar.after(cx.now().max(self.down.0), work)
+    }
+
+    /// How much of some work can be done from now on without a break between shifts.
+    pub fn stint(&self, cx: &Context, work: Duration) -> Duration {
+        self.calendar.stays_open(cx.now()).map_or(work, |open| open.min(work))
     }
 
     /// Begins an outage, and gives its end. It puts off the `ends` of work that is not yet done.

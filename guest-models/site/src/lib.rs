@@ -1,6 +1,8 @@
 //! What the standard models share: selling, planning and buying goods, and keeping hours.
 
+mod book;
 mod calendar;
+mod holding;
 mod hours;
 mod lots;
 mod planning;
@@ -13,24 +15,29 @@ use std::collections::BTreeMap;
 
 pub use calendar::{Calendar, Schedule, Timetable};
 use hermis_sdk::prelude::*;
+pub use holding::{Holding, Service, Shortage};
 pub use hours::{Downtime, Hours};
 pub use planning::{Planning, Policy, Reviewing};
 pub use purchasing::{Buying, Purchasing};
-pub use sales::{Holding, Sales, Service, Shortage};
+pub use sales::Sales;
 pub use sourcing::Sourcing;
 
 /// The order of what the standard models do at one time, after all ordinary events.
 pub mod phase {
-    /// A periodic review.
+    /// A periodic review, and a site's first look at its opening state, which an outage can precede.
     pub const REVIEW: u8 = 1;
     /// A site that ranks its customers serves them, so that it sees the orders of reviews too.
     pub const RANKED_SERVICE: u8 = 2;
-    /// The periodic review of such a site.
+    /// The periodic review of such a site, if what it sells is in doubt until then.
     pub const RANKED_REVIEW: u8 = 3;
     /// Scheduled orders are taken in.
     pub const ROUND: u8 = 4;
     /// Vehicles leave.
     pub const DISPATCH: u8 = 5;
+    /// An order that will not wait is refused, now that all goods of its time have come.
+    pub const REFUSAL: u8 = 6;
+    /// A site that backorders nothing refuses, so that its fallback suppliers can still help.
+    pub const LOST_SALES: u8 = 7;
 }
 
 /// Quantities of about this size are equal if they are closer than the result. Sums of decimals

@@ -5,7 +5,7 @@ use std::collections::VecDeque;
 use hermis_sdk::prelude::*;
 
 use crate::variance::Variance;
-use crate::{Schedule, Timetable, dust};
+use crate::{Sales, Schedule, Timetable, dust, phase};
 
 #[value]
 #[derive(Clone)]
@@ -62,8 +62,8 @@ pub struct Reviewing {
     /// week such as ["mon-fri 08:00"].
     #[param(default = "continuous")]
     review: Review,
-    /// The span over which `bullwhip` sums, and after which a refused order is tried again. Under
-    /// continuous review, forecasts are made this often. The default is `review`, or else a day.
+    /// The span over which `bullwhip` sums. Under continuous review, it also parts forecasts, and
+    /// tries of a refused order. The default is `review`, or else a day.
     #[param(above = 0)]
     period: Option<Duration>,
 }
@@ -181,20 +181,31 @@ impl Planning {
         !self.periodic
     }
 
-    /// When the first period ends, if periods matter.
-    pub fn first_review(&self) -> Option<Time> {
+    /// Sets a timer for the first review, if periods matter.
+    pub fn begin(&self, cx: &mut Context, timer: &mut Timer) {
+        self.first_review().map(|at| timer.set_in_phase(cx, at, phase::REVIEW, ()));
+    }
+
+    fn first_review(&self) -> Option<Time> {
         Some(self.schedule.as_ref()?.first(Time::START))
     }
 
-    /// Ends a period, renews the forecasts, and gives the end of the next.
-    pub fn close_period(&mut self, cx: &Context) -> Option<Time> {
+    /// When that timer fires: ends a period, renews the forecasts, and sets it again. False if the
+    /// review has been put off to a later phase.
+    pub fn close_period(&mut self, cx: &mut Context, sales: &Sales, timer: &mut Timer) -> bool {
+        if cx.phase() < phase::RANKED_REVIEW && !(0..self.count()).all(|each| sales.is_firm(each)) {
+            timer.set_in_phase(cx, cx.now(), phase::RANKED_REVIEW, ());
+            return false;
+        }
         // What comes before the first review is no whole period.
         if Some(cx.now()) == self.first_review() {
             self.plans.iter_mut().for_each(|plan| plan.demand = 0.0);
         } else {
             self.plans.iter_mut().for_each(Plan::close_period);
         }
-        Some(self.schedule.as_ref()?.next(cx.now()))
+        let next = self.schedule.as_ref().map(|schedule| schedule.next(cx.now()));
+        next.map(|at| timer.set_in_phase(cx, at, phase::REVIEW, ()));
+        true
     }
 
     #[inline]

@@ -13,6 +13,7 @@ use crate::{dust, fill_in, summed};
 struct Arrival {
     #[param(above = 0)]
     quantity: f64,
+    #[param(above = 0)]
     at: Time,
 }
 
@@ -42,6 +43,13 @@ pub struct Buying {
 }
 
 impl Buying {
+    /// Whether any of it is given.
+    pub fn is_given(&self) -> bool {
+        let amounts = [self.minimum_order, self.pack_size, self.order_cost, self.price];
+        let others = [self.sourcing.is_some(), self.due.is_some(), self.pipeline.is_some()];
+        amounts.iter().any(Option::is_some) || others.contains(&true)
+    }
+
     /// The terms of one who buys just what it wants.
     pub fn plain(sourcing: Option<Sourcing>, due: Option<Duration>) -> Self {
         Self { sourcing, due, ..Self::default() }
@@ -59,6 +67,17 @@ struct Open {
     short: bool,
 }
 
+/// What keeps a site from asking a supplier that refuses, again and again at one time.
+#[derive(Default)]
+struct Channel {
+    /// When an order was last refused for good.
+    refused: Option<Time>,
+    /// When the model is to wake and try again.
+    retry: Time,
+    /// Whether any need has arisen since the last order.
+    fresh: bool,
+}
+
 struct Account {
     name: String,
     terms: Buying,
@@ -68,8 +87,8 @@ struct Account {
     urgent: f64,
     /// Unit-microseconds that received goods spent on their way, in the measured time.
     transit: f64,
-    /// When an order was last refused for good, and when that is to be tried again.
-    spurned: Option<(Time, Time)>,
+    /// Of ordinary orders, and of urgent ones.
+    channels: [Channel; 2],
 }
 
 /// The buying side of a site.
@@ -148,7 +167,7 @@ impl Purchasing {
         self.lead_time.add_part(name);
         self.punctual.push([0.0; 2]);
         let (product, pipeline) = (self.accounts.len(), terms.pipeline.take().unwrap_or_default());
-        let (open, urgent, transit, spurned) = Default::default();
+        let (open, urgent, transit, channels) = Default::default();
         self.accounts.push(Account {
             name: name.into(),
             terms,
@@ -156,7 +175,7 @@ impl Purchasing {
             open,
             urgent,
             transit,
-            spurned,
+            channels,
         });
         let arrival =
             |Arrival { quantity, at }| (at, self.book(cx, product, quantity, None, false).fill(cx));
@@ -173,20 +192,25 @@ impl Purchasing {
         self.accounts[product].urgent
     }
 
-    /// Whether a supplier has just refused a product, so that to ask again now would be no use.
+    /// Notes that more of a product is needed.
     #[inline]
-    pub fn is_spurned(&self, cx: &Context, product: usize) -> bool {
-        self.accounts[product].spurned.is_some_and(|(when, _)| when == cx.now())
+    pub fn note_need(&mut self, product: usize) {
+        self.accounts[product].channels.iter_mut().for_each(|channel| channel.fresh = true);
+    }
+
+    /// Whether an order would only repeat one that has been refused at this time.
+    #[inline]
+    pub fn is_spurned(&self, cx: &Context, product: usize, urgent: bool) -> bool {
+        let channel = &self.accounts[product].channels[usize::from(urgent)];
+        channel.refused == Some(cx.now()) && !channel.fresh
     }
 
     /// After a refusal, when to try again, unless the model has been told of such a time already.
-    #[inline]
     pub fn retry(&mut self, cx: &Context, product: usize, wait: Duration) -> Option<Time> {
-        let (when, again) = self.accounts[product].spurned.as_mut()?;
-        (*when == cx.now() && *again <= cx.now()).then(|| {
-            *again = cx.now() + wait;
-            *again
-        })
+        let mut channels = self.accounts[product].channels.iter_mut();
+        let channel = channels.find(|c| c.refused == Some(cx.now()) && c.retry <= cx.now())?;
+        channel.retry = cx.now() + wait;
+        Some(channel.retry)
     }
 
     #[inline]
@@ -200,6 +224,7 @@ impl Purchasing {
     ) -> Order {
         self.last_id += 1;
         let (account, id) = (&mut self.accounts[product], self.last_id);
+        account.channels[usize::from(urgent)].fresh = false;
         account.open.push_back(Open { id, left: quantity, placed, urgent, short: false });
         self.on_order[product].add(cx, quantity);
         if placed.is_some() {
@@ -245,8 +270,8 @@ impl Purchasing {
         self.book(cx, product, quantity, Some(cx.now()), true)
     }
 
-    /// Sets a shipment against its order, and gives its product. What a supplier on the port has
-    /// refused goes on to its fallback.
+    /// Sets a shipment against its order, and gives its product. It is `from` a peer of the port,
+    /// whose refusals go on to its fallback, or else answers an urgent order or the pipeline.
     #[inline]
     pub fn receive(&mut self, cx: &mut Context, goods: &Shipment, from: Option<Peer>) -> usize {
         let name = if self.accounts.first().is_some_and(|a| a.name.is_empty()) {
@@ -273,7 +298,7 @@ impl Purchasing {
                 let immediate = immediate || self.immediate;
                 self.port.send(cx, next, Order { product, id, immediate, ..Order::new(quantity) });
             } else {
-                account.spurned = Some((cx.now(), account.spurned.map_or(cx.now(), |s| s.1)));
+                account.channels[usize::from(from.is_none())].refused = Some(cx.now());
                 self.refused[product].add(cx, quantity);
                 self.close(cx, product, goods.order, quantity, false);
             }

@@ -6,96 +6,20 @@ use hermis_sdk::entities::{Order, Shipment};
 use hermis_sdk::irm::Priority;
 use hermis_sdk::prelude::*;
 
+use crate::book::{Book, Waiting};
+use crate::holding::Shipments;
 use crate::lots::Lots;
-use crate::{Policy, dust, fill_in, phase, summed};
+use crate::{Holding, Service, dust, phase, summed};
 
-#[value]
-#[derive(Clone, Copy, PartialEq)]
-pub enum Shortage {
-    Backorder,
-    Lost,
-}
-
-#[value]
-#[derive(Clone, Copy, PartialEq)]
-enum Shipments {
-    Partial,
-    Whole,
-}
-
-#[value]
-pub struct Service {
-    /// What becomes of demand that it cannot meet at once.
-    #[param(default = "backorder")]
-    shortage: Shortage,
-    /// Whether it ships what it has, or only all of an order together.
-    #[param(default = "partial")]
-    shipments: Shipments,
-    /// Customers or groups of them, to be served in this order and before all others. Within a
-    /// rank, it is first come, first served.
-    #[param(default = [])]
-    priority: Vec<String>,
-}
-
-/// How a product is held and sold.
-#[value]
-#[derive(Clone, Default)]
-pub struct Holding {
-    /// When and how much to replenish, by the inventory position: on hand + on order - backorders.
-    pub policy: Option<Policy>,
-    /// Units on hand at the start.
-    #[param(min = 0)]
-    initial: Option<f64>,
-    /// Units owed to the first customer at the start.
-    #[param(min = 0)]
-    backlog: Option<f64>,
-    /// How long goods keep once they are here. An earlier expiry that they bring along stands.
-    #[param(above = 0)]
-    shelf_life: Option<Duration>,
-    /// The cost of a unit on hand.
-    #[param(min = 0)]
-    holding_cost: Option<Rate>,
-    /// The cost of a unit backordered.
-    #[param(min = 0)]
-    backorder_cost: Option<Rate>,
-    /// The cost of a unit of demand that is lost.
-    #[param(min = 0)]
-    lost_sale_cost: Option<f64>,
-    /// The cost of a unit that expires.
-    #[param(min = 0)]
-    waste_cost: Option<f64>,
-}
-
-impl Holding {
-    pub fn fill_in(&mut self, usual: &Self) {
-        fill_in!(self, usual, policy, initial, backlog, shelf_life, holding_cost, backorder_cost);
-        fill_in!(self, usual, lost_sale_cost, waste_cost);
-    }
-}
-
-/// What is left of an order.
-struct Waiting {
-    port: usize,
-    customer: Peer,
-    id: u64,
-    left: f64,
-    /// When it came, unless it is the opening backlog.
-    since: Option<Time>,
-    /// The lowest is served first: urgent orders, and then by the customer's rank.
-    rank: (bool, u32),
-    immediate: bool,
-}
-
+#[derive(Default)]
 struct Shelf {
     name: String,
     terms: Holding,
     lots: Lots,
-    waiting: VecDeque<Waiting>,
-    owed: f64,
-    /// Whether any order in `waiting` is immediate.
-    impatient: bool,
-    /// The expiry that the model has been asked to wake for.
-    alarm: Option<Time>,
+    book: Book,
+    /// The expiry, and the later phase of some time, that the model has been asked to wake for.
+    expiry: Option<Time>,
+    later: Option<(Time, u8)>,
     changed: bool,
 }
 
@@ -171,7 +95,7 @@ impl Sales {
             }
         }
         self.ranked = !service.priority.is_empty();
-        self.lost_sales = service.shortage == Shortage::Lost;
+        self.lost_sales = service.loses_sales();
         self.whole = service.shipments == Shipments::Whole;
         Ok(())
     }
@@ -185,42 +109,26 @@ impl Sales {
         self.order_fill_rate.add_part(name);
         self.on_hand.add_part(name);
         self.backorders.add_part(name);
-        let (initial, owed) = (terms.initial.unwrap_or(0.0), terms.backlog.unwrap_or(0.0));
-        let (lots, mut waiting, impatient, alarm, changed): (_, VecDeque<_>, _, _, _) =
-            Default::default();
-        if owed > 0.0 {
+        let (initial, left) = (terms.initial.unwrap_or(0.0), terms.backlog.unwrap_or(0.0));
+        let mut shelf = Shelf { name: name.into(), terms, ..Shelf::default() };
+        if left > 0.0 {
             let Some(port) = self.ports.iter().position(|(port, _)| port.is_linked()) else {
                 return Err(Refusal::new("backlog", "it has no customer to owe that to"));
             };
-            let (customer, rank) = (Peer::FIRST, (false, 0));
-            waiting.push_back(Waiting {
+            let (id, since, rank, immediate) = Default::default();
+            shelf.book.add(Waiting {
                 port,
-                customer,
-                id: 0,
-                left: owed,
-                since: None,
+                customer: Peer::FIRST,
+                id,
+                left,
+                since,
                 rank,
-                immediate: false,
+                immediate,
             });
         }
-        self.shelves.push(Shelf {
-            name: name.into(),
-            terms,
-            lots,
-            waiting,
-            owed,
-            impatient,
-            alarm,
-            changed,
-        });
+        self.shelves.push(shelf);
         self.store(cx, self.shelves.len() - 1, initial, None);
         Ok(())
-    }
-
-    /// The phases in which to serve customers, and to hold periodic reviews.
-    #[inline]
-    pub fn phases(&self) -> (u8, u8) {
-        if self.ranked { (phase::RANKED_SERVICE, phase::RANKED_REVIEW) } else { (0, phase::REVIEW) }
     }
 
     #[inline]
@@ -230,19 +138,30 @@ impl Sales {
 
     #[inline]
     pub fn owed(&self, product: usize) -> f64 {
-        self.shelves[product].owed
+        self.shelves[product].book.owed()
     }
 
-    /// Notes that a product needs serving.
+    /// What it owes for urgent orders and for the opening backlog.
+    pub fn owed_urgently(&self, product: usize) -> f64 {
+        self.shelves[product].book.owed_urgently()
+    }
+
+    /// Whether all that is owed will wait. If not, a review must, until the product is served.
     #[inline]
-    pub fn touch(&mut self, product: usize) {
+    pub fn is_firm(&self, product: usize) -> bool {
+        self.shelves[product].book.is_firm()
+    }
+
+    /// Notes that a product needs serving, or that all do.
+    pub fn recheck(&mut self, product: Option<usize>) {
+        product.map_or(0..self.shelves.len(), |one| one..one + 1).for_each(|each| self.touch(each));
+    }
+
+    #[inline]
+    fn touch(&mut self, product: usize) {
         if !std::mem::replace(&mut self.shelves[product].changed, true) {
             self.changed.push_back(product);
         }
-    }
-
-    pub fn touch_all(&mut self) {
-        (0..self.shelves.len()).for_each(|product| self.touch(product));
     }
 
     /// A product that has changed since this last gave it.
@@ -265,7 +184,9 @@ impl Sales {
         let (has, product) = (format!("its products are `{names}`"), &order.product);
         cx.fail(match (product.is_empty(), names.is_empty()) {
             (true, _) => format!("`{customer}` ordered with no product named, and {has}"),
-            (_, true) => format!("`{customer}` ordered `{product}`, and it has no `products`"),
+            (_, true) => {
+                format!("`{customer}` ordered `{product}`, and it has no `products.{product}`")
+            }
             _ => format!("`{customer}` ordered `{product}`, and {has}"),
         })
     }
@@ -285,14 +206,7 @@ impl Sales {
         let (rank, since) = ((!urgent, priority.rank(customer)), Some(cx.now()));
         let immediate = order.immediate || self.lost_sales;
         let new = Waiting { port, customer, id, left: quantity, since, rank, immediate };
-        let shelf = &mut self.shelves[product];
-        if shelf.waiting.back().is_none_or(|last| last.rank <= rank) {
-            shelf.waiting.push_back(new);
-        } else {
-            shelf.waiting.insert(shelf.waiting.partition_point(|other| other.rank <= rank), new);
-        }
-        shelf.owed += quantity;
-        shelf.impatient |= immediate;
+        self.shelves[product].book.add(new);
         self.demand[product].add(cx, quantity);
         self.fill_rate[product].add(cx, 0.0, quantity);
         self.order_fill_rate[product].add(cx, 0.0, 1.0);
@@ -300,65 +214,76 @@ impl Sales {
         product
     }
 
-    /// Throws out what has expired, ships if it is `open`, and refuses what will not wait. It may
-    /// give a time at which to touch the product again.
+    /// Throws out what has expired, ships if it is `open`, and refuses what will not wait. It sets
+    /// `recheck` for when the product is to be touched again.
     #[inline]
-    pub fn serve(&mut self, cx: &mut Context, product: usize, open: bool) -> Option<Time> {
+    pub fn serve(
+        &mut self,
+        cx: &mut Context,
+        product: usize,
+        open: bool,
+        recheck: &mut Timer<Option<usize>>,
+    ) {
         if self.shelves[product].lots.next_expiry().is_some() {
             self.waste[product].add(cx, self.shelves[product].lots.expire(cx.now()));
         }
-        while open && self.serve_first(cx, product) {}
-        if std::mem::take(&mut self.shelves[product].impatient) {
-            for order in std::mem::take(&mut self.shelves[product].waiting) {
-                match order.immediate {
-                    true => self.refuse(cx, product, &order),
-                    false => self.shelves[product].waiting.push_back(order),
-                }
-            }
-        }
+        let later = match self.ranked && cx.phase() < phase::RANKED_SERVICE {
+            true => self.shelves[product].book.first().map(|_| phase::RANKED_SERVICE),
+            false => self.serve_all(cx, product, open),
+        };
         let shelf = &mut self.shelves[product];
-        if shelf.waiting.is_empty() {
-            shelf.owed = 0.0;
-        }
         self.on_hand[product].set(cx, shelf.lots.total());
-        self.backorders[product].set(cx, shelf.owed);
-        let expiry = shelf.lots.next_expiry()?;
-        let covered = shelf.alarm.is_some_and(|alarm| cx.now() < alarm && alarm <= expiry);
-        (!covered).then(|| *shelf.alarm.insert(expiry))
+        self.backorders[product].set(cx, shelf.book.owed());
+        if let Some(phase) = later
+            && shelf.later.replace((cx.now(), phase)) != Some((cx.now(), phase))
+        {
+            recheck.set_in_phase(cx, cx.now(), phase, Some(product));
+        }
+        if let Some(expiry) = shelf.lots.next_expiry()
+            && !shelf.expiry.is_some_and(|set| cx.now() < set && set <= expiry)
+        {
+            recheck.set_at(cx, *shelf.expiry.insert(expiry), Some(product));
+        }
+    }
+
+    /// It may give a later phase of this time, in which to refuse what is then still not filled.
+    #[inline]
+    fn serve_all(&mut self, cx: &mut Context, product: usize, open: bool) -> Option<u8> {
+        self.shelves[product].book.restore();
+        while open && self.serve_first(cx, product) {}
+        let Shelf { name, book, .. } = &mut self.shelves[product];
+        book.pass_over_all();
+        let last_chance = if self.lost_sales { phase::LOST_SALES } else { phase::REFUSAL };
+        if !book.has_aside() || cx.phase() < last_chance {
+            return book.has_aside().then_some(last_chance);
+        }
+        for Waiting { port, customer, id, left, .. } in book.take_aside() {
+            let rest = Order { product: name.clone(), id, ..Order::new(left) };
+            self.ports[port].0.send(cx, customer, rest.refuse(cx));
+            self.lost[product].add(cx, left);
+        }
+        None
     }
 
     /// Ships one lot toward the first order, if it can. No later order may pass one that waits.
     #[inline]
     fn serve_first(&mut self, cx: &mut Context, product: usize) -> bool {
-        let shelf = &mut self.shelves[product];
-        let (Some(order), stock) = (shelf.waiting.front_mut(), shelf.lots.total()) else {
-            return false;
-        };
+        let Shelf { name, lots, book, .. } = &mut self.shelves[product];
+        let (Some(order), stock) = (book.first(), lots.total()) else { return false };
         if stock == 0.0 || self.whole && order.left > stock + dust(stock) {
-            let refused = shelf.waiting.pop_front_if(|order| order.immediate);
-            return refused.map(|order| self.refuse(cx, product, &order)).is_some();
+            return book.pass_over_first();
         }
-        let (quantity, expires) = shelf.lots.take(order.left);
-        let (name, id) = (shelf.name.clone(), Some(order.id));
+        let (quantity, expires) = lots.take(order.left);
+        let (name, id) = (name.clone(), Some(order.id));
         let goods = Shipment { product: name, order: id, expires, ..Shipment::new(cx, quantity) };
         self.ports[order.port].0.send(cx, order.customer, goods);
-        order.left -= quantity;
-        shelf.owed -= quantity;
         self.shipped[product].add(cx, quantity);
         if order.since == Some(cx.now()) {
             self.fill_rate[product].add(cx, quantity, 0.0);
-            self.order_fill_rate[product].add(cx, f64::from(order.left == 0.0), 0.0);
+            self.order_fill_rate[product].add(cx, f64::from(quantity == order.left), 0.0);
         }
-        shelf.waiting.pop_front_if(|order| order.left == 0.0);
+        book.ship(quantity);
         true
-    }
-
-    fn refuse(&mut self, cx: &mut Context, product: usize, order: &Waiting) {
-        let shelf = &mut self.shelves[product];
-        let rest = Order { product: shelf.name.clone(), id: order.id, ..Order::new(order.left) };
-        self.ports[order.port].0.send(cx, order.customer, rest.refuse(cx));
-        shelf.owed -= order.left;
-        self.lost[product].add(cx, order.left);
     }
 
     /// A cost of each product that has a price for it.

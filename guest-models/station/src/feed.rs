@@ -31,7 +31,7 @@ struct PriorityChange {
 #[value]
 pub(crate) struct Feeding {
     /// Parts that enter the factory here: a list of times, or a distribution of gaps. With neither
-    /// these nor an input, it is never starved.
+    /// these nor an input, it is never starved. With both, a part takes one of each.
     arrivals: Option<Arrivals>,
     /// The places in the one buffer that all senders fill, parts on their way included. At 0, a part
     /// is sent for when the first stage is empty. Without it, there is no limit.
@@ -93,7 +93,7 @@ struct Component {
 
 #[measures]
 pub(crate) struct Feed {
-    /// Mean parts in each input's buffer.
+    /// Mean parts that wait, in each input's buffer and of its own arrivals.
     #[measure]
     queue: ByPart<Level>,
     /// The mean time that each sender's parts spent there.
@@ -149,6 +149,12 @@ impl Feed {
             self.component_of.push(component.ok_or_else(missing)?);
         }
 
+        if self.own.is_some() {
+            let label = if port.is_linked() { "(arrivals)" } else { "" };
+            self.queue.add_part(label);
+            self.time_in_queue.add_part(label);
+        }
+
         if !feeding.priority.is_empty() || !feeding.priority_changes.is_empty() {
             self.priorities
                 .push((Time::START, Priority::new(cx, port, "priority", &feeding.priority)?));
@@ -180,8 +186,9 @@ impl Feed {
         self.own.is_none() && self.components.is_empty()
     }
 
-    pub(crate) fn arrive(&mut self, cx: &Context) {
+    pub(crate) fn arrive(&mut self, cx: &mut Context) {
         self.own.get_or_insert_default().push_back(cx.now());
+        self.queue[self.components.len()].add(cx, 1.0);
     }
 
     /// Takes what has come from a sender. If it must hold that for ties, it gives their phase.
@@ -221,7 +228,12 @@ impl Feed {
 
     /// Takes that out of the buffers.
     pub(crate) fn assemble(&mut self, cx: &mut Context) -> Part {
-        let mut entered = self.own.as_mut().and_then(VecDeque::pop_front).unwrap_or(cx.now());
+        let mut entered = cx.now();
+        if let Some(arrived) = self.own.as_mut().and_then(VecDeque::pop_front) {
+            self.queue[self.components.len()].add(cx, -1.0);
+            self.time_in_queue[self.component_of.len()].record(cx, cx.now() - arrived);
+            entered = arrived;
+        }
         for (index, Component { buffer, take, on_stage }) in self.components.iter_mut().enumerate()
         {
             for queued in (0..*take).filter_map(|_| buffer.take()) {

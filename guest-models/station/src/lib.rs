@@ -1,8 +1,9 @@
 //! `std:station`.
 
 mod feed;
+mod row;
 
-use std::collections::{BTreeMap, VecDeque};
+use std::collections::BTreeMap;
 
 use feed::{Feed, Feeding};
 use hermis_sdk::entities::{Outage, Part};
@@ -11,7 +12,8 @@ use hermis_sdk::irm::{
     SharedEvent, SharedEvents, SharedResource,
 };
 use hermis_sdk::prelude::*;
-use site::Hours;
+use row::Row;
+use site::{Hours, phase};
 
 #[value]
 struct Signal {
@@ -24,16 +26,6 @@ struct Signal {
 struct Quota {
     key: String,
     limit: Option<f64>,
-}
-
-/// What is at one stage.
-#[derive(Clone)]
-enum Stage {
-    Empty,
-    Unmanned(Part),
-    /// Until a time.
-    Working(Part, Time),
-    Done(Part),
 }
 
 /// A section of a factory: input buffers, then stages in a row that each hold one part.
@@ -71,7 +63,7 @@ struct Station {
     /// When it works, such as "mon-fri 06:00-14:00". With none, it always does.
     #[param(default = [])]
     shifts: Vec<String>,
-    /// It starts no more than so many parts in each period from time 0, such as "40/d".
+    /// It starts no more than so many parts in each period from time 0, such as "40/d" or "1/2d".
     #[param(min = 1)]
     target: Option<Rate>,
     #[param(flatten)]
@@ -128,29 +120,26 @@ struct Station {
     /// The mean of the shared number, by its own copy.
     #[measure]
     shared_count: ByPart<Level>,
-    row: Vec<Stage>,
-    hours: Hours,
+    row: Row,
     outlet: Outlet<Part>,
-    pool: SharedResource,
-    /// The stages that wait for operators, in the order of their claims.
-    unmanned: VecDeque<usize>,
     channel: SharedEvents,
     table: SharedData,
     /// The end of the target's period, and the parts started in it.
     started: (Time, f64),
     arrived: usize,
     finished: u64,
-    /// When it is to wake for being able to start again.
-    alarm: Option<Time>,
+    /// Whether the shared number has yet to show its last part.
+    uncounted: bool,
 }
 
 impl Station {
     fn on_start(&mut self, cx: &mut Context) -> Result<(), Refusal> {
         self.feed.open(cx, &self.input, &self.feeding)?;
         self.validate()?;
-        (self.row, self.hours) = (vec![Stage::Empty; self.stages], Hours::new(&self.shifts)?);
+        let crew = (SharedResource::new(cx, &self.resource), self.operators);
+        let crew = self.resource.is_linked().then_some(crew);
+        self.row = Row::new(self.stages, Hours::new(&self.shifts)?, crew);
         self.outlet = Outlet::new(&self.output);
-        self.pool = SharedResource::new(cx, &self.resource);
         self.channel = SharedEvents::new(cx, &self.events);
         self.table = SharedData::new(cx, &self.data);
         self.resource.peers().for_each(|_| self.free_operators.add_part(""));
@@ -170,6 +159,10 @@ impl Station {
             Err(unlinked(if self.signal.is_some() { "signal" } else { "pauses" }, "events"))
         } else if !self.data.is_linked() && self.quota.is_some() {
             Err(unlinked("quota", "data"))
+        } else if !self.resource.is_linked() && self.operators > 1 {
+            Err(unlinked("operators", "resource"))
+        } else if !self.output.is_linked() && !self.travel.is_always_zero() {
+            Err(unlinked("travel", "output"))
         } else {
             Ok(())
         }
@@ -209,16 +202,8 @@ impl Station {
     }
 
     fn on_resource(&mut self, cx: &mut Context, state: ResourceState, _: Peer) {
-        for _ in 0..self.pool.receive(state) {
-            let stage = self
-                .unmanned
-                .pop_front()
-                .unwrap_or_else(|| cx.fail("it was given operators unasked"));
-            if let Stage::Unmanned(part) = self.row[stage].clone() {
-                self.work(cx, stage, part);
-            }
-        }
-        self.free_operators[0].set(cx, self.pool.free() as f64);
+        let free = self.row.man(cx, state, &mut self.wake);
+        self.free_operators[0].set(cx, free as f64);
         self.wake.set(cx, Duration::ZERO, ());
     }
 
@@ -230,6 +215,7 @@ impl Station {
 
     fn on_data(&mut self, cx: &mut Context, value: DataValue, _: Peer) {
         self.table.receive(value);
+        self.uncounted = false;
         let count = self.quota.as_ref().and_then(|quota| self.table.get(&quota.key));
         self.shared_count[0].set(cx, count.unwrap_or(0.0));
         self.wake.set(cx, Duration::ZERO, ());
@@ -240,16 +226,19 @@ impl Station {
     }
 
     fn interrupt(&mut self, cx: &mut Context, duration: Duration) {
-        self.hours.interrupt(cx, duration, ends(&mut self.row));
-        for end in ends(&mut self.row) {
-            self.wake.set_at(cx, *end, ());
-        }
+        self.row.hours.interrupt(cx, duration, []);
+        self.wake.set(cx, Duration::ZERO, ());
     }
 
     fn on_wake(&mut self, cx: &mut Context) {
+        // An outage that begins the run comes a step after the start.
+        if self.disruption.is_linked() && cx.now() == Time::START && cx.phase() == 0 {
+            self.wake.set_in_phase(cx, Time::START, phase::REVIEW, ());
+            return;
+        }
         self.flow(cx, self.quota.is_none());
         if self.quota.is_some() && !self.decide.is_set() {
-            self.decide.set_in_phase(cx, cx.now(), 1, ());
+            self.decide.set_in_phase(cx, cx.now(), phase::REVIEW, ());
         }
     }
 
@@ -259,27 +248,24 @@ impl Station {
 
     /// Moves each finished part on if it can, from the last stage back. Then it may start one.
     fn flow(&mut self, cx: &mut Context, may_start: bool) {
-        for stage in (0..self.stages).rev() {
-            if let Stage::Working(part, end) = &self.row[stage]
-                && *end <= cx.now()
-            {
-                self.row[stage] = Stage::Done(part.clone());
-                self.finish(cx, stage);
+        let last = self.stages - 1;
+        for stage in (0..=last).rev() {
+            if self.row.stop(cx, stage) && stage == last {
+                self.finish(cx);
             }
-            if let Stage::Done(part) = self.row[stage].clone()
-                && self.pass_on(cx, stage + 1, part)
-            {
-                self.row[stage] = Stage::Empty;
+            if self.row.is_done(stage) && self.has_place_after(cx, stage) {
+                let part = self.row.unload(stage);
+                self.pass_on(cx, stage + 1, part);
                 if stage == 0 {
                     self.feed.vacate(cx);
                 }
             }
         }
-        if may_start && matches!(self.row[0], Stage::Empty) && self.feed.is_ready() {
+        if may_start && !self.uncounted && self.row.is_empty(0) && self.feed.is_ready() {
             self.start(cx);
         }
-        self.blocked.set(cx, f64::from(matches!(self.row.last(), Some(Stage::Done(_)))));
-        self.hours.set_busy(cx, ends(&mut self.row).count() as u64);
+        self.row.resume(cx, &mut self.wake);
+        self.blocked.set(cx, f64::from(self.row.is_done(last)));
     }
 
     fn start(&mut self, cx: &mut Context) {
@@ -289,7 +275,7 @@ impl Station {
         if self.quota.as_ref().is_some_and(full) {
             return;
         }
-        let mut resumes = self.hours.resumes(cx);
+        let mut resumes = self.row.hours.resumes(cx);
         if let Some(Rate { amount, per }) = self.target {
             if cx.now() >= self.started.0 {
                 let periods = cx.now().elapsed().as_micros() / per.as_micros() + 1;
@@ -302,45 +288,31 @@ impl Station {
             self.started.1 += 1.0;
             let part = self.feed.assemble(cx);
             self.pass_on(cx, 0, part);
-        } else if self.alarm.replace(resumes) != Some(resumes) {
-            self.wake.set_at(cx, resumes, ());
+        } else {
+            self.row.wake_at(cx, resumes, &mut self.wake);
         }
     }
 
-    /// Puts a part on a stage, or sends it on from the last. False if there is no place for it.
-    fn pass_on(&mut self, cx: &mut Context, stage: usize, part: Part) -> bool {
-        match self.row.get(stage) {
-            Some(Stage::Empty) if self.resource.is_linked() => {
-                self.pool.acquire(cx, self.operators);
-                self.unmanned.push_back(stage);
-                self.row[stage] = Stage::Unmanned(part);
-            }
-            Some(Stage::Empty) => self.work(cx, stage, part),
-            None if self.output.peers().all(|next| self.outlet.has_place(cx, next)) => {
-                self.completed.add(cx, 1.0);
-                self.time_in_system.record(cx, cx.now() - part.entered.min(cx.now()));
-                if self.output.is_linked() {
-                    self.outlet.send(cx, Peer::FIRST, self.travel.sample(&mut self.travels), part);
-                }
-            }
-            _ => return false,
-        }
-        true
-    }
-
-    fn work(&mut self, cx: &mut Context, stage: usize, part: Part) {
-        let end = self.hours.end_of(cx, self.service.sample(&mut self.services));
-        self.row[stage] = Stage::Working(part, end);
-        self.wake.set_at(cx, end, ());
-    }
-
-    fn finish(&mut self, cx: &mut Context, stage: usize) {
-        if self.resource.is_linked() {
-            self.pool.release(cx, self.operators);
-        }
+    fn has_place_after(&mut self, cx: &mut Context, stage: usize) -> bool {
         if stage + 1 < self.stages {
-            return;
+            return self.row.is_empty(stage + 1);
         }
+        self.output.peers().all(|next| self.outlet.has_place(cx, next))
+    }
+
+    /// Puts a part on a stage, or sends it on if there are no more.
+    fn pass_on(&mut self, cx: &mut Context, stage: usize, part: Part) {
+        if stage < self.stages {
+            return self.row.load(stage, part, self.service.sample(&mut self.services));
+        }
+        self.completed.add(cx, 1.0);
+        self.time_in_system.record(cx, cx.now() - part.entered.min(cx.now()));
+        if self.output.is_linked() {
+            self.outlet.send(cx, Peer::FIRST, self.travel.sample(&mut self.travels), part);
+        }
+    }
+
+    fn finish(&mut self, cx: &mut Context) {
         self.finished += 1;
         if let Some(signal) = self.signal.as_ref().filter(|s| self.finished.is_multiple_of(s.every))
         {
@@ -348,18 +320,11 @@ impl Station {
         }
         if let Some(quota) = &self.quota {
             self.table.change(cx, &quota.key, Change::Add(1.0));
+            self.uncounted = true;
         }
     }
 
     fn utilisation(&self, cx: &Context) -> Option<f64> {
-        self.hours.utilisation(cx, self.stages)
+        self.row.hours.utilisation(cx, self.stages)
     }
-}
-
-/// When each stage that is working will be done.
-fn ends(row: &mut [Stage]) -> impl Iterator<Item = &mut Time> {
-    row.iter_mut().filter_map(|stage| match stage {
-        Stage::Working(_, end) => Some(end),
-        _ => None,
-    })
 }

@@ -30,7 +30,7 @@ struct Stock {
     /// As `customer`, but the orders wait for the next of its `rounds`.
     #[port(batched, peers = 0.., partner = "customer")]
     scheduled_customer: Port<Order, Shipment>,
-    /// It gets an urgent order for whatever is backordered here.
+    /// It gets an urgent order for whatever is backordered here, unless that is urgent itself.
     #[port(peers = 0..=1, partner = "supplier")]
     emergency_supplier: Port<Shipment, Order>,
     /// During an outage it neither ships nor orders.
@@ -53,6 +53,9 @@ struct Stock {
     settle: Timer,
     #[timer]
     review: Timer,
+    /// Makes up for the reviews that fell in an outage.
+    #[timer]
+    overdue: Timer,
     #[timer]
     round: Timer<Schedule>,
     /// Looks at one product again, or at all.
@@ -84,8 +87,8 @@ impl Stock {
         for (name, terms) in site::products(std::mem::take(&mut self.products))? {
             self.add(cx, &name, terms)?;
         }
-        self.settle_soon(cx);
-        self.plan_review(cx, self.planning.first_review());
+        self.recheck.set_in_phase(cx, Time::START, phase::REVIEW, None);
+        self.planning.begin(cx, &mut self.review);
         let rounds = self.rounds.schedule("rounds")?;
         if self.scheduled_customer.is_linked() {
             self.plan_round(cx, rounds.first(Time::START), rounds);
@@ -123,6 +126,7 @@ impl Stock {
 
     fn take(&mut self, cx: &mut Context, order: &Order, port: usize, from: Peer) {
         let product = self.sales.take(cx, order, port, from);
+        self.purchasing.note_need(product);
         self.planning.note_demand(cx, product, order.quantity);
         self.settle_soon(cx);
     }
@@ -132,20 +136,30 @@ impl Stock {
     }
 
     fn on_emergency_supplier(&mut self, cx: &mut Context, goods: Shipment, _: Peer) {
-        self.receive(cx, &goods, None);
+        let product = self.receive(cx, &goods, None);
+        // Each periodic review would count on an urgent order that is then refused.
+        if let Some(refused) = goods.refused.filter(|refused| *refused > 0.0)
+            && !self.planning.is_continuous()
+            && self.down.is_over(cx)
+        {
+            self.order(cx, product, refused);
+        }
     }
 
     fn on_pipeline(&mut self, cx: &mut Context, goods: Shipment) {
         self.receive(cx, &goods, None);
     }
 
-    fn receive(&mut self, cx: &mut Context, goods: &Shipment, from: Option<Peer>) {
+    fn receive(&mut self, cx: &mut Context, goods: &Shipment, from: Option<Peer>) -> usize {
         let product = self.purchasing.receive(cx, goods, from);
         self.sales.store(cx, product, goods.quantity, goods.expires);
-        if let Some(again) = self.purchasing.retry(cx, product, self.planning.period()) {
+        if goods.refused.is_some()
+            && let Some(again) = self.purchasing.retry(cx, product, self.planning.period())
+        {
             self.recheck.set_at(cx, again, Some(product));
         }
         self.settle_soon(cx);
+        product
     }
 
     fn on_disruption(&mut self, cx: &mut Context, outage: Outage, _: Peer) {
@@ -153,41 +167,47 @@ impl Stock {
     }
 
     fn on_recheck(&mut self, cx: &mut Context, product: Option<usize>) {
-        match product {
-            Some(product) => self.sales.touch(product),
-            None => self.sales.touch_all(),
-        }
+        self.sales.recheck(product);
         self.settle_soon(cx);
     }
 
     fn settle_soon(&mut self, cx: &mut Context) {
         if !self.settle.is_set() {
-            self.settle.set_in_phase(cx, cx.now(), self.sales.phases().0, ());
+            self.settle.set(cx, Duration::ZERO, ());
         }
     }
 
     fn on_settle(&mut self, cx: &mut Context) {
+        let up = self.down.is_over(cx);
         while let Some(product) = self.sales.next_changed() {
-            if let Some(expiry) = self.sales.serve(cx, product, self.down.is_over(cx)) {
-                self.recheck.set_at(cx, expiry, Some(product));
+            self.sales.serve(cx, product, up, &mut self.recheck);
+            if !up || !self.sales.is_firm(product) {
+                continue;
             }
-            if self.emergency_supplier.is_linked() && self.can_order(cx, product) {
+            if self.emergency_supplier.is_linked() {
                 self.call_for_help(cx, product);
             }
-            if self.planning.is_continuous() {
+            if self.planning.is_continuous() && !self.purchasing.is_spurned(cx, product, false) {
                 self.reorder(cx, product);
             }
         }
     }
 
-    fn plan_review(&mut self, cx: &mut Context, at: Option<Time>) {
-        at.map(|at| self.review.set_in_phase(cx, at, self.sales.phases().1, ()));
+    fn on_review(&mut self, cx: &mut Context) {
+        self.on_settle(cx);
+        if self.planning.close_period(cx, &self.sales, &mut self.review) {
+            self.on_overdue(cx);
+        }
     }
 
-    fn on_review(&mut self, cx: &mut Context) {
-        let next = self.planning.close_period(cx);
-        (0..self.planning.count()).for_each(|product| self.reorder(cx, product));
-        self.plan_review(cx, next);
+    fn on_overdue(&mut self, cx: &mut Context) {
+        if self.overdue.is_set() {
+            // That will do for this review too.
+        } else if self.down.is_over(cx) {
+            (0..self.planning.count()).for_each(|product| self.reorder(cx, product));
+        } else {
+            self.overdue.set_in_phase(cx, self.down.end(), phase::RANKED_REVIEW, ());
+        }
     }
 
     fn plan_round(&mut self, cx: &mut Context, at: Time, rounds: Schedule) {
@@ -203,22 +223,25 @@ impl Stock {
         self.sales.stock(product) + self.purchasing.awaited(product)
     }
 
-    fn can_order(&self, cx: &Context, product: usize) -> bool {
-        self.down.is_over(cx) && !self.purchasing.is_spurned(cx, product)
-    }
-
     fn reorder(&mut self, cx: &mut Context, product: usize) {
         let wanted = self.planning.wanted(product, self.supply(product), self.sales.owed(product));
-        if let Some(quantity) = wanted.filter(|_| self.can_order(cx, product)) {
-            let quantity = self.purchasing.order(cx, product, quantity);
-            self.planning.note_order(cx, product, quantity);
+        if let Some(quantity) = wanted {
+            self.order(cx, product, quantity);
         }
     }
 
+    fn order(&mut self, cx: &mut Context, product: usize, at_least: f64) {
+        let quantity = self.purchasing.order(cx, product, at_least);
+        self.planning.note_order(cx, product, quantity);
+    }
+
     fn call_for_help(&mut self, cx: &mut Context, product: usize) {
-        let owed = self.sales.owed(product);
+        // Urgent orders are not passed on, or two sites that help each other would never stop.
+        let owed = self.sales.owed(product) - self.sales.owed_urgently(product);
         let short = owed - self.sales.stock(product) - self.purchasing.awaited_urgently(product);
-        if short > site::dust(owed) {
+        if short > site::dust(self.sales.owed(product))
+            && !self.purchasing.is_spurned(cx, product, true)
+        {
             let order = self.purchasing.urgent_order(cx, product, short);
             self.emergency_supplier.send(cx, Peer::FIRST, order);
             self.emergency_orders[product].add(cx, 1.0);

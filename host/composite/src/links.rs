@@ -89,7 +89,10 @@ impl Linker<'_> {
         {
             (
                 format!("`{a}` and `{b}` are linked twice"),
-                "one link carries both directions; remove the other",
+                match link.get("via") {
+                    Some(_) => "the federate in `via` is on another link; give this one its own",
+                    None => "one link carries both directions; remove the other",
+                },
             )
         } else {
             for [from, to] in pairing.blocks([from, to]) {

@@ -60,6 +60,7 @@ fn resembles(node: &Node, shape: &Shape) -> bool {
 fn pick<'a>(node: &Node, cases: &'a [Case]) -> Result<(usize, &'a Case), Error> {
     let named = node.get("kind").unwrap_or(node);
     let name = named.text().ok().map(|text| text.split('(').next().unwrap_or_default().trim());
+    let name = name.filter(|name| !name.is_empty()).or(named.text().ok());
     let mut by_name = cases.iter().enumerate().filter(|(_, case)| !case.bare);
     let mut bare = cases.iter().enumerate().filter(|(_, case)| case.bare);
     let found = by_name.find(|(_, case)| Some(&*case.name) == name).or_else(|| {

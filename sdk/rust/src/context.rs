@@ -56,6 +56,12 @@ impl Context<'_> {
         Time(Duration(self.clock.now.time))
     }
 
+    /// The [phase](crate::Timer::set_in_phase) of the current instant.
+    #[inline]
+    pub fn phase(&self) -> u8 {
+        (self.clock.now.step >> 24) as u8
+    }
+
     /// When the entity being handled arrived. It is before now only on a batched port.
     pub fn arrived(&self) -> Time {
         self.clock.arrived
