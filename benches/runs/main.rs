@@ -3,6 +3,7 @@
 //! The variants in a row take turns, three times over, and each figure is their median. The
 //! variants of a composite must agree on the digest.
 
+mod library;
 mod native;
 
 use std::path::{Path, PathBuf};
@@ -183,13 +184,15 @@ fn memory() {
 
 fn main() {
     let wanted: Vec<_> = std::env::args().skip(1).filter(|word| !word.starts_with('-')).collect();
-    let sections: [(&str, fn()); 6] = [
+    let sections: [(&str, fn()); 8] = [
         ("phold", phold),
         ("cases", cases),
         ("loose-chain", loose_chain),
         ("sandbox", sandbox),
         ("ports", ports),
         ("memory", memory),
+        ("networks", library::networks),
+        ("simpy", library::simpy),
     ];
     let names = sections.map(|(name, _)| name);
     assert!(wanted.iter().all(|name| names.contains(&&**name)), "the sections are {names:?}");

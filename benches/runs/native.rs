@@ -102,7 +102,8 @@ pub(crate) fn run(study: &Study, options: &Options) -> (f64, Digest) {
     let plan = study.plan();
     let setups: Vec<_> = plan.ids().map(|id| study.setup(id)).collect();
     let federates = setups.iter().map(|Setup { name, key, warm_up, parameters, peers }| {
-        let setup = sdk::Setup { name, key: *key, warm_up: warm_up.0, parameters, peers };
+        let setup =
+            sdk::Setup { name, key: *key, warm_up: warm_up.0, parameters, peers, series: false };
         Native { setup: Some(setup), runner: None }
     });
     let mut simulation = plan.start(federates.collect(), &mut ()).expect(SOUND);

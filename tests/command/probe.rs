@@ -15,7 +15,7 @@ pub(crate) struct Probe {
     pub(crate) describe: &'static str,
     /// Runs as it starts.
     pub(crate) start: &'static str,
-    /// Has `$time`, `$until` and `$count`, and may call `$wake` with a time.
+    /// Has `$time`, `$until` and `$bytes` of inbox, and may call `$wake` with a time.
     pub(crate) advance: &'static str,
     /// Runs before the list of readings at 640 is returned.
     pub(crate) measures: &'static str,
@@ -84,10 +84,10 @@ impl Probe {
                   (i32.const 0) (i32.const 0) (i32.const 768)))
               (func (export "cabi_realloc") (param i32 i32 i32 i32) (result i32) (i32.const 1024))
               (func (export "{model}#describe") (result i32) {describe} (i32.const 256))
-              (func (export "{model}#start") (param i32 i32 i64 i64 i64 i32 i32 i32 i32 i32 i32)
+              (func (export "{model}#start") (param i32 i32 i64 i64 i64 i32 i32 i32 i32 i32 i32 i32)
                 (result i32) {start} (i32.const 512))
               (func (export "{model}#advance") (param $time i64) (param i32) (param $until i64)
-                (param i32 i32) (param $count i32) (result i32)
+                (param i32 i32) (param $bytes i32) (result i32)
                 (i32.store (i32.const 576) (i32.const 0))
                 {advance}
                 (i32.const 576))

@@ -116,12 +116,9 @@ impl Federate for Reference {
     }
 
     fn advance(&mut self, context: &mut Context, inbox: &[Message]) -> Result<Instant, Cause> {
-        let inbox = inbox.iter().map(|m| types::Message {
-            port: m.port,
-            peer: m.peer,
-            class: m.class,
-            arrived: m.arrival.time(),
-            payload: m.payload.to_vec(),
+        let inbox = inbox.iter().flat_map(|m| {
+            let words = [m.port, m.peer, m.class, m.payload.len() as u32].map(u32::to_le_bytes);
+            [words.as_flattened(), &m.arrival.time().to_le_bytes(), &m.payload].concat()
         });
         let (at, until, inbox) =
             (lower(context.now()), lower(context.horizon()), Vec::from_iter(inbox));
@@ -243,6 +240,7 @@ fn compare(case: &Case, sets: &[&str]) {
             warm_up: plan.experiment.warm_up.0,
             parameters: federate.parameters.to_vec(),
             peers: plan.peers(id).into_iter().map(run).collect(),
+            series: true,
             attributes: Vec::new(),
         };
         Reference { store, guest, setup, measures: described.measures }

@@ -72,3 +72,10 @@ fn verify_names_a_measure_that_depends_on_the_horizon() {
     let outcome = Probe::advancing(advance).case().hermis(&["verify", "chain.toml"]);
     outcome.failure(1, &["the measure `a.value` differs"]);
 }
+
+#[test]
+fn verify_finds_a_model_whose_results_depend_on_being_observed() {
+    let start = "(global.set $value (i64.extend_i32_u (local.get 9)))";
+    let outcome = Probe { start, ..Probe::default() }.case().hermis(&["verify", "chain.toml"]);
+    outcome.failure(1, &["the measure `a.value` differs", "with no time series"]);
+}

@@ -57,9 +57,6 @@ struct Factory {
     materials: BTreeMap<String, Material>,
     #[stream]
     times: Stream,
-    /// Follows the messages of an instant.
-    #[timer]
-    settle: Timer,
     #[timer]
     review: Timer,
     /// A batch may be done, a shift or outage over, or something due to expire or be tried again.
@@ -115,18 +112,16 @@ impl Factory {
     fn on_customer(&mut self, cx: &mut Context, order: Order, from: Peer) {
         let product = self.sales.take(cx, &order, 0, from);
         self.planning.note_demand(cx, product, order.quantity);
-        self.settle_soon(cx);
     }
 
     fn on_supplier(&mut self, cx: &mut Context, goods: Shipment, from: Peer) {
         let again = self.store.receive(cx, &goods, Some(from), self.planning.period());
         again.map(|again| self.wake.set_at(cx, again, None));
-        self.settle_soon(cx);
     }
 
     fn on_pipeline(&mut self, cx: &mut Context, goods: Shipment) {
         self.store.receive(cx, &goods, None, self.planning.period());
-        self.settle_soon(cx);
+        self.settle(cx);
     }
 
     fn on_disruption(&mut self, cx: &mut Context, outage: Outage, _: Peer) {
@@ -137,16 +132,15 @@ impl Factory {
 
     fn on_wake(&mut self, cx: &mut Context, product: Option<usize>) {
         self.sales.recheck(product);
-        self.settle_soon(cx);
+        self.settle(cx);
     }
 
-    fn settle_soon(&mut self, cx: &mut Context) {
-        if !self.settle.is_set() {
-            self.settle.set(cx, Duration::ZERO, ());
-        }
+    /// Receipts count before demands, in whatever order they came.
+    fn after_messages(&mut self, cx: &mut Context) {
+        self.settle(cx);
     }
 
-    fn on_settle(&mut self, cx: &mut Context) {
+    fn settle(&mut self, cx: &mut Context) {
         while let Some((product, quantity)) = self.floor.finish_one(cx) {
             self.sales.store(cx, product, quantity, None);
         }
@@ -160,7 +154,7 @@ impl Factory {
     }
 
     fn on_review(&mut self, cx: &mut Context) {
-        self.on_settle(cx);
+        self.settle(cx);
         if self.planning.close_period(cx, &self.sales, &mut self.review) {
             (0..self.planning.count()).for_each(|product| self.plan(cx, product));
             self.work(cx);

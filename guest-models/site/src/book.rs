@@ -66,11 +66,16 @@ impl Book {
     }
 
     /// Gives the orders that were set aside another chance.
-    #[inline]
+    #[inline(always)]
     pub(crate) fn restore(&mut self) {
         if self.has_aside() {
-            self.take_aside().into_iter().for_each(|order| self.insert(order));
+            self.requeue();
         }
+    }
+
+    #[cold]
+    fn requeue(&mut self) {
+        self.take_aside().into_iter().for_each(|order| self.insert(order));
     }
 
     /// Takes shipped units off the first order.

@@ -48,9 +48,6 @@ struct Stock {
     /// When it takes in the orders at `scheduled-customer`.
     #[param(default = "1d")]
     rounds: Timetable,
-    /// Follows the messages of an instant, so that receipts count before demands.
-    #[timer]
-    settle: Timer,
     #[timer]
     review: Timer,
     /// Makes up for the reviews that fell in an outage.
@@ -128,7 +125,6 @@ impl Stock {
         let product = self.sales.take(cx, order, port, from);
         self.purchasing.note_need(product);
         self.planning.note_demand(cx, product, order.quantity);
-        self.settle_soon(cx);
     }
 
     fn on_supplier(&mut self, cx: &mut Context, goods: Shipment, from: Peer) {
@@ -148,6 +144,7 @@ impl Stock {
 
     fn on_pipeline(&mut self, cx: &mut Context, goods: Shipment) {
         self.receive(cx, &goods, None);
+        self.settle(cx);
     }
 
     fn receive(&mut self, cx: &mut Context, goods: &Shipment, from: Option<Peer>) -> usize {
@@ -158,7 +155,6 @@ impl Stock {
         {
             self.recheck.set_at(cx, again, Some(product));
         }
-        self.settle_soon(cx);
         product
     }
 
@@ -168,16 +164,15 @@ impl Stock {
 
     fn on_recheck(&mut self, cx: &mut Context, product: Option<usize>) {
         self.sales.recheck(product);
-        self.settle_soon(cx);
+        self.settle(cx);
     }
 
-    fn settle_soon(&mut self, cx: &mut Context) {
-        if !self.settle.is_set() {
-            self.settle.set(cx, Duration::ZERO, ());
-        }
+    /// Receipts count before demands, in whatever order they came.
+    fn after_messages(&mut self, cx: &mut Context) {
+        self.settle(cx);
     }
 
-    fn on_settle(&mut self, cx: &mut Context) {
+    fn settle(&mut self, cx: &mut Context) {
         let up = self.down.is_over(cx);
         while let Some(product) = self.sales.next_changed() {
             self.sales.serve(cx, product, up, &mut self.recheck);
@@ -194,7 +189,7 @@ impl Stock {
     }
 
     fn on_review(&mut self, cx: &mut Context) {
-        self.on_settle(cx);
+        self.settle(cx);
         if self.planning.close_period(cx, &self.sales, &mut self.review) {
             self.on_overdue(cx);
         }

@@ -3,7 +3,6 @@
 use std::collections::HashMap;
 
 use hermis_descriptor::{Field, Shape};
-use hermis_kernel::Payload;
 
 use crate::Error;
 use crate::document::{Node, Value};
@@ -217,13 +216,13 @@ impl Adapter {
     }
 
     /// The receiver's payload, from a checked one of the sender's class or of a descendant.
-    pub(crate) fn apply(&self, mut payload: &[u8]) -> Result<Payload, String> {
+    pub(crate) fn apply(&self, mut payload: &[u8]) -> Result<Vec<u8>, String> {
         let values = self.sources.iter().map(|source| {
             let start = payload;
-            source.shape.skip(&mut payload).expect("the payload has been checked");
+            payload = source.shape.rest(payload).expect("the payload has been checked");
             &start[..start.len() - payload.len()]
         });
-        let (values, mut out): (Vec<_>, _) = (values.collect(), Payload::new());
+        let (values, mut out): (Vec<_>, _) = (values.collect(), Vec::new());
         let refuse = |from: usize, problem: String| {
             let Field { name, shape, .. } = &self.sources[from];
             format!("`{name}` = {}, which {problem}", shape.show(values[from]))

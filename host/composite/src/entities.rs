@@ -1,7 +1,7 @@
 //! Matches the classes of two linked ports, and then checks and cuts each entity between them.
 
 use hermis_descriptor::{Descriptor, Field, Port, Shape, fields_agree};
-use hermis_kernel::{Carrier, Payload};
+use hermis_kernel::{Carrier, Conveyed};
 
 use crate::Error;
 use crate::adapters::Adapter;
@@ -20,6 +20,19 @@ struct Gift {
     name: String,
     fields: Vec<Field>,
     becomes: Option<Fitting>,
+}
+
+impl Gift {
+    /// Checks some fields at the front of a payload, and gives the rest.
+    #[inline(always)]
+    fn skip<'a>(&self, fields: &[Field], mut payload: &'a [u8]) -> Result<&'a [u8], String> {
+        for field in fields {
+            payload = field.shape.rest(payload).map_err(|error| {
+                format!("an entity of class `{}` whose field `{}` {error}", self.name, field.name)
+            })?;
+        }
+        Ok(payload)
+    }
 }
 
 /// How a gift becomes a class that the receiver needs.
@@ -116,23 +129,20 @@ impl Conveyor {
 }
 
 impl Carrier for Conveyor {
-    fn convey(&self, class: u32, payload: &[u8]) -> Result<Option<(u32, Payload)>, String> {
+    fn convey<'a>(&self, class: u32, payload: &'a [u8]) -> Result<Option<Conveyed<'a>>, String> {
         let Some(Some(gift)) = self.gifts.get(class as usize) else {
             return Err(format!(
                 "an entity of a class that its port `{}` does not give",
                 self.port
             ));
         };
-        let (mut rest, mut kept) = (payload, 0);
-        for (index, field) in gift.fields.iter().enumerate() {
-            field.shape.skip(&mut rest).map_err(|error| {
-                format!("an entity of class `{}` whose field `{}` {error}", gift.name, field.name)
-            })?;
-            if matches!(gift.becomes, Some(Fitting::Cut(_, fields)) if index < fields) {
-                kept = payload.len() - rest.len();
-            }
-        }
-        if !rest.is_empty() {
+        let (kept, cut) = gift.fields.split_at(match gift.becomes {
+            Some(Fitting::Cut(_, fields)) => fields,
+            _ => gift.fields.len(),
+        });
+        let rest = gift.skip(kept, payload)?;
+        let kept = payload.len() - rest.len();
+        if !gift.skip(cut, rest)?.is_empty() {
             return Err(format!(
                 "an entity of class `{}` with bytes after its last field",
                 gift.name
@@ -140,9 +150,9 @@ impl Carrier for Conveyor {
         }
         Ok(match gift.becomes {
             None => None,
-            Some(Fitting::Cut(class, _)) => Some((class, Payload::from_slice(&payload[..kept]))),
+            Some(Fitting::Cut(class, _)) => Some((class, payload[..kept].into())),
             Some(Fitting::Adapt(place)) => {
-                Some((self.adapters[place].to, self.adapters[place].apply(payload)?))
+                Some((self.adapters[place].to, self.adapters[place].apply(payload)?.into()))
             }
         })
     }
@@ -180,8 +190,8 @@ mod tests {
     #[test]
     fn an_entity_is_cut_to_the_nearest_class_needed() {
         let conveyor = link(&[0, 2, 3], &[0, 1], &model()).unwrap();
-        assert_eq!(conveyor.convey(2, &[7, 8, 9]), Ok(Some((1, Payload::from_slice(&[7, 8])))));
-        assert_eq!(conveyor.convey(0, &[7]), Ok(Some((0, Payload::from_slice(&[7])))));
+        assert_eq!(conveyor.convey(2, &[7, 8, 9]), Ok(Some((1, vec![7, 8].into()))));
+        assert_eq!(conveyor.convey(0, &[7]), Ok(Some((0, vec![7].into()))));
         assert_eq!(conveyor.convey(3, &[]), Ok(None));
         assert!(conveyor.carries() && !link(&[0], &[], &model()).unwrap().carries());
     }

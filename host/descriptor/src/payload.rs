@@ -98,14 +98,43 @@ fn walk(shape: &Shape, bytes: &mut &[u8], out: &mut impl Output) -> Result<(), P
 }
 
 impl Shape {
-    /// Checks the value at the front of `bytes`, and moves past it.
+    /// Checks the value at the front of `bytes`, and gives what follows it.
     ///
     /// # Errors
     ///
     /// If the bytes are not a value of this shape.
-    #[inline]
-    pub fn skip(&self, bytes: &mut &[u8]) -> Result<(), PayloadError> {
-        walk(self, bytes, &mut ())
+    #[inline(always)]
+    pub fn rest<'a>(&self, bytes: &'a [u8]) -> Result<&'a [u8], PayloadError> {
+        match self.plain_length(bytes).and_then(|length| bytes.get(length..)) {
+            Some(rest) => Ok(rest),
+            None => self.walked(bytes),
+        }
+    }
+
+    #[inline(never)]
+    fn walked<'a>(&self, mut bytes: &'a [u8]) -> Result<&'a [u8], PayloadError> {
+        walk(self, &mut bytes, &mut ()).map(|()| bytes)
+    }
+
+    /// The length of a value that is sound and simple, as most fields are. It spares them a walk.
+    #[inline(always)]
+    fn plain_length(&self, bytes: &[u8]) -> Option<usize> {
+        let (shape, tag, bytes) = match (self, bytes) {
+            (Self::Optional(_) | Self::Text, [0, ..]) | (Self::Boolean, [0 | 1, ..]) => {
+                return Some(1);
+            }
+            (Self::Optional(inner), [1, rest @ ..]) => (&**inner, 1, rest),
+            _ => (self, 0, bytes),
+        };
+        let length = match shape {
+            Self::Number => f64::from_le_bytes(*bytes.first_chunk()?).is_finite().then_some(8),
+            // Nine bytes cannot overflow.
+            Self::Unsigned | Self::Signed | Self::Duration => {
+                bytes.iter().take(9).position(|byte| *byte < 0x80).map(|last| last + 1)
+            }
+            _ => None,
+        };
+        Some(tag + length?)
     }
 
     /// The value at the front of `bytes`, as text for a person.
@@ -124,6 +153,22 @@ mod tests {
     use crate::Case;
 
     #[test]
+    fn the_short_cut_agrees_with_the_walk() {
+        let plain = [Shape::Boolean, Shape::Unsigned, Shape::Signed, Shape::Number, Shape::Text];
+        let optional = plain.clone().map(|shape| Shape::Optional(shape.into()));
+        let bytes = [0, 1, 2, 0x7f, 0x80, 0xf0, 0xff];
+        let pairs = bytes.into_iter().flat_map(|a| bytes.map(|b| (a, b)));
+        for ((first, middle), last) in pairs.flat_map(|pair| bytes.map(|last| (pair, last))) {
+            for shape in plain.iter().chain(&optional) {
+                for length in 0..12 {
+                    let payload = [vec![first], vec![middle; length], vec![last]].concat();
+                    assert_eq!(shape.rest(&payload), shape.walked(&payload));
+                }
+            }
+        }
+    }
+
+    #[test]
     fn walks_what_postcard_writes() {
         let shape = Shape::Group(vec![
             Field::new("id", Shape::Unsigned),
@@ -136,16 +181,16 @@ mod tests {
         let text = "{ id = 300, change = -2, sizes = [1.5, 2], note = \"é\" }";
         assert_eq!(shape.show(&bytes), text);
         let mut rest = &bytes[..];
-        shape.skip(&mut rest).unwrap();
+        rest = shape.rest(rest).unwrap();
         assert_eq!(rest, [1]);
         for cut in 0..bytes.len() - 1 {
-            assert_eq!(shape.skip(&mut &bytes[..cut]), Err(PayloadError::Malformed));
+            assert_eq!(shape.rest(&bytes[..cut]), Err(PayloadError::Malformed));
         }
     }
 
     #[test]
     fn refuses_values_outside_the_shape() {
-        let refuse = |shape: Shape, mut bytes: &[u8]| shape.skip(&mut bytes).unwrap_err();
+        let refuse = |shape: Shape, bytes: &[u8]| shape.rest(bytes).unwrap_err();
         let only = Case { name: "a".into(), fields: vec![], bare: false };
         assert_eq!(refuse(Shape::Number, &f64::NAN.to_le_bytes()), PayloadError::NotFinite);
         assert_eq!(refuse(Shape::Boolean, &[2]), PayloadError::Malformed);

@@ -23,7 +23,8 @@ pub enum Error {
     /// [`Study::verify`](crate::Study::verify) found two runs that differ.
     #[error(
         "error: {what} differs\n  sequential: {}\n  {trial}: {}\n\
-         help: a model must use its horizon only to decide when to return",
+         help: a model must use its horizon only to decide when to return, and `series` only to \
+         spare observations",
         printable(expected),
         printable(found)
     )]

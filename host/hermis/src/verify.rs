@@ -113,6 +113,14 @@ impl Study {
             };
             return Err(Error::Difference { trial: trial.name.into(), what, expected, found });
         }
+        // Models are told when no one keeps their observations.
+        let trial = Trial { name: "sequential, with no time series", ..*reference };
+        let results = self.run(&trial.options, &mut ())?;
+        if results.digest != expected.digest {
+            let (what, expected, found) = measure_gap(&expected, &results);
+            return Err(Error::Difference { trial: trial.name.into(), what, expected, found });
+        }
+        passed(&trial, &results);
         Ok(())
     }
 

@@ -8,7 +8,8 @@ use crate::mailbox::Poll;
 use crate::meter::Meter;
 use crate::options::Slice;
 use crate::{
-    Cause, Duration, Event, FederateId, Instant, Interest, Level, Limits, Message, Record, Topology,
+    Cause, Duration, Event, FederateId, Instant, Interest, Level, Limits, Message, Payload, Record,
+    Topology,
 };
 
 /// When its outputs take this many bytes, a call is asked to return, so that they can move on.
@@ -128,6 +129,11 @@ impl Context {
         Ok(go_on)
     }
 
+    /// Whether the observer wants observations.
+    pub fn keeps_series(&self) -> bool {
+        self.interest.observations
+    }
+
     /// The current instant.
     #[inline]
     pub fn now(&self) -> Instant {
@@ -212,20 +218,24 @@ impl Context {
             port: route.far.port,
             peer: self.topology.peer_of((receiver, route.far.port), (sender, port)),
             class,
-            payload,
+            payload: Payload::new(),
             priority: direction.priority,
             batched: direction.batched,
             serial: before.length,
             rollbacks: self.sender.rollbacks,
         };
-        self.sender.chain.extend(&message);
+        self.sender.chain.extend(&message, &payload);
+        // The payload is copied in last, since to move bytes that were just written stalls.
+        let Outgoing { message, .. } =
+            self.outgoing.push_mut(Outgoing { sent: self.now, before, message });
+        message.payload.extend_from_slice(&payload);
         let reply = if receiver == sender { arrival } else { arrival.after(self.sender.lookahead) };
         self.horizon = self.horizon.min(reply);
         if self.interest.messages || arrival.hops() > self.limits.steps / 2 {
-            self.record(Event::Sent(message.clone()));
+            let sent = Event::Sent(message.clone());
+            self.record(sent);
         }
-        self.bytes += ENTRY_BYTES + message.payload.len();
-        self.outgoing.push(Outgoing { sent: self.now, before, message });
+        self.bytes += ENTRY_BYTES + payload.len();
         Ok(self.horizon)
     }
 

@@ -26,9 +26,9 @@ pub(crate) struct Chain {
 
 impl Chain {
     #[inline]
-    pub(crate) fn extend(&mut self, message: &Message) {
+    pub(crate) fn extend(&mut self, message: &Message, payload: &[u8]) {
         let pair = |low: u32, high: u32| u64::from(low) | u64::from(high) << 32;
-        let payload = xxh3_128(&message.payload);
+        let payload = xxh3_128(payload);
         let words = [
             self.hash[0],
             self.hash[1],

@@ -43,4 +43,4 @@ pub use meter::Usage;
 pub use options::{Limits, Mode, Options, Statistics, Stress};
 pub use simulation::Simulation;
 pub use time::{Duration, Instant};
-pub use topology::{Carrier, Conduct, Direction, Endpoint, FederateId, Jitter, Topology};
+pub use topology::{Carrier, Conduct, Conveyed, Direction, Endpoint, FederateId, Jitter, Topology};

@@ -4,8 +4,8 @@
 //! and leave only at a poll.
 
 use std::cmp::{Ordering, Reverse};
-use std::collections::BinaryHeap;
 use std::collections::binary_heap::PeekMut;
+use std::collections::{BinaryHeap, VecDeque};
 
 use crate::{Instant, Message};
 
@@ -42,35 +42,66 @@ impl PartialEq for Unread {
 
 impl Eq for Unread {}
 
-#[inline]
-fn move_due(queue: &mut BinaryHeap<Unread>, at: Instant, inbox: &mut Vec<Message>) {
-    while let Some(first) = queue.peek_mut().filter(|first| first.0.arrival <= at) {
-        inbox.push(PeekMut::pop(first).0);
+/// Messages in the order of delivery. Most come in that order, and never meet the heap.
+#[derive(Default)]
+struct Queue {
+    row: VecDeque<Message>,
+    others: BinaryHeap<Unread>,
+}
+
+impl Queue {
+    #[inline]
+    fn put(&mut self, message: Message) {
+        if self.row.back().is_none_or(|last| last.delivery_order(&message).is_le()) {
+            self.row.push_back(message);
+        } else if message.delivery_order(&self.row[0]).is_le() {
+            self.row.push_front(message);
+        } else {
+            self.others.push(Unread(message));
+        }
+    }
+
+    #[inline]
+    fn next(&self) -> Instant {
+        let first = self.row.front().map_or(Instant::NEVER, |first| first.arrival);
+        self.others.peek().map_or(first, |other| first.min(other.0.arrival))
+    }
+
+    #[inline]
+    fn move_due(&mut self, at: Instant, inbox: &mut Vec<Message>) {
+        while let Some(other) = self.others.peek_mut().filter(|other| other.0.arrival <= at) {
+            let is_earlier = |first: &mut Message| first.delivery_order(&other.0).is_le();
+            inbox.extend(std::iter::from_fn(|| self.row.pop_front_if(is_earlier)));
+            inbox.push(PeekMut::pop(other).0);
+        }
+        while let Some(first) = self.row.pop_front_if(|first| first.arrival <= at) {
+            inbox.push(first);
+        }
     }
 }
 
 #[derive(Default)]
 pub(crate) struct Mailbox {
-    pushed: BinaryHeap<Unread>,
+    pushed: Queue,
     polls: BinaryHeap<Reverse<Poll>>,
     /// By port.
-    batched: Vec<BinaryHeap<Unread>>,
+    batched: Vec<Queue>,
 }
 
 impl Mailbox {
     #[inline]
     pub(crate) fn put(&mut self, message: Message) {
         if message.batched {
-            self.queue(message.port).push(Unread(message));
+            self.queue(message.port).put(message);
         } else {
-            self.pushed.push(Unread(message));
+            self.pushed.put(message);
         }
     }
 
-    fn queue(&mut self, port: u32) -> &mut BinaryHeap<Unread> {
+    fn queue(&mut self, port: u32) -> &mut Queue {
         let port = port as usize;
         if self.batched.len() <= port {
-            self.batched.resize_with(port + 1, BinaryHeap::new);
+            self.batched.resize_with(port + 1, Queue::default);
         }
         &mut self.batched[port]
     }
@@ -82,7 +113,7 @@ impl Mailbox {
     /// The first instant with a delivery.
     #[inline]
     pub(crate) fn next(&self) -> Instant {
-        let pushed = self.pushed.peek().map_or(Instant::NEVER, |first| first.0.arrival);
+        let pushed = self.pushed.next();
         self.polls.peek().map_or(pushed, |first| pushed.min(first.0.at))
     }
 
@@ -100,11 +131,11 @@ impl Mailbox {
         mut polled: impl FnMut(Poll),
     ) {
         let start = inbox.len();
-        move_due(&mut self.pushed, at, inbox);
+        self.pushed.move_due(at, inbox);
         let pushed = inbox.len();
         while let Some(&Reverse(poll)) = self.polls.peek().filter(|first| first.0.at == at) {
             self.polls.pop();
-            move_due(self.queue(poll.port), at, inbox);
+            self.queue(poll.port).move_due(at, inbox);
             polled(poll);
         }
         if inbox.len() > pushed {
@@ -119,7 +150,8 @@ impl Mailbox {
 
     pub(crate) fn remove(&mut self, void: impl Fn(&Message) -> bool) {
         for queue in self.batched.iter_mut().chain([&mut self.pushed]) {
-            queue.retain(|unread| !void(&unread.0));
+            queue.row.retain(|message| !void(message));
+            queue.others.retain(|unread| !void(&unread.0));
         }
     }
 }

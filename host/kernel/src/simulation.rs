@@ -29,7 +29,7 @@ pub struct Simulation<F> {
 
 impl<F: Federate> Simulation<F> {
     /// Starts the federates, given in the order of the topology's names. `link_key` seeds the
-    /// links' random delays.
+    /// links' random delays. Federates may make no observations if this observer wants none.
     ///
     /// # Errors
     ///

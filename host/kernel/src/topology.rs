@@ -1,9 +1,10 @@
 //! Who is linked to whom. A link between groups is stored once, not per pair.
 
+use std::borrow::Cow;
 use std::ops::Range;
 use std::sync::Arc;
 
-use crate::{Duration, Payload};
+use crate::Duration;
 
 /// A federate's place in the order of names, which is also the order of its messages in a tie.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
@@ -16,6 +17,9 @@ impl FederateId {
     }
 }
 
+/// A class and a payload, in the terms of their receiver.
+pub type Conveyed<'a> = (u32, Cow<'a, [u8]>);
+
 /// Checks the entities that go one way along a link, and fits them to the receiver.
 pub trait Carrier: Send + Sync {
     /// The receiver's class and payload for an entity, or `None` if it has no need for it.
@@ -23,7 +27,7 @@ pub trait Carrier: Send + Sync {
     /// # Errors
     ///
     /// If the sender may not send this, as a phrase that follows "it sent".
-    fn convey(&self, class: u32, payload: &[u8]) -> Result<Option<(u32, Payload)>, String>;
+    fn convey<'a>(&self, class: u32, payload: &'a [u8]) -> Result<Option<Conveyed<'a>>, String>;
 }
 
 /// The random part of a link's delay.
@@ -237,8 +241,12 @@ impl Topology {
         peer: u32,
     ) -> Option<(&Route, FederateId)> {
         let routes = self.routes(sender, port);
-        let after = routes.partition_point(|route| route.first_peer <= peer);
-        let route = &routes[after.checked_sub(1)?];
+        let route = match routes {
+            [only] => only,
+            _ => {
+                &routes[routes.partition_point(|route| route.first_peer <= peer).checked_sub(1)?]
+            }
+        };
         let id = route.far.federates.clone().nth((peer - route.first_peer) as usize)?;
         Some((route, FederateId(id)))
     }
@@ -248,6 +256,9 @@ impl Topology {
     pub(crate) fn peer_of(&self, receiver: (FederateId, u32), sender: (FederateId, u32)) -> u32 {
         let (FederateId(id), port) = sender;
         let routes = self.routes(receiver.0, receiver.1);
+        if let [only] = routes {
+            return id - only.far.federates.start;
+        }
         let before = &routes[..routes.partition_point(|r| key(&r.far) <= (id, port))];
         let reaches = |r: &&Route| r.far.port == port && r.far.federates.contains(&id);
         let route = before.iter().rfind(reaches).expect("a link has both ends");

@@ -10,8 +10,8 @@ use crate::abi::{Allowance, bad};
 use crate::instance::{Export, Instance};
 use crate::{Model, Snapshot};
 
-/// The size of a `message` in the canonical ABI.
-const MESSAGE: usize = 32;
+/// What comes before each payload in an `inbox`.
+const HEADER: usize = 24;
 const MAX_READINGS_BYTES: usize = 64 << 20;
 
 /// What makes one federate of a model differ from another. See `setup` in the WIT.
@@ -86,6 +86,7 @@ impl Federate for Guest {
             parameters.len() as u32,
             start.lower(store, 4, &runs)?,
             peers.len() as u32,
+            u32::from(context.keeps_series()),
             start.lower(store, 4, &[])?,
             0u32,
         );
@@ -106,18 +107,19 @@ impl Federate for Guest {
     #[inline]
     fn advance(&mut self, context: &mut Context, inbox: &[Message]) -> Result<Instant, Cause> {
         let (advance, store) = (&self.advance, &mut self.instance.store);
-        let list = advance.allocate(store, 8, inbox.len() * MESSAGE)?;
-        for (index, message) in inbox.iter().enumerate() {
-            let payload = advance.lower(store, 1, &message.payload)?;
-            let (arrived, length) = (message.arrival.time(), message.payload.len() as u32);
-            let (low, high) = (arrived as u32, (arrived >> 32) as u32);
-            let words = [message.port, message.peer, message.class, 0, low, high, payload, length];
-            let at = list + (index * MESSAGE) as u32;
-            advance.write(store, at, words.map(u32::to_le_bytes).as_flattened())?;
+        let length = inbox.iter().map(|message| HEADER + message.payload.len()).sum();
+        let (list, mut room) = advance.allocate(store, 1, length)?;
+        for Message { port, peer, class, arrival, payload, .. } in inbox {
+            let (arrived, length) = (arrival.time(), payload.len());
+            let words =
+                [*port, *peer, *class, length as u32, arrived as u32, (arrived >> 32) as u32];
+            let (own, rest) = room.split_at_mut(HEADER + length);
+            own[..HEADER].copy_from_slice(words.map(u32::to_le_bytes).as_flattened());
+            own[HEADER..].copy_from_slice(payload);
+            room = rest;
         }
         let (at, until) = (context.now(), context.horizon());
-        let arguments =
-            (at.time(), at.step(), until.time(), until.step(), list, inbox.len() as u32);
+        let arguments = (at.time(), at.step(), until.time(), until.step(), list, length as u32);
         advance.call(store, Some(context), arguments, |view, at| view.value(at, 24)?.next_event(0))
     }
 

@@ -171,44 +171,35 @@ impl<P: WasmParams> Export<P> {
         Ok(value)
     }
 
-    /// Gives the guest room for an argument. An empty one takes none.
+    /// Gets room for an argument from the guest, with its address. An empty one takes none.
     #[inline]
-    pub(crate) fn allocate(
+    pub(crate) fn allocate<'a>(
         &self,
-        store: &mut Store<State>,
+        store: &'a mut Store<State>,
         align: u32,
         size: usize,
-    ) -> Result<u32, Cause> {
+    ) -> Result<(u32, &'a mut [u8]), Cause> {
         if size == 0 {
-            return Ok(align);
+            return Ok((align, &mut []));
         }
         let size = u32::try_from(size).map_err(|_| Cause::OutOfMemory(u32::MAX as usize))?;
         let realloc = self.realloc.as_ref().ok_or_else(|| bad("no allocator"))?;
         store.data_mut().watch.begin_call();
         let at = realloc.call(&mut *store, (0, 0, align, size)).map_err(cause)?;
-        abi::span(self.memory.data(store), at, size.into()).map(|_| at)
-    }
-
-    #[inline]
-    pub(crate) fn write(
-        &self,
-        store: &mut Store<State>,
-        at: u32,
-        bytes: &[u8],
-    ) -> Result<(), Cause> {
-        abi::write(self.memory.data_mut(store), at, bytes)
+        let memory = self.memory.data_mut(store);
+        abi::span(memory, at, size.into()).map(|span| (at, &mut memory[span]))
     }
 
     /// Copies an argument into the guest.
-    #[inline]
     pub(crate) fn lower(
         &self,
         store: &mut Store<State>,
         align: u32,
         bytes: &[u8],
     ) -> Result<u32, Cause> {
-        let at = self.allocate(store, align, bytes.len())?;
-        self.write(store, at, bytes).map(|()| at)
+        let (at, room) = self.allocate(store, align, bytes.len())?;
+        room.copy_from_slice(bytes);
+        Ok(at)
     }
 }
 

@@ -35,7 +35,7 @@ impl From<types::Instant> for Instant {
     }
 }
 
-struct Imports;
+pub struct Imports;
 
 impl Host for Imports {
     #[inline]
@@ -87,9 +87,12 @@ pub trait Exported: Model {
 /// It is never dropped, which spares each call a check on that.
 pub type Slot<M> = RefCell<Option<ManuallyDrop<Runner<M>>>>;
 
-#[inline]
+#[inline(always)]
 fn with_runner<M: Exported, T>(call: impl FnOnce(&mut Runner<M>) -> T) -> T {
-    M::slot().with_borrow_mut(|runner| call(runner.as_mut().expect("the host calls `start` first")))
+    M::slot().with_borrow_mut(
+        #[inline(always)]
+        |runner| call(runner.as_mut().expect("the host calls `start` first")),
+    )
 }
 
 fn report_panics() {
@@ -107,6 +110,17 @@ fn report_panics() {
     }));
 }
 
+#[inline(always)]
+fn next_message<'a>(inbox: &mut &'a [u8]) -> Option<Message<'a>> {
+    let (words, rest) = inbox.split_first_chunk::<16>()?;
+    let (arrived, rest) = rest.split_first_chunk()?;
+    let [port, peer, class, length] =
+        [0, 1, 2, 3].map(|n| u32::from_le_bytes(words.as_chunks().0[n]));
+    let payload;
+    (payload, *inbox) = rest.split_at(length as usize);
+    Some(Message { port, peer, class, arrived: u64::from_le_bytes(*arrived), payload })
+}
+
 /// The exports of a component that runs `M`.
 pub struct Component<M>(PhantomData<M>);
 
@@ -118,11 +132,12 @@ impl<M: Exported> Guest for Component<M> {
 
     fn start(setup: types::Setup) -> Result<Option<types::Instant>, types::Refusal> {
         report_panics();
-        let types::Setup { name, key, warm_up, parameters, peers, .. } = setup;
+        let types::Setup { name, key, warm_up, parameters, peers, series, .. } = setup;
         let run =
             |types::PeerRun { port, name, first, count }| PeerRun { port, name, first, count };
         let peers = Vec::from_iter(peers.into_iter().map(run));
-        let setup = Setup { name: &name, key, warm_up, parameters: &parameters, peers: &peers };
+        let setup =
+            Setup { name: &name, key, warm_up, parameters: &parameters, peers: &peers, series };
         let runner = Runner::<M>::start(&mut Imports, setup)
             .map_err(|crate::Refusal { parameter, reason }| types::Refusal { parameter, reason })?;
         let next = runner.next_event();
@@ -133,15 +148,16 @@ impl<M: Exported> Guest for Component<M> {
     fn advance(
         at: types::Instant,
         until: types::Instant,
-        inbox: Vec<types::Message>,
+        inbox: Vec<u8>,
     ) -> Option<types::Instant> {
         with_runner(|runner: &mut Runner<M>| {
             runner.enter(at.into(), until.into());
-            // The inbox is freed before any later instant, so the heap is the same in any slicing.
-            for types::Message { port, peer, class, arrived, payload } in inbox {
-                let message = Message { port, peer, class, arrived, payload: &payload };
+            let mut rest = &inbox[..];
+            while let Some(message) = next_message(&mut rest) {
                 runner.deliver(&mut Imports, &message);
             }
+            // It is freed before any later instant, so the heap is the same in any slicing.
+            drop(inbox);
             runner.run(&mut Imports).map(Into::into)
         })
     }

@@ -25,6 +25,12 @@ pub trait Host {
     fn follow(&mut self, port: u32, model: ReferenceModel);
 }
 
+/// In a sandbox there is only one host, so calls to it need no indirection.
+#[cfg(target_arch = "wasm32")]
+pub(crate) type Link<'a> = crate::component::Imports;
+#[cfg(not(target_arch = "wasm32"))]
+pub(crate) type Link<'a> = dyn Host + 'a;
+
 /// The payload of a panic whose text is meant for users.
 pub struct Failure(pub String);
 
@@ -35,6 +41,8 @@ pub(crate) struct Clock {
     pub(crate) now: Instant,
     pub(crate) horizon: Instant,
     pub(crate) warm_up: Time,
+    /// Whether the host wants observations.
+    pub(crate) series: bool,
     /// Of the message being handled.
     pub(crate) arrived: Time,
     /// How many timers have been set.
@@ -46,7 +54,7 @@ pub(crate) struct Clock {
 /// The simulated clock and the way out to the host. Every handler is given one.
 pub struct Context<'a> {
     pub(crate) clock: &'a mut Clock,
-    pub(crate) host: &'a mut dyn Host,
+    pub(crate) host: &'a mut Link<'a>,
 }
 
 impl Context<'_> {

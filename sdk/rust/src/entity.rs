@@ -4,11 +4,19 @@ use hermis_descriptor::Class;
 use serde::Serialize;
 use serde::de::DeserializeOwned;
 
+use crate::payload::{Fields, Payload};
+
 /// A struct marked [`#[entity]`](macro@crate::entity).
 pub trait Entity: Serialize + DeserializeOwned {
     /// Adds its class and ancestors to a model's, and gives its index.
     #[doc(hidden)]
     fn declare_class(classes: &mut Vec<Class>) -> u32;
+
+    #[doc(hidden)]
+    fn write(&self, out: &mut Payload);
+
+    #[doc(hidden)]
+    fn read(fields: &mut Fields<'_>) -> Self;
 }
 
 /// What goes one way through a port: an entity, an enum of entities, or `()` for nothing.
@@ -19,7 +27,7 @@ pub trait Entities: Sized {
 
     /// Writes the payload, and gives the place of its class among those declared.
     #[doc(hidden)]
-    fn encode(&self, out: &mut Vec<u8>) -> usize;
+    fn encode(&self, out: &mut Payload) -> usize;
 
     #[doc(hidden)]
     fn decode(place: usize, payload: &[u8]) -> Self;
@@ -30,7 +38,7 @@ impl Entities for () {
         Vec::new()
     }
 
-    fn encode(&self, _: &mut Vec<u8>) -> usize {
+    fn encode(&self, _: &mut Payload) -> usize {
         panic!("the port gives no entities")
     }
 
@@ -42,13 +50,13 @@ impl<E: Entity> Entities for E {
         vec![E::declare_class(classes)]
     }
 
-    #[inline]
-    fn encode(&self, out: &mut Vec<u8>) -> usize {
-        encode(self, out);
+    #[inline(always)]
+    fn encode(&self, out: &mut Payload) -> usize {
+        self.write(out);
         0
     }
 
-    #[inline]
+    #[inline(always)]
     fn decode(_: usize, payload: &[u8]) -> Self {
         decode(payload)
     }
@@ -63,16 +71,8 @@ pub fn declare_class(classes: &mut Vec<Class>, class: Class) -> u32 {
     index as u32
 }
 
-/// Appends an entity's payload.
-#[inline]
-pub fn encode(entity: &impl Entity, out: &mut Vec<u8>) {
-    let written = postcard::to_extend(entity, std::mem::take(out));
-    *out = written.unwrap_or_else(|_| panic!("an entity could not be encoded"));
-}
-
 /// Reads a payload that the host has checked.
-#[inline]
+#[inline(always)]
 pub fn decode<E: Entity>(payload: &[u8]) -> E {
-    postcard::from_bytes(payload)
-        .unwrap_or_else(|_| panic!("an entity has a number too large for its field"))
+    E::read(&mut Fields(payload))
 }

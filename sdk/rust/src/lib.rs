@@ -10,12 +10,15 @@
 //! # Order of events
 //!
 //! At each instant a model gets its messages first, by link priority, then sender's name, then
-//! order of sending. Its timers for that instant follow, in the order in which they were set.
+//! order of sending. If there were any, `after_messages` is called. Its timers for that instant
+//! follow, in the order in which they were set.
 //! A message with no delay arrives at the same time, one step later.
 //! [`Timer::set_in_phase`] wakes a model after all such messages have settled.
 
 extern crate self as hermis_sdk;
 
+#[cfg(all(target_arch = "wasm32", not(target_feature = "atomics"), feature = "allocator"))]
+mod allocator;
 #[cfg(target_arch = "wasm32")]
 mod component;
 mod context;
@@ -24,6 +27,7 @@ pub mod entities;
 mod entity;
 pub mod irm;
 mod measure;
+mod payload;
 mod port;
 mod quantity;
 mod runner;
@@ -61,9 +65,10 @@ pub mod __private {
     #[cfg(target_arch = "wasm32")]
     pub use crate::component::{Component, Exported, Slot, bindings};
     pub use crate::context::{Failure, Host, LogLevel};
-    pub use crate::entity::{declare_class, decode, encode};
+    pub use crate::entity::{declare_class, decode};
     pub use crate::measure::{Measure, Outcome, Readings, Series};
-    pub use crate::runner::{Message, Model, NoStart, Runner, Setup};
+    pub use crate::payload::{Fields, Payload};
+    pub use crate::runner::{Message, Model, Optional, Runner, Setup};
     pub use crate::time::Instant;
     pub use crate::timer::earliest;
     pub use crate::value::{field, flattened};

@@ -10,6 +10,8 @@ use std::ops::{Index, IndexMut};
 use hermis_descriptor::{self as descriptor, Unit};
 pub use statistics::{Level, Share, Tally, Total};
 
+#[cfg(target_arch = "wasm32")]
+use crate::context::Host as _;
 use crate::{Context, Quantity};
 
 /// Each value that a model gives, with its measure's index and its label.
@@ -56,7 +58,9 @@ pub struct Series {
 impl Series {
     #[inline]
     fn observe(&self, cx: &mut Context, value: f64) {
-        if let Some(measure) = self.measure {
+        if cx.clock.series
+            && let Some(measure) = self.measure
+        {
             cx.host.observe(measure, &self.label, value);
         }
     }

@@ -4,6 +4,9 @@ use std::marker::PhantomData;
 
 use hermis_descriptor::{Class, PeerRun, ReferenceModel};
 
+#[cfg(target_arch = "wasm32")]
+use crate::context::Host as _;
+use crate::payload::Payload;
 use crate::{Context, Duration, Entities, Refusal, Time};
 
 /// One of the federates linked to a port. They count from 0 in the order of their names.
@@ -146,10 +149,8 @@ impl<Needs: Entities, Gives: Entities> Port<Needs, Gives> {
         delay: Duration,
         entity: impl Into<Gives>,
     ) {
-        let buffer = &mut cx.clock.buffer;
-        buffer.clear();
-        let class = self.gives[entity.into().encode(buffer)];
-        let horizon = cx.host.send(self.index, to.0, class, delay.0, buffer);
+        let (place, payload) = Payload::encode(&entity.into(), &mut cx.clock.buffer);
+        let horizon = cx.host.send(self.index, to.0, self.gives[place], delay.0, payload);
         cx.close_in(horizon);
     }
 
@@ -183,7 +184,7 @@ impl<Needs: Entities, Gives: Entities> Port<Needs, Gives> {
     }
 
     #[doc(hidden)]
-    #[inline]
+    #[inline(always)]
     pub fn __receive(&self, message: &crate::runner::Message<'_>) -> (Needs, Peer) {
         let place = self.needs.iter().position(|class| *class == message.class);
         let place = place.expect("the host delivers only classes that the port needs");

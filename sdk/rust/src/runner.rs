@@ -4,7 +4,9 @@
 
 use hermis_descriptor::{Descriptor, PeerRun};
 
-use crate::context::{Clock, Host};
+#[cfg(target_arch = "wasm32")]
+use crate::context::Host as _;
+use crate::context::{Clock, Link};
 use crate::measure::Readings;
 use crate::time::Instant;
 use crate::{Context, Duration, Refusal, Time, Value};
@@ -13,6 +15,7 @@ pub struct Setup<'a> {
     pub name: &'a str,
     pub key: (u64, u64),
     pub warm_up: u64,
+    pub series: bool,
     pub parameters: &'a [u8],
     pub peers: &'a [PeerRun],
 }
@@ -42,33 +45,38 @@ pub trait Model: Sized + 'static {
     fn build(setup: &mut Setup<'_>) -> Result<Self, Refusal>;
     fn start(&mut self, cx: &mut Context) -> Result<(), Refusal>;
     fn deliver(&mut self, cx: &mut Context, message: &Message<'_>);
+    fn settle(&mut self, cx: &mut Context);
     fn next_timer(&self) -> (Instant, usize);
     fn fire(&mut self, cx: &mut Context, timer: usize);
     fn read(&self, cx: &Context, readings: &mut Readings);
 }
 
-/// Stands in for `on_start` where a model has none: a model's own method hides this one.
-pub trait NoStart {
+/// Stands in for the handlers that a model need not have: its own method hides the one here.
+pub trait Optional {
+    fn after_messages(&mut self, _: &mut Context) {}
+
     fn on_start(&mut self, _: &mut Context) -> Result<(), Refusal> {
         Ok(())
     }
 }
 
-impl<M: Model> NoStart for M {}
+impl<M: Model> Optional for M {}
 
 #[derive(Clone)]
 pub struct Runner<M> {
     model: M,
     clock: Clock,
+    /// Whether this call has brought any message.
+    delivered: bool,
 }
 
 impl<M: Model> Runner<M> {
-    pub fn start(host: &mut impl Host, mut setup: Setup<'_>) -> Result<Self, Refusal> {
+    pub fn start(host: &mut Link<'_>, mut setup: Setup<'_>) -> Result<Self, Refusal> {
         let (name, warm_up) = (setup.name.into(), Time(Duration(setup.warm_up)));
-        let mut clock = Clock { name, warm_up, ..Clock::default() };
+        let mut clock = Clock { name, warm_up, series: setup.series, ..Clock::default() };
         let mut model = M::build(&mut setup)?;
         model.start(&mut Context { clock: &mut clock, host })?;
-        Ok(Self { model, clock })
+        Ok(Self { model, clock, delivered: false })
     }
 
     pub fn next_event(&self) -> Option<Instant> {
@@ -82,14 +90,18 @@ impl<M: Model> Runner<M> {
     }
 
     #[inline]
-    pub fn deliver(&mut self, host: &mut impl Host, message: &Message<'_>) {
+    pub fn deliver(&mut self, host: &mut Link<'_>, message: &Message<'_>) {
+        self.delivered = true;
         self.clock.arrived = Time(Duration(message.arrived));
         self.model.deliver(&mut Context { clock: &mut self.clock, host }, message);
     }
 
     /// Fires timers up to the horizon, and gives the instant of the next.
     #[inline]
-    pub fn run(&mut self, host: &mut impl Host) -> Option<Instant> {
+    pub fn run(&mut self, host: &mut Link<'_>) -> Option<Instant> {
+        if std::mem::take(&mut self.delivered) {
+            self.model.settle(&mut Context { clock: &mut self.clock, host });
+        }
         loop {
             let (at, timer) = self.model.next_timer();
             if at != self.clock.now {
@@ -106,7 +118,7 @@ impl<M: Model> Runner<M> {
     }
 
     /// The values that its measures have at a time, each with its measure's index and its label.
-    pub fn measures(&self, host: &mut impl Host, time: u64) -> Vec<(u32, String, f64)> {
+    pub fn measures(&self, host: &mut Link<'_>, time: u64) -> Vec<(u32, String, f64)> {
         let mut clock = Clock { now: Instant { time, step: 0 }, ..self.clock.clone() };
         let mut readings = Readings::default();
         self.model.read(&Context { clock: &mut clock, host }, &mut readings);

@@ -98,7 +98,7 @@ impl<T> Timer<T> {
     /// # Panics
     ///
     /// If the time is in the past.
-    #[inline]
+    #[inline(always)]
     #[track_caller]
     pub fn set_in_phase(&mut self, cx: &mut Context, time: Time, phase: u8, value: T) -> TimerId {
         let id = TimerId { at: cx.instant(time, phase), order: cx.clock.timers };

@@ -6,6 +6,7 @@ use hermis_descriptor::{Bound, Field, Shape};
 use serde::Serialize;
 use serde::de::DeserializeOwned;
 
+use crate::payload::{Fields, Payload};
 use crate::{Duration, Rate, Time};
 
 /// Why a model will not run with its parameters. Users see it at the line that sets them.
@@ -47,31 +48,55 @@ pub trait Value: Serialize + DeserializeOwned {
     fn check(&self) -> Result<(), Refusal> {
         Ok(())
     }
+
+    #[doc(hidden)]
+    fn write(&self, out: &mut Payload) {
+        out.any(self);
+    }
+
+    #[doc(hidden)]
+    fn read(fields: &mut Fields<'_>) -> Self {
+        fields.any()
+    }
 }
 
 macro_rules! values {
-    ($($type:ty => $shape:ident $(in $low:expr, $high:expr)?;)*) => {$(
+    ($($type:ty => $shape:ident $(in $low:expr, $high:expr)?
+        $(=> |$value:ident, $out:ident| $write:expr, |$fields:ident| $read:expr)?;)*) => {$(
         impl Value for $type {
             $(const RANGE: (Option<f64>, Option<f64>) = ($low, Some($high as f64));)?
 
             fn shape() -> Shape {
                 Shape::$shape
             }
+
+            $(
+                #[inline(always)]
+                fn write(&self, $out: &mut Payload) {
+                    let $value = self;
+                    $write
+                }
+
+                #[inline(always)]
+                fn read($fields: &mut Fields<'_>) -> Self {
+                    $read
+                }
+            )?
         }
     )*};
 }
 
 values! {
-    bool => Boolean;
+    bool => Boolean => |value, out| out.flag(*value), |fields| fields.take() != [0];
     u32 => Unsigned in None, u32::MAX;
     usize => Unsigned in None, u32::MAX;
-    u64 => Unsigned;
+    u64 => Unsigned => |value, out| out.varint(*value), |fields| fields.varint();
     i32 => Signed in Some(i32::MIN as f64), i32::MAX;
     i64 => Signed;
-    f64 => Number;
-    String => Text;
-    Duration => Duration;
-    Time => Duration;
+    f64 => Number => |value, out| out.number(*value), |fields| f64::from_le_bytes(fields.take());
+    String => Text => |text, out| out.text(text), |fields| fields.text();
+    Duration => Duration => |span, out| out.varint(span.0), |fields| Self(fields.varint());
+    Time => Duration => |time, out| time.0.write(out), |fields| Self(Duration::read(fields));
     Rate => Rate;
 }
 
@@ -84,6 +109,19 @@ impl<T: Value> Value for Option<T> {
 
     fn check(&self) -> Result<(), Refusal> {
         self.iter().try_for_each(T::check)
+    }
+
+    #[inline(always)]
+    fn write(&self, out: &mut Payload) {
+        out.flag(self.is_some());
+        if let Some(value) = self {
+            value.write(out);
+        }
+    }
+
+    #[inline(always)]
+    fn read(fields: &mut Fields<'_>) -> Self {
+        if bool::read(fields) { Some(T::read(fields)) } else { None }
     }
 }
 

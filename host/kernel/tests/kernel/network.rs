@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use hermis_kernel::{
-    Carrier, Conduct, Direction, Duration, Endpoint, FederateId, Payload, Topology,
+    Carrier, Conduct, Conveyed, Direction, Duration, Endpoint, FederateId, Topology,
 };
 use proptest::prelude::*;
 
@@ -33,7 +33,7 @@ pub(crate) struct Network {
 struct AsItIs;
 
 impl Carrier for AsItIs {
-    fn convey(&self, class: u32, payload: &[u8]) -> Result<Option<(u32, Payload)>, String> {
+    fn convey<'a>(&self, class: u32, payload: &'a [u8]) -> Result<Option<Conveyed<'a>>, String> {
         Ok(Some((class, payload.into())))
     }
 }

@@ -23,8 +23,11 @@ pub(crate) fn expand(item: &mut DeriveInput) -> syn::Result<TokenStream> {
 
 fn class(ident: &Ident, doc: &str, fields: &mut Fields) -> syn::Result<TokenStream> {
     let (mut parent, mut described) = (quote!(None), Vec::new());
+    let (names, mut kinds) = (Vec::from_iter(fields.members()), Vec::new());
     for (index, field) in fields.iter_mut().enumerate() {
-        if !take_plain(&mut field.attrs, "parent")? {
+        let is_parent = take_plain(&mut field.attrs, "parent")?;
+        kinds.push(if is_parent { quote!(Entity) } else { quote!(Value) });
+        if !is_parent {
             described.push(describe_field(field)?);
         } else if index == 0 {
             let ty = &field.ty;
@@ -45,6 +48,18 @@ fn class(ident: &Ident, doc: &str, fields: &mut Fields) -> syn::Result<TokenStre
                 };
                 sdk::declare_class(classes, class)
             }
+
+            #[inline(always)]
+            #[allow(unused_variables)]
+            fn write(&self, out: &mut sdk::Payload) {
+                #(::hermis_sdk::#kinds::write(&self.#names, out);)*
+            }
+
+            #[inline(always)]
+            #[allow(unused_variables)]
+            fn read(fields: &mut sdk::Fields<'_>) -> Self {
+                Self { #(#names: ::hermis_sdk::#kinds::read(fields)),* }
+            }
         }
     })
 }
@@ -63,10 +78,10 @@ fn set(ident: &Ident, data: &DataEnum) -> syn::Result<TokenStream> {
                 ::std::vec![#(<#entities as ::hermis_sdk::Entity>::declare_class(classes)),*]
             }
 
-            fn encode(&self, out: &mut Vec<u8>) -> usize {
+            fn encode(&self, out: &mut sdk::Payload) -> usize {
                 match self {
                     #(Self::#variants(entity) => {
-                        sdk::encode(entity, out);
+                        ::hermis_sdk::Entity::write(entity, out);
                         #places
                     })*
                 }

@@ -46,7 +46,8 @@ fn expand(
 ///   `partner = "supplier"` names the kind of model that it faces, if not its own name.
 ///
 /// To set first timers or refuse parameters, write
-/// `fn on_start(&mut self, cx: &mut Context) -> Result<(), Refusal>`.
+/// `fn on_start(&mut self, cx: &mut Context) -> Result<(), Refusal>`. To act once on all
+/// messages of an instant, before its timers, write `fn after_messages(&mut self, cx: &mut Context)`.
 #[proc_macro_attribute]
 pub fn model(arguments: TokenStream, item: TokenStream) -> TokenStream {
     expand(arguments, item, model::expand)

@@ -170,7 +170,7 @@ pub(crate) fn expand(item: &mut DeriveInput) -> syn::Result<TokenStream> {
             }
 
             fn start(&mut self, cx: &mut ::hermis_sdk::Context) -> Result<(), ::hermis_sdk::Refusal> {
-                use sdk::NoStart as _;
+                use sdk::Optional as _;
                 self.on_start(cx)
             }
 
@@ -180,6 +180,12 @@ pub(crate) fn expand(item: &mut DeriveInput) -> syn::Result<TokenStream> {
                     #(#deliveries)*
                     _ => {}
                 }
+            }
+
+            #[inline]
+            fn settle(&mut self, cx: &mut ::hermis_sdk::Context) {
+                use sdk::Optional as _;
+                self.after_messages(cx);
             }
 
             #[inline]

@@ -7,7 +7,8 @@ use std::collections::VecDeque;
 
 use hermis_descriptor::{Class, ReferenceModel};
 
-use crate::entity::{decode, encode};
+use crate::entity::decode;
+use crate::payload::Payload;
 use crate::{Context, Duration, Entities, Entity, Peer, Port, Time, entity};
 
 /// A sender has an entity and no place for it.
@@ -37,9 +38,9 @@ impl<E: Entity> Entities for Offer<E> {
         vec![PlaceRequest::declare_class(classes), E::declare_class(classes)]
     }
 
-    fn encode(&self, out: &mut Vec<u8>) -> usize {
+    fn encode(&self, out: &mut Payload) -> usize {
         let Self::Entity(entity) = self else { return 0 };
-        encode(entity, out);
+        entity.write(out);
         1
     }
 
