@@ -2,7 +2,6 @@
 
 use std::num::NonZeroUsize;
 use std::path::Path;
-use std::sync::Arc;
 
 use criterion::{Criterion, Throughput};
 use hermis::{Mode, Options, Override, Study};

@@ -140,7 +140,7 @@ impl Observer for Ledger<'_> {
         match record.event {
             Event::Observed { measure, label, value } => {
                 assert!(value >= 0.0, "a level or time is negative");
-                self.levels.insert((record.federate.0, measure, label.into()), value);
+                self.levels.insert((record.federate.0, measure, label), value);
             }
             Event::Sent(message) if message.arrival.time() >= plan.experiment.until.0 => {
                 match &*plan.federate(message.receiver).descriptor.classes[message.class as usize]

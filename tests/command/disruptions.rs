@@ -144,6 +144,12 @@ fn an_outage_at_time_0_stops_what_a_site_does_first() {
 fn a_review_in_an_outage_is_held_at_its_end() {
     let series = chain("shop").series(&["--set=federate.shop.params.review=2d"]);
     assert_eq!(series.times("shop.lead-time"), [0.0, 5.0, 6.0, 8.0]);
+
+    // Those of days 2 to 5 do too, also where the last is held late.
+    let params =
+        "policy = 'fixed-quantity(1)', review = '1d', shortage = 'lost', priority = 'market'";
+    let results = chain("shop").results(&[&format!("--set=federate.shop.params={{ {params} }}")]);
+    holds(&results, &[("shop.orders", 7.0)]);
 }
 
 #[test]

@@ -137,3 +137,21 @@ fn two_sites_can_be_each_others_emergency_supplier() {
     );
     holds(&case.results(&[]), &[("market.received", 4.0), ("source.shipped", 5.0)]);
 }
+
+/// It owes 4 at the start, and 1 more each day. Nothing comes for 20 days.
+#[test]
+fn what_an_emergency_supplier_refuses_again_and_again_is_ordered_once() {
+    let case = Case::brief(
+        "10d",
+        "market demand | quantity = 1
+        shop stock | policy = 'base-stock(0)', review = '7d', backlog = 4
+        empty stock | policy = 'base-stock(0)', shortage = 'lost'
+        far supplier | lead-time = '20d'
+        market.supplier shop.customer
+        shop.supplier far.customer
+        shop.emergency-supplier empty.customer
+        empty.supplier far.customer",
+    );
+    holds(&case.results(&[]), &[("far.shipped", 14.0), ("shop.on-order", 9.5)]);
+    holds(&case.json(&["--until=1d"]), &[("empty.demand", 5.0)]);
+}

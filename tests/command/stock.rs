@@ -349,3 +349,32 @@ fn ranking_customers_does_not_reorder_lost_sales() {
         holds(&results, &[("shop.lost", 10.0), ("shop.ordered", 20.0)]);
     }
 }
+
+/// It opens each day with 5, as in the newsvendor's problem.
+#[test]
+fn goods_that_are_ordered_to_replace_a_sale_come_too_late_for_it() {
+    for review in ["continuous", "1d"] {
+        let case = shop(&format!(
+            "policy = 'base-stock(5)', initial = 5, shortage = 'lost', review = '{review}'"
+        ));
+        let results = case
+            .results(&["--set=link.1.return-delay=0s", "--set=federate.market.params.quantity=12"]);
+        holds(&results, &[("shop.orders", 10.0), ("shop.shipped", 50.0), ("shop.lost", 70.0)]);
+    }
+}
+
+#[test]
+fn an_order_that_will_not_wait_keeps_its_place_until_it_is_refused() {
+    let case = Case::brief(
+        "1.5d",
+        "a demand | quantity = [5], start = '1d', shortage = 'lost'
+        b demand | quantity = [5], start = '1d'
+        shop stock | policy = 'fixed-quantity(5)', review = '9d'
+        van carrier
+        source supplier | lead-time = '1d'
+        a.supplier shop.customer
+        b.supplier shop.customer
+        shop.supplier source.customer | via = 'van'",
+    );
+    holds(&case.results(&[]), &[("a.received", 5.0), ("b.received", 0.0)]);
+}

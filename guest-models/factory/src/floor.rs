@@ -51,10 +51,10 @@ struct Product {
 }
 
 #[derive(Clone, Copy)]
-struct Batch {
-    product: usize,
-    size: f64,
-    planned: Time,
+pub(crate) struct Batch {
+    pub(crate) product: usize,
+    pub(crate) size: f64,
+    pub(crate) planned: Time,
 }
 
 #[derive(Clone, Default)]
@@ -170,8 +170,8 @@ impl Floor {
         Some(end)
     }
 
-    /// Takes a finished batch off its machine, and gives its product and size.
-    pub(crate) fn finish_one(&mut self, cx: &mut Context) -> Option<(usize, f64)> {
+    /// Takes a finished batch off its machine.
+    pub(crate) fn finish_one(&mut self, cx: &mut Context) -> Option<Batch> {
         let done = |machine: &mut Machine| machine.work.take_if(|(_, end)| *end <= cx.now());
         let (Batch { product, size, planned }, _) = self.machines.iter_mut().find_map(done)?;
         self.busy -= 1;
@@ -179,7 +179,7 @@ impl Floor {
         self.made[product].add(cx, size);
         self.flow_time[product].record_weighted(cx, cx.now() - planned, size);
         site::lower(cx, &mut self.in_production[product], size);
-        Some((product, size))
+        Some(Batch { product, size, planned })
     }
 
     /// Begins an outage, and gives the times at which it and the batches under way now end.

@@ -5,7 +5,7 @@ mod materials;
 
 use std::collections::BTreeMap;
 
-use floor::{Floor, Recipe};
+use floor::{Batch, Floor, Recipe};
 use hermis_sdk::entities::{Order, Outage, Shipment};
 use hermis_sdk::prelude::*;
 use materials::{Material, Materials};
@@ -141,8 +141,11 @@ impl Factory {
     }
 
     fn settle(&mut self, cx: &mut Context) {
-        while let Some((product, quantity)) = self.floor.finish_one(cx) {
-            self.sales.store(cx, product, quantity, None);
+        while let Some(Batch { product, size, planned }) = self.floor.finish_one(cx) {
+            if planned == cx.now() {
+                self.sales.give_up(cx, product);
+            }
+            self.sales.store(cx, product, size, None);
         }
         while let Some(product) = self.sales.next_changed() {
             self.sales.serve(cx, product, self.floor.hours.is_up(cx), &mut self.wake);

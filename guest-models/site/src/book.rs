@@ -19,13 +19,15 @@ pub(crate) struct Waiting {
 
 #[derive(Default)]
 pub(crate) struct Book {
-    queue: VecDeque<Waiting>,
+    /// Each with its number in the order of arrival.
+    queue: VecDeque<(Waiting, u64)>,
+    arrivals: u64,
     /// Of `queue`.
     owed: f64,
     /// Whether any order in `queue` may be immediate.
     impatient: bool,
     /// Immediate orders that could not be filled. More goods may yet come at their time.
-    aside: Vec<Waiting>,
+    aside: Vec<(Waiting, u64)>,
 }
 
 impl Book {
@@ -35,7 +37,8 @@ impl Book {
     }
 
     pub(crate) fn owed_urgently(&self) -> f64 {
-        self.queue.iter().take_while(|order| !order.rank.0).map(|order| order.left).sum()
+        let urgent = self.queue.iter().take_while(|(order, _)| !order.rank.0);
+        urgent.map(|(order, _)| order.left).sum()
     }
 
     /// Whether all that it owes will wait.
@@ -46,42 +49,38 @@ impl Book {
 
     #[inline]
     pub(crate) fn first(&self) -> Option<&Waiting> {
-        self.queue.front()
+        self.queue.front().map(|(order, _)| order)
     }
 
     #[inline]
     pub(crate) fn add(&mut self, order: Waiting) {
-        self.restore();
-        self.insert(order);
+        self.arrivals += 1;
+        self.insert(order, self.arrivals);
     }
 
     #[inline]
-    fn insert(&mut self, order: Waiting) {
+    fn insert(&mut self, order: Waiting, number: u64) {
         self.owed += order.left;
         self.impatient |= order.immediate;
-        if self.queue.back().is_none_or(|last| last.rank <= order.rank) {
-            return self.queue.push_back(order);
+        let is_ahead = |other: &(Waiting, u64)| (other.0.rank, other.1) < (order.rank, number);
+        if self.queue.back().is_none_or(is_ahead) {
+            return self.queue.push_back((order, number));
         }
-        self.queue.insert(self.queue.partition_point(|other| other.rank <= order.rank), order);
+        self.queue.insert(self.queue.partition_point(is_ahead), (order, number));
     }
 
-    /// Gives the orders that were set aside another chance.
-    #[inline(always)]
-    pub(crate) fn restore(&mut self) {
-        if self.has_aside() {
-            self.requeue();
-        }
-    }
-
+    /// Gives the orders that were set aside another chance, in their old places.
     #[cold]
-    fn requeue(&mut self) {
-        self.take_aside().into_iter().for_each(|order| self.insert(order));
+    pub(crate) fn restore(&mut self) {
+        for (order, number) in std::mem::take(&mut self.aside) {
+            self.insert(order, number);
+        }
     }
 
     /// Takes shipped units off the first order.
     #[inline]
     pub(crate) fn ship(&mut self, quantity: f64) {
-        self.queue.pop_front_if(|order| {
+        self.queue.pop_front_if(|(order, _)| {
             order.left -= quantity;
             order.left == 0.0
         });
@@ -96,9 +95,11 @@ impl Book {
     /// Sets the first order aside, if it is immediate.
     #[inline]
     pub(crate) fn pass_over_first(&mut self) -> bool {
-        let Some(order) = self.queue.pop_front_if(|order| order.immediate) else { return false };
-        self.lower(order.left);
-        self.aside.push(order);
+        let Some(first) = self.queue.pop_front_if(|(order, _)| order.immediate) else {
+            return false;
+        };
+        self.lower(first.0.left);
+        self.aside.push(first);
         true
     }
 
@@ -106,9 +107,10 @@ impl Book {
     #[inline]
     pub(crate) fn pass_over_all(&mut self) {
         if std::mem::take(&mut self.impatient) {
-            let (aside, queue): (Vec<_>, Vec<_>) = self.queue.drain(..).partition(|o| o.immediate);
+            let (aside, queue): (Vec<_>, Vec<_>) =
+                self.queue.drain(..).partition(|o| o.0.immediate);
             self.queue.extend(queue);
-            self.lower(aside.iter().map(|order| order.left).sum());
+            self.lower(aside.iter().map(|(order, _)| order.left).sum());
             self.aside.extend(aside);
         }
     }
@@ -118,7 +120,7 @@ impl Book {
         !self.aside.is_empty()
     }
 
-    pub(crate) fn take_aside(&mut self) -> Vec<Waiting> {
-        std::mem::take(&mut self.aside)
+    pub(crate) fn take_aside(&mut self) -> impl Iterator<Item = Waiting> {
+        self.aside.drain(..).map(|(order, _)| order)
     }
 }

@@ -129,6 +129,7 @@ pub struct Purchasing {
     port: Port<Shipment, Order>,
     accounts: Vec<Account>,
     last_id: u64,
+    at_once: bool,
     /// Whether even its last supplier is to refuse what it cannot ship at once.
     immediate: bool,
 }
@@ -180,6 +181,12 @@ impl Purchasing {
         let arrival =
             |Arrival { quantity, at }| (at, self.book(cx, product, quantity, None, false).fill(cx));
         Ok(pipeline.into_iter().map(arrival).collect())
+    }
+
+    /// Whether the goods last received were ordered at this very time.
+    #[inline]
+    pub fn came_at_once(&self) -> bool {
+        self.at_once
     }
 
     #[inline]
@@ -286,6 +293,7 @@ impl Purchasing {
             cx.fail("it was sent a negative quantity");
         }
         self.received[product].add(cx, goods.quantity);
+        self.at_once = false;
         if let Some(sent) = goods.sent.filter(|sent| *sent < cx.now()) {
             let span = (cx.now() - sent).min(cx.measured());
             self.accounts[product].transit += goods.quantity * span.as_micros() as f64;
@@ -329,6 +337,7 @@ impl Purchasing {
             }
             if let Some(placed) = order.placed {
                 if came {
+                    self.at_once = placed == cx.now();
                     self.lead_time[product].record_weighted(cx, cx.now() - placed, taken);
                 }
                 if let Some(due) = account.terms.due.filter(|_| done && placed >= cx.warm_up()) {

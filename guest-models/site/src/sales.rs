@@ -115,7 +115,7 @@ impl Sales {
             let Some(port) = self.ports.iter().position(|(port, _)| port.is_linked()) else {
                 return Err(Refusal::new("backlog", "it has no customer to owe that to"));
             };
-            let (id, since, rank, immediate) = Default::default();
+            let ((id, since, immediate), rank) = (Default::default(), (true, 0));
             shelf.book.add(Waiting {
                 port,
                 customer: Peer::FIRST,
@@ -141,7 +141,7 @@ impl Sales {
         self.shelves[product].book.owed()
     }
 
-    /// What it owes for urgent orders and for the opening backlog.
+    /// What it owes for urgent orders.
     pub fn owed_urgently(&self, product: usize) -> f64 {
         self.shelves[product].book.owed_urgently()
     }
@@ -249,20 +249,29 @@ impl Sales {
     /// It may give a later phase of this time, in which to refuse what is then still not filled.
     #[inline]
     fn serve_all(&mut self, cx: &mut Context, product: usize, open: bool) -> Option<u8> {
-        self.shelves[product].book.restore();
+        if self.shelves[product].book.has_aside() {
+            self.shelves[product].book.restore();
+        }
         while open && self.serve_first(cx, product) {}
-        let Shelf { name, book, .. } = &mut self.shelves[product];
+        let book = &mut self.shelves[product].book;
         book.pass_over_all();
         let last_chance = if self.lost_sales { phase::LOST_SALES } else { phase::REFUSAL };
         if !book.has_aside() || cx.phase() < last_chance {
             return book.has_aside().then_some(last_chance);
         }
+        self.give_up(cx, product);
+        None
+    }
+
+    /// Refuses the orders that would not wait and could not be filled. Call it before storing goods
+    /// that were only ordered at this time: those come too late for a sale that they are to replace.
+    pub fn give_up(&mut self, cx: &mut Context, product: usize) {
+        let Shelf { name, book, .. } = &mut self.shelves[product];
         for Waiting { port, customer, id, left, .. } in book.take_aside() {
             let rest = Order { product: name.clone(), id, ..Order::new(left) };
             self.ports[port].0.send(cx, customer, rest.refuse(cx));
             self.lost[product].add(cx, left);
         }
-        None
     }
 
     /// Ships one lot toward the first order, if it can. No later order may pass one that waits.

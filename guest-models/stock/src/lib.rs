@@ -134,11 +134,10 @@ impl Stock {
     fn on_emergency_supplier(&mut self, cx: &mut Context, goods: Shipment, _: Peer) {
         let product = self.receive(cx, &goods, None);
         // Each periodic review would count on an urgent order that is then refused.
-        if let Some(refused) = goods.refused.filter(|refused| *refused > 0.0)
-            && !self.planning.is_continuous()
-            && self.down.is_over(cx)
-        {
-            self.order(cx, product, refused);
+        let owed = self.sales.owed(product);
+        let uncovered = goods.refused.unwrap_or(0.0).min(owed - self.supply(product));
+        if uncovered > site::dust(owed) && !self.planning.is_continuous() && self.down.is_over(cx) {
+            self.order(cx, product, uncovered);
         }
     }
 
@@ -149,6 +148,9 @@ impl Stock {
 
     fn receive(&mut self, cx: &mut Context, goods: &Shipment, from: Option<Peer>) -> usize {
         let product = self.purchasing.receive(cx, goods, from);
+        if self.purchasing.came_at_once() {
+            self.sales.give_up(cx, product);
+        }
         self.sales.store(cx, product, goods.quantity, goods.expires);
         if goods.refused.is_some()
             && let Some(again) = self.purchasing.retry(cx, product, self.planning.period())
@@ -201,7 +203,7 @@ impl Stock {
         } else if self.down.is_over(cx) {
             (0..self.planning.count()).for_each(|product| self.reorder(cx, product));
         } else {
-            self.overdue.set_in_phase(cx, self.down.end(), phase::RANKED_REVIEW, ());
+            self.overdue.set_in_phase(cx, self.down.end(), phase::RANKED_REVIEW + 1, ());
         }
     }
 
