@@ -27,15 +27,19 @@ pub(crate) fn simpy() {
         let output = python.output().expect("the script is there");
         assert!(output.status.success(), "{}", String::from_utf8_lossy(&output.stderr));
         let theirs: Value = serde_json::from_slice(&output.stdout).expect("it prints JSON");
-        let ours = run("benches/serial-chain.toml", "auto", &[&format!("--until={DAYS}d")]);
+        let until = format!("--until={DAYS}d");
+        let [ours, auto] =
+            ["sequential", "auto"].map(|mode| run("benches/serial-chain.toml", mode, &[&until]));
         let number = |value: &Value| value.as_f64().expect("it is a number");
         for stage in ["shop", "depot", "plant"] {
             let costs = [&theirs["costs"][stage], &ours["measures"][stage]["cost"]["mean"]];
             assert!((number(costs[0]) / number(costs[1]) - 1.0).abs() < 0.02, "{stage}: {costs:?}");
         }
-        [&theirs["seconds"], &ours["engine"]["wall-seconds"]].map(|s| number(s) / DAYS * 1e6)
+        let [ours, auto] = [&ours, &auto].map(|run| &run["engine"]["wall-seconds"]);
+        [&theirs["seconds"], ours, auto].map(|seconds| number(seconds) / DAYS * 1e6)
     });
-    let [simpy, hermis] = [0, 1].map(|side| median(rounds.map(|pair| pair[side])));
-    heading("The serial chain", &["SimPy", "hermis", "ratio"]);
-    row("µs per day", [simpy, hermis, simpy / hermis].map(|value| format!("{value:.1}")));
+    let times = [0, 1, 2].map(|side| median(rounds.map(|round| round[side])));
+    heading("The serial chain", &["SimPy", "sequential", "auto"]);
+    row("µs per day", times.map(|time| format!("{time:.1}")));
+    row("times as fast", times.map(|time| format!("{:.1}", times[0] / time)));
 }
