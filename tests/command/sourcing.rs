@@ -155,3 +155,22 @@ fn what_an_emergency_supplier_refuses_again_and_again_is_ordered_once() {
     holds(&case.results(&[]), &[("far.shipped", 14.0), ("shop.on-order", 9.5)]);
     holds(&case.json(&["--until=1d"]), &[("empty.demand", 5.0)]);
 }
+
+/// The centre gets 3 units on day 2, for the shop's order of day 0 or the clinic's of day 1.
+#[test]
+fn an_urgent_order_goes_before_an_older_one_of_any_rank() {
+    let case = Case::brief(
+        "3d",
+        "shop demand | quantity = [3]
+        ward demand | quantity = [3], start = '1d'
+        clinic stock | policy = 'base-stock(0)'
+        centre stock | policy = 'fixed-quantity(3)', review = '9d', priority = 'shop'
+        source supplier | lead-time = '2d'
+        shop.supplier centre.customer
+        ward.supplier clinic.customer
+        clinic.emergency-supplier centre.customer
+        clinic.supplier source.customer
+        centre.supplier source.customer",
+    );
+    holds(&case.results(&[]), &[("ward.received", 3.0), ("shop.received", 0.0)]);
+}
