@@ -18,15 +18,20 @@ pub(crate) fn networks() {
     mode_row("`network`", &in_each_mode("examples/network.toml", &[]), seconds);
 }
 
+/// What a script in SimPy prints after running to a time.
+pub(crate) fn baseline(script: &str, until: f64) -> Value {
+    let mut python = Command::new(root().join("scripts/python"));
+    python.arg(root().join("benches").join(script)).arg(until.to_string());
+    let output = python.output().expect("the script is there");
+    assert!(output.status.success(), "{}", String::from_utf8_lossy(&output.stderr));
+    serde_json::from_slice(&output.stdout).expect("it prints JSON")
+}
+
 /// The two must agree on the costs, as far as their different random numbers allow.
 pub(crate) fn simpy() {
     const DAYS: f64 = 300_000.0;
     let rounds = [(); ROUNDS].map(|()| {
-        let mut python = Command::new(root().join("scripts/python"));
-        python.arg(root().join("benches/serial_chain.py")).arg(DAYS.to_string());
-        let output = python.output().expect("the script is there");
-        assert!(output.status.success(), "{}", String::from_utf8_lossy(&output.stderr));
-        let theirs: Value = serde_json::from_slice(&output.stdout).expect("it prints JSON");
+        let theirs = baseline("serial_chain.py", DAYS);
         let until = format!("--until={DAYS}d");
         let [ours, auto] =
             ["sequential", "auto"].map(|mode| run("benches/serial-chain.toml", mode, &[&until]));

@@ -4,6 +4,7 @@
 //! variants of a composite must agree on the digest.
 
 mod library;
+mod line;
 mod native;
 
 use std::path::{Path, PathBuf};
@@ -184,7 +185,7 @@ fn memory() {
 
 fn main() {
     let wanted: Vec<_> = std::env::args().skip(1).filter(|word| !word.starts_with('-')).collect();
-    let sections: [(&str, fn()); 8] = [
+    let sections: [(&str, fn()); 11] = [
         ("phold", phold),
         ("cases", cases),
         ("loose-chain", loose_chain),
@@ -193,6 +194,9 @@ fn main() {
         ("memory", memory),
         ("networks", library::networks),
         ("simpy", library::simpy),
+        ("line", line::long_line),
+        ("line-scaling", line::scaling),
+        ("line-sweeps", line::sweeps),
     ];
     let names = sections.map(|(name, _)| name);
     assert!(wanted.iter().all(|name| names.contains(&&**name)), "the sections are {names:?}");

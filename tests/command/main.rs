@@ -13,6 +13,8 @@ mod factory;
 mod faults;
 mod harness;
 mod irm;
+mod line;
+mod line_links;
 mod links;
 mod loading;
 mod output;

@@ -196,7 +196,7 @@ fn convert(model: types::Descriptor) -> Descriptor {
     let measure = |types::Measure { name, doc, unit, .. }| descriptor::Measure {
         name,
         doc,
-        unit: [Unit::Number, Unit::Duration, Unit::Rate][unit as usize],
+        unit: [Unit::Number, Unit::Duration, Unit::Rate, Unit::SquaredDuration][unit as usize],
     };
     Descriptor {
         model_type: model.model_type,

@@ -260,8 +260,8 @@ fn products_keep_apart_and_add_up() {
             ("market.received[bolts]", 28.0),
         ],
     );
-    assert!(!case.run(&[market]).success().contains("[nuts]"));
-    assert!(case.run(&[market, "--parts"]).success().contains("  fill-rate[nuts]  "));
+    assert!(!case.run(&[market]).success().contains("nuts"));
+    assert!(case.run(&[market, "--parts"]).success().contains("\n  nuts  "));
     case.fault(&[], &["`market` ordered with no product named", "`bolts`, `nuts`"]);
     case.fault(&["--set=federate.market.params.products.nails={}"], &["ordered `nails`, and its"]);
 }

@@ -3,9 +3,7 @@
 use std::collections::{BTreeMap, VecDeque};
 
 use hermis_sdk::prelude::*;
-use site::{Hours, dust, fill_in};
-
-use crate::materials::Materials;
+use site::{Hours, Materials, dust, fill_in};
 
 /// How a product is made.
 #[value]

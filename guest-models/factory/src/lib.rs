@@ -1,15 +1,15 @@
 //! `std:factory`.
 
 mod floor;
-mod materials;
 
 use std::collections::BTreeMap;
 
 use floor::{Batch, Floor, Recipe};
 use hermis_sdk::entities::{Order, Outage, Shipment};
 use hermis_sdk::prelude::*;
-use materials::{Material, Materials};
-use site::{Buying, Holding, Planning, Policy, Reviewing, Sales, Service, phase};
+use site::{
+    Buying, Holding, Material, Materials, Planning, Policy, Reviewing, Sales, Service, phase,
+};
 
 #[value]
 #[derive(Default)]

@@ -58,7 +58,11 @@ impl Override {
                 }
                 Value::List(items) => {
                     let help = format!("it has {} items, which count from 0", items.len());
-                    let item = part.parse().ok().and_then(|index: usize| items.get_mut(index));
+                    let is_named = |item: &Node| {
+                        item.get("name").is_some_and(|name| name.text().is_ok_and(|n| n == part))
+                    };
+                    let index = part.parse().ok().or_else(|| items.iter().position(is_named));
+                    let item = index.and_then(|index| items.get_mut(index));
                     item.ok_or_else(|| place.error(format!("the list has no item `{part}`"), help))?
                 }
                 _ => {

@@ -166,6 +166,8 @@ pub enum Unit {
     Duration,
     /// Per microsecond.
     Rate,
+    /// Square microseconds.
+    SquaredDuration,
 }
 
 /// A result that a model discloses.

@@ -3,6 +3,7 @@
 mod folder;
 mod inspect;
 mod json;
+mod parts;
 mod profile;
 mod progress;
 mod recorder;
@@ -15,6 +16,9 @@ use std::path::PathBuf;
 
 use clap::{Args, Parser, Subcommand};
 use hermis::{Override, Study, Use};
+use hermis_kernel::Level;
+use progress::Progress;
+use recorder::Recorder;
 use table::count;
 
 /// Supply-chain simulation across firms, from sandboxed WebAssembly models.
@@ -92,7 +96,9 @@ fn check(input: &Input, out: &mut impl Write) -> anyhow::Result<()> {
     const MAX_PLACES: usize = 8;
 
     let study = input.open()?;
-    let (uses, mut rows) = (study.check()?, Vec::new());
+    let (log, progress) = (Some(Level::Info), Progress::new(&study.plan().experiment));
+    let uses = study.check(&mut Recorder { study: &study, log, folder: None, progress })?;
+    let mut rows = Vec::new();
     let federates = count(study.plan().ids().len() as u64, "federate");
     writeln!(out, "{} is sound: {federates}.", input.composite.display())?;
     for Use { number, name, mut places, .. } in uses {

@@ -25,6 +25,7 @@ const STANDARD: &[(&str, &[u8])] = embed!(
     "events",
     "factory",
     "job-shop",
+    "line",
     "phold",
     "resource",
     "station",

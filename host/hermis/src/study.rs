@@ -39,13 +39,16 @@ impl Study {
     }
 
     /// Starts every federate and runs no event. This finds what only a model can check, and which
-    /// reference models of SISO-STD-006-2010 the composite uses.
+    /// reference models of SISO-STD-006-2010 the composite uses. The observer is given what the
+    /// models log as they start.
     ///
     /// # Errors
     ///
     /// If a model refuses its parameters, or fails as it starts.
-    pub fn check(&self) -> Result<Vec<Use>, Error> {
-        Ok(self.start(&mut ())?.1)
+    pub fn check(&self, observer: &mut dyn Observer) -> Result<Vec<Use>, Error> {
+        let (mut simulation, uses) = self.start(observer)?;
+        simulation.flush(observer);
+        Ok(uses)
     }
 
     /// Runs it from the start. The observer is given the committed history as it grows.
@@ -77,6 +80,7 @@ impl Study {
             Unit::Number => value,
             Unit::Duration => value / micros,
             Unit::Rate => value * micros,
+            Unit::SquaredDuration => value / micros / micros,
         }
     }
 

@@ -65,6 +65,11 @@ impl<F: Federate> Simulation<F> {
         Ok(Self { topology, limits, link_key, nodes, time, opening_records, profile: Vec::new() })
     }
 
+    /// Hands over what the federates recorded as they started, which a run would do first.
+    pub fn flush(&mut self, observer: &mut dyn Observer) {
+        self.opening_records.drain(..).for_each(|record| observer.record(record));
+    }
+
     /// Runs all events before `until`. It may be called again, in any mode, to go further.
     ///
     /// # Errors

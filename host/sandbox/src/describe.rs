@@ -128,7 +128,8 @@ impl<'a> Lifter<'a> {
     }
 
     fn measure(&mut self, value: Value<'a>) -> Result<Measure, Cause> {
-        let unit = [Unit::Number, Unit::Duration, Unit::Rate].get(usize::from(value.u8(16)));
+        let units = [Unit::Number, Unit::Duration, Unit::Rate, Unit::SquaredDuration];
+        let unit = units.get(usize::from(value.u8(16)));
         let unit = *unit.ok_or_else(|| bad("a measure of an unknown unit"))?;
         Ok(Measure { name: self.text(value, 0)?, doc: self.text(value, 8)?, unit })
     }

@@ -45,7 +45,94 @@ pub struct Distribution<T> {
     drawn: usize,
 }
 
+/// For figures that are no parameters. Each panics if an argument is out of its range.
 impl<T: Quantity + Value> Distribution<T> {
+    #[track_caller]
+    fn new(kind: Kind<T>) -> Self {
+        let new = Self { kind, drawn: 0 };
+        let is_valid = match new.kind {
+            Kind::Constant(_) | Kind::List(_) | Kind::Uniform(..) => true,
+            Kind::Exponential(mean) => mean.to_number() > 0.0,
+            _ => new.draw(&mut Stream::__new((0, 0), "")).is_some(),
+        };
+        assert!(is_valid && new.check().is_ok(), "a distribution has an argument out of range");
+        new
+    }
+
+    /// Always one value.
+    #[track_caller]
+    pub fn constant(value: T) -> Self {
+        Self::new(Kind::Constant(value))
+    }
+
+    /// These values, in order.
+    #[track_caller]
+    pub fn list(values: Vec<T>) -> Self {
+        Self::new(Kind::List(values))
+    }
+
+    /// As `"exponential(mean)"`.
+    #[track_caller]
+    pub fn exponential(mean: T) -> Self {
+        Self::new(Kind::Exponential(mean))
+    }
+
+    /// As `"uniform(min, max)"`.
+    #[track_caller]
+    pub fn uniform(min: T, max: T) -> Self {
+        Self::new(Kind::Uniform(min, max))
+    }
+
+    /// As `"triangular(min, mode, max)"`.
+    #[track_caller]
+    pub fn triangular(min: T, mode: T, max: T) -> Self {
+        Self::new(Kind::Triangular(min, mode, max))
+    }
+
+    /// As `"normal(mean, deviation)"`.
+    #[track_caller]
+    pub fn normal(mean: T, deviation: T) -> Self {
+        Self::new(Kind::Normal(mean, deviation))
+    }
+
+    /// As `"lognormal(mean, deviation)"`.
+    #[track_caller]
+    pub fn lognormal(mean: T, deviation: T) -> Self {
+        Self::new(Kind::Lognormal(mean, deviation))
+    }
+
+    /// As `"gamma(mean, deviation)"`.
+    #[track_caller]
+    pub fn gamma(mean: T, deviation: T) -> Self {
+        Self::new(Kind::Gamma(mean, deviation))
+    }
+}
+
+impl<T: Quantity + Value> Distribution<T> {
+    pub(crate) fn as_list(&self) -> Option<&[T]> {
+        if let Kind::List(values) = &self.kind { Some(values) } else { None }
+    }
+
+    /// Draws as [`Self::sample`] does, once for each place.
+    #[inline(never)]
+    pub(crate) fn fill(&mut self, stream: &mut Stream, values: &mut [[T; 4]]) {
+        match self.kind {
+            Kind::Constant(value) => values.fill([value; 4]),
+            Kind::Exponential(mean) => {
+                // A copy stays in registers. Each turn of a loop costs a check of the sandbox's.
+                let mut own = stream.clone();
+                for [a, b, c, d] in values {
+                    *a = own.exponential(mean);
+                    *b = own.exponential(mean);
+                    *c = own.exponential(mean);
+                    *d = own.exponential(mean);
+                }
+                *stream = own;
+            }
+            _ => values.as_flattened_mut().fill_with(|| self.sample(stream)),
+        }
+    }
+
     /// The next value. A list starts again when it ends.
     #[inline]
     pub fn sample(&mut self, stream: &mut Stream) -> T {

@@ -26,6 +26,7 @@ mod distribution;
 pub mod entities;
 mod entity;
 pub mod irm;
+pub mod line;
 mod measure;
 mod payload;
 mod port;

@@ -23,7 +23,10 @@ pub struct Readings {
 
 impl Readings {
     /// Adds the values of the next measure, each with its label.
-    fn add<L: Into<String>>(&mut self, values: impl IntoIterator<Item = (L, Option<f64>)>) {
+    pub(crate) fn add<L: Into<String>>(
+        &mut self,
+        values: impl IntoIterator<Item = (L, Option<f64>)>,
+    ) {
         let reading = |(label, value): (L, Option<f64>)| Some((self.measure, label.into(), value?));
         self.list.extend(values.into_iter().filter_map(reading));
         self.measure += 1;

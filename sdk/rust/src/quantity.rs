@@ -12,6 +12,13 @@ pub trait Quantity: Copy {
     fn to_number(self) -> f64;
     #[doc(hidden)]
     fn from_number(number: f64) -> Self;
+
+    /// What a function of durations gives, if this is one.
+    #[doc(hidden)]
+    #[inline(always)]
+    fn map_duration(self, _: impl FnOnce(Duration) -> Duration) -> Option<Self> {
+        None
+    }
 }
 
 impl Quantity for f64 {
@@ -39,6 +46,11 @@ impl Quantity for Duration {
     #[inline]
     fn from_number(micros: f64) -> Self {
         Self::nearest(micros)
+    }
+
+    #[inline(always)]
+    fn map_duration(self, function: impl FnOnce(Self) -> Self) -> Option<Self> {
+        Some(function(self))
     }
 }
 

@@ -1,8 +1,12 @@
 //! Named random streams.
 
+mod ziggurat;
+
 use rand::{Rng, RngCore, SeedableRng};
 use rand_xoshiro::Xoshiro256PlusPlus;
 use xxhash_rust::xxh3::xxh3_128_with_seed;
+
+use crate::Quantity;
 
 /// Random numbers that depend only on the seed, the replication, the federate's name and the
 /// stream's name, which is that of its `#[stream]` field.
@@ -60,9 +64,11 @@ impl Stream {
     }
 
     /// An exponentially distributed number or duration.
-    #[inline]
-    pub fn exponential<T: crate::Quantity>(&mut self, mean: T) -> T {
-        T::from_number(mean.to_number() * self.generator.sample::<f64, _>(rand_distr::Exp1))
+    #[inline(always)]
+    pub fn exponential<T: Quantity>(&mut self, mean: T) -> T {
+        mean.map_duration(|mean| ziggurat::exponential(&mut self.generator, mean)).unwrap_or_else(
+            || T::from_number(mean.to_number() * self.generator.sample::<f64, _>(rand_distr::Exp1)),
+        )
     }
 }
 

@@ -44,14 +44,33 @@ fn port(model: &Descriptor, port: &Port) -> String {
     format!("{}: {}", port.name, Vec::from_iter(facts.into_iter().flatten()).join("; "))
 }
 
-fn parameter(field: &Field) -> String {
+fn parameter(field: &Field, head: String) -> String {
     let need = match (&field.default, &field.shape) {
         (Some(default), _) => Some(format!("default {default}")),
         (None, Shape::Optional(_)) => None,
         (None, _) => Some("required".into()),
     };
-    let facts = [Some(field.to_string()), field.range(|bound| bound.to_string()), need];
+    let facts = [Some(head), field.range(|bound| bound.to_string()), need];
     Vec::from_iter(facts.into_iter().flatten()).join("; ")
+}
+
+/// Each parameter's line and doc. A list of tables is followed by their keys, if those have docs.
+fn parameters<'a>(prefix: &str, fields: &'a [Field], lines: &mut Vec<(String, &'a str)>) {
+    for field in fields {
+        let name = format!("{prefix}{}", field.name);
+        let (inner, place, kind) = match &field.shape {
+            Shape::Sequence(item) => (Some(&**item), "N", "a list of tables"),
+            Shape::Table(item) if !prefix.is_empty() => (Some(&**item), "NAME", "named tables"),
+            _ => (None, "", ""),
+        };
+        match inner {
+            Some(Shape::Group(keys)) if keys.iter().all(|key| !key.doc.is_empty()) => {
+                lines.push((parameter(field, format!("{name}: {kind}")), &field.doc));
+                parameters(&format!("{name}.{place}."), keys, lines);
+            }
+            _ => lines.push((parameter(field, format!("{prefix}{field}")), &field.doc)),
+        }
+    }
 }
 
 pub(super) fn model(name: &str, model: &Descriptor, out: &mut impl Write) -> std::io::Result<()> {
@@ -65,12 +84,15 @@ pub(super) fn model(name: &str, model: &Descriptor, out: &mut impl Write) -> std
         (format!("{}{} {fields}", class.name, parent.unwrap_or_default()), &*class.doc)
     });
     section("Entity classes", classes.collect(), out)?;
-    section("Parameters", model.parameters.iter().map(|f| (parameter(f), &*f.doc)).collect(), out)?;
+    let mut lines = Vec::new();
+    parameters("", &model.parameters, &mut lines);
+    section("Parameters", lines, out)?;
     let measures = model.measures.iter().map(|measure| {
         let unit = match measure.unit {
             Unit::Number => "",
             Unit::Duration => ": duration",
             Unit::Rate => ": rate",
+            Unit::SquaredDuration => ": squared duration",
         };
         (format!("{}{unit}", measure.name), &*measure.doc)
     });

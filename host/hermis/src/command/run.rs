@@ -50,7 +50,7 @@ pub(super) struct Run {
     /// Also show where the real time went, per federate
     #[arg(long)]
     profile: bool,
-    /// Also show measures by product or other part. JSON always has them
+    /// Also show measures by product, station or other part. JSON always has them
     #[arg(long)]
     parts: bool,
     /// Print the results as JSON

@@ -16,29 +16,28 @@ const MAX_COLUMNS: usize = 8;
 /// Up to so many federates with more measures than that have a column each.
 const MAX_TURNED: usize = 8;
 
+/// A measure's name, with its unit.
+pub(super) fn heading(study: &Study, name: &str, unit: Unit) -> String {
+    let time = &study.plan().experiment.time_unit.0;
+    match unit {
+        Unit::Number => name.into(),
+        Unit::Duration => format!("{name} ({time})"),
+        Unit::Rate => format!("{name} (/{time})"),
+        Unit::SquaredDuration => format!("{name} ({time}²)"),
+    }
+}
+
 /// The names and headings of the measures that any of these federates has, in the model's order.
-/// Those of parts are left out where there is a whole, unless `parts` asks for them.
-fn columns(
-    study: &Study,
-    results: &Results,
-    ids: &[FederateId],
-    parts: bool,
-) -> Vec<(String, String)> {
-    let (plan, unit) = (study.plan(), &study.plan().experiment.time_unit.0);
+/// Those of parts are left out where there is a whole.
+fn columns(study: &Study, results: &Results, ids: &[FederateId]) -> Vec<(String, String)> {
+    let plan = study.plan();
     let names = ids.iter().flat_map(|id| results.measures[plan.topology.name(*id)].keys());
     let names: std::collections::BTreeSet<_> = names.collect();
     let mut columns = Vec::new();
     for measure in &plan.federate(ids[0]).descriptor.measures {
         let own = names.iter().filter(|name| name.split('[').next() == Some(&measure.name));
-        let own = own.take(if parts || !names.contains(&measure.name) { usize::MAX } else { 1 });
-        columns.extend(own.map(|&name| {
-            let heading = match measure.unit {
-                Unit::Number => name.clone(),
-                Unit::Duration => format!("{name} ({unit})"),
-                Unit::Rate => format!("{name} (/{unit})"),
-            };
-            (name.clone(), heading)
-        }));
+        let own = own.take(if names.contains(&measure.name) { 1 } else { usize::MAX });
+        columns.extend(own.map(|&name| (name.clone(), heading(study, name, measure.unit))));
     }
     columns
 }
@@ -87,10 +86,10 @@ fn turned(rows: &[Vec<String>]) -> Vec<Vec<String>> {
 fn write_model(
     study: &Study,
     results: &Results,
-    (ids, parts): (&[FederateId], bool),
+    ids: &[FederateId],
     out: &mut impl Write,
 ) -> std::io::Result<()> {
-    let mut columns = columns(study, results, ids, parts);
+    let mut columns = columns(study, results, ids);
     let measures = || ids.iter().map(|id| &results.measures[study.plan().topology.name(*id)]);
     let is_zero =
         |name: &String| measures().all(|of| of.get(name).is_none_or(|value| *value == 0.0));
@@ -133,7 +132,14 @@ pub(super) fn write(
         }
     }
     for (_, ids) in &models {
-        write_model(study, results, (ids, parts), out)?;
+        write_model(study, results, ids, out)?;
+        if parts {
+            ids.iter().try_for_each(|id| super::parts::write(study, results, *id, out))?;
+        }
+    }
+    let mut names = results.measures.values().flat_map(|measures| measures.keys());
+    if !parts && names.any(|name| name.ends_with(']')) {
+        writeln!(out, "--parts shows each product, station or other part.")?;
     }
 
     let (until, seed) = (time(&plan.experiment, plan.experiment.until), plan.experiment.seed);

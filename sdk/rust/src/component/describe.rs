@@ -76,6 +76,7 @@ pub(super) fn lower(descriptor: Descriptor) -> types::Descriptor {
             Unit::Number => types::Unit::Number,
             Unit::Duration => types::Unit::Duration,
             Unit::Rate => types::Unit::Rate,
+            Unit::SquaredDuration => types::Unit::SquaredDuration,
         },
         attributes: Vec::new(),
     });

@@ -89,6 +89,11 @@ impl<E: Entity> Outlet<E> {
         *places > 0
     }
 
+    /// Whether a peer has said that it is never full.
+    pub fn is_unlimited(&self, peer: Peer) -> bool {
+        self.peers[peer.index()].0 == UNLIMITED
+    }
+
     /// Sends an entity, which takes `travel` plus the link's delay.
     ///
     /// # Panics

@@ -1,14 +1,15 @@
-//! The store of materials. It orders what planned batches need, on top of what it is to keep.
+//! The store of materials. It orders what planned work needs, on top of what it is to keep.
 
 use std::collections::{BTreeMap, BTreeSet};
 
 use hermis_sdk::entities::{Order, Shipment};
 use hermis_sdk::prelude::*;
-use site::{Buying, Purchasing, dust};
+
+use crate::{Buying, Purchasing, dust};
 
 #[value]
 #[derive(Default)]
-pub(crate) struct Material {
+pub struct Material {
     #[param(default = 0, min = 0)]
     keep: f64,
     #[param(min = 0)]
@@ -21,16 +22,16 @@ struct Bin {
     name: String,
     keep: f64,
     holding_cost: Option<Rate>,
-    /// To batches that have not started.
+    /// To work that has not started.
     committed: f64,
 }
 
 #[measures]
-pub(crate) struct Materials {
+pub struct Materials {
     /// Mean units of material on hand.
     #[measure]
     materials: ByPart<Level>,
-    /// Units of material that went into batches.
+    /// Units of material that went into work.
     #[measure]
     consumed: ByPart<Total>,
     /// What the materials on hand cost.
@@ -44,7 +45,7 @@ pub(crate) struct Materials {
 
 impl Materials {
     /// Sets up the materials on any bill, and gives their opening pipelines.
-    pub(crate) fn open<'a>(
+    pub fn open<'a>(
         &mut self,
         cx: &mut Context,
         port: &Port<Shipment, Order>,
@@ -75,12 +76,12 @@ impl Materials {
         Ok(pipeline)
     }
 
-    pub(crate) fn index(&self, name: &str) -> usize {
+    pub fn index(&self, name: &str) -> usize {
         self.bins.partition_point(|bin| *bin.name < *name)
     }
 
     /// Takes a shipment in. After a refusal, it may give a time at which to replenish again.
-    pub(crate) fn receive(
+    pub fn receive(
         &mut self,
         cx: &mut Context,
         goods: &Shipment,
@@ -93,7 +94,7 @@ impl Materials {
     }
 
     /// Books the materials for so many units.
-    pub(crate) fn commit(&mut self, bill: &[(usize, f64)], units: f64) {
+    pub fn commit(&mut self, bill: &[(usize, f64)], units: f64) {
         for (material, each) in bill {
             self.bins[*material].committed += each * units;
             self.purchasing.note_need(*material);
@@ -101,7 +102,7 @@ impl Materials {
     }
 
     /// Hands out the materials for so many units, if all of them are here.
-    pub(crate) fn consume(&mut self, cx: &mut Context, bill: &[(usize, f64)], units: f64) -> bool {
+    pub fn consume(&mut self, cx: &mut Context, bill: &[(usize, f64)], units: f64) -> bool {
         let needs = bill.iter().map(|(material, each)| (*material, each * units));
         let is_here = |(material, need): (usize, f64)| {
             let (stock, bin) = (self.materials[material].get(), &self.bins[material]);
@@ -111,7 +112,7 @@ impl Materials {
             return false;
         }
         for (material, need) in needs {
-            site::lower(cx, &mut self.materials[material], need);
+            crate::lower(cx, &mut self.materials[material], need);
             self.consumed[material].add(cx, need);
             let committed = &mut self.bins[material].committed;
             *committed = if *committed - need > dust(*committed) { *committed - need } else { 0.0 };
@@ -119,7 +120,7 @@ impl Materials {
         true
     }
 
-    pub(crate) fn replenish(&mut self, cx: &mut Context) {
+    pub fn replenish(&mut self, cx: &mut Context) {
         for (material, bin) in self.bins.iter().enumerate() {
             let wanted = bin.keep + bin.committed;
             let short = wanted - self.materials[material].get() - self.purchasing.awaited(material);
@@ -131,12 +132,12 @@ impl Materials {
 
     fn material_holding_cost(&self, cx: &Context) -> Vec<(String, f64)> {
         let bins = self.bins.iter().zip(self.materials.parts());
-        site::summed(
+        crate::summed(
             bins.filter_map(|(bin, (name, level))| Some((name, level.cost(cx, bin.holding_cost?)))),
         )
     }
 
-    pub(crate) fn costs(&self, cx: &Context) -> Vec<(String, f64)> {
+    pub fn costs(&self, cx: &Context) -> Vec<(String, f64)> {
         [self.material_holding_cost(cx), self.purchasing.costs(cx)].concat()
     }
 }

@@ -1,0 +1,75 @@
+//! A short queue in order of a key.
+
+use std::collections::VecDeque;
+
+/// Most have one item or none, so the first is kept in place.
+#[derive(Clone)]
+pub(super) struct Sorted<T> {
+    first: Option<T>,
+    rest: VecDeque<T>,
+}
+
+impl<T> Default for Sorted<T> {
+    fn default() -> Self {
+        Self { first: None, rest: VecDeque::new() }
+    }
+}
+
+/// From items that are in order.
+impl<T> FromIterator<T> for Sorted<T> {
+    fn from_iter<I: IntoIterator<Item = T>>(items: I) -> Self {
+        let mut items = items.into_iter();
+        Self { first: items.next(), rest: items.collect() }
+    }
+}
+
+impl<T: Copy> Sorted<T> {
+    #[inline(always)]
+    pub(super) fn is_empty(&self) -> bool {
+        self.first.is_none()
+    }
+
+    #[inline(always)]
+    pub(super) fn first(&self) -> Option<&T> {
+        self.first.as_ref()
+    }
+
+    pub(super) fn iter(&self) -> impl Iterator<Item = &T> {
+        self.first.iter().chain(&self.rest)
+    }
+
+    #[inline(always)]
+    pub(super) fn pop(&mut self) -> Option<T> {
+        std::mem::replace(&mut self.first, self.rest.pop_front())
+    }
+
+    /// Moves an item to the front, to be popped next.
+    #[inline(never)]
+    pub(super) fn promote(&mut self, place: usize) {
+        if let Some(item) = place.checked_sub(1).and_then(|place| self.rest.remove(place)) {
+            self.first.replace(item).inspect(|first| self.rest.push_front(*first));
+        }
+    }
+
+    /// Puts an item after all whose key is no greater.
+    #[inline(always)]
+    pub(super) fn insert<K: Ord>(&mut self, item: T, key: impl Fn(&T) -> K) {
+        match &mut self.first {
+            None => self.first = Some(item),
+            Some(first) if key(first) > key(&item) => {
+                self.rest.push_front(std::mem::replace(first, item));
+            }
+            Some(_) => self.insert_later(item, key),
+        }
+    }
+
+    #[inline(never)]
+    fn insert_later<K: Ord>(&mut self, item: T, key: impl Fn(&T) -> K) {
+        let mut place = self.rest.len();
+        self.rest.push_back(item);
+        while place > 0 && key(&self.rest[place - 1]) > key(&item) {
+            self.rest.swap(place - 1, place);
+            place -= 1;
+        }
+    }
+}
