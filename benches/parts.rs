@@ -20,12 +20,12 @@ fn guests(study: &Study) -> Vec<Guest> {
     let sandbox = Sandbox::new(Default::default(), None).expect(SOUND);
     let model = sandbox.load(include_bytes!("../host/hermis/models/phold.wasm")).expect(SOUND);
     let plan = study.plan();
-    let guest = |id| Guest::new(&model, study.setup(id)).expect(SOUND);
+    let guest = |id| Guest::new(&model, study.setup(1, id)).expect(SOUND);
     plan.ids().map(guest).collect()
 }
 
 fn start<F: Federate>(study: &Study, federates: Vec<F>) -> Simulation<F> {
-    study.plan().start(federates, &mut ()).expect(SOUND)
+    study.plan().start(1, federates, &mut ()).expect(SOUND)
 }
 
 /// Times a thousand simulated seconds at a go, in which there are `events`.

@@ -100,13 +100,20 @@ impl Federate for Native<'_> {
 /// Runs a composite of job shops, and gives the seconds that it took and its digest.
 pub(crate) fn run(study: &Study, options: &Options) -> (f64, Digest) {
     let plan = study.plan();
-    let setups: Vec<_> = plan.ids().map(|id| study.setup(id)).collect();
-    let federates = setups.iter().map(|Setup { name, key, warm_up, parameters, peers }| {
-        let setup =
-            sdk::Setup { name, key: *key, warm_up: warm_up.0, parameters, peers, series: false };
+    let setups: Vec<_> = plan.ids().map(|id| study.setup(1, id)).collect();
+    let federates = setups.iter().map(|Setup { name, key, warm_up, start, parameters, peers }| {
+        let setup = sdk::Setup {
+            name,
+            key: *key,
+            warm_up: warm_up.0,
+            start: *start,
+            parameters,
+            peers,
+            series: false,
+        };
         Native { setup: Some(setup), runner: None }
     });
-    let mut simulation = plan.start(federates.collect(), &mut ()).expect(SOUND);
+    let mut simulation = plan.start(1, federates.collect(), &mut ()).expect(SOUND);
     let began = std::time::Instant::now();
     simulation.run(plan.experiment.until, options, &mut ()).expect(SOUND);
     (began.elapsed().as_secs_f64(), simulation.results().expect(SOUND).1)

@@ -236,7 +236,8 @@ fn compare(case: &Case, sets: &[&str]) {
         };
         let setup = types::Setup {
             name: name.into(),
-            key: plan.experiment.key(0, name),
+            key: plan.experiment.key(1, name),
+            start: plan.experiment.start(),
             warm_up: plan.experiment.warm_up.0,
             parameters: federate.parameters.to_vec(),
             peers: plan.peers(id).into_iter().map(run).collect(),
@@ -246,7 +247,7 @@ fn compare(case: &Case, sets: &[&str]) {
         Reference { store, guest, setup, measures: described.measures }
     });
     let options = Options::new(Mode::Sequential, 1.try_into().unwrap());
-    let mut simulation = plan.start(federates.collect(), &mut ()).unwrap();
+    let mut simulation = plan.start(1, federates.collect(), &mut ()).unwrap();
     assert!(simulation.run(plan.experiment.until, &options, &mut ()).unwrap().messages > 20);
     assert_eq!(study.run(&options, &mut ()).unwrap().digest, simulation.results().unwrap().1);
 }

@@ -78,6 +78,11 @@ struct BeerStage {
     /// Mean units ordered in a round.
     #[measure]
     order: Tally,
+    /// The variance of its orders over that of its demand.
+    #[measure(computed)]
+    bullwhip: Computed,
+    /// The mean squares of its demand and of its orders.
+    squares: [Tally; 2],
     asked: f64,
     arrived: f64,
     stock: f64,
@@ -125,7 +130,17 @@ impl BeerStage {
         self.on_hand.record(cx, self.stock);
         self.backlog.record(cx, self.owed);
         self.order.record(cx, order);
+        self.squares[0].record(cx, demand * demand);
+        self.squares[1].record(cx, order * order);
         self.turn.set_in_phase(cx, cx.now() + self.round, 1, played + 1);
+    }
+
+    fn bullwhip(&self, _: &Context) -> Option<f64> {
+        let variance =
+            |values: &Tally, squares: &Tally| Some(squares.mean()? - values.mean()?.powi(2));
+        let demand = variance(&self.demand, &self.squares[0])?;
+        let orders = variance(&self.order, &self.squares[1])?.max(0.0);
+        (demand > 1e-12 * self.squares[0].mean()?).then(|| orders / demand)
     }
 
     fn decide(&self) -> f64 {

@@ -102,13 +102,13 @@ struct Carrier {
 }
 
 impl Carrier {
-    fn on_start(&mut self, _: &mut Context) -> Result<(), Refusal> {
+    fn on_start(&mut self, cx: &mut Context) -> Result<(), Refusal> {
         if self.capacity.is_some_and(|capacity| capacity < self.minimum_load) {
             return Err(Refusal::new("minimum-load", "it must be at most `capacity`"));
         } else if self.vehicle_cost.is_some() && self.vehicles.is_none() {
             return Err(Refusal::new("vehicle-cost", "it needs a number of `vehicles`"));
         }
-        self.schedule = self.timetable.as_ref().map(|t| t.schedule("timetable")).transpose()?;
+        self.schedule = self.timetable.as_ref().map(|t| t.schedule(cx, "timetable")).transpose()?;
         self.docks.resize_with(self.customer.peer_count(), Dock::default);
         Ok(())
     }

@@ -24,8 +24,20 @@ impl Season {
 }
 
 #[value]
+#[derive(Clone)]
+struct Sale {
+    /// When it is ordered.
+    date: Time,
+    /// How many units.
+    #[param(min = 0)]
+    quantity: f64,
+}
+
+#[value]
 #[derive(Default)]
 struct Pattern {
+    /// Orders by date, in place of `quantity`, `every` and `start`. Those of one date add up.
+    history: Option<Vec<Sale>>,
     /// The size of an order, before trend and season. A size of zero or less places none.
     #[param(min = 0)]
     quantity: Option<Distribution<f64>>,
@@ -41,12 +53,33 @@ struct Pattern {
 
 impl Pattern {
     fn validate(&self) -> Result<(), Refusal> {
-        if self.every.as_ref().is_some_and(Distribution::is_always_zero) {
+        let is_regular = self.quantity.is_some() || self.every.is_some() || self.start.is_some();
+        if self.history.is_some() && is_regular {
+            return Err(Refusal::new(
+                "history",
+                "it takes the place of `quantity`, `every` and `start`",
+            ));
+        } else if self.history.as_ref().is_some_and(Vec::is_empty) {
+            return Err(Refusal::new("history", "the list is empty"));
+        } else if self.every.as_ref().is_some_and(Distribution::is_always_zero) {
             return Err(Refusal::new("every", "it must be above zero, or time would stand still"));
         } else if self.season.as_ref().is_some_and(|season| season.factors.is_empty()) {
             return Err(Refusal::new("season.factors", "the list is empty"));
         }
         Ok(())
+    }
+
+    /// Turns a history into lists of quantities and gaps.
+    fn unroll(&mut self) {
+        let Some(mut history) = self.history.take() else { return };
+        // Quantities are sorted too, since a sum can depend on the order of its terms.
+        history.sort_unstable_by_key(|sale| (sale.date, sale.quantity.to_bits()));
+        let days = || history.chunk_by(|a, b| a.date == b.date);
+        let quantities = days().map(|sales| sales.iter().map(|sale| sale.quantity).sum());
+        let gaps = days().zip(days().skip(1)).map(|(before, after)| after[0].date - before[0].date);
+        self.quantity = Some(Distribution::list(quantities.collect()));
+        self.every = Some(Distribution::list(gaps.chain([Duration::DAY]).collect()));
+        self.start = Some(history[0].date);
     }
 }
 
@@ -95,16 +128,18 @@ struct Demand {
 impl Demand {
     fn on_start(&mut self, cx: &mut Context) -> Result<(), Refusal> {
         self.usual.validate()?;
+        self.usual.unroll();
         self.purchasing.open(&self.supplier, self.shortage == Shortage::Lost);
         let terms = Buying::plain(self.sourcing.take(), self.due);
         for (name, mut pattern) in site::products(std::mem::take(&mut self.products))? {
             let blame = site::within("products", &name);
             pattern.validate().map_err(&blame)?;
+            pattern.unroll();
             fill_in!(pattern, self.usual, quantity, every, start, trend, season);
             if pattern.quantity.is_none() {
                 return Err(blame(Refusal::new(
                     "quantity",
-                    "it needs one, such as \"poisson(6)\"",
+                    "it needs one, such as \"poisson(6)\", or a `history`",
                 )));
             }
             self.purchasing.add(cx, ("products", &name), Buying::default(), &terms)?;

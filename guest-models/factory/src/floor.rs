@@ -91,8 +91,13 @@ pub(crate) struct Floor {
 }
 
 impl Floor {
-    pub(crate) fn open(&mut self, machines: usize, shifts: &[String]) -> Result<(), Refusal> {
-        (self.machines, self.hours) = (vec![Machine::default(); machines], Hours::new(shifts)?);
+    pub(crate) fn open(
+        &mut self,
+        cx: &Context,
+        machines: usize,
+        shifts: &[String],
+    ) -> Result<(), Refusal> {
+        (self.machines, self.hours) = (vec![Machine::default(); machines], Hours::new(cx, shifts)?);
         Ok(())
     }
 

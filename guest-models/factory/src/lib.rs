@@ -82,8 +82,8 @@ struct Factory {
 impl Factory {
     fn on_start(&mut self, cx: &mut Context) -> Result<(), Refusal> {
         self.sales.open(cx, &[&self.customer], &self.service)?;
-        self.floor.open(self.machines, &self.shifts)?;
-        self.planning.open(&self.reviewing)?;
+        self.floor.open(cx, self.machines, &self.shifts)?;
+        self.planning.open(cx, &self.reviewing)?;
         self.planning.validate(self.usual.holding.policy.as_ref())?;
         let mut products = site::products(std::mem::take(&mut self.products))?;
         products.iter_mut().for_each(|(_, terms)| terms.recipe.fill_in(&self.usual.recipe));

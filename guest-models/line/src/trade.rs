@@ -66,6 +66,16 @@ impl Trade {
         let idle = "it has no effect, since no station has `arrivals = \"orders\"`";
         if takes_orders && !self.sells {
             return Err(Refusal::new("station", "one waits for orders, and no customer is linked"));
+        } else if !self.sells
+            && (holding.is_given()
+                || service.is_given()
+                || reviewing.is_given()
+                || !product.is_empty())
+        {
+            return Err(Refusal::new(
+                "",
+                "it has terms of selling, such as `initial`, and no customer is linked",
+            ));
         } else if !takes_orders && (holding.policy.is_some() || !bill.is_empty()) {
             return Err(Refusal::new(if bill.is_empty() { "policy" } else { "bill" }, idle));
         } else if takes_orders && holding.policy.is_none() && service.loses_sales() {
@@ -77,7 +87,7 @@ impl Trade {
             self.store.open(cx, supplier, bill.keys(), std::mem::take(materials), buying)?;
         self.bill = bill.iter().map(|(name, each)| (self.store.index(name), *each)).collect();
         self.sales.open(cx, &[customer], service)?;
-        self.planning.open(reviewing)?;
+        self.planning.open(cx, reviewing)?;
         self.planning.validate(holding.policy.as_ref())?;
         if self.sells {
             let policy = holding.policy.take().unwrap_or(Policy::BaseStock { level: 0.0 });

@@ -1,4 +1,4 @@
-//! Shifts and timetables. They repeat each week, and time 0 is the start of a Monday.
+//! Shifts and timetables. They repeat each week, whose day at time 0 the start date gives.
 
 use hermis_sdk::prelude::*;
 
@@ -39,7 +39,13 @@ fn spans(text: &str, ranged: bool) -> Option<Vec<(u64, u64)>> {
     Some(spans)
 }
 
-fn read(parameter: &str, texts: &[String], ranged: bool) -> Result<Vec<(u64, u64)>, Refusal> {
+/// Spans within the weeks from time 0.
+fn read(
+    cx: &Context,
+    parameter: &str,
+    texts: &[String],
+    ranged: bool,
+) -> Result<Vec<(u64, u64)>, Refusal> {
     let example = if ranged { "mon-fri 06:00-14:00" } else { "mon-fri 08:00" };
     let mut all = Vec::new();
     for (index, text) in texts.iter().enumerate() {
@@ -48,7 +54,11 @@ fn read(parameter: &str, texts: &[String], ranged: bool) -> Result<Vec<(u64, u64
             Refusal::new(&format!("{parameter}.{index}"), reason)
         })?);
     }
-    Ok(all)
+    let shifted = |(from, to): (u64, u64)| {
+        let start = (from + WEEK - cx.start_in_week().as_micros()) % WEEK;
+        (start, start + to - from)
+    };
+    Ok(all.into_iter().map(shifted).collect())
 }
 
 fn time(micros: u64) -> Time {
@@ -65,8 +75,8 @@ pub struct Calendar {
 
 impl Calendar {
     /// From the parameter `shifts`. With none, it is always open.
-    pub fn new(shifts: &[String]) -> Result<Self, Refusal> {
-        let parts = read("shifts", shifts, true)?.into_iter();
+    pub fn new(cx: &Context, shifts: &[String]) -> Result<Self, Refusal> {
+        let parts = read(cx, "shifts", shifts, true)?.into_iter();
         let parts =
             parts.flat_map(|(from, to)| [(from, to.min(WEEK)), (0, to.saturating_sub(WEEK))]);
         let parts = std::collections::BTreeSet::from_iter(parts.filter(|(from, to)| from < to));
@@ -146,14 +156,14 @@ pub struct Schedule {
 }
 
 impl Timetable {
-    pub fn schedule(&self, parameter: &str) -> Result<Schedule, Refusal> {
+    pub fn schedule(&self, cx: &Context, parameter: &str) -> Result<Schedule, Refusal> {
         match self {
             Self::Every(period) => Ok(Schedule { cycle: period.as_micros(), times: vec![0] }),
             Self::Weekly(texts) if texts.is_empty() => {
                 Err(Refusal::new(parameter, "the list is empty"))
             }
             Self::Weekly(texts) => {
-                let times = read(parameter, texts, false)?.into_iter().map(|(at, _)| at);
+                let times = read(cx, parameter, texts, false)?.into_iter().map(|(at, _)| at);
                 let times = std::collections::BTreeSet::from_iter(times).into_iter().collect();
                 Ok(Schedule { cycle: WEEK, times })
             }

@@ -62,12 +62,27 @@ pub struct Holding {
 }
 
 impl Service {
+    /// Whether any of it differs from its default.
+    pub fn is_given(&self) -> bool {
+        self.loses_sales() || self.shipments == Shipments::Whole || !self.priority.is_empty()
+    }
+
     pub fn loses_sales(&self) -> bool {
         self.shortage == Shortage::Lost
     }
 }
 
 impl Holding {
+    /// Whether any of it is given.
+    pub fn is_given(&self) -> bool {
+        let amounts = [self.initial, self.backlog, self.lost_sale_cost, self.waste_cost];
+        let rates = [self.holding_cost, self.backorder_cost];
+        let others = [self.policy.is_some(), self.shelf_life.is_some()];
+        amounts.iter().any(Option::is_some)
+            || rates.iter().any(Option::is_some)
+            || others.contains(&true)
+    }
+
     pub fn fill_in(&mut self, usual: &Self) {
         fill_in!(self, usual, policy, initial, backlog, shelf_life, holding_cost, backorder_cost);
         fill_in!(self, usual, lost_sale_cost, waste_cost);

@@ -37,8 +37,8 @@ pub struct Hours {
 }
 
 impl Hours {
-    pub fn new(shifts: &[String]) -> Result<Self, Refusal> {
-        Ok(Self { calendar: Calendar::new(shifts)?, ..Self::default() })
+    pub fn new(cx: &Context, shifts: &[String]) -> Result<Self, Refusal> {
+        Ok(Self { calendar: Calendar::new(cx, shifts)?, ..Self::default() })
     }
 
     /// Whether no outage is going on.

@@ -68,6 +68,13 @@ pub struct Reviewing {
     period: Option<Duration>,
 }
 
+impl Reviewing {
+    /// Whether any of it differs from its default.
+    pub fn is_given(&self) -> bool {
+        self.period.is_some() || matches!(self.review, Review::Periodic(_))
+    }
+}
+
 /// One product's policy, with what that must remember.
 struct Plan {
     name: String,
@@ -114,10 +121,10 @@ pub struct Planning {
 }
 
 impl Planning {
-    pub fn open(&mut self, reviewing: &Reviewing) -> Result<(), Refusal> {
+    pub fn open(&mut self, cx: &Context, reviewing: &Reviewing) -> Result<(), Refusal> {
         self.period = Duration::DAY;
         if let Review::Periodic(timetable) = &reviewing.review {
-            (self.periodic, self.schedule) = (true, Some(timetable.schedule("review")?));
+            (self.periodic, self.schedule) = (true, Some(timetable.schedule(cx, "review")?));
             if let Timetable::Every(period) = timetable {
                 self.period = *period;
             }
@@ -149,7 +156,7 @@ impl Planning {
             | Policy::Smoothed { forecast: first, .. } => {
                 forecast = first;
                 let timetable = Timetable::Every(self.period);
-                self.schedule = self.schedule.take().or(timetable.schedule("period").ok());
+                self.schedule = self.schedule.take().or(timetable.schedule(cx, "period").ok());
             }
             _ => {}
         }

@@ -138,7 +138,7 @@ impl Station {
         self.validate()?;
         let crew = (SharedResource::new(cx, &self.resource), self.operators);
         let crew = self.resource.is_linked().then_some(crew);
-        self.row = Row::new(self.stages, Hours::new(&self.shifts)?, crew);
+        self.row = Row::new(self.stages, Hours::new(cx, &self.shifts)?, crew);
         self.outlet = Outlet::new(&self.output);
         self.channel = SharedEvents::new(cx, &self.events);
         self.table = SharedData::new(cx, &self.data);

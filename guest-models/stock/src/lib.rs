@@ -79,14 +79,14 @@ impl Stock {
     fn on_start(&mut self, cx: &mut Context) -> Result<(), Refusal> {
         self.sales.open(cx, &[&self.customer, &self.scheduled_customer], &self.service)?;
         self.purchasing.open(&self.supplier, false);
-        self.planning.open(&self.reviewing)?;
+        self.planning.open(cx, &self.reviewing)?;
         self.planning.validate(self.usual.holding.policy.as_ref())?;
         for (name, terms) in site::products(std::mem::take(&mut self.products))? {
             self.add(cx, &name, terms)?;
         }
         self.recheck.set_in_phase(cx, Time::START, phase::REVIEW, None);
         self.planning.begin(cx, &mut self.review);
-        let rounds = self.rounds.schedule("rounds")?;
+        let rounds = self.rounds.schedule(cx, "rounds")?;
         if self.scheduled_customer.is_linked() {
             self.plan_round(cx, rounds.first(Time::START), rounds);
         }

@@ -1,13 +1,14 @@
 //! TOML as a tree in which every key and value knows its place.
 
 use std::collections::BTreeMap;
+use std::sync::Arc;
 
-use hermis_kernel::Duration;
 use toml::Spanned;
 use toml::de::{DeTable, DeValue};
 
+use crate::Error;
+use crate::data::Style;
 use crate::error::Place;
-use crate::{Error, units};
 
 #[derive(Clone, Debug)]
 pub(crate) enum Value {
@@ -15,9 +16,10 @@ pub(crate) enum Value {
     Integer(i128),
     Float(f64),
     Text(String),
-    /// Text with no quotes, from a data file, an argument list or `--set`. It is whatever is
-    /// wanted of it.
+    /// Text with no quotes, from an argument list or `--set`. It is whatever is wanted of it.
     Cell(String),
+    /// The same from a data file, with how its column is written.
+    Datum(String, Arc<Style>),
     List(Vec<Node>),
     Table(BTreeMap<String, Entry>),
 }
@@ -80,84 +82,55 @@ impl Node {
         Ok(Self { value, place })
     }
 
-    pub(crate) fn expected(&self, what: &str, example: &str) -> Error {
-        let found = match &self.value {
-            Value::Boolean(value) => format!("`{value}`"),
-            Value::Integer(value) => format!("`{value}`"),
-            Value::Float(value) => format!("`{value:?}`"),
-            Value::Text(text) => format!("the text \"{text}\""),
-            Value::Cell(text) if text.is_empty() => "nothing".into(),
-            Value::Cell(text) => format!("`{text}`"),
-            Value::List(_) => "a list".into(),
-            Value::Table(_) => "a table".into(),
-        };
-        self.place
-            .error(format!("expected {what}, found {found}"), format!("write it like {example}"))
-    }
-
-    pub(crate) fn boolean(&self) -> Result<bool, Error> {
-        let value = match &self.value {
-            Value::Boolean(value) => Some(*value),
-            Value::Cell(text) => text.to_lowercase().parse().ok(),
-            _ => None,
-        };
-        value.ok_or_else(|| self.expected("true or false", "true"))
-    }
-
-    pub(crate) fn number(&self) -> Result<f64, Error> {
-        let value = match &self.value {
-            Value::Integer(value) => Some(*value as f64),
-            Value::Float(value) => Some(*value),
-            Value::Cell(text) => text.parse().ok(),
-            _ => None,
-        };
-        let example = "1234.5, with a decimal point and no quotes or separators";
-        value.filter(|value| value.is_finite()).ok_or_else(|| self.expected("a number", example))
-    }
-
-    /// A whole number in a range.
-    pub(crate) fn integer<T>(&self, least: T, most: T) -> Result<T, Error>
-    where
-        T: TryFrom<i128> + PartialOrd + std::fmt::Display,
-    {
-        let exact = match &self.value {
-            Value::Integer(value) => Some(*value),
-            Value::Cell(text) => text.parse().ok(),
-            _ => None,
-        };
-        let whole = || self.number().ok().filter(|n| n.fract() == 0.0).map(|n| n as i128);
-        let value = exact.or_else(whole).ok_or_else(|| self.expected("a whole number", "12"))?;
-        T::try_from(value).ok().filter(|value| least <= *value && *value <= most).ok_or_else(|| {
-            let help = format!("it must be from {least} to {most}");
-            self.place.error(format!("{value} is out of range"), help)
-        })
-    }
-
-    pub(crate) fn text(&self) -> Result<&str, Error> {
-        match &self.value {
-            Value::Text(text) | Value::Cell(text) => Ok(text),
-            _ => Err(self.expected("text", "\"this\", in quotes")),
-        }
-    }
-
-    /// Reads a value with a unit. A bare number goes the same way, to get the same advice.
-    pub(crate) fn with_unit<T>(&self, read: fn(&str) -> Result<T, Error>) -> Result<T, Error> {
-        let value = match &self.value {
-            Value::Integer(_) | Value::Float(_) => read(&self.number()?.to_string()),
-            _ => read(self.text()?),
-        };
-        value.map_err(|error| error.at(&self.place))
-    }
-
-    pub(crate) fn duration(&self) -> Result<Duration, Error> {
-        self.with_unit(units::duration)
-    }
-
     pub(crate) fn entries(&self) -> Result<&BTreeMap<String, Entry>, Error> {
         match &self.value {
             Value::Table(entries) => Ok(entries),
             _ => Err(self.expected("a table", "{ key = value }")),
         }
+    }
+
+    pub(crate) fn entries_mut(&mut self) -> Result<&mut BTreeMap<String, Entry>, Error> {
+        self.entries()?;
+        let Value::Table(entries) = &mut self.value else { unreachable!("it has entries") };
+        Ok(entries)
+    }
+
+    /// The items of a list, or else itself alone.
+    pub(crate) fn items(&self) -> &[Self] {
+        if let Value::List(items) = &self.value { items } else { std::slice::from_ref(self) }
+    }
+
+    /// Where a dotted key leads, which is given at a place. Tables are made on the way.
+    pub(crate) fn slot(&mut self, path: &[&str], place: &Place) -> Result<&mut Self, Error> {
+        let mut node = self;
+        for (depth, part) in path.iter().copied().enumerate() {
+            // A choice such as "min-max(4, 10)" takes changes to its arguments by their names.
+            if node.text().is_ok_and(|text| text.contains('(')) {
+                let kind = Entry { key: node.place.clone(), node: node.clone() };
+                node.value = Value::Table([("kind".into(), kind)].into());
+            }
+            node = match &mut node.value {
+                Value::Table(entries) => {
+                    let new = || Entry { key: place.clone(), node: Self::empty_table(place) };
+                    &mut entries.entry(part.into()).or_insert_with(new).node
+                }
+                Value::List(items) => {
+                    let help = format!("it has {} items, which count from 0", items.len());
+                    let is_named = |item: &Self| {
+                        item.get("name").is_some_and(|name| name.as_written() == part)
+                    };
+                    let index = part.parse().ok().or_else(|| items.iter().position(is_named));
+                    let item = index.and_then(|index| items.get_mut(index));
+                    item.ok_or_else(|| place.error(format!("the list has no item `{part}`"), help))?
+                }
+                _ => {
+                    let outer = path[..depth].join(".");
+                    let message = format!("`{outer}` is not a table, so it has no `{part}`");
+                    return Err(place.error(message, format!("set the whole of `{outer}`")));
+                }
+            };
+        }
+        Ok(node)
     }
 
     /// The value of a key, if this is a table that has it.
@@ -176,7 +149,14 @@ impl Node {
             return Ok(());
         };
         let (message, these) = (format!("{owner} has no {kind} `{key}`"), format!("its {kind}s"));
-        Err(Error::unknown(message, key, &these, keys.iter().copied()).at(&entry.key))
+        let error = Error::unknown(message, key, &these, keys.iter().copied()).at(&entry.key);
+        Err(match &entry.node.value {
+            Value::Datum(_, style) if !key.contains('.') => error.advise(format!(
+                "beside `file`, `ignore = [\"{0}\"]` leaves a column out, and `columns.KEY = \"{0}\"` renames it",
+                style.heading.text
+            )),
+            _ => error,
+        })
     }
 
     pub(crate) fn require(&self, owner: &str, key: &str, example: &str) -> Result<&Self, Error> {

@@ -1,13 +1,11 @@
 //! The ends of a link: which federates and port each is, and who is paired with whom.
 
-use std::ops::Range;
-
 use hermis_kernel::Endpoint;
 
 use crate::Error;
 use crate::document::Node;
 use crate::entities::{Conveyor, Side};
-use crate::federates::{self, Group};
+use crate::federates::{Group, members};
 
 #[derive(Clone)]
 pub(crate) struct End<'a> {
@@ -15,24 +13,6 @@ pub(crate) struct End<'a> {
     pub(crate) name: String,
     pub(crate) group: &'a Group,
     pub(crate) point: Endpoint,
-}
-
-/// Reads `shop`, `lp` or `lp[3]`.
-fn members<'a>(text: &str, groups: &'a [Group]) -> Result<(&'a Group, Range<u32>), Error> {
-    let (name, index) = text.split_once('[').map_or((text, None), |(a, b)| (a, Some(b)));
-    let Ok(group) = groups.binary_search_by_key(&name, |group| &group.name).map(|i| &groups[i])
-    else {
-        return Err(federates::unknown(name, groups.iter().map(|group| &*group.name)));
-    };
-    let Some(index) = index else { return Ok((group, group.ids.clone())) };
-    let index = index.strip_suffix(']').and_then(|index| index.parse().ok());
-    let id = index.filter(|_| group.counted).and_then(|index| group.ids.clone().nth(index));
-    let help = match group.counted {
-        true => format!("the group runs from `{name}[0]` to `{}`", group.member(group.ids.end - 1)),
-        false => format!("`{name}` is not a group"),
-    };
-    let id = id.ok_or_else(|| Error::new(format!("there is no federate `{text}`"), help))?;
-    Ok((group, id..id + 1))
 }
 
 impl<'a> End<'a> {

@@ -39,6 +39,10 @@ impl Place {
         Error::new(message, help).at(self)
     }
 
+    pub(crate) fn line_number(&self) -> usize {
+        self.line().0
+    }
+
     /// Its first line: the number, the text, and the part of that text.
     fn line(&self) -> (usize, &str, Range<usize>) {
         let text = &self.source.text;
@@ -51,17 +55,18 @@ impl Place {
 }
 
 /// A mistake in a composite, its data or its models.
-#[derive(Debug)]
+#[derive(Clone, Debug)]
 pub struct Error {
     message: String,
     place: Option<Place>,
     help: String,
+    is_warning: bool,
 }
 
 impl Error {
     /// An error with a cause and a remedy. It gets its place from what was being read.
     pub fn new(message: impl Into<String>, help: impl Into<String>) -> Self {
-        Self { message: message.into(), place: None, help: help.into() }
+        Self { message: message.into(), place: None, help: help.into(), is_warning: false }
     }
 
     /// For a name that is none of `known`. `these` introduces them: "its ports".
@@ -78,6 +83,26 @@ impl Error {
         let guess = likely.max_by(|a, b| a.0.total_cmp(&b.0));
         let guess = guess.map(|(_, name)| format!("did you mean `{name}`? ")).unwrap_or_default();
         Self::new(message, format!("{guess}{these} are {}", list(&known)))
+    }
+
+    /// Its cause alone.
+    pub fn message(&self) -> &str {
+        &self.message
+    }
+
+    /// Adds to its remedy.
+    pub(crate) fn advise(self, more: impl AsRef<str>) -> Self {
+        Self { help: format!("{}; {}", self.help, more.as_ref()), ..self }
+    }
+
+    pub(crate) fn into_warning(self) -> Self {
+        Self { is_warning: true, ..self }
+    }
+
+    pub(crate) fn is_at(&self, place: &Place) -> bool {
+        self.place
+            .as_ref()
+            .is_some_and(|own| Arc::ptr_eq(&own.source, &place.source) && own.span == place.span)
     }
 
     /// Gives it a place, unless it has a more exact one.
@@ -103,7 +128,8 @@ pub(crate) fn list(names: &[&str]) -> String {
 /// The whole report, from `error:` to `help:`, safe to show on a terminal.
 impl fmt::Display for Error {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let mut group = Group::with_title(Level::ERROR.primary_title(printable(&self.message)));
+        let level = if self.is_warning { Level::WARNING } else { Level::ERROR };
+        let mut group = Group::with_title(level.primary_title(printable(&self.message)));
         if let Some(place) = &self.place {
             let (number, line, span) = place.line();
             let snippet =

@@ -1,13 +1,29 @@
 //! The tables `[experiment]` and `[limits]`.
 
 use hermis_kernel::Duration;
+use jiff::civil::DateTime;
 use xxhash_rust::xxh3::xxh3_128;
 
 use crate::document::Node;
 use crate::{Error, units};
 
+const MAX_REPLICATIONS: u64 = 100_000_000;
+const KEYS: [&str; 10] = [
+    "until",
+    "warm-up",
+    "seed",
+    "time-unit",
+    "start",
+    "replications",
+    "max-replications",
+    "first-replication",
+    "stop",
+    "precision",
+];
+
 /// How long to run, and with what randomness.
 #[derive(Clone, Debug)]
+#[non_exhaustive]
 pub struct Experiment {
     /// Events before this time run.
     pub until: Duration,
@@ -17,14 +33,26 @@ pub struct Experiment {
     pub seed: u64,
     /// The unit in which results give durations, with its name as the user wrote it.
     pub time_unit: (String, Duration),
+    /// How many replications to run, or with a precision at least, if the composite says.
+    pub replications: Option<u64>,
+    /// With a precision, how many at most.
+    pub max_replications: u64,
+    /// The number of the first. They count from 1.
+    pub first_replication: u64,
+    pub(crate) start: Option<DateTime>,
 }
 
 impl Experiment {
     pub(crate) fn read(table: &Node) -> Result<Self, Error> {
-        table.only("`[experiment]`", "key", &["until", "warm-up", "seed", "time-unit"])?;
+        table.only("`[experiment]`", "key", &KEYS)?;
+        let start = table.or("start", None, |node| {
+            node.date()?.map(Some).ok_or_else(|| node.expected("a date", "2024-04-30"))
+        })?;
         let node = table.require("`[experiment]`", "until", "\"100d\"")?;
-        let (until, warm_up) =
-            (node.duration()?, table.or("warm-up", Duration::ZERO, Node::duration)?);
+        let (until, warm_up) = (
+            node.time_in_run(start)?,
+            table.or("warm-up", Duration::ZERO, |node| node.time_in_run(start))?,
+        );
         if until <= warm_up {
             let help = format!("`until` must be later than {warm_up}, where measuring begins");
             return Err(node.place.error("the run would measure nothing", help));
@@ -38,7 +66,36 @@ impl Experiment {
                 })
             })?;
         let seed = table.or("seed", 1, |node| node.integer(0, u64::MAX))?;
-        Ok(Self { until, warm_up, seed, time_unit })
+        let count = |node: &Node| node.integer(1, MAX_REPLICATIONS);
+        let replications = table.get("replications").map(count).transpose()?;
+        let max_replications =
+            table.or("max-replications", replications.unwrap_or(0).max(1000), |node| {
+                node.integer(replications.unwrap_or(0).max(2), MAX_REPLICATIONS)
+            })?;
+        let first_replication =
+            table.or("first-replication", 1, |node| node.integer(1, 1 << 53))?;
+        Ok(Self {
+            until,
+            warm_up,
+            seed,
+            time_unit,
+            replications,
+            max_replications,
+            first_replication,
+            start,
+        })
+    }
+
+    /// The date of time 0, if it has one, in microseconds since the start of 1970.
+    pub fn start(&self) -> Option<i64> {
+        Some(self.start?.duration_since(DateTime::constant(1970, 1, 1, 0, 0, 0, 0)).as_micros()
+            as i64)
+    }
+
+    /// The date of a time, if the run has a start, with the hour unless that is midnight.
+    pub fn date(&self, time: Duration) -> Option<String> {
+        let since = std::time::Duration::from_micros(time.0);
+        self.start?.checked_add(since).ok().map(crate::data::dates::show)
     }
 
     /// The key of the links' random delays.
@@ -48,8 +105,13 @@ impl Experiment {
     }
 
     /// The key of a federate's random streams. It depends on nothing else in the composite.
+    /// Replications count from 1.
     pub fn key(&self, replication: u64, federate: &str) -> (u64, u64) {
-        let parts = [&self.seed.to_le_bytes(), &replication.to_le_bytes(), federate.as_bytes()];
+        let parts = [
+            &self.seed.to_le_bytes(),
+            &replication.wrapping_sub(1).to_le_bytes(),
+            federate.as_bytes(),
+        ];
         let hash = xxh3_128(&parts.concat());
         (hash as u64, (hash >> 64) as u64)
     }

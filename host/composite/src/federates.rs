@@ -10,9 +10,11 @@ use hermis_kernel::Conduct;
 use crate::Error;
 use crate::document::Node;
 use crate::error::Place;
+use crate::inputs::Folder;
 use crate::parameters::Encoder;
 
 const MAX_FEDERATES: u32 = 1_000_000;
+pub(crate) const KEYS: [&str; 5] = ["model", "count", "params", "rollback", "speculative-messages"];
 
 /// Where a model comes from.
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
@@ -72,6 +74,27 @@ pub(crate) fn unknown<'a>(name: &str, known: impl Iterator<Item = &'a str>) -> E
     Error::unknown(format!("there is no federate `{name}`"), name, "the federates", known)
 }
 
+/// Reads `shop`, `lp` or `lp[3]`.
+pub(crate) fn members<'a>(
+    text: &str,
+    groups: &'a [Group],
+) -> Result<(&'a Group, Range<u32>), Error> {
+    let (name, index) = text.split_once('[').map_or((text, None), |(a, b)| (a, Some(b)));
+    let Ok(group) = groups.binary_search_by_key(&name, |group| &group.name).map(|i| &groups[i])
+    else {
+        return Err(unknown(name, groups.iter().map(|group| &*group.name)));
+    };
+    let Some(index) = index else { return Ok((group, group.ids.clone())) };
+    let index = index.strip_suffix(']').and_then(|index| index.parse().ok());
+    let id = index.filter(|_| group.counted).and_then(|index| group.ids.clone().nth(index));
+    let help = match group.counted {
+        true => format!("the group runs from `{name}[0]` to `{}`", group.member(group.ids.end - 1)),
+        false => format!("`{name}` is not a group"),
+    };
+    let id = id.ok_or_else(|| Error::new(format!("there is no federate `{text}`"), help))?;
+    Ok((group, id..id + 1))
+}
+
 /// A number, or the name of a group whose own count is one.
 fn count(table: &Node, tables: &Node) -> Result<u32, Error> {
     let Some(mut node) = table.get("count") else { return Ok(1) };
@@ -96,7 +119,7 @@ pub(crate) fn group_of(groups: &[Group], id: u32) -> &Group {
 /// The groups in the order of their names, which is the order of ids.
 pub(crate) fn read(
     tables: &Node,
-    folder: &Path,
+    folder: Folder<'_>,
     describe: &mut Describe<'_>,
 ) -> Result<Vec<Group>, Error> {
     let mut groups: Vec<Group> = Vec::new();
@@ -106,11 +129,7 @@ pub(crate) fn read(
             let help = "make it of letters, digits, `-` and `_`";
             return Err(entry.key.error(format!("{owner} cannot be a federate's name"), help));
         }
-        table.only(
-            &owner,
-            "key",
-            &["model", "count", "params", "rollback", "speculative-messages"],
-        )?;
+        table.only(&owner, "key", &KEYS)?;
         let first = groups.last().map_or(0, |group| group.ids.end);
         let end = first + count(table, tables)?;
         if end > MAX_FEDERATES {
@@ -118,7 +137,7 @@ pub(crate) fn read(
             return Err(entry.key.error("there are too many federates", help));
         }
         let node = table.require(&owner, "model", "\"std:stock\"")?;
-        let model = ModelSource::new(node.text()?, folder);
+        let model = ModelSource::new(node.text()?, folder.path);
         let descriptor = describe(&model).map_err(|error| error.at(&node.place))?;
         let params = table.get("params").cloned().unwrap_or_else(|| Node::empty_table(&entry.key));
         let mut encoder = Encoder { folder: Some(folder), out: Vec::new() };

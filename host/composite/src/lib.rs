@@ -5,14 +5,17 @@
 //! federates and links against their models' descriptors. `docs/composites.md` has the format.
 
 mod adapters;
-mod column;
+mod data;
 mod delays;
 mod document;
 mod ends;
 mod entities;
 mod error;
 mod experiment;
+mod expression;
 mod federates;
+mod frame;
+mod inputs;
 mod interoperability;
 mod links;
 mod overrides;
@@ -20,12 +23,16 @@ mod parameters;
 mod plan;
 mod text;
 mod units;
+mod values;
 
 pub use error::Error;
 pub use experiment::{Experiment, Limits};
+pub use expression::{Expression, Values};
 pub use federates::ModelSource;
+pub use frame::{Frame, Precision, Stop};
+pub use inputs::Inputs;
 pub use interoperability::Use;
-pub use overrides::Override;
-pub use plan::{Composite, Federate, Plan};
+pub use overrides::{BASE, Override, Variant};
+pub use plan::{Composite, Federate, Joint, Plan};
 pub use text::{printable, read_file};
 pub use units::size;

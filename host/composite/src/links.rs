@@ -12,6 +12,9 @@ use crate::error::Place;
 use crate::federates::Group;
 use crate::{Error, delays};
 
+pub(crate) const KEYS: [&str; 9] =
+    ["from", "to", "delay", "return-delay", "priority", "pairing", "via", "adapt", "return-adapt"];
+
 /// What is kept of a link, to report on it.
 pub(crate) struct Link {
     pub(crate) place: Place,
@@ -19,6 +22,8 @@ pub(crate) struct Link {
     pub(crate) ends: [(String, Endpoint); 2],
     /// What leaves each of the ends.
     pub(crate) directions: [Direction; 2],
+    /// Their delays as they are written.
+    pub(crate) delays: [Option<String>; 2],
 }
 
 struct Linker<'a> {
@@ -29,8 +34,7 @@ struct Linker<'a> {
 
 impl Linker<'_> {
     fn add(&mut self, link: &Node) -> Result<(), Error> {
-        let keys = "from to delay return-delay priority pairing via adapt return-adapt";
-        link.only("a link", "key", &Vec::from_iter(keys.split(' ')))?;
+        link.only("a link", "key", &KEYS)?;
         let end = |key| End::read(link.require("a link", key, "\"federate.port\"")?, self.groups);
         let (from, to) = (end("from")?, end("to")?);
         let pairing = link.or("pairing", Pairing::All, Pairing::read)?;
@@ -99,7 +103,12 @@ impl Linker<'_> {
                 self.topology.link(&from, &to, &forward, &back);
             }
             let ends = ends.map(|end| (end.name.clone(), end.point.clone()));
-            self.links.push(Link { place: link.place.clone(), ends, directions: [forward, back] });
+            let delays = [("delay", &forward), ("return-delay", &back)].map(|(key, way)| {
+                let node = link.get(key).filter(|_| is_delayed(way))?;
+                Some(if way.jitter.is_some() { node.as_written() } else { way.delay.to_string() })
+            });
+            let (place, directions) = (link.place.clone(), [forward, back]);
+            self.links.push(Link { place, ends, directions, delays });
             return Ok(());
         };
         Err(Error::new(message, help))

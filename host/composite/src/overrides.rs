@@ -1,78 +1,228 @@
-//! Changes to a composite from the command line.
+//! Changes to a composite: from the command line, a scenario, or a row of a table.
 
-use crate::Error;
+use std::path::Path;
+use std::sync::Mutex;
+
+use crate::data::{Heading, Table, network};
 use crate::document::{Entry, Node, Value};
 use crate::error::Place;
+use crate::inputs::Folder;
+use crate::{Error, Inputs, federates, plan};
 
-/// A new value for one dotted key of a composite.
+/// The name of a composite with no scenario.
+pub const BASE: &str = "base";
+
+/// A change to a composite.
 #[derive(Clone, Debug)]
-pub struct Override {
-    /// The key, or `None` if the argument has no `=`.
-    key: Option<String>,
-    /// The value, within the argument as it was typed.
-    value: Place,
+pub struct Override(Kind);
+
+#[derive(Clone, Debug)]
+enum Kind {
+    /// A value within the argument as it was typed. It has no key if that has no `=`.
+    Typed(Option<String>, Place),
+    Cell(Heading, Node),
+    Scenario(Place),
+}
+
+/// One row of a table of changes.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct Variant {
+    /// What its column `name` has, if there is one.
+    pub name: Option<String>,
+    /// Each key with its value as written, and the change.
+    pub changes: Vec<(String, String, Override)>,
+}
+
+/// A new value for one dotted key.
+pub(crate) struct Change {
+    path: Vec<String>,
+    key: Place,
+    node: Node,
+}
+
+pub(crate) fn argument(flag: &str, value: &str) -> Place {
+    let argument = Place::new("command line", format!("{flag} {value}"));
+    argument.at(flag.len() + 1..argument.span.end)
+}
+
+/// A TOML value, or else the bare text, so that `until=2d` needs no quotes.
+fn typed(value: &Place) -> Result<Node, Error> {
+    let text = value.source.text[value.span.clone()].trim();
+    Node::value(value).or_else(|error| {
+        let cell = Node { value: Value::Cell(text.into()), place: value.clone() };
+        if text.starts_with(['[', '{', '"', '\'']) { Err(error) } else { Ok(cell) }
+    })
 }
 
 impl Override {
     /// From `--set KEY=VALUE`.
     pub fn set(assignment: &str) -> Self {
-        let argument = Place::new("command line", format!("--set {assignment}"));
-        let (key, value) = assignment.split_once('=').unzip();
-        let end = argument.span.end;
-        let value = argument.at(end - value.unwrap_or(assignment).trim_start().len()..end);
-        Self { key: key.map(|key| key.trim().into()), value }
+        Self::assign("--set", assignment)
+    }
+
+    /// From another flag that takes `KEY=VALUE`.
+    pub fn assign(flag: &str, assignment: &str) -> Self {
+        let (whole, (key, value)) =
+            (argument(flag, assignment), assignment.split_once('=').unzip());
+        let start = whole.span.end - value.unwrap_or(assignment).trim_start().len();
+        Self(Kind::Typed(key.map(|key| key.trim().into()), whole.at(start..whole.span.end)))
     }
 
     /// From a flag, such as `--until`, that stands for a key.
     pub fn flag(flag: &str, key: &str, value: &str) -> Self {
-        let argument = Place::new("command line", format!("{flag} {value}"));
-        Self { key: Some(key.into()), value: argument.at(flag.len() + 1..argument.span.end) }
+        Self(Kind::Typed(Some(key.into()), argument(flag, value)))
     }
 
-    /// A TOML value, or else the bare text, so that `until=2d` needs no quotes.
-    fn node(&self) -> Result<Node, Error> {
-        let text = self.value.source.text[self.value.span.clone()].trim();
-        Node::value(&self.value).or_else(|error| {
-            let cell = Node { value: Value::Cell(text.into()), place: self.value.clone() };
-            if text.starts_with(['[', '{', '"', '\'']) { Err(error) } else { Ok(cell) }
-        })
+    /// The changes of one of the composite's scenarios.
+    pub fn scenario(name: &str) -> Self {
+        Self(Kind::Scenario(argument("--scenario", name)))
     }
 
-    pub(crate) fn apply(&self, root: &mut Node) -> Result<(), Error> {
-        let Some(key) = &self.key else {
-            let help = "write it like --set federate.shop.params.initial=10";
-            return Err(self.value.error("expected KEY=VALUE", help));
-        };
-        let place = self.value.at(0..self.value.span.start);
-        let path = key.replace('[', ".").replace([']', '"'], "");
-        let mut node = root;
-        for (depth, part) in path.split('.').enumerate() {
-            node = match &mut node.value {
-                Value::Table(entries) => {
-                    if depth == 1 && path.starts_with("federate.") && !entries.contains_key(part) {
-                        let known = entries.keys().map(String::as_str);
-                        return Err(crate::federates::unknown(part, known).at(&place));
-                    }
-                    let new = || Entry { key: place.clone(), node: Node::empty_table(&place) };
-                    &mut entries.entry(part.into()).or_insert_with(new).node
-                }
-                Value::List(items) => {
-                    let help = format!("it has {} items, which count from 0", items.len());
-                    let is_named = |item: &Node| {
-                        item.get("name").is_some_and(|name| name.text().is_ok_and(|n| n == part))
-                    };
-                    let index = part.parse().ok().or_else(|| items.iter().position(is_named));
-                    let item = index.and_then(|index| items.get_mut(index));
-                    item.ok_or_else(|| place.error(format!("the list has no item `{part}`"), help))?
-                }
-                _ => {
-                    let outer = path.split('.').take(depth).collect::<Vec<_>>().join(".");
-                    let message = format!("`{outer}` is not a table, so it has no `{part}`");
-                    return Err(place.error(message, format!("set the whole of `{outer}`")));
-                }
-            };
+    /// The rows of a table whose headings are keys. It is given as a path, or in TOML with the keys
+    /// that say how to read it.
+    ///
+    /// # Errors
+    ///
+    /// If it cannot be read.
+    pub fn table(flag: &str, table: &str, inputs: &Inputs) -> Result<Vec<Variant>, Error> {
+        let place = argument(flag, table);
+        let mut spec = Node::empty_table(&place);
+        match table.starts_with('{') {
+            true => spec = typed(&place)?,
+            false => spec.slot(&["file"], &place)?.value = Value::Text(table.into()),
         }
-        *node = self.node()?;
+        spec.only("a table from a file", "key", &Table::KEYS)?;
+        let folder =
+            Folder { path: Path::new(""), inputs, start: None, warnings: &Mutex::default() };
+        let is_key = |heading: &Heading| {
+            heading.key.split_once('.').is_some_and(|(first, _)| hermis_descriptor::is_name(first))
+                && heading.key.contains(char::is_alphabetic)
+        };
+        let is_header = |row: &[Heading]| {
+            row.iter().any(is_key)
+                && row.iter().all(|h| is_key(h) || ["", "name"].contains(&&*h.key))
+        };
+        let mut table =
+            Table::open(&spec, folder, &[&is_header], "FEDERATE.PARAMETER").map_err(|error| {
+                error.advise("each must be a key, as for --set, or `name`").at(&place)
+            })?;
+        let headings = Vec::from_iter(table.headings().iter().cloned().enumerate());
+        let (wanted, headings): (Vec<_>, Vec<_>) =
+            headings.into_iter().filter(|(_, h)| !h.key.is_empty()).unzip();
+        table.read(&spec, &wanted)?;
+        let variant = |row| {
+            let mut variant = Variant { name: None, changes: Vec::new() };
+            for (column, heading) in headings.iter().enumerate() {
+                let cell = table.cell(row, column);
+                match cell.as_written() {
+                    text if text.is_empty() => {}
+                    name if heading.key == "name" => variant.name = Some(name),
+                    text => {
+                        let change = Self(Kind::Cell(heading.clone(), cell.structured()?));
+                        variant.changes.push((heading.key.clone(), text, change));
+                    }
+                }
+            }
+            Ok(variant)
+        };
+        (0..table.len()).map(variant).collect()
+    }
+
+    pub(crate) fn changes(&self, root: &Node) -> Result<Vec<Change>, Error> {
+        match &self.0 {
+            Kind::Typed(None, value) => {
+                Err(value.error("expected KEY=VALUE", "write it like --set shop.initial=10"))
+            }
+            Kind::Typed(Some(key), value) => {
+                Ok(vec![Change::new(key, value.at(0..value.span.start), typed(value)?)])
+            }
+            Kind::Cell(heading, node) => {
+                // A federate's name keeps its case, if the composite has it so.
+                let written = heading.text.split('.').next().unwrap_or_default().trim();
+                let (first, rest) = heading.key.split_once('.').unwrap_or_default();
+                let is_own = root.get("federate").is_some_and(|all| all.get(written).is_some());
+                let key = format!("{}.{rest}", if is_own { written } else { first });
+                Ok(vec![Change::new(&key, heading.place.clone(), node.clone())])
+            }
+            Kind::Scenario(place) => {
+                let (name, mut changes) = (&place.source.text[place.span.clone()], Vec::new());
+                match root.get("scenario").and_then(|all| all.get(name)) {
+                    Some(scenario) => flatten("", scenario, &mut changes)?,
+                    None if name == BASE => {}
+                    None => {
+                        let known = scenarios(root)?;
+                        let (message, known) =
+                            (format!("there is no scenario `{name}`"), known.iter().map(|s| &**s));
+                        return Err(Error::unknown(message, name, "the scenarios", known).at(place));
+                    }
+                }
+                Ok(changes)
+            }
+        }
+    }
+}
+
+/// The names of a composite's scenarios as they are written, after [`BASE`].
+pub(crate) fn scenarios(root: &Node) -> Result<Vec<String>, Error> {
+    let mut all =
+        Vec::from_iter(root.get("scenario").map(Node::entries).transpose()?.into_iter().flatten());
+    all.sort_by_key(|(_, entry)| entry.key.span.start);
+    let name = |(name, entry): (&String, &Entry)| match &**name {
+        BASE => Err(entry.key.error(
+            format!("`{BASE}` stands for the composite with no scenario"),
+            "rename this one",
+        )),
+        _ => entry.node.entries().map(|_| name.clone()),
+    };
+    [Ok(BASE.into())].into_iter().chain(all.into_iter().map(name)).collect()
+}
+
+/// A table in braces replaces what was there, unless it is `params`. Any other adds its keys.
+fn flatten(prefix: &str, table: &Node, changes: &mut Vec<Change>) -> Result<(), Error> {
+    let mut entries = Vec::from_iter(table.entries()?);
+    entries.sort_by_key(|(_, entry)| entry.key.span.start);
+    for (key, Entry { key: place, node }) in entries {
+        let is_braced = node.as_written().starts_with('{') && !key.ends_with("params");
+        let is_new = prefix == "federate." && node.get("model").is_some();
+        match &node.value {
+            Value::Table(_) if !is_braced && !is_new => {
+                flatten(&format!("{prefix}{key}."), node, changes)?
+            }
+            _ => changes.push(Change::new(&format!("{prefix}{key}"), place.clone(), node.clone())),
+        }
+    }
+    Ok(())
+}
+
+impl Change {
+    /// `shop.initial` is short for `federate.shop.params.initial`.
+    fn new(key: &str, place: Place, node: Node) -> Self {
+        let key = key.replace('[', ".").replace([']', '"'], "");
+        let mut path = Vec::from_iter(key.split('.').map(String::from));
+        if path.len() > 1 && !plan::KEYS.contains(&&*path[0]) {
+            if !federates::KEYS.contains(&&*path[1]) {
+                path.insert(1, "params".into());
+            }
+            path.insert(0, "federate".into());
+        }
+        Self { path, key: place, node }
+    }
+
+    /// Whether it must come before the tables of sites and links are read.
+    pub(crate) fn is_early(&self) -> bool {
+        network::KEYS.contains(&&*self.path[0])
+    }
+
+    pub(crate) fn apply(self, root: &mut Node) -> Result<(), Error> {
+        let path = Vec::from_iter(self.path.iter().map(String::as_str));
+        if let ["federate", name, _, ..] = path[..]
+            && let Some(all) = root.get("federate").map(Node::entries).transpose()?
+            && !all.contains_key(name)
+        {
+            return Err(federates::unknown(name, all.keys().map(String::as_str)).at(&self.key));
+        }
+        *root.slot(&path, &self.key)? = self.node;
         Ok(())
     }
 }

@@ -1,17 +1,18 @@
 //! Checks a federate's parameters against its model's descriptor, and encodes them for the model.
 
-use std::path::Path;
-
 use hermis_descriptor::{Case, Field, Shape};
 use hermis_kernel::Duration;
 
+use crate::data::lists::Rows;
+use crate::data::numbers::Written;
 use crate::document::{Entry, Node, Value};
 use crate::error::Place;
-use crate::{Error, column, units};
+use crate::inputs::Folder;
+use crate::{Error, units};
 
 pub(crate) struct Encoder<'a> {
-    /// Where data files are looked for. A model's own defaults may name none.
-    pub(crate) folder: Option<&'a Path>,
+    /// Where data files are looked for. A model's own defaults, and adapters, may name none.
+    pub(crate) folder: Option<Folder<'a>>,
     pub(crate) out: Vec<u8>,
 }
 
@@ -46,9 +47,9 @@ fn resembles(node: &Node, shape: &Shape) -> bool {
         (_, Shape::Choice(cases)) => pick(node, cases).is_ok(),
         (Value::Integer(_) | Value::Float(_), _) => is_quantity,
         (Value::Text(text) | Value::Cell(text), _) if is_quantity => numeric(text),
-        (Value::Text(_) | Value::Cell(_), Shape::Text) | (Value::Boolean(_), Shape::Boolean) => {
-            true
-        }
+        (Value::Datum(text, _), _) if is_quantity => Written::new(text).is_some(),
+        (Value::Text(_) | Value::Cell(_) | Value::Datum(..), Shape::Text)
+        | (Value::Boolean(_), Shape::Boolean) => true,
         (Value::List(_), Shape::Sequence(_)) => true,
         (Value::Table(_), Shape::Sequence(_)) => node.get("file").or(node.get("column")).is_some(),
         (Value::Table(_), Shape::Group(_) | Shape::Table(_)) => true,
@@ -87,7 +88,12 @@ fn pick<'a>(node: &Node, cases: &'a [Case]) -> Result<(usize, &'a Case), Error> 
 fn arguments(node: &Node, case: &Case) -> Result<Node, Error> {
     let mut table = node.clone();
     if let Value::Table(entries) = &mut table.value {
-        entries.remove("kind");
+        let kind = entries.remove("kind").filter(|kind| kind.node.as_written().contains('('));
+        if let Some(kind) = kind {
+            for (name, entry) in arguments(&kind.node, case)?.entries()? {
+                entries.entry(name.clone()).or_insert_with(|| entry.clone());
+            }
+        }
         return Ok(table);
     }
     let wrong = |message: &str| node.place.error(message, format!("write it like \"{case}\""));
@@ -116,8 +122,7 @@ fn arguments(node: &Node, case: &Case) -> Result<Node, Error> {
 impl Encoder<'_> {
     /// The encoding of one value of a field that is no parameter.
     pub(crate) fn one(field: &Field, node: &Node) -> Result<Vec<u8>, Error> {
-        let folder = Path::new(&node.place.source.name).parent().unwrap_or(Path::new(""));
-        let mut encoder = Encoder { folder: Some(folder), out: Vec::new() };
+        let mut encoder = Encoder { folder: None, out: Vec::new() };
         encoder.value(&field.shape, Slot { field, name: &field.name }, node)?;
         Ok(encoder.out)
     }
@@ -181,11 +186,11 @@ impl Encoder<'_> {
                 slot.check(node, number, plain)?;
                 self.put(number);
             }
-            Shape::Duration => {
-                let Duration(micros) = node.duration()?;
-                slot.check(node, micros as f64, |micros| Duration(micros as u64).to_string())?;
-                self.put(micros);
-            }
+            Shape::Duration => self.duration(
+                slot,
+                node,
+                node.time_in_run(self.folder.and_then(|folder| folder.start))?,
+            )?,
             Shape::Rate => {
                 let (amount, Duration(per)) = node.with_unit(units::rate)?;
                 slot.check(node, amount, plain)?;
@@ -196,14 +201,16 @@ impl Encoder<'_> {
                 self.value(inner, slot, node)?;
             }
             Shape::Sequence(item) => {
-                let items = match (&node.value, self.folder) {
-                    (Value::List(items), _) => items,
-                    (Value::Table(_), Some(folder)) => &column::read(node, folder)?,
+                match (&node.value, self.folder) {
+                    (Value::Table(_), Some(folder))
+                        if node.get("file").is_some() || !matches!(**item, Shape::Group(_)) =>
+                    {
+                        return self.list_from_file(item, slot, node, folder);
+                    }
                     (Value::Table(_), None) => return Err(node.expected("a list", "[1, 2]")),
-                    _ => std::slice::from_ref(node),
-                };
-                self.put(items.len());
-                items.iter().try_for_each(|node| self.value(item, slot, node))?;
+                    _ => self.put(node.items().len()),
+                }
+                node.items().iter().try_for_each(|node| self.value(item, slot, node))?;
             }
             Shape::Table(value) => {
                 self.put(node.entries()?.len());
@@ -217,6 +224,81 @@ impl Encoder<'_> {
             }
             Shape::Choice(cases) => self.choice(cases, slot, node)?,
         }
+        Ok(())
+    }
+
+    /// Rows go straight into the encoding, since there may be millions.
+    fn list_from_file(
+        &mut self,
+        item: &Shape,
+        slot: Slot<'_>,
+        spec: &Node,
+        folder: Folder<'_>,
+    ) -> Result<(), Error> {
+        let (rows, fields) = match item {
+            Shape::Group(fields) => {
+                (Rows::of_tables(spec, fields, folder)?, Vec::from_iter(fields.iter().map(Some)))
+            }
+            _ => (Rows::of_values(spec, folder)?, vec![None]),
+        };
+        let unset = fields.iter().map(|field| field.map_or(Ok(None), Self::unset));
+        let unset = unset.collect::<Result<Vec<_>, _>>()?;
+        let (before, mut count, mut early) = (std::mem::take(&mut self.out), 0usize, Vec::new());
+        'rows: for row in 0..rows.table.len() {
+            let start = self.out.len();
+            for (index, field) in fields.iter().enumerate() {
+                let (shape, slot) = field.map_or((item, slot), |field| {
+                    (&field.shape, Slot { field, name: &field.name })
+                });
+                let is_kept = match rows.cell(row, index, *field)? {
+                    None => false,
+                    Some(None) => {
+                        unset[index].as_ref().inspect(|bytes| self.out.extend(*bytes)).is_some()
+                    }
+                    Some(Some(node)) if *shape == Shape::Duration => {
+                        match node.time(folder.start)? {
+                            Some(time) => self.duration(slot, &node, time).map(|()| true)?,
+                            None => {
+                                early.push(row);
+                                false
+                            }
+                        }
+                    }
+                    Some(Some(node)) => self.value(shape, slot, &node).map(|()| true)?,
+                };
+                if !is_kept {
+                    self.out.truncate(start);
+                    continue 'rows;
+                }
+            }
+            count += 1;
+        }
+        if let Some(first) = early.first() {
+            let message = format!(
+                "{} of {} rows are dated before `start`, and are left out",
+                early.len(),
+                rows.table.len()
+            );
+            folder.warn(
+                rows.table
+                    .row(*first)
+                    .error(message, "give `[experiment]` an earlier `start` to use them"),
+            );
+        }
+        let items = std::mem::replace(&mut self.out, before);
+        self.put(count);
+        self.out.extend(items);
+        Ok(())
+    }
+
+    fn duration(
+        &mut self,
+        slot: Slot<'_>,
+        node: &Node,
+        Duration(micros): Duration,
+    ) -> Result<(), Error> {
+        slot.check(node, micros as f64, |micros| Duration(micros as u64).to_string())?;
+        self.put(micros);
         Ok(())
     }
 

@@ -1,47 +1,72 @@
 //! From a file to a checked plan.
 
+use std::ops::Range;
 use std::path::{Path, PathBuf};
-use std::sync::Arc;
+use std::sync::{Arc, Mutex, PoisonError};
 
 use hermis_descriptor::{Descriptor, PeerRun};
 use hermis_kernel::{Endpoint, Fault, FederateId, Observer, Simulation, Topology};
 
+use crate::data::network;
 use crate::document::Node;
+use crate::error::Place;
+use crate::expression::Parser;
 use crate::federates::{self, Group};
+use crate::inputs::Folder;
 use crate::links::Link;
-use crate::{Error, Experiment, Limits, ModelSource, Override, links, text};
+use crate::{
+    Error, Experiment, Expression, Frame, Inputs, Limits, ModelSource, Override, links, overrides,
+    text,
+};
 
 /// The version of the file format. A file without `format` is of version 1.
 const FORMAT: u64 = 1;
+pub(crate) const KEYS: [&str; 9] = [
+    "experiment",
+    "federate",
+    "link",
+    "measure",
+    "scenario",
+    "site-table",
+    "link-table",
+    "limits",
+    "format",
+];
 
 /// A composite file whose models have yet to be loaded.
-pub struct Composite {
+pub struct Composite<'a> {
     root: Node,
     folder: PathBuf,
+    inputs: &'a Inputs,
+    warnings: Mutex<Vec<Error>>,
     experiment: Experiment,
     limits: Limits,
 }
 
-impl Composite {
-    /// Reads a file, with changes from the command line.
+impl<'a> Composite<'a> {
+    /// Reads a file, with some changes in their order.
     ///
     /// # Errors
     ///
-    /// The first mistake in its syntax, its experiment or its limits.
-    pub fn read(path: &Path, overrides: &[Override]) -> Result<Self, Error> {
-        let mut root = Node::document(&text::read_text(path)?)?;
-        overrides.iter().try_for_each(|change| change.apply(&mut root))?;
-        if let Some(node) = root.get("format")
-            && node.integer(1, u64::MAX)? > FORMAT
-        {
-            let message = format!("this hermis reads composites up to format {FORMAT}");
-            return Err(node.place.error(message, "install a newer hermis"));
-        }
-        root.only("a composite", "key", &["experiment", "federate", "link", "limits", "format"])?;
+    /// The first mistake in its syntax, its tables of sites and links, its experiment or its limits.
+    pub fn read(path: &Path, overrides: &[Override], inputs: &'a Inputs) -> Result<Self, Error> {
+        let (name, bytes) = inputs.read(path)?;
+        let mut root = Node::document(&text::decode(&name, &bytes)?)?;
+        let changes =
+            overrides.iter().map(|each| each.changes(&root)).collect::<Result<Vec<_>, _>>()?;
+        let (early, late): (Vec<_>, Vec<_>) =
+            changes.into_iter().flatten().partition(|c| c.is_early());
+        early.into_iter().try_for_each(|change| change.apply(&mut root))?;
+        check_format(&root)?;
+        let (path, warnings) = (path.parent().unwrap_or(path), Mutex::default());
+        network::expand(&mut root, Folder { path, inputs, start: None, warnings: &warnings })?;
+        late.into_iter().try_for_each(|change| change.apply(&mut root))?;
+        check_format(&root)?;
+        root.only("a composite", "key", &KEYS)?;
         let none = Node::empty_table(&root.place);
         let experiment = Experiment::read(root.get("experiment").unwrap_or(&none))?;
         let limits = Limits::read(root.get("limits").unwrap_or(&none))?;
-        Ok(Self { root, folder: path.parent().unwrap_or(path).into(), experiment, limits })
+        Ok(Self { root, folder: path.into(), inputs, warnings, experiment, limits })
     }
 
     /// The limits to load its models with.
@@ -58,15 +83,37 @@ impl Composite {
         self,
         mut describe: impl FnMut(&ModelSource) -> Result<Arc<Descriptor>, Error>,
     ) -> Result<Plan, Error> {
-        let Self { root, folder, experiment, limits } = self;
-        let read = |tables: &Node| federates::read(tables, &folder, &mut describe);
+        let Self { root, folder, inputs, warnings, experiment, limits } = self;
+        let folder = Folder { path: &folder, inputs, start: experiment.start, warnings: &warnings };
+        let read = |tables: &Node| federates::read(tables, folder, &mut describe);
         let groups = root.or("federate", Vec::new(), read)?;
         if groups.is_empty() {
             let help = "add a table `[federate.NAME]` with a `model`";
             return Err(root.place.error("the composite has no federates", help));
         }
         let (topology, links) = links::read(root.get("link"), &groups)?;
-        Ok(Plan { experiment, limits, topology: Arc::new(topology), groups, links })
+        Ok(Plan {
+            experiment,
+            frame: Frame::read(&root, &groups)?,
+            limits,
+            topology: Arc::new(topology),
+            scenarios: overrides::scenarios(&root)?,
+            warnings: warnings.into_inner().unwrap_or_else(PoisonError::into_inner),
+            groups,
+            links,
+            named: root.get("measure").cloned(),
+            file: root.place,
+        })
+    }
+}
+
+fn check_format(root: &Node) -> Result<(), Error> {
+    match root.get("format") {
+        Some(node) if node.integer(1, u64::MAX)? > FORMAT => {
+            let message = format!("this hermis reads composites up to format {FORMAT}");
+            Err(node.place.error(message, "install a newer hermis"))
+        }
+        _ => Ok(()),
     }
 }
 
@@ -74,12 +121,32 @@ impl Composite {
 pub struct Plan {
     /// How long to run, and with what randomness.
     pub experiment: Experiment,
+    /// What it asks of its measures.
+    pub frame: Frame,
     /// Where a federate is stopped as a runaway.
     pub limits: Limits,
     /// The federates' names and links.
     pub topology: Arc<Topology>,
+    /// The names of its scenarios, of which the first is `base`.
+    pub scenarios: Vec<String>,
+    /// What was left out of its data.
+    pub warnings: Vec<Error>,
     pub(crate) groups: Vec<Group>,
     pub(crate) links: Vec<Link>,
+    /// The table `[measure]`.
+    named: Option<Node>,
+    file: Place,
+}
+
+/// A link, to report on.
+#[non_exhaustive]
+pub struct Joint<'a> {
+    /// `from` and `to`.
+    pub ends: [&'a Endpoint; 2],
+    /// Whether anything leaves each end.
+    pub carries: [bool; 2],
+    /// The time that it then takes, if any, as users write it.
+    pub delays: [Option<&'a str>; 2],
 }
 
 /// What one federate is made from.
@@ -102,11 +169,38 @@ impl Plan {
         (0..self.topology.names().len() as u32).map(FederateId)
     }
 
-    /// The ids in the order of the file, which is for showing results and bears on none.
-    pub fn ids_as_written(&self) -> impl Iterator<Item = FederateId> {
+    /// Each federate or group with its ids, in the order of the files. That is for showing results
+    /// and bears on none.
+    pub fn groups(&self) -> impl Iterator<Item = (&str, Range<u32>)> {
         let mut groups: Vec<_> = self.groups.iter().collect();
-        groups.sort_by_key(|group| group.place.span.start);
-        groups.into_iter().flat_map(|group| group.ids.clone().map(FederateId))
+        groups.sort_by_key(|Group { place, .. }| {
+            (place.source.name != self.file.source.name, &place.source.name, place.span.start)
+        });
+        groups.into_iter().map(|group| (&*group.name, group.ids.clone()))
+    }
+
+    /// The ids in that order.
+    pub fn ids_as_written(&self) -> impl Iterator<Item = FederateId> {
+        self.groups().flat_map(|(_, ids)| ids.map(FederateId))
+    }
+
+    /// Its links. One with `via` is two.
+    pub fn links(&self) -> impl Iterator<Item = Joint<'_>> {
+        self.links.iter().map(|link| Joint {
+            ends: link.ends.each_ref().map(|(_, end)| end),
+            carries: link.directions.each_ref().map(|way| way.carries),
+            delays: link.delays.each_ref().map(Option::as_deref),
+        })
+    }
+
+    /// Checks an expression that comes with a flag.
+    ///
+    /// # Errors
+    ///
+    /// If it is malformed, or names what the composite lacks.
+    pub fn expression(&self, flag: &str, text: &str) -> Result<Expression, Error> {
+        let place = overrides::argument(flag, text);
+        Parser::read(text, &self.groups, self.named.as_ref()).map_err(|error| error.at(&place))
     }
 
     /// What a federate is made from.
@@ -125,17 +219,18 @@ impl Plan {
         self.topology.far_ends(id).map(run).collect()
     }
 
-    /// Starts a federate for each id.
+    /// Starts a replication, with a federate for each id.
     ///
     /// # Errors
     ///
     /// The first fault or refusal.
     pub fn start<F: hermis_kernel::Federate>(
         &self,
+        replication: u64,
         federates: Vec<F>,
         observer: &mut dyn Observer,
     ) -> Result<Simulation<F>, Fault> {
-        let (topology, key) = (self.topology.clone(), self.experiment.link_key(0));
+        let (topology, key) = (self.topology.clone(), self.experiment.link_key(replication));
         Simulation::start(topology, self.limits.kernel, key, federates, observer)
     }
 

@@ -41,9 +41,8 @@ pub fn read_file(path: &Path) -> Result<Vec<u8>, Error> {
 }
 
 /// A whole text file, in UTF-8, UTF-16 or, failing those, Windows-1252.
-pub(crate) fn read_text(path: &Path) -> Result<Place, Error> {
-    let bytes = read_file(path)?;
-    let encoding = match (Encoding::for_bom(&bytes), &bytes[..]) {
+pub(crate) fn decode(name: &str, bytes: &[u8]) -> Result<Place, Error> {
+    let encoding = match (Encoding::for_bom(bytes), bytes) {
         (Some((marked, _)), _) => marked,
         (None, [1..=0x7f, 0, ..]) => UTF_16LE,
         (None, [0, 1..=0x7f, ..]) => UTF_16BE,
@@ -51,13 +50,13 @@ pub(crate) fn read_text(path: &Path) -> Result<Place, Error> {
         (None, bytes) if bytes.utf8_chunks().all(|chunk| chunk.valid().is_ascii()) => WINDOWS_1252,
         (None, _) => UTF_8,
     };
-    let (text, damaged) = encoding.decode_with_bom_removal(&bytes);
+    let (text, damaged) = encoding.decode_with_bom_removal(bytes);
     let help = "save it as plain text in UTF-8";
     if text.contains('\0') {
-        return Err(Error::new(format!("{} is not a text file", path.display()), help));
+        let help = format!("{help}; a table may also be xlsx");
+        return Err(Error::new(format!("{name} is not a text file"), help));
     }
-    let file =
-        Place::new(path.display().to_string(), text.replace("\r\n", "\n").replace('\r', "\n"));
+    let file = Place::new(name, text.replace("\r\n", "\n").replace('\r', "\n"));
     match file.source.text.find(char::REPLACEMENT_CHARACTER).filter(|_| damaged) {
         Some(at) => {
             Err(file.at(at..at).error(format!("this is not valid {}", encoding.name()), help))

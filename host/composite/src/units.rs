@@ -58,7 +58,7 @@ fn scale(number: &str, unit: u64) -> Result<u64, Problem> {
 }
 
 /// The sum of terms such as `1h 30min`.
-fn sum(text: &str, units: &[(&[&str], u64)]) -> Result<u64, Problem> {
+fn sum<'a>(text: &'a str, units: &[(&[&str], u64)]) -> Result<u64, Problem> {
     let (mut rest, mut total) = (text.trim(), 0u64);
     if rest.starts_with(['-', '−']) {
         return Err(Problem::Negative);
@@ -70,6 +70,9 @@ fn sum(text: &str, units: &[(&[&str], u64)]) -> Result<u64, Problem> {
     loop {
         let (number, tail) = rest.split_at(rest.find(|c| !numeric(c)).unwrap_or(rest.len()));
         let (name, tail) = tail.split_at(tail.find(numeric).unwrap_or(tail.len()));
+        // As in "1 hour and 30 minutes".
+        let joint = |name: &'a str| name.trim_end().trim_end_matches(" and").trim_end_matches(',');
+        let name = if tail.is_empty() { name } else { joint(name) };
         let term = scale(number, unit(units, name).ok_or(Problem::Syntax)?)?;
         total = total.checked_add(term).ok_or(Problem::TooLarge)?;
         rest = tail;
@@ -101,7 +104,7 @@ pub(crate) fn period(text: &str) -> Option<Duration> {
 }
 
 pub(crate) fn rate(text: &str) -> Result<(f64, Duration), Error> {
-    let (amount, per) = text.split_once('/').unwrap_or((text, ""));
+    let (amount, per) = text.split_once('/').or(text.split_once(" per ")).unwrap_or((text, ""));
     let amount = amount.trim().parse().ok().filter(|amount: &f64| amount.is_finite());
     let per = if amount == Some(0.0) && per.is_empty() { Some(Duration(DAY)) } else { period(per) };
     amount.zip(per).ok_or_else(|| {
@@ -134,6 +137,7 @@ mod tests {
             (".5 ms", 500),
             ("2 Days", 172_800_000_000),
             ("1h 30min", 5_400_000_000),
+            ("1 hour and 30 minutes", 5_400_000_000),
             ("1.5w", 907_200_000_000),
             ("9007199254.740993s", 9_007_199_254_740_993),
             ("18446744073709551615us", u64::MAX),

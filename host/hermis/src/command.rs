@@ -1,31 +1,39 @@
 //! The command line.
 
-mod folder;
+mod conduct;
+pub(crate) mod ending;
+mod graph;
+mod init;
 mod inspect;
 mod json;
 mod parts;
-mod profile;
-mod progress;
-mod recorder;
-mod run;
+pub(crate) mod profile;
+mod schema;
+pub(crate) mod studies;
 mod summary;
-mod table;
+pub(crate) mod table;
 
 use std::io::Write;
 use std::path::PathBuf;
 
-use clap::{Args, Parser, Subcommand};
-use hermis::{Override, Study, Use};
-use hermis_kernel::Level;
-use progress::Progress;
-use recorder::Recorder;
+use clap::{CommandFactory, Parser, Subcommand};
+use conduct::{Engine, Output};
+use hermis::{Inputs, Level, Study, Use};
+pub(crate) use summary::heading;
 use table::count;
+
+use crate::experiment::{Compare, Input, Log, Optimize, Question, Request, Sweep};
 
 /// Supply-chain simulation across firms, from sandboxed WebAssembly models.
 #[derive(Parser)]
 #[command(
     version,
-    after_help = "Exit status: 0 for success, 1 for a fault in a run, 2 for bad input."
+    after_help = "Examples:
+  hermis init                             copy out the beer game
+  hermis run beer-game.toml --out beer    run it, and write beer/report.html
+  hermis help compare                     see a command's flags and examples
+
+Exit status: 0 for success, 1 for a fault in a run, 2 for bad input."
 )]
 pub(crate) struct Cli {
     #[command(subcommand)]
@@ -35,59 +43,124 @@ pub(crate) struct Cli {
 #[derive(Subcommand)]
 enum Command {
     /// Run a composite and print its measures
-    Run(run::Run),
-    /// Check a composite, its models and its data without running it
+    #[command(after_help = "Examples:
+  hermis run chain.toml --replications 20 --out results
+  hermis run chain.toml --scenario lean --set shop.policy.level=7
+  hermis run chain.toml --set 'experiment.precision={ of = \"shop.cost\", within = \"1%\" }'")]
+    Run {
+        #[command(flatten)]
+        input: Input,
+        #[command(flatten)]
+        output: Output,
+    },
+    /// Compare scenarios on common random numbers
+    #[command(after_help = "Examples:
+  hermis compare chain.toml
+  hermis compare chain.toml lean fast --replications 30 --measure 'sum(*.cost)'")]
+    Compare {
+        #[command(flatten)]
+        input: Input,
+        #[command(flatten)]
+        compare: Compare,
+        #[command(flatten)]
+        output: Output,
+    },
+    /// Run a grid of values, or the rows of a table
+    #[command(after_help = "Examples:
+  hermis sweep chain.toml --vary shop.policy.min=2..6 --vary link.1.return-delay=1d,2d
+  hermis sweep chain.toml --table designs.csv --replications 10 --out designs")]
+    Sweep {
+        #[command(flatten)]
+        input: Input,
+        #[command(flatten)]
+        sweep: Sweep,
+        #[command(flatten)]
+        output: Output,
+    },
+    /// Search for the best values under constraints, and test them on fresh seeds
+    #[command(
+        alias = "optimise",
+        after_help = "Example:
+  hermis optimize chain.toml --vary shop.policy.min=0..20 --vary shop.policy.max=5..40 \\
+    --minimize shop.cost --subject-to 'shop.fill-rate >= 0.98'"
+    )]
+    Optimize {
+        #[command(flatten)]
+        input: Input,
+        #[command(flatten)]
+        optimize: Optimize,
+        #[command(flatten)]
+        output: Output,
+    },
+    /// Repeat the experiment in a results folder from its copies, and check its digest
+    #[command(after_help = "Example:\n  hermis reproduce results --mode optimistic")]
+    Reproduce {
+        /// A folder that `--out` wrote
+        folder: PathBuf,
+        #[command(flatten)]
+        engine: Engine,
+    },
+    /// Check a composite, its scenarios, its models and its data without running it
+    #[command(after_help = "Example:\n  hermis check chain.toml")]
     Check(Input),
     /// Run a composite in every mode, with forced rollbacks, and name the first difference
+    #[command(after_help = "Example:\n  hermis verify chain.toml --until 30d")]
     Verify(Input),
     /// Show a model's ports, entity classes, parameters and measures
+    #[command(after_help = "Examples:\n  hermis inspect\n  hermis inspect std:stock")]
     Inspect {
         /// `std:NAME`, or the path of a component. Without it, list the standard models
         model: Option<String>,
     },
-}
-
-#[derive(Args)]
-struct Input {
-    /// The composite's TOML file
-    composite: PathBuf,
-    /// Use this seed in place of the file's
-    #[arg(long, value_name = "N", allow_hyphen_values = true)]
-    seed: Option<String>,
-    /// Run to this time, such as 90d, in place of the file's
-    #[arg(long, value_name = "T", allow_hyphen_values = true)]
-    until: Option<String>,
-    /// Change a key of the file, such as federate.shop.params.policy.level=7
-    #[arg(long, value_name = "KEY=VALUE")]
-    set: Vec<String>,
-}
-
-impl Input {
-    fn open(&self) -> Result<Study, hermis::Error> {
-        let flags = [
-            ("--seed", "experiment.seed", &self.seed),
-            ("--until", "experiment.until", &self.until),
-        ];
-        let flags = flags
-            .into_iter()
-            .filter_map(|(flag, key, value)| Some(Override::flag(flag, key, value.as_ref()?)));
-        let overrides: Vec<_> =
-            self.set.iter().map(|text| Override::set(text)).chain(flags).collect();
-        Study::open(&self.composite, &overrides)
-    }
+    /// Print a composite's federates and links in Graphviz's DOT
+    #[command(after_help = "Example:\n  hermis graph chain.toml | dot -Tsvg > chain.svg")]
+    Graph(Input),
+    /// Copy out an example to start from
+    #[command(
+        after_help = "Examples:\n  hermis init\n  hermis init --list\n  hermis init blood-supply study"
+    )]
+    Init(init::Init),
+    /// Print the JSON Schema of composite files, for editors
+    #[command(after_help = "Example:\n  hermis schema > hermis.schema.json")]
+    Schema,
+    /// Print a script that completes these commands in a shell
+    #[command(after_help = "Example:\n  source <(hermis completions bash)")]
+    Completions { shell: clap_complete::Shell },
 }
 
 impl Cli {
     pub(crate) fn execute(self, out: &mut impl Write) -> anyhow::Result<()> {
-        match self.command {
-            Command::Run(run) => run.execute(out),
-            Command::Check(input) => check(&input, out),
-            Command::Verify(input) => verify(&input.open()?, out),
-            Command::Inspect { model: Some(model) } => {
-                Ok(inspect::model(&model, &*hermis::describe(&model)?, out)?)
+        let (question, input, output) = match self.command {
+            Command::Run { input, output } => (Question::Run, input, output),
+            Command::Compare { input, compare, output } => {
+                (Question::Compare(compare), input, output)
             }
-            Command::Inspect { model: None } => inspect::standard_models(out),
-        }
+            Command::Sweep { input, sweep, output } => (Question::Sweep(sweep), input, output),
+            Command::Optimize { input, optimize, output } => {
+                (Question::Optimize(optimize), input, output)
+            }
+            Command::Reproduce { folder, engine } => {
+                return conduct::reproduce(&folder, &engine, out);
+            }
+            Command::Check(input) => return check(&input, out),
+            Command::Verify(input) => return verify(&input.open(Inputs::default())?, out),
+            Command::Inspect { model: Some(model) } => {
+                return Ok(inspect::model(&model, &*hermis::describe(&model)?, out)?);
+            }
+            Command::Inspect { model: None } => return inspect::standard_models(out),
+            Command::Graph(input) => {
+                return Ok(graph::write(input.open(Inputs::default())?.plan(), out)?);
+            }
+            Command::Init(init) => return init.execute(out),
+            Command::Schema => return schema::write(out),
+            Command::Completions { shell } => {
+                // It would panic at a closed pipe.
+                let mut script = Vec::new();
+                clap_complete::generate(shell, &mut Self::command(), "hermis", &mut script);
+                return Ok(out.write_all(&script)?);
+            }
+        };
+        conduct::experiment(&Request { question, input }, &output, out)
     }
 }
 
@@ -95,12 +168,17 @@ fn check(input: &Input, out: &mut impl Write) -> anyhow::Result<()> {
     /// The most places that are listed for one reference model.
     const MAX_PLACES: usize = 8;
 
-    let study = input.open()?;
-    let (log, progress) = (Some(Level::Info), Progress::new(&study.plan().experiment));
-    let uses = study.check(&mut Recorder { study: &study, log, folder: None, progress })?;
-    let mut rows = Vec::new();
-    let federates = count(study.plan().ids().len() as u64, "federate");
-    writeln!(out, "{} is sound: {federates}.", input.composite.display())?;
+    let study = input.open(Inputs::default())?;
+    let (uses, mut rows) =
+        (study.check(&mut Log::shown(&study, Some(Level::Info), false))?, Vec::new());
+    let scenarios = if input.scenario.is_none() { &study.plan().scenarios[1..] } else { &[] };
+    for scenario in scenarios {
+        study.reopen(&input.overrides(Some(scenario)))?.check(&mut ())?;
+    }
+    let mut facts = vec![count(study.plan().ids().len() as u64, "federate")];
+    facts.extend((!scenarios.is_empty()).then(|| count(scenarios.len() as u64, "scenario")));
+    let name = input.composite.display().to_string();
+    writeln!(out, "{} is sound: {}.", hermis_composite::printable(&name), facts.join(", "))?;
     for Use { number, name, mut places, .. } in uses {
         if places.len() > MAX_PLACES {
             let more = places.split_off(MAX_PLACES - 1).len();

@@ -22,7 +22,7 @@ mod study;
 mod verify;
 
 pub use error::Error;
-pub use hermis_composite::{Override, Use};
+pub use hermis_composite::{Inputs, Override, Use};
 pub use hermis_kernel::{Event, Interest, Level, Mode, Observer, Options, Record};
 pub use models::{describe, standard_models};
 pub use results::{Ending, Results};

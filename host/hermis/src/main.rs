@@ -1,6 +1,9 @@
 //! The `hermis` command.
 
 mod command;
+mod experiment;
+mod folder;
+mod report;
 
 use std::io::{ErrorKind, Write};
 use std::process::ExitCode;
@@ -14,19 +17,24 @@ static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
 const FAULT: u8 = 1;
 const BAD_INPUT: u8 = 2;
 
+/// A whole report, from `error:` to `help:`, of something that went wrong in a run.
+#[derive(Debug, thiserror::Error)]
+#[error("{0}")]
+struct Failure(String);
+
 fn main() -> ExitCode {
     let mut out = std::io::BufWriter::new(std::io::stdout());
     let outcome = command::Cli::parse().execute(&mut out).and_then(|()| Ok(out.flush()?));
     let Err(error) = outcome else { return ExitCode::SUCCESS };
-    let (report, status) = match error.downcast_ref::<hermis::Error>() {
-        Some(input @ hermis::Error::Input(_)) => (input.to_string(), BAD_INPUT),
-        Some(fault) => (fault.to_string(), FAULT),
-        None => match error.downcast_ref::<std::io::Error>() {
-            Some(io) if io.kind() == ErrorKind::BrokenPipe => return ExitCode::SUCCESS,
-            _ => (format!("error: {error:#}"), FAULT),
-        },
+    let is_input = error.is::<hermis_composite::Error>()
+        || matches!(error.downcast_ref(), Some(hermis::Error::Input(_)));
+    let report = match error.downcast_ref::<std::io::Error>() {
+        Some(io) if io.kind() == ErrorKind::BrokenPipe => return ExitCode::SUCCESS,
+        _ if is_input || error.is::<hermis::Error>() || error.is::<Failure>() => error.to_string(),
+        _ => format!("error: {}", hermis_composite::printable(&format!("{error:#}"))),
     };
     // With standard error closed, the status is all that is left to tell.
-    let _ = out.flush().and(writeln!(std::io::stderr(), "{report}"));
-    ExitCode::from(status)
+    let _ = out.flush();
+    let _ = writeln!(std::io::stderr(), "{report}");
+    ExitCode::from(if is_input { BAD_INPUT } else { FAULT })
 }

@@ -1,11 +1,10 @@
 //! Finds and loads models: the standard ones from inside this binary, and others from files.
 
-use std::borrow::Cow;
 use std::collections::HashMap;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
-use hermis_composite::{Error, ModelSource, read_file};
+use hermis_composite::{Error, Inputs, ModelSource, read_file};
 use hermis_descriptor::Descriptor;
 use hermis_sandbox::{Limits, LoadError, Model, Sandbox};
 
@@ -44,20 +43,21 @@ pub fn standard_models() -> impl Iterator<Item = &'static str> {
 ///
 /// If it cannot be found, or is not a component of the `federate` world.
 pub fn describe(model: &str) -> Result<Arc<Descriptor>, crate::Error> {
-    Ok(Models::new(Limits::default())?.load(&ModelSource::new(model, Path::new("")))?)
+    let source = ModelSource::new(model, Path::new(""));
+    Ok(Models::default().load(&source, Limits::default(), &Inputs::default())?.descriptor().clone())
 }
 
-fn component(source: &ModelSource) -> Result<Cow<'static, [u8]>, Error> {
+fn component(source: &ModelSource) -> Result<Vec<u8>, Error> {
     let name = match source {
         ModelSource::File(path) if path.exists() || path.extension().is_some() => {
-            return read_file(path).map(Cow::Owned);
+            return read_file(path);
         }
         ModelSource::File(path) => path.file_name().unwrap_or_default().display().to_string(),
         ModelSource::Standard(_) => source.to_string(),
     };
     let standard = STANDARD.iter().filter(|_| matches!(source, ModelSource::Standard(_)));
     let mut found = standard.filter(|(known, _)| *known == name);
-    found.next().map(|(_, bytes)| Cow::Borrowed(*bytes)).ok_or_else(|| {
+    found.next().map(|(_, bytes)| bytes.to_vec()).ok_or_else(|| {
         let message = format!("there is no model `{name}`");
         let meant = format!("std:{}", name.trim_start_matches("std:"));
         Error::unknown(message, &meant, "the standard models", standard_models())
@@ -72,31 +72,31 @@ fn cache_folder() -> Option<PathBuf> {
     }
 }
 
-/// The models of one composite, each compiled once.
-pub(crate) struct Models {
-    sandbox: Sandbox,
-    loaded: HashMap<ModelSource, Model>,
-}
+/// The models of one composite, each compiled once for each set of limits that its variants have.
+#[derive(Default)]
+pub(crate) struct Models(Vec<(Limits, Sandbox, HashMap<ModelSource, Model>)>);
 
 impl Models {
-    pub(crate) fn new(limits: Limits) -> Result<Self, Error> {
-        let sandbox = Sandbox::new(limits, cache_folder())
-            .map_err(|e| Error::new(e.to_string(), e.remedy()))?;
-        Ok(Self { sandbox, loaded: HashMap::new() })
-    }
-
-    pub(crate) fn load(&mut self, source: &ModelSource) -> Result<Arc<Descriptor>, Error> {
-        if !self.loaded.contains_key(source) {
-            let model = self.sandbox.load(&component(source)?).map_err(|error: LoadError| {
+    pub(crate) fn load(
+        &mut self,
+        source: &ModelSource,
+        limits: Limits,
+        inputs: &Inputs,
+    ) -> Result<Model, Error> {
+        let index = self.0.iter().position(|known| known.0 == limits).unwrap_or(self.0.len());
+        if index == self.0.len() {
+            let sandbox = Sandbox::new(limits, cache_folder())
+                .map_err(|e| Error::new(e.to_string(), e.remedy()))?;
+            self.0.push((limits, sandbox, HashMap::new()));
+        }
+        let (_, sandbox, loaded) = &mut self.0[index];
+        if !loaded.contains_key(source) {
+            let component = inputs.get(&source.to_string(), || component(source))?;
+            let model = sandbox.load(&component).map_err(|error: LoadError| {
                 Error::new(format!("cannot use {source} as a model: {error}"), error.remedy())
             })?;
-            self.loaded.insert(source.clone(), model);
+            loaded.insert(source.clone(), model);
         }
-        Ok(self.get(source).descriptor().clone())
-    }
-
-    /// A model that has been loaded.
-    pub(crate) fn get(&self, source: &ModelSource) -> &Model {
-        &self.loaded[source]
+        Ok(loaded[source].clone())
     }
 }

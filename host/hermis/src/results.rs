@@ -12,6 +12,8 @@ pub enum Ending {
     Until,
     /// No federate had anything to do after this time. Measures still cover up to `until`.
     NoEvents(Duration),
+    /// The condition of its `stop` held at this time, where its measures end.
+    Stopped(Duration),
 }
 
 /// The outcome of a run. Only `engine`, `wall` and `profile` depend on how it was run.

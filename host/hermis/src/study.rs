@@ -1,19 +1,32 @@
 //! A checked composite with its compiled models, ready to run.
 
-use std::path::Path;
+use std::collections::{BTreeMap, HashMap};
+use std::path::{Path, PathBuf};
+use std::sync::{Arc, Mutex, PoisonError};
 
-use hermis_composite::{Composite, Override, Plan, Use};
+use hermis_composite::{Composite, Inputs, ModelSource, Override, Plan, Stop, Use};
 use hermis_descriptor::Unit;
-use hermis_kernel::{Cause, Duration, Fault, FederateId, Instant, Observer, Options, Simulation};
-use hermis_sandbox::{Guest, Limits, Setup};
+use hermis_kernel::{
+    Cause, Duration, Fault, FederateId, Instant, Observer, Options, Reading, Simulation,
+    Statistics, Usage,
+};
+use hermis_sandbox::{Guest, Limits, Model, Setup};
 
 use crate::models::Models;
 use crate::{Ending, Error, Results};
 
-/// A checked composite with its compiled models. It can be run any number of times.
+/// What the variants of a composite share.
+struct Origin {
+    path: PathBuf,
+    inputs: Inputs,
+    models: Mutex<Models>,
+}
+
+/// A checked composite with its compiled models. It can be run any number of times, at once too.
 pub struct Study {
     plan: Plan,
-    models: Models,
+    models: HashMap<ModelSource, Model>,
+    origin: Arc<Origin>,
 }
 
 impl Study {
@@ -23,14 +36,50 @@ impl Study {
     ///
     /// [`Error::Input`], for the first mistake.
     pub fn open(path: &Path, overrides: &[Override]) -> Result<Self, Error> {
-        let composite = Composite::read(path, overrides)?;
+        Self::open_from(Inputs::default(), path, overrides)
+    }
+
+    /// The same, with files that have been read already, or are copies.
+    ///
+    /// # Errors
+    ///
+    /// As for [`Self::open`].
+    pub fn open_from(inputs: Inputs, path: &Path, overrides: &[Override]) -> Result<Self, Error> {
+        Self::read(
+            Arc::new(Origin { path: path.into(), inputs, models: Mutex::default() }),
+            overrides,
+        )
+    }
+
+    /// The same composite with other changes in place of this one's. No file is read again, and no
+    /// model compiled again.
+    ///
+    /// # Errors
+    ///
+    /// As for [`Self::open`].
+    pub fn reopen(&self, overrides: &[Override]) -> Result<Self, Error> {
+        Self::read(self.origin.clone(), overrides)
+    }
+
+    fn read(origin: Arc<Origin>, overrides: &[Override]) -> Result<Self, Error> {
+        let composite = Composite::read(&origin.path, overrides, &origin.inputs)?;
         let (usual, asked) = (Limits::default(), composite.limits());
-        let mut models = Models::new(Limits {
+        let limits = Limits {
             memory: asked.memory.unwrap_or(usual.memory),
             timeout: asked.timeout.unwrap_or(usual.timeout),
+        };
+        let mut models = HashMap::new();
+        let plan = composite.plan(|source| {
+            let mut all = origin.models.lock().unwrap_or_else(PoisonError::into_inner);
+            let model = all.load(source, limits, &origin.inputs)?;
+            Ok(models.entry(source.clone()).or_insert(model).descriptor().clone())
         })?;
-        let plan = composite.plan(|source| models.load(source))?;
-        Ok(Self { plan, models })
+        Ok(Self { plan, models, origin })
+    }
+
+    /// The composite, data and models that it and its variants have read.
+    pub fn inputs(&self) -> &Inputs {
+        &self.origin.inputs
     }
 
     /// What the file says, as checked.
@@ -46,31 +95,84 @@ impl Study {
     ///
     /// If a model refuses its parameters, or fails as it starts.
     pub fn check(&self, observer: &mut dyn Observer) -> Result<Vec<Use>, Error> {
-        let (mut simulation, uses) = self.start(observer)?;
+        let (mut simulation, uses) =
+            self.start(self.plan.experiment.first_replication, observer)?;
         simulation.flush(observer);
         Ok(uses)
     }
 
-    /// Runs it from the start. The observer is given the committed history as it grows.
+    /// Runs its first replication. The observer is given the committed history as it grows.
     ///
     /// # Errors
     ///
     /// As for [`Self::check`], and at the earliest fault of any federate.
     pub fn run(&self, options: &Options, observer: &mut dyn Observer) -> Result<Results, Error> {
-        let (mut simulation, _) = self.start(observer)?;
-        let began = std::time::Instant::now();
-        let engine = simulation.run(self.plan.experiment.until, options, observer);
-        let (engine, wall) = (engine.map_err(|fault| self.explain(fault))?, began.elapsed());
-        let (readings, digest) = simulation.results().map_err(|fault| self.explain(fault))?;
+        self.replicate(self.plan.experiment.first_replication, options, observer)
+    }
+
+    /// Runs the replication of a number, from 1, with new instances of its models.
+    ///
+    /// # Errors
+    ///
+    /// As for [`Self::run`].
+    pub fn replicate(
+        &self,
+        replication: u64,
+        options: &Options,
+        observer: &mut dyn Observer,
+    ) -> Result<Results, Error> {
+        let (mut simulation, _) = self.start(replication, observer)?;
+        self.finish(&mut simulation, options, observer).map_err(|fault| self.explain(fault))
+    }
+
+    fn finish(
+        &self,
+        simulation: &mut Simulation<Guest>,
+        options: &Options,
+        observer: &mut dyn Observer,
+    ) -> Result<Results, Fault> {
+        let (began, until, stop) =
+            (std::time::Instant::now(), self.plan.experiment.until, &self.plan.frame.stop);
+        let (mut engine, mut profile) = (Statistics::default(), Vec::<Usage>::new());
+        let mut time = self.plan.experiment.warm_up;
+        loop {
+            let next = |Stop { every, .. }: &Stop| (time.0 / every.0 + 1).saturating_mul(every.0);
+            time = stop.as_ref().map_or(until, |stop| Duration(next(stop)).min(until));
+            let mut leg = simulation.run(time, options, observer)?;
+            // These two count from the start.
+            leg += Statistics { messages: 0, instants: 0, ..engine };
+            engine = leg;
+            profile.resize_with(simulation.profile().len(), Usage::default);
+            profile.iter_mut().zip(simulation.profile()).for_each(|(sum, leg)| *sum += leg);
+            if time == until
+                || stop.as_ref().map_or(Ok(true), |stop| self.is_met(stop, simulation))?
+            {
+                break;
+            }
+        }
+        let wall = began.elapsed();
+        let (readings, digest) = simulation.results()?;
         let measures = self.plan.ids().zip(readings).map(|(id, readings)| {
-            let values =
-                readings.into_iter().map(|r| (r.name, self.in_units(id, r.measure, r.value)));
-            (self.plan.topology.name(id).to_owned(), values.collect())
+            (self.plan.topology.name(id).to_owned(), self.by_name(id, readings))
         });
-        let idle = |last: Instant| Ending::NoEvents(Duration(last.time()));
-        let ending = simulation.exhausted().map_or(Ending::Until, idle);
-        let profile = simulation.profile().into();
+        let ending = match simulation.exhausted() {
+            _ if time < until => Ending::Stopped(time),
+            Some(last) => Ending::NoEvents(Duration(last.time())),
+            None => Ending::Until,
+        };
         Ok(Results { digest, measures: measures.collect(), ending, engine, wall, profile })
+    }
+
+    fn by_name(&self, id: FederateId, readings: Vec<Reading>) -> BTreeMap<String, f64> {
+        readings.into_iter().map(|r| (r.name, self.in_units(id, r.measure, r.value))).collect()
+    }
+
+    fn is_met(&self, stop: &Stop, simulation: &mut Simulation<Guest>) -> Result<bool, Fault> {
+        let mut values = BTreeMap::new();
+        for id in std::collections::BTreeSet::from_iter(stop.when.federates()) {
+            values.insert(id, self.by_name(id, simulation.measures(id)?));
+        }
+        Ok(stop.when.value(&|id, name| values[&id].get(name).copied()) == Some(1.0))
     }
 
     /// A model's value of a measure, in the experiment's unit of time if it has one.
@@ -84,25 +186,31 @@ impl Study {
         }
     }
 
-    /// What a federate is started with.
-    pub fn setup(&self, id: FederateId) -> Setup {
+    /// What a federate is started with in a replication.
+    pub fn setup(&self, replication: u64, id: FederateId) -> Setup {
         let Plan { experiment, topology, .. } = &self.plan;
         Setup {
             name: topology.name(id).into(),
-            key: experiment.key(0, topology.name(id)),
+            key: experiment.key(replication, topology.name(id)),
             warm_up: experiment.warm_up,
+            start: experiment.start(),
             parameters: self.plan.federate(id).parameters.clone(),
             peers: self.plan.peers(id),
         }
     }
 
-    fn start(&self, observer: &mut dyn Observer) -> Result<(Simulation<Guest>, Vec<Use>), Error> {
+    fn start(
+        &self,
+        replication: u64,
+        observer: &mut dyn Observer,
+    ) -> Result<(Simulation<Guest>, Vec<Use>), Error> {
         let guests = self.plan.ids().map(|id| {
-            let guest = Guest::new(self.models.get(self.plan.federate(id).model), self.setup(id));
+            let guest =
+                Guest::new(&self.models[self.plan.federate(id).model], self.setup(replication, id));
             guest.map_err(|cause| Fault { at: Instant::ZERO, federate: id, cause })
         });
         let guests = guests.collect::<Result<_, _>>();
-        let started = guests.and_then(|guests| self.plan.start(guests, observer));
+        let started = guests.and_then(|guests| self.plan.start(replication, guests, observer));
         let mut simulation = started.map_err(|fault| self.explain(fault))?;
         let mut follows = Vec::new();
         for id in self.plan.ids() {

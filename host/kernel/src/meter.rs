@@ -33,6 +33,24 @@ pub struct Usage {
     pub(crate) timed: u64,
 }
 
+/// Adds a later leg of the same run. Its `instants` count from the start already.
+impl std::ops::AddAssign<&Self> for Usage {
+    fn add_assign(&mut self, later: &Self) {
+        self.instants = later.instants;
+        self.undone += later.undone;
+        self.guest += later.guest;
+        self.snapshots += later.snapshots;
+        self.replay += later.replay;
+        self.waiting += later.waiting;
+        self.holding_gvt += later.holding_gvt;
+        self.timed += later.timed;
+        later
+            .rollbacks
+            .iter()
+            .for_each(|(by, count)| *self.rollbacks.entry(*by).or_default() += count);
+    }
+}
+
 /// Messages from one federate to another.
 #[derive(Clone, Copy, Default)]
 pub(crate) struct Traffic {

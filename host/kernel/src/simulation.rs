@@ -124,24 +124,30 @@ impl<F: Federate> Simulation<F> {
         self.nodes.iter().map(|node| node.last).max().filter(|_| idle)
     }
 
-    /// Each federate's measures up to the time reached, and the digest of the run so far.
+    /// One federate's measures up to the time reached.
     ///
     /// # Errors
     ///
-    /// If a federate fails to give its measures, or gives one that is not finite.
-    pub fn results(&mut self) -> Result<(Vec<Vec<Reading>>, Digest), Fault> {
-        let time = self.time;
-        let read = |node: &mut Node<F>| {
-            let readings = node.federate.measures(time).and_then(|readings| {
+    /// If it fails to give them, or gives one that is not finite.
+    pub fn measures(&mut self, federate: FederateId) -> Result<Vec<Reading>, Fault> {
+        let readings =
+            self.nodes[federate.index()].federate.measures(self.time).and_then(|readings| {
                 match readings.iter().find(|reading| !reading.value.is_finite()) {
                     Some(bad) => Err(Cause::NotFinite(format!("the measure `{}`", bad.name))),
                     None => Ok(readings),
                 }
             });
-            let (at, federate) = (Instant::at(time), node.sender.id);
-            readings.map_err(|cause| Fault { at, federate, cause })
-        };
-        let readings: Vec<_> = self.nodes.iter_mut().map(read).collect::<Result<_, _>>()?;
+        readings.map_err(|cause| Fault { at: Instant::at(self.time), federate, cause })
+    }
+
+    /// Each federate's measures up to the time reached, and the digest of the run so far.
+    ///
+    /// # Errors
+    ///
+    /// As for [`Self::measures`].
+    pub fn results(&mut self) -> Result<(Vec<Vec<Reading>>, Digest), Fault> {
+        let ids = (0..self.nodes.len() as u32).map(FederateId);
+        let readings: Vec<_> = ids.map(|id| self.measures(id)).collect::<Result<_, _>>()?;
         let parts = self.nodes.iter().zip(&readings).map(|(node, readings)| {
             (self.topology.name(node.sender.id), node.sender.chain, &readings[..])
         });

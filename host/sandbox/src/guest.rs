@@ -23,6 +23,8 @@ pub struct Setup {
     pub key: (u64, u64),
     /// When measuring begins.
     pub warm_up: Duration,
+    /// The date of time 0, in microseconds since the start of 1970.
+    pub start: Option<i64>,
     /// Its parameters, encoded.
     pub parameters: Arc<[u8]>,
     /// Who is linked to its ports.
@@ -67,7 +69,7 @@ impl Federate for Guest {
     fn start(&mut self, context: &mut Context) -> Result<Instant, Cause> {
         let (start, store) =
             (self.instance.export(&self.model.code.start)?, &mut self.instance.store);
-        let Setup { name, key, warm_up, parameters, peers } = &*self.setup;
+        let Setup { name, key, warm_up, start: date, parameters, peers } = &*self.setup;
         let (name, align, name_length) = start.encoding.encode(name);
         let mut runs = Vec::new();
         for PeerRun { port, name, first, count } in peers {
@@ -82,6 +84,8 @@ impl Federate for Guest {
             key.0,
             key.1,
             warm_up.0,
+            u32::from(date.is_some()),
+            date.unwrap_or(0),
             start.lower(store, 1, parameters)?,
             parameters.len() as u32,
             start.lower(store, 4, &runs)?,

@@ -132,12 +132,19 @@ impl<M: Exported> Guest for Component<M> {
 
     fn start(setup: types::Setup) -> Result<Option<types::Instant>, types::Refusal> {
         report_panics();
-        let types::Setup { name, key, warm_up, parameters, peers, series, .. } = setup;
+        let types::Setup { name, key, warm_up, start, parameters, peers, series, .. } = setup;
         let run =
             |types::PeerRun { port, name, first, count }| PeerRun { port, name, first, count };
         let peers = Vec::from_iter(peers.into_iter().map(run));
-        let setup =
-            Setup { name: &name, key, warm_up, parameters: &parameters, peers: &peers, series };
+        let setup = Setup {
+            name: &name,
+            key,
+            warm_up,
+            start,
+            parameters: &parameters,
+            peers: &peers,
+            series,
+        };
         let runner = Runner::<M>::start(&mut Imports, setup)
             .map_err(|crate::Refusal { parameter, reason }| types::Refusal { parameter, reason })?;
         let next = runner.next_event();

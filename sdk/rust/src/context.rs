@@ -41,6 +41,7 @@ pub(crate) struct Clock {
     pub(crate) now: Instant,
     pub(crate) horizon: Instant,
     pub(crate) warm_up: Time,
+    pub(crate) start: Option<i64>,
     /// Whether the host wants observations.
     pub(crate) series: bool,
     /// Of the message being handled.
@@ -89,6 +90,20 @@ impl Context<'_> {
     #[inline]
     pub fn warm_up(&self) -> Time {
         self.clock.warm_up
+    }
+
+    /// The date of time 0, if the run has one, in microseconds since the start of 1970.
+    pub fn start_date(&self) -> Option<i64> {
+        self.clock.start
+    }
+
+    /// How long after the start of a Monday time 0 is. With no start date, it is no time.
+    pub fn start_in_week(&self) -> Duration {
+        // 1970 began on a Thursday.
+        let [day, week] = [Duration::DAY, Duration::WEEK].map(|span| span.0 as i64);
+        Duration(
+            self.clock.start.map_or(0, |start| (start % week + 3 * day).rem_euclid(week) as u64),
+        )
     }
 
     #[inline]

@@ -11,6 +11,8 @@ use crate::{Quantity, Refusal, Stream, Value};
 /// Past this mean, a count no longer fits the integers of an `f64`.
 const MAX_POISSON_MEAN: f64 = 1e15;
 
+const CHECKED: &str = "its arguments have been checked";
+
 /// In the order of the cases in [`Distribution::shape`].
 #[derive(Clone, Debug, Serialize, Deserialize)]
 enum Kind<T> {
@@ -53,7 +55,7 @@ impl<T: Quantity + Value> Distribution<T> {
         let is_valid = match new.kind {
             Kind::Constant(_) | Kind::List(_) | Kind::Uniform(..) => true,
             Kind::Exponential(mean) => mean.to_number() > 0.0,
-            _ => new.draw(&mut Stream::__new((0, 0), "")).is_some(),
+            _ => new.draw(&mut Stream::__new((0, 0), ""), &mut []).is_some(),
         };
         assert!(is_valid && new.check().is_ok(), "a distribution has an argument out of range");
         new
@@ -129,7 +131,8 @@ impl<T: Quantity + Value> Distribution<T> {
                 }
                 *stream = own;
             }
-            _ => values.as_flattened_mut().fill_with(|| self.sample(stream)),
+            Kind::List(_) => values.as_flattened_mut().fill_with(|| self.sample(stream)),
+            _ => self.draw(stream, values.as_flattened_mut()).expect(CHECKED),
         }
     }
 
@@ -143,7 +146,11 @@ impl<T: Quantity + Value> Distribution<T> {
                 self.drawn = self.drawn % values.len() + 1;
                 values[self.drawn - 1]
             }
-            _ => T::from_number(self.draw(stream).expect("its arguments have been checked")),
+            _ => {
+                let mut value = [T::from_number(0.0)];
+                self.draw(stream, &mut value).expect(CHECKED);
+                value[0]
+            }
         }
     }
 
@@ -166,27 +173,38 @@ impl<T: Quantity + Value> Distribution<T> {
         }
     }
 
-    fn draw(&self, stream: &mut Stream) -> Option<f64> {
-        let n = T::to_number;
-        Some(match self.kind {
-            Kind::Uniform(min, max) => n(min) + (n(max) - n(min)) * stream.uniform(),
+    /// Draws for the kinds that take some working out, which is done once for all values. It gives
+    /// nothing if the arguments are out of range.
+    fn draw(&self, stream: &mut Stream, values: &mut [T]) -> Option<()> {
+        let (n, generator) = (T::to_number, &mut stream.generator);
+        let mut fill = |draw: &mut dyn FnMut() -> f64| values.fill_with(|| T::from_number(draw()));
+        match self.kind {
+            Kind::Uniform(min, max) => {
+                fill(&mut || n(min) + (n(max) - n(min)) * generator.random::<f64>())
+            }
             Kind::Triangular(min, mode, max) => {
-                stream.generator.sample(Triangular::new(n(min), n(max), n(mode)).ok()?)
+                let law = Triangular::new(n(min), n(max), n(mode)).ok()?;
+                fill(&mut || generator.sample(law));
             }
             Kind::Normal(mean, deviation) => {
-                n(mean) + n(deviation) * stream.generator.sample::<f64, _>(StandardNormal)
+                fill(&mut || n(mean) + n(deviation) * generator.sample::<f64, _>(StandardNormal));
             }
             Kind::Lognormal(mean, deviation) => {
-                let variation = n(deviation) / n(mean);
-                stream.generator.sample(LogNormal::from_mean_cv(n(mean), variation).ok()?)
+                let law = LogNormal::from_mean_cv(n(mean), n(deviation) / n(mean)).ok()?;
+                fill(&mut || generator.sample(law));
             }
             Kind::Gamma(mean, deviation) => {
                 let scale = n(deviation) * n(deviation) / n(mean);
-                stream.generator.sample(Gamma::new(n(mean) / scale, scale).ok()?)
+                let law = Gamma::new(n(mean) / scale, scale).ok()?;
+                fill(&mut || generator.sample(law));
             }
-            Kind::Poisson(mean) => stream.generator.sample(Poisson::new(n(mean)).ok()?),
+            Kind::Poisson(mean) => {
+                let law = Poisson::new(n(mean)).ok()?;
+                fill(&mut || generator.sample(law));
+            }
             Kind::Constant(_) | Kind::List(_) | Kind::Exponential(_) => return None,
-        })
+        }
+        Some(())
     }
 }
 

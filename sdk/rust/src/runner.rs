@@ -15,6 +15,7 @@ pub struct Setup<'a> {
     pub name: &'a str,
     pub key: (u64, u64),
     pub warm_up: u64,
+    pub start: Option<i64>,
     pub series: bool,
     pub parameters: &'a [u8],
     pub peers: &'a [PeerRun],
@@ -73,7 +74,8 @@ pub struct Runner<M> {
 impl<M: Model> Runner<M> {
     pub fn start(host: &mut Link<'_>, mut setup: Setup<'_>) -> Result<Self, Refusal> {
         let (name, warm_up) = (setup.name.into(), Time(Duration(setup.warm_up)));
-        let mut clock = Clock { name, warm_up, series: setup.series, ..Clock::default() };
+        let mut clock =
+            Clock { name, warm_up, start: setup.start, series: setup.series, ..Clock::default() };
         let mut model = M::build(&mut setup)?;
         model.start(&mut Context { clock: &mut clock, host })?;
         Ok(Self { model, clock, delivered: false })

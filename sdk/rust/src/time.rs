@@ -50,6 +50,23 @@ impl Duration {
     }
 }
 
+/// As users write it: `2d 1h 0.5s`.
+impl std::fmt::Display for Duration {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        let (mut rest, mut gap) = (self.0, "");
+        for (name, unit) in [("d", Self::DAY.0), ("h", Self::HOUR.0), ("min", Self::MINUTE.0)] {
+            if rest >= unit {
+                write!(f, "{gap}{}{name}", rest / unit)?;
+                (rest, gap) = (rest % unit, " ");
+            }
+        }
+        if rest > 0 || self.0 == 0 {
+            write!(f, "{gap}{}s", Self(rest).in_units(Self::SECOND))?;
+        }
+        Ok(())
+    }
+}
+
 impl Add for Duration {
     type Output = Self;
 

@@ -2,8 +2,11 @@
 
 use std::io::Write;
 
-use hermis::{Ending, Results, Study};
+use hermis_kernel::FederateId;
 use serde_json::{Map, Value, json};
+
+use super::ending;
+use crate::experiment::{End, Estimate, Findings, Kind, Lab, Optimum, Point, Sample};
 
 const FORMAT: u32 = 1;
 
@@ -14,47 +17,172 @@ fn peak_memory() -> Option<u64> {
     kibibytes.parse().ok().map(|kibibytes: u64| kibibytes << 10)
 }
 
-pub(super) fn write(study: &Study, results: &Results, out: &mut impl Write) -> std::io::Result<()> {
-    let experiment = &study.plan().experiment;
-    let (unit_name, unit) = &experiment.time_unit;
-    let time = |time: hermis_kernel::Duration| time.0 as f64 / unit.0 as f64;
-    let measures = results.measures.iter().map(|(federate, measures)| {
-        let measures = measures.iter().map(|(name, value)| {
-            (name.clone(), json!({ "mean": value, "half-width": null, "values": [value] }))
-        });
-        (federate.clone(), Value::Object(measures.collect()))
+fn measure(values: &[Option<f64>]) -> Option<Value> {
+    let estimate = Estimate::of(values.iter().copied())?;
+    Some(json!({ "mean": estimate.mean, "half-width": estimate.half_width(), "values": values }))
+}
+
+/// Each measure of the federates and of the composite, as `values` gives it.
+fn tables(
+    sample: &Sample,
+    asked: &[String],
+    values: impl Fn(Option<FederateId>, &str) -> Vec<Option<f64>>,
+) -> Map<String, Value> {
+    let (plan, entry) = (sample.study.plan(), |id, name: &str| {
+        Some((name.to_owned(), measure(&values(id, name))?))
     });
-    let ended = match results.ending {
-        Ending::NoEvents(last) => json!({ "reason": "no-events", "time": time(last) }),
-        _ => json!({ "reason": "until", "time": time(experiment.until) }),
+    let federates = plan.ids().map(|id| {
+        (
+            plan.topology.name(id).into(),
+            Value::Object(sample.names(id).filter_map(|name| entry(Some(id), name)).collect()),
+        )
+    });
+    let composite =
+        Map::from_iter(sample.composite(asked).iter().filter_map(|name| entry(None, name)));
+    Map::from_iter([
+        ("measures".into(), Map::from_iter(federates).into()),
+        ("composite".into(), composite.into()),
+    ])
+}
+
+fn values(sample: &Sample, id: Option<FederateId>, name: &str) -> Vec<Option<f64>> {
+    id.map_or_else(|| sample.named(name), |id| sample.values(id, name))
+}
+
+fn results(sample: &Sample, asked: &[String]) -> Map<String, Value> {
+    let experiment = &sample.study.plan().experiment;
+    let ended = |end: End| {
+        let (reason, time) = end.parts();
+        json!({ "reason": reason, "time": time.0 as f64 / experiment.time_unit.1.0 as f64 })
     };
-    let engine = &results.engine;
-    let mut document = json!({
-        "format": FORMAT,
-        "digest": results.digest.to_string(),
-        "seed": experiment.seed,
-        "time-unit": unit_name,
-        "ended": ended,
-        "measures": measures.collect::<Map<_, _>>(),
-        "engine": {
-            "mode": engine.mode.to_string(),
-            "threads": engine.threads,
-            "wall-seconds": results.wall.as_secs_f64(),
-            "messages": engine.messages,
-            "instants": engine.instants,
-            "rollbacks": engine.rollbacks,
-            "snapshots": engine.snapshots,
-            "cancel-messages": engine.cancel_messages,
-            "cancelled": engine.cancelled,
-            "faults-undone": engine.faults_undone,
-            "null-messages": engine.null_messages,
-            "gvt-rounds": engine.gvt_rounds,
-            "peak-memory-bytes": peak_memory(),
+    let runs = (experiment.first_replication..).zip(&sample.runs);
+    let runs = runs.map(|(number, (digest, end))| json!({ "number": number, "digest": digest, "ended": ended(*end) }));
+    let mut results = tables(sample, asked, |id, name| values(sample, id, name));
+    results.extend([
+        ("digest".into(), sample.digest().into()),
+        ("ended".into(), ended(sample.runs[0].1)),
+        ("replications".into(), runs.collect()),
+    ]);
+    results
+}
+
+fn differences(sample: &Sample, baseline: &Sample, asked: &[String]) -> Value {
+    let (ours, theirs) = (sample.study.plan(), baseline.study.plan());
+    let ids = std::collections::HashMap::<_, _>::from_iter(
+        theirs.ids().map(|id| (theirs.topology.name(id), id)),
+    );
+    Value::Object(tables(sample, asked, |id, name| {
+        let base = match id.map(|id| ids.get(ours.topology.name(id))) {
+            Some(None) => Vec::new(),
+            same => values(baseline, same.flatten().copied(), name),
+        };
+        values(sample, id, name)
+            .into_iter()
+            .zip(base)
+            .map(|(value, base)| Some(value? - base?))
+            .collect()
+    }))
+}
+
+/// A point's name and settings, with its results or why it has none.
+fn point(point: &Point, results: impl FnOnce(&Sample) -> Map<String, Value>) -> Value {
+    let setting = |(key, text): &(String, String)| {
+        (
+            key.clone(),
+            serde_json::from_str(text)
+                .ok()
+                .filter(Value::is_number)
+                .unwrap_or(text.as_str().into()),
+        )
+    };
+    let mut entry = point.sample().map(results).unwrap_or_default();
+    entry.extend(point.problem().map(|problem| ("error".into(), problem.into())));
+    entry.insert("name".into(), point.name.as_str().into());
+    entry.insert("settings".into(), Map::from_iter(point.settings.iter().map(setting)).into());
+    entry.into()
+}
+
+fn search(findings: &Findings, optimum: &Optimum) -> Value {
+    let points = findings.points.iter().zip(&optimum.feasible).enumerate().map(
+        |(index, (each, feasible))| {
+            let is_last = index + 1 == findings.points.len();
+            let mut entry = point(each, |sample| {
+                let mut results = results(sample, &findings.asked);
+                results.retain(|key, _| is_last || key == "composite" || key == "digest");
+                results
+            });
+            entry["feasible"] = (*feasible).into();
+            entry
         },
+    );
+    let mut points = Vec::from_iter(points);
+    let (best, rejected) = (points.pop(), points.split_off(optimum.searched));
+    json!({
+        "objective": optimum.objective,
+        "goal": if optimum.is_maximum { "maximize" } else { "minimize" },
+        "constraints": optimum.constraints,
+        "settled": optimum.is_settled,
+        "best": best,
+        "rejected": rejected,
+        "points": points,
+    })
+}
+
+pub(super) fn write(
+    findings: &Findings,
+    lab: &Lab,
+    has_profile: bool,
+    out: &mut impl Write,
+) -> std::io::Result<()> {
+    let (main, asked) = (findings.main(), &findings.asked);
+    let mut document = match &findings.kind {
+        Kind::Run => results(main, asked).into(),
+        Kind::Compare => {
+            let scenarios = findings.points.iter().map(|each| {
+                point(each, |sample| {
+                    let paired =
+                        (!std::ptr::eq(sample, main)).then(|| differences(sample, main, asked));
+                    results(sample, asked)
+                        .into_iter()
+                        .chain(paired.map(|paired| ("differences".into(), paired)))
+                        .collect()
+                })
+            });
+            json!({ "scenarios": Vec::from_iter(scenarios) })
+        }
+        Kind::Sweep => {
+            let points =
+                findings.points.iter().map(|each| point(each, |sample| results(sample, asked)));
+            json!({ "points": Vec::from_iter(points) })
+        }
+        Kind::Optimize(optimum) => search(findings, optimum),
+    };
+    let (experiment, (engine, _)) = (&main.study.plan().experiment, ending::totals(findings, lab));
+    document["format"] = FORMAT.into();
+    document["digest"] = findings.digest().into();
+    document["seed"] = experiment.seed.into();
+    document["time-unit"] = experiment.time_unit.0.as_str().into();
+    document["start"] = experiment.date(Default::default()).into();
+    document["engine"] = json!({
+        "mode": engine.mode.to_string(),
+        "threads": engine.threads,
+        "wall-seconds": ending::seconds(findings, lab),
+        "messages": engine.messages,
+        "instants": engine.instants,
+        "rollbacks": engine.rollbacks,
+        "snapshots": engine.snapshots,
+        "cancel-messages": engine.cancel_messages,
+        "cancelled": engine.cancelled,
+        "faults-undone": engine.faults_undone,
+        "null-messages": engine.null_messages,
+        "gvt-rounds": engine.gvt_rounds,
+        "resumed": lab.resumed,
+        "peak-memory-bytes": peak_memory(),
     });
-    if !results.profile.is_empty() {
-        document["profile"] = super::profile::to_json(study, results);
+    let mut samples = findings.points.iter().filter_map(Point::sample);
+    if let Some(sample) = samples.find(|sample| has_profile && !sample.profile.is_empty()) {
+        document["profile"] = super::profile::to_json(&sample.study, &sample.profile);
     }
     serde_json::to_writer_pretty(&mut *out, &document)?;
-    writeln!(out).and_then(|()| out.flush())
+    writeln!(out)
 }

@@ -3,11 +3,11 @@
 use std::collections::BTreeSet;
 use std::io::Write;
 
-use hermis::{Results, Study};
 use hermis_kernel::FederateId;
 
 use super::summary::heading;
-use super::table::{self, number};
+use super::table::{self, interval};
+use crate::experiment::Sample;
 
 /// Headings that take more characters than this go on in another table below.
 const MAX_WIDTH: usize = 90;
@@ -18,15 +18,9 @@ fn sort_key(label: &str) -> (&str, usize, &str) {
     (stem, label.len(), label)
 }
 
-pub(super) fn write(
-    study: &Study,
-    results: &Results,
-    id: FederateId,
-    out: &mut impl Write,
-) -> std::io::Result<()> {
-    let federate = study.plan().topology.name(id);
-    let values = &results.measures[federate];
-    let parts = values.keys().filter_map(|name| name.strip_suffix(']')?.split_once('['));
+pub(super) fn write(sample: &Sample, id: FederateId, out: &mut impl Write) -> std::io::Result<()> {
+    let (study, federate) = (&sample.study, sample.study.plan().topology.name(id));
+    let parts = sample.names(id).filter_map(|name| name.strip_suffix(']')?.split_once('['));
     let (names, labels): (BTreeSet<_>, BTreeSet<_>) = parts.map(|(n, l)| (n, sort_key(l))).unzip();
     let measures = study.plan().federate(id).descriptor.measures.iter();
     let measures = measures.filter(|measure| names.contains(&*measure.name));
@@ -43,9 +37,10 @@ pub(super) fn write(
         let headings = some.iter().map(|(_, heading)| heading.clone());
         let mut rows = vec![Vec::from_iter([federate.into()].into_iter().chain(headings))];
         for (.., label) in &labels {
-            let row = Vec::from_iter(some.iter().map(|(of, _)| values.get(&of.labelled(label))));
+            let row =
+                Vec::from_iter(some.iter().map(|(of, _)| sample.estimate(id, &of.labelled(label))));
             if row.iter().any(Option::is_some) {
-                let cells = row.iter().map(|value| value.map_or("-".into(), |x| number(*x)));
+                let cells = row.into_iter().map(interval);
                 rows.push([format!("  {label}")].into_iter().chain(cells).collect());
             }
         }

@@ -4,11 +4,12 @@ use std::cmp::Reverse;
 use std::io::Write;
 use std::time::Duration;
 
-use hermis::{Results, Study};
+use hermis::Study;
 use hermis_kernel::{FederateId, Usage};
 use serde_json::{Map, Value, json};
 
 use super::table::{self, count, number};
+use crate::experiment::Sample;
 
 const MAX_ROWS: usize = 20;
 
@@ -22,9 +23,9 @@ fn times(usage: &Usage) -> [(&'static str, Duration); 5] {
     ]
 }
 
-pub(super) fn to_json(study: &Study, results: &Results) -> Value {
+pub(super) fn to_json(study: &Study, profile: &[Usage]) -> Value {
     let name = |id| study.plan().topology.name(id).to_owned();
-    let federates = study.plan().ids().zip(&results.profile).map(|(id, usage)| {
+    let federates = study.plan().ids().zip(profile).map(|(id, usage)| {
         let culprits =
             usage.rollbacks.iter().map(|(culprit, count)| (name(*culprit), json!(count)));
         let mut entry = json!({
@@ -40,21 +41,29 @@ pub(super) fn to_json(study: &Study, results: &Results) -> Value {
     Value::Object(federates.collect())
 }
 
-pub(super) fn write(study: &Study, results: &Results, out: &mut impl Write) -> std::io::Result<()> {
+/// A table of up to so many federates, those that took longest first.
+pub(crate) fn rows(study: &Study, profile: &[Usage], most: usize) -> Vec<Vec<String>> {
     let name = |id| study.plan().topology.name(id).to_owned();
-    let mut usages: Vec<_> = study.plan().ids().zip(&results.profile).collect();
+    let mut usages: Vec<_> = study.plan().ids().zip(profile).collect();
     usages.sort_by_key(|(_, usage)| Reverse(usage.guest + usage.snapshots + usage.replay));
 
     let parts = times(&Usage::default()).map(|(part, _)| part);
     let heading =
         ["time in ms"].into_iter().chain(parts).chain(["instants", "undone", "ns/instant"]);
     let mut rows = vec![heading.map(String::from).collect()];
-    for (id, usage) in usages.iter().take(MAX_ROWS) {
+    for (id, usage) in usages.iter().take(most) {
         let each = usage.guest.as_nanos() as f64 / (usage.instants + usage.undone).max(1) as f64;
         let millis = times(usage).map(|(_, time)| format!("{:.1}", time.as_secs_f64() * 1e3));
         let counts = [usage.instants as f64, usage.undone as f64, each.round()].map(number);
         rows.push([format!("  {}", name(*id))].into_iter().chain(millis).chain(counts).collect());
     }
+    rows
+}
+
+pub(super) fn write(sample: &Sample, out: &mut impl Write) -> std::io::Result<()> {
+    let name = |id| sample.study.plan().topology.name(id).to_owned();
+    let usages = Vec::from_iter(sample.study.plan().ids().zip(&sample.profile));
+    let mut rows = rows(&sample.study, &sample.profile, MAX_ROWS);
     if usages.len() > MAX_ROWS {
         rows.push(vec![format!("  {} more, in --json", usages.len() - MAX_ROWS)]);
     }
@@ -75,7 +84,7 @@ pub(super) fn write(study: &Study, results: &Results, out: &mut impl Write) -> s
         table::write(&rows, 2, out)?;
     }
 
-    let engine = &results.engine;
+    let engine = &sample.engine;
     let facts = [
         (engine.snapshots, "snapshot"),
         (engine.gvt_rounds, "GVT round"),
@@ -86,7 +95,7 @@ pub(super) fn write(study: &Study, results: &Results, out: &mut impl Write) -> s
     writeln!(out, "\n{}.", facts.map(|(number, noun)| count(number, noun)).join(", "))?;
     match usages.iter().max_by_key(|(_, usage)| usage.holding_gvt) {
         Some((id, usage)) if !usage.holding_gvt.is_zero() => {
-            let share = 100.0 * usage.holding_gvt.div_duration_f64(results.wall);
+            let share = 100.0 * usage.holding_gvt.div_duration_f64(sample.wall);
             writeln!(out, "`{}` held GVT back most: for {share:.0}% of the run.", name(*id))
         }
         _ => Ok(()),

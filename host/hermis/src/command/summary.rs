@@ -2,12 +2,13 @@
 
 use std::io::Write;
 
-use hermis::{Ending, Mode, Results, Study};
-use hermis_composite::{Experiment, ModelSource, printable};
+use hermis::Study;
+use hermis_composite::printable;
 use hermis_descriptor::Unit;
-use hermis_kernel::{Duration, FederateId};
+use hermis_kernel::FederateId;
 
-use super::table::{self, count, number};
+use super::table::{self, interval};
+use crate::experiment::{Estimate, Sample};
 
 /// A longer table shows only its first rows, and then totals and means.
 const MAX_ROWS: usize = 24;
@@ -17,7 +18,7 @@ const MAX_COLUMNS: usize = 8;
 const MAX_TURNED: usize = 8;
 
 /// A measure's name, with its unit.
-pub(super) fn heading(study: &Study, name: &str, unit: Unit) -> String {
+pub(crate) fn heading(study: &Study, name: &str, unit: Unit) -> String {
     let time = &study.plan().experiment.time_unit.0;
     match unit {
         Unit::Number => name.into(),
@@ -29,30 +30,23 @@ pub(super) fn heading(study: &Study, name: &str, unit: Unit) -> String {
 
 /// The names and headings of the measures that any of these federates has, in the model's order.
 /// Those of parts are left out where there is a whole.
-fn columns(study: &Study, results: &Results, ids: &[FederateId]) -> Vec<(String, String)> {
-    let plan = study.plan();
-    let names = ids.iter().flat_map(|id| results.measures[plan.topology.name(*id)].keys());
+fn columns(sample: &Sample, ids: &[FederateId]) -> Vec<(String, String)> {
+    let (study, plan) = (&sample.study, sample.study.plan());
+    let names = ids.iter().flat_map(|id| sample.names(*id));
     let names: std::collections::BTreeSet<_> = names.collect();
     let mut columns = Vec::new();
     for measure in &plan.federate(ids[0]).descriptor.measures {
         let own = names.iter().filter(|name| name.split('[').next() == Some(&measure.name));
-        let own = own.take(if names.contains(&measure.name) { 1 } else { usize::MAX });
-        columns.extend(own.map(|&name| (name.clone(), heading(study, name, measure.unit))));
+        let own = own.take(if names.contains(&*measure.name) { 1 } else { usize::MAX });
+        columns.extend(own.map(|&name| (name.into(), heading(study, name, measure.unit))));
     }
     columns
 }
 
-fn rows(
-    study: &Study,
-    results: &Results,
-    ids: &[FederateId],
-    columns: &[(String, String)],
-) -> Vec<Vec<String>> {
-    let plan = study.plan();
-    let value =
-        |id: &FederateId, name: &String| results.measures[plan.topology.name(*id)].get(name);
-    let row = |label: &str, cell: &dyn Fn(&String) -> Option<f64>| {
-        let cells = columns.iter().map(|(name, _)| cell(name).map_or("-".into(), number));
+fn rows(sample: &Sample, ids: &[FederateId], columns: &[(String, String)]) -> Vec<Vec<String>> {
+    let plan = sample.study.plan();
+    let row = |label: &str, cell: &dyn Fn(&str) -> Option<Estimate>| {
+        let cells = columns.iter().map(|(name, _)| interval(cell(name)));
         std::iter::once(label.to_owned()).chain(cells).collect::<Vec<_>>()
     };
     let model_type = plan.federate(ids[0]).descriptor.model_type.clone();
@@ -60,15 +54,21 @@ fn rows(
         vec![[model_type].into_iter().chain(columns.iter().map(|c| c.1.clone())).collect()];
     let shown = if ids.len() > MAX_ROWS { MAX_ROWS / 3 } else { ids.len() };
     for id in &ids[..shown] {
-        rows.push(row(&format!("  {}", plan.topology.name(*id)), &|name| value(id, name).copied()));
+        rows.push(row(&format!("  {}", plan.topology.name(*id)), &|name| {
+            sample.estimate(*id, name)
+        }));
     }
     if shown < ids.len() {
-        let values =
-            |name: &String| Vec::from_iter(ids.iter().filter_map(|id| value(id, name).copied()));
-        let total = |name: &String| values(name).iter().sum::<f64>();
+        let across = |name: &str, of: fn(Estimate) -> f64| {
+            let all = Vec::from_iter(ids.iter().map(|id| sample.values(*id, name)));
+            Estimate::of(
+                (0..sample.len())
+                    .map(|run| Estimate::of(all.iter().map(|values| values[run])).map(of)),
+            )
+        };
         rows.push(vec![format!("  {} more, in --json", ids.len() - shown)]);
-        rows.push(row("  mean of all", &|name| Some(total(name) / values(name).len() as f64)));
-        rows.push(row("  sum of all", &|name| Some(total(name))));
+        rows.push(row("  mean of all", &|name| across(name, |all| all.mean)));
+        rows.push(row("  sum of all", &|name| across(name, |all| all.mean * all.count as f64)));
     }
     rows
 }
@@ -83,21 +83,18 @@ fn turned(rows: &[Vec<String>]) -> Vec<Vec<String>> {
     (0..rows[0].len()).map(row).collect()
 }
 
-fn write_model(
-    study: &Study,
-    results: &Results,
-    ids: &[FederateId],
-    out: &mut impl Write,
-) -> std::io::Result<()> {
-    let mut columns = columns(study, results, ids);
-    let measures = || ids.iter().map(|id| &results.measures[study.plan().topology.name(*id)]);
-    let is_zero =
-        |name: &String| measures().all(|of| of.get(name).is_none_or(|value| *value == 0.0));
-    let crowded = columns.len() > MAX_COLUMNS && !columns.iter().all(|(name, _)| is_zero(name));
+fn write_model(sample: &Sample, ids: &[FederateId], out: &mut impl Write) -> std::io::Result<()> {
+    let mut columns = columns(sample, ids);
+    let is_zero = |name: &String| {
+        ids.iter().flat_map(|id| sample.values(*id, name)).flatten().all(|x| x == 0.0)
+    };
+    // Intervals take room.
+    let most = if sample.len() > 1 { MAX_COLUMNS * 3 / 4 } else { MAX_COLUMNS };
+    let crowded = columns.len() > most && !columns.iter().all(|(name, _)| is_zero(name));
     let zeros = Vec::from_iter(columns.extract_if(.., |(name, _)| crowded && is_zero(name)));
-    let tables = match columns.len() > MAX_COLUMNS && ids.len() <= MAX_TURNED {
-        true => vec![turned(&rows(study, results, ids, &columns))],
-        false => columns.chunks(MAX_COLUMNS).map(|some| rows(study, results, ids, some)).collect(),
+    let tables = match columns.len() > most && ids.len() <= MAX_TURNED {
+        true => vec![turned(&rows(sample, ids, &columns))],
+        false => columns.chunks(most).map(|some| rows(sample, ids, some)).collect(),
     };
     for (index, rows) in tables.iter().enumerate() {
         table::write(rows, 1, out)?;
@@ -110,52 +107,23 @@ fn write_model(
     Ok(())
 }
 
-/// In the experiment's unit if it is a whole number of those, and otherwise in days and less.
-fn time(Experiment { time_unit: (name, unit), .. }: &Experiment, time: Duration) -> String {
-    let fits = time.0.is_multiple_of(unit.0) && name.chars().all(char::is_alphabetic);
-    if fits { format!("{}{name}", time.0 / unit.0) } else { time.to_string() }
-}
-
-pub(super) fn write(
-    study: &Study,
-    results: &Results,
-    parts: bool,
-    out: &mut impl Write,
-) -> std::io::Result<()> {
-    let plan = study.plan();
-    let mut models: Vec<(&ModelSource, Vec<FederateId>)> = Vec::new();
-    for id in plan.ids_as_written() {
-        let model = plan.federate(id).model;
-        match models.iter_mut().find(|(known, _)| *known == model) {
-            Some((_, ids)) => ids.push(id),
-            None => models.push((model, vec![id])),
-        }
-    }
-    for (_, ids) in &models {
-        write_model(study, results, ids, out)?;
+pub(super) fn write(sample: &Sample, parts: bool, out: &mut impl Write) -> std::io::Result<()> {
+    for ids in sample.by_model() {
+        write_model(sample, &ids, out)?;
         if parts {
-            ids.iter().try_for_each(|id| super::parts::write(study, results, *id, out))?;
+            ids.iter().try_for_each(|id| super::parts::write(sample, *id, out))?;
         }
     }
-    let mut names = results.measures.values().flat_map(|measures| measures.keys());
+    let row = |name: String| vec![format!("  {name}"), interval(Estimate::of(sample.named(&name)))];
+    let rows = Vec::from_iter(sample.composite(&[]).into_iter().map(row));
+    if !rows.is_empty() {
+        writeln!(out, "composite")
+            .and_then(|()| table::write(&rows, 1, out))
+            .and_then(|()| writeln!(out))?;
+    }
+    let mut names = sample.study.plan().ids().flat_map(|id| sample.names(id));
     if !parts && names.any(|name| name.ends_with(']')) {
         writeln!(out, "--parts shows each product, station or other part.")?;
     }
-
-    let (until, seed) = (time(&plan.experiment, plan.experiment.until), plan.experiment.seed);
-    match results.ending {
-        Ending::NoEvents(last) => {
-            let last = time(&plan.experiment, last);
-            writeln!(out, "Ran out of events at {last}. Measures run to {until}.")?
-        }
-        _ => writeln!(out, "Reached the end time, {until}.")?,
-    }
-    let engine = &results.engine;
-    let (messages, threads) =
-        (count(engine.messages, "message"), count(engine.threads as u64, "thread"));
-    write!(out, "{messages} in {:.3} s, {} on {threads}", results.wall.as_secs_f64(), engine.mode)?;
-    if engine.mode == Mode::Optimistic {
-        write!(out, " with {}", count(engine.rollbacks, "rollback"))?;
-    }
-    writeln!(out, ".\nSeed {seed}, digest {}.", results.digest)
+    Ok(())
 }

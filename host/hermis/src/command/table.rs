@@ -5,6 +5,8 @@ use std::io::Write;
 use hermis_composite::printable;
 use unicode_width::UnicodeWidthStr;
 
+use crate::experiment::Estimate;
+
 /// Writes rows in columns. Those from `numbers` on are aligned right.
 pub(super) fn write(
     rows: &[Vec<String>],
@@ -37,22 +39,38 @@ fn group_digits(digits: &str) -> String {
 }
 
 /// "1 message", "2,048 messages".
-pub(super) fn count(number: u64, noun: &str) -> String {
+pub(crate) fn count(number: u64, noun: &str) -> String {
     format!("{} {noun}{}", group_digits(&number.to_string()), if number == 1 { "" } else { "s" })
 }
 
 /// Four significant digits, and never fewer than two decimals unless they are zeros.
-pub(super) fn number(value: f64) -> String {
+pub(crate) fn number(value: f64) -> String {
     let size = value.abs();
     if size != 0.0 && !(1e-6..1e15).contains(&size) {
         return format!("{value:.3e}");
     }
     let decimals = (3.0 - size.log10().floor()).clamp(2.0, 9.0) as usize;
-    let text = format!("{size:.decimals$}");
-    let (whole, fraction) = text.split_once('.').unwrap_or((&text, ""));
-    let sign = if value < 0.0 { "-" } else { "" };
-    let text = format!("{sign}{}.{}", group_digits(whole), fraction.trim_end_matches('0'));
-    text.trim_end_matches('.').into()
+    fixed(value, decimals).trim_end_matches('0').trim_end_matches('.').into()
+}
+
+/// A mean and half its interval, both to the second digit of that half. With no estimate, a dash.
+pub(crate) fn interval(estimate: Option<Estimate>) -> String {
+    let Some(Estimate { mean, .. }) = estimate else { return "-".into() };
+    let width = estimate.and_then(|estimate| estimate.half_width());
+    match width.filter(|width| *width > 1e-12 * mean.abs()) {
+        Some(width @ 1e-8..1e12) if mean.abs() < 1e15 => {
+            let decimals = (1.0 - width.log10().floor()).max(0.0) as usize;
+            format!("{} ± {}", fixed(mean, decimals), fixed(width, decimals))
+        }
+        Some(width) => format!("{} ± {width:.1e}", number(mean)),
+        None => number(mean),
+    }
+}
+
+fn fixed(value: f64, decimals: usize) -> String {
+    let text = format!("{:.decimals$}", value.abs());
+    let (whole, fraction) = text.split_at(text.find('.').unwrap_or(text.len()));
+    format!("{}{}{fraction}", if value < 0.0 { "-" } else { "" }, group_digits(whole))
 }
 
 #[cfg(test)]

@@ -11,6 +11,9 @@ use super::moments::{Moments, each};
 /// turns.
 pub(super) const AHEAD: usize = 96;
 
+/// The same for spans, of which an assembly has one for each component.
+const SPANS_AHEAD: usize = 4096;
+
 /// From a time up to, but not including, another.
 #[derive(Clone, Copy, Debug)]
 pub(super) struct Window {
@@ -49,8 +52,10 @@ impl AsRef<Self> for Visit {
 pub(super) enum Span {
     /// Of a part in a queue, where a visit does not have just one.
     Wait,
-    /// Of a server's repair, which did or did not hold up its work.
-    Repair { in_work: bool },
+    /// Of a server's repair.
+    Repair,
+    /// Of one that held up its work, besides that.
+    Interruption,
     /// Of a part in the line, which it leaves from this station.
     Passage,
 }
@@ -74,9 +79,9 @@ impl Sums {
         let moments = match kind {
             Span::Wait => &mut self.waits,
             Span::Passage => &mut self.passages,
-            Span::Repair { in_work } => {
+            Span::Interruption => return self.interrupted += window.overlap(from, until),
+            Span::Repair => {
                 self.down += window.overlap(from, until);
-                self.interrupted += u128::from(in_work) * window.overlap(from, until);
                 &mut self.repairs
             }
         };
@@ -110,10 +115,12 @@ impl Sums {
 
 #[derive(Clone)]
 pub(super) struct Ledger {
-    /// Those not yet summed, in the order in which their departures became known.
+    /// Those that are not yet summed.
     pub(super) visits: Vec<Visit>,
     /// At so many visits, the station waits for the federate's time to catch up.
     limit: usize,
+    /// The federate's time when it last found nothing to sum.
+    tried: Micros,
     spans: Vec<(Span, Micros, Micros)>,
     /// Whether each visit is one part's wait too.
     pub(super) visits_wait: bool,
@@ -126,8 +133,9 @@ impl Ledger {
     pub(super) fn new(servers: usize, visits_wait: bool) -> Self {
         Self {
             visits: Vec::new(),
-            // A long service holds up the summing of the short ones that began after it.
-            limit: AHEAD + 8 * (servers - 1),
+            // Each server may have one that ends far ahead.
+            limit: AHEAD + 2 * (servers - 1),
+            tried: 0,
 
             spans: Vec::new(),
             visits_wait,
@@ -145,19 +153,32 @@ impl Ledger {
     /// Whether it wants more visits. `past` is the measured time that no end can cut.
     #[inline(always)]
     pub(super) fn has_room(&mut self, past: Window) -> bool {
-        if self.visits.len() >= self.limit && self.visits[0].left < past.until {
+        let has_room =
+            |ledger: &Self| ledger.visits.len() < ledger.limit && ledger.spans.len() < SPANS_AHEAD;
+        if !has_room(self) && self.tried < past.until {
             self.sum_visits(past);
+            self.sum_spans(past);
         }
-        self.visits.len() < self.limit
+        has_room(self)
     }
 
     #[inline(never)]
     fn sum_visits(&mut self, past: Window) {
-        let mut visits = std::mem::take(&mut self.visits);
-        let over = visits.iter().take_while(|visit| visit.left < past.until);
-        let (count, first) = over.fold((0, NEVER), |(n, first), v| (n + 1, first.min(v.start)));
-        self.add_past(past, &visits[..count], first);
-        visits.drain(..count);
+        let (mut visits, mut count, mut first) = (std::mem::take(&mut self.visits), 0, NEVER);
+        for index in 0..visits.len() {
+            if visits[index].left < past.until {
+                first = first.min(visits[index].start);
+                if index > count {
+                    visits.swap(index, count);
+                }
+                count += 1;
+            }
+        }
+        if count > 0 {
+            self.add_past(past, &visits[..count], first);
+            visits.drain(..count);
+        }
+        self.tried = if count > 0 { 0 } else { past.until };
         self.visits = visits;
     }
 

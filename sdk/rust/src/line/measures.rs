@@ -78,7 +78,7 @@ impl Engine {
         let others = jobs.map(|job| job.visit(NEVER)).chain(self.tandem_visits(station));
         let mut sums = node.ledger.sums(window, others);
         for (from, until) in node.servers.repairs_before(window.until) {
-            sums.add_span(window, Span::Repair { in_work: false }, from, until);
+            sums.add_span(window, Span::Repair, from, until);
         }
         sums
     }

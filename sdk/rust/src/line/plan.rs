@@ -200,6 +200,18 @@ impl Check<'_> {
                 let why = "neither comes straight from it nor entered the line there";
                 return self.refuse("priority", format!("ranks `{name}`, but what it gets {why}"));
             }
+            let mut own = nodes[self.index].inlets.iter().map(|inlet| &inlet.arrivals);
+            if ranked.contains(&first) {
+                return self.refuse("priority", format!("ranks `{name}` twice"));
+            } else if first == self.index
+                && !sends
+                && own.all(|a| matches!(a, Some(Arrivals::Unlimited)))
+            {
+                return self.refuse(
+                    "priority",
+                    "cannot rank its unlimited arrivals, which always go last",
+                );
+            }
             ranked.push(first);
         }
         Ok(ranked)

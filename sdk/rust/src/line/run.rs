@@ -7,7 +7,7 @@ use super::engine::{Engine, Report};
 use super::lane::Receiver;
 use super::plan::Plan;
 use super::wiring::Gates;
-use crate::{Context, Stream};
+use crate::{Context, Duration, Stream};
 
 #[derive(Clone)]
 pub(super) struct Run {
@@ -21,7 +21,7 @@ pub(super) struct Run {
 }
 
 fn fault(Deadlock { since, story }: &Deadlock, now: Micros) -> String {
-    let since = if *since < now { format!(" since {}s", *since as f64 / 1e6) } else { "".into() };
+    let since = if *since < now { format!(" since {}", Duration(*since)) } else { "".into() };
     format!("the line is deadlocked{since}: {story}")
 }
 
@@ -86,7 +86,9 @@ impl Run {
         let (engine, clock) = (&self.engine, self.engine.calendar.clock.time);
         if let Some(station) = engine.stalled.filter(|_| clock <= now) {
             let name = &engine.nodes[station].name;
-            return Err(format!("time stands still: `{name}` serves part after part in no time"));
+            return Err(format!(
+                "time stands still: `{name}` has served a million parts in no time"
+            ));
         }
         // A search costs about as much as a part's way through the line.
         if self.next_search.is_some_and(|due| engine.events >= due || event == NEVER) {

@@ -71,10 +71,9 @@ impl Reliability {
     }
 
     /// The first time, from one on, at which it is not under repair.
-    fn up_from(&mut self, time: Micros, ledger: &mut Ledger, past: Window) -> Micros {
+    fn up_from(&mut self, time: Micros) -> Micros {
         while time > self.fails && time != NEVER {
-            let (from, until) = self.pass();
-            ledger.note(past, Span::Repair { in_work: false }, from, until);
+            self.pass();
         }
         time.max(self.repaired)
     }
@@ -84,7 +83,7 @@ impl Reliability {
     fn delay(&mut self, mut finish: Micros, ledger: &mut Ledger, past: Window) -> Micros {
         while finish > self.fails && finish != NEVER {
             let (from, until) = self.pass();
-            ledger.note(past, Span::Repair { in_work: true }, from, until);
+            ledger.note(past, Span::Interruption, from, until);
             finish = finish.saturating_add(until - from);
         }
         finish
@@ -107,6 +106,9 @@ pub(super) struct Servers {
     pub(super) count: u32,
     /// By server, if they can fail.
     reliability: Vec<Reliability>,
+    /// The same failures, drawn again behind the federate's time. A part may lie any number of
+    /// repairs ahead, and those then need not be kept.
+    audits: Vec<Reliability>,
     pub(super) work: Work,
 }
 
@@ -118,11 +120,13 @@ impl Servers {
             let repairs = draws(station.repair.as_ref()?, &format!("repair {server}"));
             Some(Reliability { repaired: 0, fails: failures.next(), failures, repairs })
         });
+        let reliability = Vec::from_iter(reliability);
         let (drawn, service) = ([Duration::ZERO; BATCH], draws(&station.service, "service"));
         Self {
             free: (0..station.servers).map(|server| (0, server)).collect(),
             count: station.servers,
-            reliability: reliability.collect(),
+            audits: reliability.clone(),
+            reliability,
             work: Work { used: BATCH, drawn, draws: service },
         }
     }
@@ -171,7 +175,12 @@ impl Servers {
             if best.is_some_and(|best| best.start <= free.max(ready)) {
                 break;
             }
-            let start = self.reliability[server as usize].up_from(free.max(ready), ledger, past);
+            let start = self.reliability[server as usize].up_from(free.max(ready));
+            let audit = &mut self.audits[server as usize];
+            while audit.fails < past.until {
+                let (from, until) = audit.pass();
+                ledger.note(past, Span::Repair, from, until);
+            }
             if best.is_none_or(|best| start < best.start) {
                 best = Some(Choice { start, free, server });
             }
@@ -224,9 +233,9 @@ impl Servers {
         self.free.insert((time, server), |entry| *entry);
     }
 
-    /// The repairs that begin before a time and have not been drawn, since no part has met them.
+    /// The repairs that begin before a time and are not in the ledger.
     pub(super) fn repairs_before(&self, time: Micros) -> impl Iterator<Item = (Micros, Micros)> {
-        self.reliability.iter().cloned().flat_map(move |mut server| {
+        self.audits.iter().cloned().flat_map(move |mut server| {
             std::iter::from_fn(move || (server.fails < time).then(|| server.pass()))
         })
     }

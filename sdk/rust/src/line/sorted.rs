@@ -65,11 +65,10 @@ impl<T: Copy> Sorted<T> {
 
     #[inline(never)]
     fn insert_later<K: Ord>(&mut self, item: T, key: impl Fn(&T) -> K) {
-        let mut place = self.rest.len();
-        self.rest.push_back(item);
-        while place > 0 && key(&self.rest[place - 1]) > key(&item) {
-            self.rest.swap(place - 1, place);
-            place -= 1;
+        let is_before = |other: &T| key(other) <= key(&item);
+        match self.rest.back().is_none_or(is_before) {
+            true => self.rest.push_back(item),
+            false => self.rest.insert(self.rest.partition_point(is_before), item),
         }
     }
 }

@@ -1,0 +1,156 @@
+//! Dates in the usual spellings. They have no time zone: a day is always 24 hours.
+
+use jiff::SignedDuration;
+use jiff::civil::{Date, DateTime, Time, date};
+
+const MONTHS: [&str; 12] = [
+    "january",
+    "february",
+    "march",
+    "april",
+    "may",
+    "june",
+    "july",
+    "august",
+    "september",
+    "october",
+    "november",
+    "december",
+];
+const WEEKDAYS: [&str; 7] =
+    ["monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday"];
+const FILLERS: [&str; 7] = ["st", "nd", "rd", "th", "of", "t", "at"];
+
+/// The orders of day, month and year, as users name them.
+pub(crate) const ORDERS: [&str; 3] = ["day-month-year", "month-day-year", "year-month-day"];
+
+/// What a text stands for in each of [`ORDERS`]. One that leaves no doubt is the same in all.
+pub(crate) type Readings = [Option<DateTime>; 3];
+
+fn is_short_for(word: &str, name: &str) -> bool {
+    word.len() >= 3 && name.get(..word.len()).is_some_and(|start| start.eq_ignore_ascii_case(word))
+}
+
+/// Reads `8:30`, `08:30:15.5 pm` or `08:30:15+01:00`. A zone is left out.
+fn time(text: &str) -> Option<Time> {
+    let end =
+        text.find(|c: char| !c.is_ascii_digit() && c != ':' && c != '.').unwrap_or(text.len());
+    let (mut parts, rest) = (text[..end].split(':'), text[end..].trim());
+    let (hour, minute) = (parts.next()?.parse::<i8>().ok()?, parts.next()?.parse().ok()?);
+    let seconds: f64 = parts.next().map_or(Some(0.0), |seconds| seconds.parse().ok())?;
+    let is = |word: &str| rest.eq_ignore_ascii_case(word);
+    let hour = match (is("am"), is("pm")) {
+        (false, false)
+            if rest.is_empty() || is("z") || is("utc") || rest.starts_with(['+', '-']) =>
+        {
+            hour
+        }
+        (am, pm) if (am || pm) && (1..=12).contains(&hour) => hour % 12 + 12 * i8::from(pm),
+        _ => return None,
+    };
+    let micros = (seconds.fract() * 1e6).round().min(999_999.0) as i32;
+    Time::new(hour, minute, seconds as i8, micros * 1000).ok()
+}
+
+fn make(year: &str, month: i8, day: &str) -> Option<Date> {
+    let year = match (year.len(), year.parse::<i16>().ok()?) {
+        (4, year) => year,
+        (2, year) => year + if year < 70 { 2000 } else { 1900 },
+        _ => return None,
+    };
+    Date::new(year, month, day.parse().ok().filter(|_| day.len() <= 2)?).ok()
+}
+
+fn days(text: &str) -> Option<[Option<Date>; 3]> {
+    let (mut numbers, mut count, mut month, mut rest) = ([""; 3], 0, None, text);
+    while let Some(start) = rest.find(char::is_alphanumeric) {
+        let is_number = rest.as_bytes()[start].is_ascii_digit();
+        let ends = |c: char| !c.is_alphanumeric() || c.is_ascii_digit() != is_number;
+        let word;
+        (word, rest) =
+            rest[start..].split_at(rest[start..].find(ends).unwrap_or(rest.len() - start));
+        if is_number {
+            *numbers.get_mut(count)? = word;
+            count += 1;
+        } else if let Some(index) = MONTHS.iter().position(|name| is_short_for(word, name)) {
+            month.replace(index as i8 + 1).is_none().then_some(())?;
+        } else if !WEEKDAYS.iter().any(|name| is_short_for(word, name)) {
+            FILLERS.iter().find(|filler| filler.eq_ignore_ascii_case(word))?;
+        }
+    }
+    let number = |month: &str| month.parse().ok().filter(|_| month.len() <= 2);
+    let by = |year, month, day| make(year, number(month)?, day);
+    Some(match (month, &numbers[..count]) {
+        (Some(month), [year]) if year.len() == 4 => [make(year, month, "1"); 3],
+        (Some(month), [year, day]) if year.len() == 4 => [make(year, month, day); 3],
+        (Some(month), [day, year]) => [make(year, month, day); 3],
+        (None, [year, month]) if year.len() == 4 && text.contains(['-', '/']) => {
+            [by(year, month, "1"); 3]
+        }
+        (None, [month, year]) if year.len() == 4 && text.contains(['-', '/']) => {
+            [by(year, month, "1"); 3]
+        }
+        (None, [all]) if all.len() == 8 => [by(&all[..4], &all[4..6], &all[6..]); 3],
+        (None, [year, month, day]) if year.len() == 4 => [by(year, month, day); 3],
+        (None, [a, b, c]) => [by(c, b, a), by(c, a, b), by(a, b, c)],
+        _ => return None,
+    })
+}
+
+/// Unless the user has named the order, it leaves out those that nobody writes with such
+/// separators: points go with the day first, and only dashes with a short year first.
+pub(crate) fn read(text: &str, is_named: bool) -> Readings {
+    let clock = text.find(':').map(|at| text[..at].trim_end_matches(|c: char| c.is_ascii_digit()));
+    let (day, clock) = text.split_at(clock.map_or(text.len(), str::len));
+    let time = if clock.is_empty() { Some(Time::MIN) } else { time(clock) };
+    let Some((mut days, time)) = days(day).zip(time) else { return [None; 3] };
+    if !is_named && (days[0] != days[1] || days[1] != days[2]) {
+        days[1] = days[1].filter(|_| !day.contains('.') || days[0].is_none());
+        days[2] = days[2].filter(|_| day.contains('-'));
+    }
+    days.map(|day| Some(day?.to_datetime(time)))
+}
+
+/// A date as spreadsheets count them, in days. Numbers that would be before 1927 are not dates.
+pub(crate) fn serial(days: f64) -> Option<DateTime> {
+    let since = SignedDuration::from_secs((days * 86_400.0).round() as i64);
+    let origin = date(1899, 12, 30).to_datetime(Time::MIN);
+    origin.checked_add(since).ok().filter(|_| (10_000.0..110_000.0).contains(&days))
+}
+
+/// As a composite has it: with its time only if that is not midnight.
+pub(crate) fn show(at: DateTime) -> String {
+    if at.time() == Time::MIN { at.date().to_string() } else { at.to_string() }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn each_spelling_gives_its_date() {
+        let only = |text| {
+            Vec::from_iter(std::collections::BTreeSet::from_iter(
+                read(text, false).into_iter().flatten().map(show),
+            ))
+        };
+        let spellings = "2024-04-03|2024/4/3|2024.04.03|20240403|03.04.2024|3.4.24|3 Apr 2024|\
+            03-APR-24|April 3, 2024|Wed, 3rd of April 2024|2024-Apr-03|2024-04-03 00:00:00|\
+            2024-04-03T00:00:00Z|3 Apr 2024 12:00 AM|03APR2024";
+        spellings.split('|').for_each(|text| assert_eq!(only(text), ["2024-04-03"], "{text}"));
+        for (text, dates) in [
+            ("03/04/2024", &["2024-03-04", "2024-04-03"][..]),
+            ("13/04/24", &["2024-04-13"]),
+            ("4/13/2024 1:05:09 pm", &["2024-04-13T13:05:09"]),
+            ("24-04-03", &["2003-04-24", "2024-04-03"]),
+            ("Sept 2024", &["2024-09-01"]),
+            ("2024-02-30", &[]),
+            ("2024-04-03 25:00", &[]),
+            ("2d 1h 30min", &[]),
+            ("2024.5", &[]),
+        ] {
+            assert_eq!(only(text), dates, "{text}");
+        }
+        assert_eq!(show(serial(45385.75).unwrap()), "2024-04-03T18:00:00");
+    }
+}

@@ -1,0 +1,80 @@
+//! The files that a composite is made from.
+
+use std::collections::BTreeMap;
+use std::path::Path;
+use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+
+use jiff::civil::DateTime;
+
+use crate::{Error, read_file};
+
+/// Every file that has been read, by name. Each is read once, so all runs that share these see the
+/// same bytes, and can keep a copy of them.
+#[derive(Default)]
+pub struct Inputs {
+    files: Mutex<BTreeMap<String, Arc<[u8]>>>,
+    is_closed: bool,
+}
+
+impl Inputs {
+    /// Only these files, in place of those on the disk.
+    pub fn from_copies(files: impl IntoIterator<Item = (String, Arc<[u8]>)>) -> Self {
+        Self { files: Mutex::new(files.into_iter().collect()), is_closed: true }
+    }
+
+    fn files(&self) -> MutexGuard<'_, BTreeMap<String, Arc<[u8]>>> {
+        self.files.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+
+    /// The bytes of a name, from `fetch` the first time.
+    ///
+    /// # Errors
+    ///
+    /// If that fails, or if these are copies and the name is not among them.
+    pub fn get(
+        &self,
+        name: &str,
+        fetch: impl FnOnce() -> Result<Vec<u8>, Error>,
+    ) -> Result<Arc<[u8]>, Error> {
+        if let Some(bytes) = self.files().get(name) {
+            return Ok(bytes.clone());
+        } else if self.is_closed {
+            return Err(Error::new(
+                format!("there is no copy of {name}"),
+                "the results folder is not whole",
+            ));
+        }
+        let bytes = fetch()?;
+        Ok(self.files().entry(name.into()).or_insert(bytes.into()).clone())
+    }
+
+    pub(crate) fn read(&self, path: &Path) -> Result<(String, Arc<[u8]>), Error> {
+        let name = path.display().to_string();
+        self.get(&name, || read_file(path)).map(|bytes| (name, bytes))
+    }
+
+    /// All so far, in the order of their names.
+    pub fn all(&self) -> Vec<(String, Arc<[u8]>)> {
+        self.files().clone().into_iter().collect()
+    }
+}
+
+/// What a composite's values may refer to: files beside it, and its start date.
+#[derive(Clone, Copy)]
+pub(crate) struct Folder<'a> {
+    pub(crate) path: &'a Path,
+    pub(crate) inputs: &'a Inputs,
+    pub(crate) start: Option<DateTime>,
+    pub(crate) warnings: &'a Mutex<Vec<Error>>,
+}
+
+impl Folder<'_> {
+    /// A file's name from where the command was given, and its bytes.
+    pub(crate) fn read(self, name: &str) -> Result<(String, Arc<[u8]>), Error> {
+        self.inputs.read(&self.path.join(name))
+    }
+
+    pub(crate) fn warn(self, warning: Error) {
+        self.warnings.lock().unwrap_or_else(PoisonError::into_inner).push(warning.into_warning());
+    }
+}

@@ -1,0 +1,223 @@
+//! Carries out an experiment, from its flags to its output.
+
+use std::io::Write;
+use std::num::NonZeroUsize;
+use std::path::{Path, PathBuf};
+
+use clap::{Args, ValueEnum};
+use hermis::{Inputs, Level, Mode, Options};
+use hermis_composite::{printable, read_file};
+
+use super::{ending, json, profile, studies, summary};
+use crate::experiment::{Findings, Kind, Lab, Request, Settings};
+use crate::folder::{self, Earlier, Folder, Manifest, Opened};
+use crate::{Failure, report};
+
+#[derive(Clone, Copy, ValueEnum)]
+enum ModeFlag {
+    /// Replications side by side, and within one whichever of the others is fastest
+    Auto,
+    /// Each replication on one thread, with no snapshots
+    Sequential,
+    /// Threads that run only what is safe
+    Conservative,
+    /// Time Warp
+    Optimistic,
+}
+
+#[derive(Clone, Copy, ValueEnum)]
+enum LogFlag {
+    Off,
+    Warning,
+    Info,
+    Debug,
+}
+
+#[derive(Args)]
+#[command(next_help_heading = "Engine")]
+pub(super) struct Engine {
+    /// How to keep federates in step. Results are the same in every mode
+    #[arg(long, default_value = "auto")]
+    mode: ModeFlag,
+    /// The most threads to use [default: one per core]
+    #[arg(long, value_name = "N", value_parser = clap::value_parser!(u16).range(1..=1024))]
+    threads: Option<u16>,
+    /// The memory that work ahead of committed time may take, such as 1GiB. At this budget
+    /// threads wait, and nothing fails [default: 16MiB per thread]
+    #[arg(long, value_name = "SIZE", value_parser = size)]
+    memory: Option<usize>,
+    /// The least level of the models' log to show
+    #[arg(long, value_name = "LEVEL", default_value = "info")]
+    log: LogFlag,
+}
+
+#[derive(Args)]
+#[command(next_help_heading = "Output")]
+pub(super) struct Output {
+    /// Print the results as JSON
+    #[arg(long)]
+    json: bool,
+    /// Also show measures by product, station or other part. JSON always has them
+    #[arg(long)]
+    parts: bool,
+    /// Also show where the real time of the first replication went, per federate
+    #[arg(long)]
+    profile: bool,
+    /// Also write tables, a report and all that it takes to reproduce them to this folder
+    #[arg(long, value_name = "DIR")]
+    out: Option<PathBuf>,
+    /// Replace the results that are in that folder
+    #[arg(long, requires = "out")]
+    force: bool,
+    /// Go on from the replications that were finished there
+    #[arg(long, requires = "out", conflicts_with = "force")]
+    resume: bool,
+    /// Keep the time series of so many replications of each scenario
+    #[arg(long, value_name = "N", requires = "out", default_value_t = 20)]
+    series: u64,
+    /// Keep each message of those too, in trace.csv
+    #[arg(long, requires = "out")]
+    trace: bool,
+    #[command(flatten)]
+    engine: Engine,
+}
+
+fn size(text: &str) -> Result<usize, &'static str> {
+    hermis_composite::size(text).map_err(|_| "write it like 512MiB or 2GB")
+}
+
+impl Engine {
+    fn settings(&self, profile: bool) -> Settings {
+        let cores = || std::thread::available_parallelism().unwrap_or(NonZeroUsize::MIN);
+        let threads = self.threads.and_then(|n| NonZeroUsize::new(n.into())).unwrap_or_else(cores);
+        let mode = match self.mode {
+            ModeFlag::Sequential => Mode::Sequential,
+            ModeFlag::Auto => Mode::Auto,
+            ModeFlag::Conservative => Mode::Conservative,
+            ModeFlag::Optimistic => Mode::Optimistic,
+        };
+        let log = match self.log {
+            LogFlag::Off => None,
+            LogFlag::Warning => Some(Level::Warning),
+            LogFlag::Info => Some(Level::Info),
+            LogFlag::Debug => Some(Level::Debug),
+        };
+        Settings {
+            options: Options { profile, ..Options::new(mode, threads) },
+            memory: self.memory,
+            log,
+        }
+    }
+}
+
+impl Output {
+    fn print(&self, findings: &Findings, lab: &Lab, out: &mut impl Write) -> std::io::Result<()> {
+        match &findings.kind {
+            Kind::Run => summary::write(findings.main(), self.parts, out)?,
+            _ => studies::write(findings, out)?,
+        }
+        ending::write(findings, lab, out)?;
+        if let Some(folder) = &self.out {
+            writeln!(
+                out,
+                "The report is {}.",
+                printable(&folder.join(folder::REPORT).display().to_string())
+            )?;
+        }
+        match findings.points.iter().filter_map(|point| point.sample()).next() {
+            Some(first) if self.profile && !first.profile.is_empty() => profile::write(first, out),
+            _ => Ok(()),
+        }
+    }
+}
+
+/// What is wrong with findings that have been shown all the same.
+fn shortcoming(findings: &Findings) -> Option<Failure> {
+    if let Kind::Optimize(optimum) = &findings.kind {
+        let help = "help: widen the ranges, loosen a constraint, or raise --replications";
+        let failure =
+            || Failure(format!("error: no point was found that meets the constraints\n{help}"));
+        return (optimum.feasible.last() == Some(&false)).then(failure);
+    }
+    findings.points.iter().find_map(|point| match &point.outcome {
+        Err(fault @ hermis::Error::Fault { .. }) => {
+            Some(Failure(format!("{fault}\nnote: this was at `{}`", printable(&point.name))))
+        }
+        _ => None,
+    })
+}
+
+pub(super) fn experiment(
+    request: &Request,
+    output: &Output,
+    out: &mut impl Write,
+) -> anyhow::Result<()> {
+    let prepared = request.prepare(request.input.open(Inputs::default())?)?;
+    let earlier = match (output.force, output.resume) {
+        (true, _) => Earlier::Replace,
+        (_, true) => Earlier::Resume,
+        _ => Earlier::Refuse,
+    };
+    let mut folder = None;
+    if let Some(path) = &output.out {
+        match Folder::open(
+            path,
+            earlier,
+            request,
+            prepared.base.inputs(),
+            (output.series, output.trace),
+        )? {
+            Opened::Ready(ready) => folder = Some(*ready),
+            Opened::Finished if output.json => {
+                return Ok(out.write_all(&read_file(&path.join(folder::RESULTS))?)?);
+            }
+            Opened::Finished => {
+                return Ok(writeln!(
+                    out,
+                    "The experiment in {} is finished.",
+                    printable(&path.display().to_string())
+                )?);
+            }
+        }
+    }
+    let mut lab = Lab::new(output.engine.settings(output.profile), folder);
+    let findings = request.answer(prepared, &mut lab);
+    let folder = lab.folder.take();
+    let findings = match findings {
+        Ok(findings) => findings,
+        Err(error) => {
+            folder.map(Folder::abandon);
+            return Err(error);
+        }
+    };
+    let mut json = Vec::new();
+    if output.json || folder.is_some() {
+        json::write(&findings, &lab, output.profile, &mut json)?;
+    }
+    // Each of the two gets the results, even if the other fails.
+    let saved = folder.map_or(Ok(()), |folder| {
+        folder.finish(&findings, &json, &report::write(request, &findings, lab.wall))
+    });
+    let printed =
+        if output.json { out.write_all(&json) } else { output.print(&findings, &lab, out) };
+    saved.and(printed.map_err(Into::into))?;
+    shortcoming(&findings).map_or(Ok(()), |failure| Err(failure.into()))
+}
+
+pub(super) fn reproduce(path: &Path, engine: &Engine, out: &mut impl Write) -> anyhow::Result<()> {
+    let manifest = Manifest::read(path)?;
+    let (request, mut lab) = (&manifest.request, Lab::new(engine.settings(false), None));
+    let prepared = request.prepare(request.input.open(manifest.inputs(path)?)?)?;
+    let digest = request.answer(prepared, &mut lab)?.digest();
+    let (expected, version) =
+        (manifest.digest.as_deref().unwrap_or("none"), printable(&manifest.hermis));
+    if digest != expected {
+        return Err(Failure(format!(
+            "error: the digest is {digest}, and the manifest has {}\n\
+             help: the manifest has been edited, or a result has been corrected since hermis {version}",
+            printable(expected)
+        ))
+        .into());
+    }
+    Ok(writeln!(out, "Reproduced: digest {digest}.")?)
+}

@@ -1,0 +1,317 @@
+//! Runs the replications of some points on all cores. Results are taken in the order of points and
+//! replications, so nothing that follows from them depends on the threads.
+
+use std::num::NonZeroUsize;
+use std::sync::Arc;
+use std::time::Instant;
+
+use hermis::{Level, Mode, Options, Study};
+use hermis_composite::printable;
+
+use super::pool::{self, Schedule};
+use super::progress::{Progress, say};
+use super::recorder::{Log, Recorder};
+use super::{Estimate, Point, Replication, Sample};
+use crate::Failure;
+use crate::folder::{Folder, Tapes};
+
+/// With a precision, an interval from fewer replications than this is too likely to be narrow by
+/// chance.
+const LEAST_FOR_PRECISION: u64 = 10;
+/// Of the replications after the first, so many warnings are shown.
+const MAX_WARNINGS: usize = 20;
+
+/// How to run. None of it bears on results.
+pub(crate) struct Settings {
+    pub(crate) options: Options,
+    /// The budget for all threads together, if the user has given one.
+    pub(crate) memory: Option<usize>,
+    pub(crate) log: Option<Level>,
+}
+
+#[derive(Clone, Copy)]
+pub(super) enum Count {
+    /// As the composite says, or else so many.
+    Own(u64),
+    Exactly(u64),
+}
+
+pub(crate) struct Lab {
+    settings: Settings,
+    pub(crate) folder: Option<Folder>,
+    /// The real time that it has spent running.
+    pub(crate) wall: std::time::Duration,
+    /// How many points it has been given, which numbers them in the folder.
+    points: usize,
+    warnings: usize,
+    /// The most replications that have run at once.
+    pub(crate) workers: usize,
+    /// How many it has found finished in the folder.
+    pub(crate) resumed: u64,
+}
+
+/// How far a point is.
+struct Course {
+    least: u64,
+    most: u64,
+    /// For each precision that is asked for.
+    estimates: Vec<Estimate>,
+    is_done: bool,
+}
+
+struct Job {
+    point: usize,
+    study: Arc<Study>,
+    name: String,
+    replication: u64,
+    /// It is the experiment's first, which shows its log and has the profile.
+    is_first: bool,
+    tapes: Option<Tapes>,
+    finished: Option<Replication>,
+}
+
+struct Done {
+    job: Job,
+    outcome: anyhow::Result<Replication>,
+    warnings: Vec<String>,
+}
+
+struct Batch<'a> {
+    lab: &'a mut Lab,
+    points: &'a mut [Point],
+    courses: Vec<Course>,
+    /// The next job's point, and how many replications come before it there.
+    next: (usize, u64),
+    has_series: bool,
+    /// A point that fails is set aside, and the others go on.
+    goes_on: bool,
+    failure: Option<anyhow::Error>,
+    progress: Progress,
+    counts: (u64, u64),
+}
+
+impl Course {
+    fn new(point: &Point, count: Count) -> Self {
+        let Some(plan) = point.sample().map(|sample| sample.study.plan()) else {
+            return Self { least: 0, most: 0, estimates: Vec::new(), is_done: true };
+        };
+        let (experiment, wanted) = (&plan.experiment, plan.frame.precision.len());
+        let (least, most) = match count {
+            Count::Own(_) if wanted > 0 => {
+                let least = experiment.replications.unwrap_or(LEAST_FOR_PRECISION).max(2);
+                (least.min(experiment.max_replications), experiment.max_replications)
+            }
+            Count::Own(usual) => [experiment.replications.unwrap_or(usual); 2].into(),
+            Count::Exactly(count) => (count, count),
+        };
+        let wanted = if matches!(count, Count::Own(_)) { wanted } else { 0 };
+        Self { least, most, estimates: vec![Estimate::default(); wanted], is_done: false }
+    }
+
+    /// Notes a sample's newest replication. If that is the last that may be had, it gives a
+    /// measure that is not yet precise enough.
+    fn note<'a>(&mut self, sample: &'a Sample) -> Option<&'a str> {
+        let mut wide = None;
+        for (estimate, wanted) in
+            self.estimates.iter_mut().zip(&sample.study.plan().frame.precision)
+        {
+            sample.evaluate_one(&wanted.of, sample.len() - 1).inspect(|value| estimate.add(*value));
+            let most =
+                wanted.half_width * if wanted.is_relative { estimate.mean.abs() } else { 1.0 };
+            wide = wide.or(estimate
+                .half_width()
+                .is_none_or(|width| width > most)
+                .then_some(&*wanted.name));
+        }
+        let count = sample.len() as u64;
+        self.is_done = count >= self.most || count >= self.least && wide.is_none();
+        wide.filter(|_| self.is_done)
+    }
+}
+
+impl Schedule for Batch<'_> {
+    type Job = Job;
+    type Done = Done;
+
+    fn next(&mut self) -> Option<Job> {
+        let is_spent = |(point, before): (usize, u64)| {
+            self.courses.get(point).is_some_and(|course| course.is_done || before >= course.most)
+        };
+        while is_spent(self.next) {
+            self.next = (self.next.0 + 1, 0);
+        }
+        let (index, before) = self.next;
+        let point = self.points.get(index).filter(|_| self.failure.is_none())?;
+        let study = point.sample()?.study.clone();
+        self.next.1 += 1;
+        let (replication, number) =
+            (study.plan().experiment.first_replication + before, self.lab.points + index);
+        let folder = self.lab.folder.as_mut();
+        let (finished, tapes) = folder.map_or((None, None), |folder| {
+            (folder.finished(number, replication), folder.tapes(before).filter(|_| self.has_series))
+        });
+        let (name, is_first) = (point.name.clone(), (number, before) == (0, 0));
+        Some(Job { point: index, study, name, replication, is_first, tapes, finished })
+    }
+
+    fn take(&mut self, done: Done) {
+        // It may have been begun before its point was known to be done.
+        if self.failure.is_none() && !self.courses[done.job.point].is_done {
+            self.failure = self.accept(done).err();
+        }
+    }
+}
+
+impl Batch<'_> {
+    fn accept(&mut self, Done { job, outcome, warnings }: Done) -> anyhow::Result<()> {
+        let (point, course) = (&mut self.points[job.point], &mut self.courses[job.point]);
+        for warning in warnings {
+            self.lab.warnings += 1;
+            match self.lab.warnings {
+                ..=MAX_WARNINGS => self.progress.say(&warning),
+                count if count == MAX_WARNINGS + 1 => {
+                    self.progress.say("More warnings are not shown.\n")
+                }
+                _ => {}
+            }
+        }
+        let replication = match outcome.map_err(anyhow::Error::downcast::<hermis::Error>) {
+            Ok(replication) => replication,
+            Err(Ok(error)) if self.goes_on => {
+                (point.outcome, course.is_done) = (Err(error), true);
+                return Ok(());
+            }
+            Err(Ok(error @ hermis::Error::Fault { .. })) if self.counts.1 > 1 || !job.is_first => {
+                let (name, number) = (printable(&point.name), job.replication);
+                let how =
+                    format!("`--first-replication {number} --replications 1` runs that alone");
+                return Err(Failure(format!(
+                    "{error}\nnote: this was replication {number} of `{name}`; {how}"
+                ))
+                .into());
+            }
+            Err(error) => return Err(error.map_or_else(|other| other, Into::into)),
+        };
+        let is_new = replication.is_new();
+        self.lab.resumed += u64::from(!is_new);
+        if let Some(folder) = self.lab.folder.as_mut().filter(|_| is_new) {
+            folder.keep(self.lab.points + job.point, job.replication, &replication, job.tapes)?;
+        }
+        let Ok(sample) = &mut point.outcome else { return Ok(()) };
+        sample.add(replication);
+        if let Some(wide) = course.note(sample) {
+            let (wide, most) = (printable(wide), course.most);
+            self.progress.say(&format!(
+                "warning: `{wide}` is not as precise as asked after {most} replications\n\
+                 help: raise `experiment.max-replications`, or run for longer\n"
+            ));
+        }
+        self.counts.0 += 1;
+        let (done, all) = self.counts;
+        self.progress
+            .show(done as f64 / all.max(done + 1) as f64, || format!("{done} replications"));
+        Ok(())
+    }
+}
+
+fn work(mut job: Job, options: Options, log: Option<Level>, is_alone: bool) -> Done {
+    if let Some(finished) = job.finished.take() {
+        return Done { job, outcome: Ok(finished), warnings: Vec::new() };
+    }
+    let study = &*job.study;
+    let log = match job.is_first {
+        true => Log::shown(study, log, is_alone),
+        false => Log::kept(
+            study,
+            log.map(|_| Level::Warning),
+            format!("{} {}: ", job.name, job.replication),
+        ),
+    };
+    // The report has a profile of the first replication.
+    let profile = job.is_first && (options.profile || job.tapes.is_some());
+    let mut recorder =
+        Recorder::new(log, job.tapes.as_mut().map(|tapes| (tapes, &*job.name, job.replication)));
+    let results = study.replicate(job.replication, &Options { profile, ..options }, &mut recorder);
+    let replication =
+        results.map(|results| Replication::new(results, study.plan().experiment.until));
+    let (warnings, outcome) = recorder.finish(replication);
+    Done { job, outcome, warnings }
+}
+
+impl Lab {
+    pub(crate) fn new(settings: Settings, folder: Option<Folder>) -> Self {
+        Self {
+            settings,
+            folder,
+            wall: Default::default(),
+            points: 0,
+            warnings: 0,
+            workers: 1,
+            resumed: 0,
+        }
+    }
+
+    /// Runs each point, and stops at the first that fails.
+    pub(super) fn run(
+        &mut self,
+        points: &mut [Point],
+        count: Count,
+        has_series: bool,
+    ) -> anyhow::Result<()> {
+        self.batch(points, count, has_series, false)
+    }
+
+    /// Runs each point, with no time series. One that fails has that as its outcome.
+    pub(super) fn try_all(&mut self, points: &mut [Point], count: Count) -> anyhow::Result<()> {
+        self.batch(points, count, false, true)
+    }
+
+    pub(super) fn note(&self, text: &str) {
+        if self.settings.log.is_some_and(|level| level <= Level::Info) {
+            say(&format!("{text}\n"));
+        }
+    }
+
+    fn batch(
+        &mut self,
+        points: &mut [Point],
+        count: Count,
+        has_series: bool,
+        goes_on: bool,
+    ) -> anyhow::Result<()> {
+        let courses = Vec::from_iter(points.iter().map(|point| Course::new(point, count)));
+        let jobs: u64 = courses.iter().map(|course| course.least).sum();
+        // Whole replications side by side need no synchronisation, so they come first.
+        let (Settings { options, memory, log }, threads) =
+            (&self.settings, self.settings.options.threads.get());
+        let is_parallel = matches!(options.mode, Mode::Conservative | Mode::Optimistic);
+        let workers = if is_parallel { 1 } else { (threads as u64).min(jobs).max(1) as usize };
+        let each = Options::new(
+            options.mode,
+            NonZeroUsize::new(threads / workers).unwrap_or(NonZeroUsize::MIN),
+        );
+        let memory = memory.map_or(each.memory, |all| all / workers);
+        let (options, log) = (Options { memory, profile: options.profile, ..each }, *log);
+        self.workers = self.workers.max(workers);
+
+        let (next, failure, progress) = ((0, 0), None, Progress::new());
+        let mut batch = Batch {
+            lab: self,
+            points,
+            courses,
+            next,
+            has_series,
+            goes_on,
+            failure,
+            progress,
+            counts: (0, jobs),
+        };
+        let began = Instant::now();
+        pool::run(workers, &mut batch, |job| work(job, options, log, jobs == 1));
+        let failure = batch.failure.take();
+        drop(batch);
+        self.points += points.len();
+        self.wall += began.elapsed();
+        failure.map_or(Ok(()), Err)
+    }
+}

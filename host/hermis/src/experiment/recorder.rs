@@ -1,0 +1,113 @@
+//! Takes a replication's committed records to the terminal, the results folder and the report.
+
+use hermis::{Observer, Study};
+use hermis_composite::{Experiment, printable};
+use hermis_kernel::{Duration, Event, Interest, Level, Record};
+
+use super::Replication;
+use super::progress::Progress;
+use super::sample::End;
+use crate::folder::Tapes;
+use crate::report::Sketcher;
+
+/// So many lines are kept of a replication whose log is not shown as it comes.
+const MAX_KEPT: usize = 21;
+
+/// What the models say.
+pub(crate) struct Log<'a> {
+    study: &'a Study,
+    level: Option<Level>,
+    progress: Progress,
+    has_bar: bool,
+    /// If the lines are kept for later, what each is to begin with.
+    prefix: Option<String>,
+    kept: Vec<String>,
+}
+
+impl<'a> Log<'a> {
+    pub(crate) fn shown(study: &'a Study, level: Option<Level>, has_bar: bool) -> Self {
+        Self { study, level, progress: Progress::new(), has_bar, prefix: None, kept: Vec::new() }
+    }
+
+    pub(super) fn kept(study: &'a Study, level: Option<Level>, prefix: String) -> Self {
+        Self { prefix: Some(prefix), ..Self::shown(study, level, false) }
+    }
+}
+
+impl Observer for Log<'_> {
+    fn interest(&self) -> Interest {
+        Interest { log: self.level, ..Interest::default() }
+    }
+
+    fn progress(&mut self, committed: Duration) {
+        let Experiment { until, time_unit: (name, unit), .. } = &self.study.plan().experiment;
+        let [done, all] = [committed, *until].map(|time| time.0 as f64 / unit.0 as f64);
+        if self.has_bar {
+            self.progress.show(done / all, || {
+                let decimals = (2.0 - all.log10().floor()).max(0.0) as usize;
+                format!("{done:.decimals$} of {all:.decimals$} {name}")
+            });
+        }
+    }
+
+    fn record(&mut self, Record { at, federate, event }: Record) {
+        let Event::Logged { level, text } = event else { return };
+        let (name, prefix) = (self.study.plan().topology.name(federate), self.prefix.as_deref());
+        let (level, start) =
+            (if level == Level::Warning { "warning: " } else { "" }, prefix.unwrap_or(""));
+        let line = format!("[{start}{} {name}] {level}{text}", Duration(at.time()));
+        let line = format!("{}\n", printable(&line));
+        match prefix {
+            None => self.progress.say(&line),
+            Some(_) => self.kept.extend((self.kept.len() < MAX_KEPT).then_some(line)),
+        }
+    }
+}
+
+/// Where a replication's time series go, with its point's name and its number.
+type Reel<'a> = (&'a mut Tapes, &'a str, u64);
+
+pub(super) struct Recorder<'a> {
+    log: Log<'a>,
+    series: Option<(Reel<'a>, Sketcher<'a>)>,
+}
+
+impl<'a> Recorder<'a> {
+    pub(super) fn new(log: Log<'a>, reel: Option<Reel<'a>>) -> Self {
+        Self { series: reel.map(|reel| (reel, Sketcher::new(log.study.plan()))), log }
+    }
+
+    /// Gives the lines that were kept, and the replication with its sketch.
+    pub(super) fn finish(
+        self,
+        replication: Result<Replication, hermis::Error>,
+    ) -> (Vec<String>, anyhow::Result<Replication>) {
+        let until = self.log.study.plan().experiment.until;
+        let outcome = replication.map_err(Into::into).map(|mut replication| {
+            let end =
+                if let End::Condition(time) = replication.end { Duration(time) } else { until };
+            replication.sketch = self.series.map(|(_, sketcher)| sketcher.finish(end));
+            replication
+        });
+        (self.log.kept, outcome)
+    }
+}
+
+impl Observer for Recorder<'_> {
+    fn interest(&self) -> Interest {
+        let has_series = self.series.is_some();
+        Interest { messages: has_series, observations: has_series, ..self.log.interest() }
+    }
+
+    fn progress(&mut self, committed: Duration) {
+        self.log.progress(committed);
+    }
+
+    fn record(&mut self, record: Record) {
+        if let Some(((tapes, name, replication), sketcher)) = &mut self.series {
+            sketcher.record(&record);
+            tapes.record(self.log.study, (name, *replication), &record);
+        }
+        self.log.record(record);
+    }
+}

@@ -1,0 +1,245 @@
+//! The replications of one variant of a composite.
+
+use std::collections::BTreeMap;
+use std::sync::Arc;
+
+use hermis::{Ending, Results, Study};
+use hermis_composite::Expression;
+use hermis_kernel::{Duration, FederateId, Statistics, Usage};
+use serde::{Deserialize, Serialize};
+
+use super::Estimate;
+use crate::report::Sketch;
+
+/// The measures that say most about a standard model, and whether those of a group add up.
+const TELLING: [(&str, bool); 7] = [
+    ("cost", true),
+    ("fill-rate", false),
+    ("on-time-rate", false),
+    ("waste", true),
+    ("throughput", true),
+    ("time-in-system", false),
+    ("utilisation", false),
+];
+const MAX_HEADLINE: usize = 8;
+
+/// Why a replication ended, and when in microseconds.
+#[derive(Clone, Copy, PartialEq, Serialize, Deserialize)]
+#[serde(rename_all = "kebab-case")]
+pub(crate) enum End {
+    Until(u64),
+    NoEvents(u64),
+    Condition(u64),
+}
+
+impl End {
+    /// Its name in JSON, and its time.
+    pub(crate) fn parts(self) -> (&'static str, Duration) {
+        match self {
+            Self::Until(time) => ("until", Duration(time)),
+            Self::NoEvents(time) => ("no-events", Duration(time)),
+            Self::Condition(time) => ("condition", Duration(time)),
+        }
+    }
+}
+
+/// What is kept of a finished replication, on disk too.
+#[derive(Serialize, Deserialize)]
+pub(crate) struct Replication {
+    pub(crate) digest: String,
+    pub(crate) end: End,
+    messages: u64,
+    instants: u64,
+    /// By federate.
+    measures: BTreeMap<String, BTreeMap<String, f64>>,
+    pub(crate) sketch: Option<Sketch>,
+    /// What it cost, if it ran in this process.
+    #[serde(skip)]
+    cost: Option<(Statistics, std::time::Duration, Vec<Usage>)>,
+}
+
+impl Replication {
+    pub(super) fn new(results: Results, until: Duration) -> Self {
+        let Results { digest, measures, ending, engine, wall, profile, .. } = results;
+        let end = match ending {
+            Ending::NoEvents(last) => End::NoEvents(last.0),
+            Ending::Stopped(time) => End::Condition(time.0),
+            _ => End::Until(until.0),
+        };
+        let (Statistics { messages, instants, .. }, cost) = (engine, Some((engine, wall, profile)));
+        Self { digest: digest.to_string(), end, messages, instants, measures, sketch: None, cost }
+    }
+
+    /// Whether it ran in this process.
+    pub(super) fn is_new(&self) -> bool {
+        self.cost.is_some()
+    }
+}
+
+/// The digest of several things in order. That of one is its own.
+pub(crate) fn digest_of(digests: impl IntoIterator<Item = String>) -> String {
+    match &Vec::from_iter(digests)[..] {
+        [only] => only.clone(),
+        all => format!("{:032x}", xxhash_rust::xxh3::xxh3_128(all.join(" ").as_bytes())),
+    }
+}
+
+pub(crate) struct Sample {
+    pub(crate) study: Arc<Study>,
+    /// Each replication's digest and end.
+    pub(crate) runs: Vec<(String, End)>,
+    /// By federate's id and measure, a value for each replication up to the last that has one.
+    /// Where there is none, it is not a number.
+    columns: Vec<BTreeMap<String, Vec<f64>>>,
+    pub(crate) sketches: Vec<Sketch>,
+    pub(crate) engine: Statistics,
+    /// The first replication's real time and profile.
+    pub(crate) wall: std::time::Duration,
+    pub(crate) profile: Vec<Usage>,
+}
+
+impl Sample {
+    pub(super) fn new(study: Arc<Study>) -> Self {
+        let columns = vec![BTreeMap::new(); study.plan().ids().len()];
+        let (runs, sketches, engine, wall, profile) = Default::default();
+        Self { study, runs, columns, sketches, engine, wall, profile }
+    }
+
+    pub(super) fn add(&mut self, mut replication: Replication) {
+        for (id, columns) in self.study.plan().ids().zip(&mut self.columns) {
+            let measures = replication.measures.remove(self.study.plan().topology.name(id));
+            for (name, value) in measures.into_iter().flatten() {
+                let column = columns.entry(name).or_default();
+                column.resize(self.runs.len(), f64::NAN);
+                column.push(value);
+            }
+        }
+        let Replication { digest, end, messages, instants, sketch, cost, .. } = replication;
+        let (mut engine, wall, profile) = cost.unwrap_or_default();
+        if self.engine.threads == 0 {
+            (self.engine.mode, self.engine.threads) = (engine.mode, engine.threads);
+            (self.wall, self.profile) = (wall, profile);
+        }
+        (engine.messages, engine.instants) = (messages, instants);
+        self.engine += engine;
+        self.runs.push((digest, end));
+        self.sketches.extend(sketch);
+    }
+
+    pub(crate) fn len(&self) -> usize {
+        self.runs.len()
+    }
+
+    pub(crate) fn digest(&self) -> String {
+        digest_of(self.runs.iter().map(|(digest, _)| digest.clone()))
+    }
+
+    /// The federates of each model, in the order of the file.
+    pub(crate) fn by_model(&self) -> Vec<Vec<FederateId>> {
+        let (plan, mut models) = (self.study.plan(), Vec::<Vec<FederateId>>::new());
+        for id in plan.ids_as_written() {
+            match models
+                .iter_mut()
+                .find(|ids| plan.federate(ids[0]).model == plan.federate(id).model)
+            {
+                Some(ids) => ids.push(id),
+                None => models.push(vec![id]),
+            }
+        }
+        models
+    }
+
+    /// The measures of a federate that have any value.
+    pub(crate) fn names(&self, id: FederateId) -> impl Iterator<Item = &str> + Clone {
+        self.columns[id.0 as usize].keys().map(String::as_str)
+    }
+
+    fn value(&self, id: FederateId, name: &str, run: usize) -> Option<f64> {
+        self.columns[id.0 as usize].get(name)?.get(run).copied().filter(|value| !value.is_nan())
+    }
+
+    /// A federate's measure in each replication.
+    pub(crate) fn values(&self, id: FederateId, name: &str) -> Vec<Option<f64>> {
+        (0..self.len()).map(|run| self.value(id, name, run)).collect()
+    }
+
+    pub(crate) fn estimate(&self, id: FederateId, name: &str) -> Option<Estimate> {
+        Estimate::of(self.values(id, name))
+    }
+
+    pub(super) fn evaluate_one(&self, expression: &Expression, run: usize) -> Option<f64> {
+        expression.value(&|id, name| self.value(id, name, run))
+    }
+
+    pub(super) fn evaluate(&self, expression: &Expression) -> Vec<Option<f64>> {
+        (0..self.len()).map(|run| self.evaluate_one(expression, run)).collect()
+    }
+
+    /// An expression in each replication. It has no values where this variant lacks what it names.
+    pub(crate) fn named(&self, text: &str) -> Vec<Option<f64>> {
+        let plan = self.study.plan();
+        match plan.expression("--measure", text) {
+            Ok(expression) => self.evaluate(&expression),
+            Err(_) if text == Self::STOP_TIME => {
+                let time = |end: &End| {
+                    if let End::Condition(time) = end { *time } else { plan.experiment.until.0 }
+                };
+                self.runs
+                    .iter()
+                    .map(|(_, end)| Some(time(end) as f64 / plan.experiment.time_unit.1.0 as f64))
+                    .collect()
+            }
+            Err(_) => vec![None; self.len()],
+        }
+    }
+
+    const STOP_TIME: &str = "stop-time";
+
+    /// The names of the measures of the whole composite, and then of some more.
+    pub(crate) fn composite(&self, more: &[String]) -> Vec<String> {
+        let frame = &self.study.plan().frame;
+        let own = frame.measures.iter().map(|(name, _)| &**name);
+        let others = frame.precision.iter().map(|precision| &*precision.name);
+        let mut names = Vec::<String>::new();
+        let stop = frame.stop.as_ref().map(|_| Self::STOP_TIME);
+        for name in own.chain(stop).chain(others).chain(more.iter().map(|name| &**name)) {
+            names.extend((!names.iter().any(|known| known == name)).then(|| name.into()));
+        }
+        names
+    }
+
+    /// The measures of the whole composite, or else expressions for those that say most.
+    pub(crate) fn headline(&self) -> Vec<String> {
+        let (plan, own) = (self.study.plan(), self.composite(&[]));
+        if !plan.frame.measures.is_empty() {
+            return own;
+        }
+        let is_telling =
+            |id, name| self.estimate(FederateId(id), name).is_some_and(|e| e.mean != 0.0);
+        let of = |name: &str, whose: &str, adds| {
+            format!("{}({whose}.{name})", if adds { "sum" } else { "mean" })
+        };
+        let each = TELLING.map(|(name, adds)| {
+            let groups =
+                plan.groups().filter(|(_, ids)| ids.clone().any(|id| is_telling(id, name)));
+            let mut each = Vec::from_iter(groups.map(|(group, ids)| {
+                let is_one = plan.topology.name(FederateId(ids.start)) == group;
+                if is_one { format!("{group}.{name}") } else { of(name, group, adds) }
+            }));
+            if each.len() > MAX_HEADLINE / 2 {
+                each = vec![of(name, "*", adds)];
+            } else if each.len() > 1 && name == "cost" {
+                each.insert(0, of(name, "*", adds));
+            }
+            each
+        });
+        let mut found = Vec::from_iter(own.into_iter().chain(each.into_iter().flatten()));
+        if found.is_empty() {
+            let names =
+                |id| self.names(id).map(move |name| format!("{}.{name}", plan.topology.name(id)));
+            found.extend(plan.ids_as_written().flat_map(names).take(MAX_HEADLINE));
+        }
+        found.truncate(MAX_HEADLINE);
+        found
+    }
+}

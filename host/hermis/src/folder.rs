@@ -1,0 +1,183 @@
+//! `--out DIR`.
+//!
+//! While an experiment runs, its work is kept in `unfinished/`. At the end each file appears whole,
+//! the manifest last, so earlier results stand until there are new ones to take their place.
+
+mod journal;
+mod manifest;
+mod tables;
+mod tapes;
+
+use std::fs::File;
+use std::io::{BufWriter, Write};
+use std::path::{Path, PathBuf};
+
+use anyhow::Context;
+use hermis::Inputs;
+use hermis_composite::Error;
+use journal::Journal;
+pub(crate) use manifest::Manifest;
+pub(crate) use tapes::Tapes;
+
+use crate::experiment::{Findings, Replication, Request};
+
+const UNFINISHED: &str = "unfinished";
+pub(crate) const RESULTS: &str = "results.json";
+pub(crate) const REPORT: &str = "report.html";
+const TABLES: [&str; 2] = ["measures.csv", "summary.csv"];
+const TAPES: [&str; 2] = ["series.csv", "trace.csv"];
+
+/// What to do with what is in the folder already.
+#[derive(Clone, Copy, PartialEq)]
+pub(crate) enum Earlier {
+    Refuse,
+    Replace,
+    Resume,
+}
+
+pub(crate) enum Opened {
+    Ready(Box<Folder>),
+    /// It has the results of this very experiment.
+    Finished,
+}
+
+pub(crate) struct Folder {
+    path: PathBuf,
+    manifest: Manifest,
+    journal: Journal,
+}
+
+/// Puts a file in its place, whole or not at all.
+fn place(
+    folder: &Path,
+    name: &str,
+    write: impl FnOnce(&mut dyn Write) -> anyhow::Result<()>,
+) -> anyhow::Result<()> {
+    let draft = folder.join(UNFINISHED).join("draft");
+    let mut file = BufWriter::new(create(&draft)?);
+    write(&mut file)?;
+    file.into_inner()?.sync_all()?;
+    Ok(std::fs::rename(draft, folder.join(name))?)
+}
+
+/// A new file. One that is there may be a second name of a result, so it is not written to.
+fn create(path: &Path) -> std::io::Result<File> {
+    remove(path).and_then(|()| File::options().read(true).write(true).create_new(true).open(path))
+}
+
+fn remove(path: &Path) -> std::io::Result<()> {
+    match std::fs::remove_file(path) {
+        Err(error) if error.kind() == std::io::ErrorKind::NotFound => Ok(()),
+        outcome => outcome,
+    }
+}
+
+impl Folder {
+    /// `series` is how many replications of each point have their time series kept.
+    pub(crate) fn open(
+        path: &Path,
+        earlier: Earlier,
+        request: &Request,
+        inputs: &Inputs,
+        (series, trace): (u64, bool),
+    ) -> Result<Opened, Error> {
+        let (manifest, work, shown) =
+            (Manifest::new(request, inputs, series, trace), path.join(UNFINISHED), path.display());
+        let names = [RESULTS, REPORT, manifest::NAME].into_iter().chain(TABLES).chain(TAPES);
+        let taken = names.map(|name| path.join(name)).find(|path| path.symlink_metadata().is_ok());
+        let unwritable = |cause: anyhow::Error| match cause.downcast::<Error>() {
+            Ok(error) => error,
+            Err(cause) => Error::new(
+                format!("cannot write to {shown}: {cause}"),
+                "give `--out` another folder",
+            ),
+        };
+        let is_begun = Journal::is_begun(&work);
+        match (earlier, taken) {
+            (Earlier::Resume, _) if is_begun => {
+                Manifest::read(&work)?.check_same(&manifest, path)?
+            }
+            (Earlier::Resume, Some(_)) => {
+                return Manifest::read(path)?
+                    .check_same(&manifest, path)
+                    .map(|()| Opened::Finished);
+            }
+            (Earlier::Refuse, _) if is_begun => {
+                let help = "add --resume to go on with it, or --force to begin again";
+                return Err(Error::new(format!("{shown} has an unfinished experiment"), help));
+            }
+            (Earlier::Refuse, Some(taken)) => {
+                let help = "give `--out` another folder, or add --force to replace its results";
+                return Err(Error::new(format!("{} exists already", taken.display()), help));
+            }
+            _ => {}
+        }
+        let journal = Journal::open(&work, &manifest, earlier == Earlier::Resume && is_begun)
+            .map_err(unwritable)?;
+        Ok(Opened::Ready(Self { path: path.into(), manifest, journal }.into()))
+    }
+
+    /// A replication that was finished before this run was resumed.
+    pub(crate) fn finished(&mut self, point: usize, replication: u64) -> Option<Replication> {
+        self.journal.finished.remove(&(point, replication))
+    }
+
+    /// Somewhere for the time series of a replication that has so many before it, if it is kept.
+    pub(crate) fn tapes(&self, before: u64) -> Option<Tapes> {
+        (before < self.manifest.series)
+            .then(|| Tapes::new(&self.path.join(UNFINISHED), self.manifest.trace))
+    }
+
+    fn context(&self) -> String {
+        format!("cannot write to {}", self.path.display())
+    }
+
+    pub(crate) fn keep(
+        &mut self,
+        point: usize,
+        number: u64,
+        replication: &Replication,
+        tapes: Option<Tapes>,
+    ) -> anyhow::Result<()> {
+        self.journal.add(point, number, replication, tapes).with_context(|| self.context())
+    }
+
+    /// After a failure, it leaves the work in place only if there is some to resume.
+    pub(crate) fn abandon(self) {
+        if !Journal::is_begun(&self.path.join(UNFINISHED)) {
+            drop(self.journal.remove());
+        }
+    }
+
+    pub(crate) fn finish(
+        mut self,
+        findings: &Findings,
+        json: &[u8],
+        report: &str,
+    ) -> anyhow::Result<()> {
+        let (context, path, inputs) = (self.context(), &self.path, findings.main().study.inputs());
+        let write = || {
+            let stale = Manifest::read(path).map(|earlier| earlier.copies()).unwrap_or_default();
+            self.manifest.complete(findings, inputs);
+            std::fs::create_dir_all(path.join(manifest::INPUTS))?;
+            for (copy, (_, bytes)) in self.manifest.copies().iter().zip(inputs.all()) {
+                place(path, copy, |file| Ok(file.write_all(&bytes)?))?;
+            }
+            // From here until the new manifest, the folder does not pass for whole results.
+            remove(&path.join(manifest::NAME))?;
+            place(path, RESULTS, |file| Ok(file.write_all(json)?))?;
+            place(path, REPORT, |file| Ok(file.write_all(report.as_bytes())?))?;
+            place(path, TABLES[0], |file| tables::measures(findings, file))?;
+            place(path, TABLES[1], |file| tables::summary(findings, file))?;
+            self.journal.publish(path)?;
+            place(path, manifest::NAME, |file| self.manifest.write(file))?;
+            let copies = self.manifest.copies();
+            stale
+                .iter()
+                .filter(|copy| !copies.contains(copy))
+                .try_for_each(|copy| remove(&path.join(copy)))?;
+            anyhow::Ok(self.journal.remove()?)
+        };
+        write().context(context)
+    }
+}

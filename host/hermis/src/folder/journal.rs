@@ -1,0 +1,134 @@
+//! `unfinished/`: each replication as it is finished, so that a kill at any moment loses none.
+//!
+//! A replication's rows are added to the time series, and then a line to the journal with the new
+//! lengths. Whatever lies beyond the last whole line is dropped on resuming.
+
+use std::collections::HashMap;
+use std::fs::File;
+use std::io::{BufRead, BufReader, Seek, SeekFrom, Write};
+use std::path::{Path, PathBuf};
+
+use hermis_composite::Error;
+
+use super::tapes::HEADERS;
+use super::{Manifest, TAPES, Tapes, create, manifest, remove};
+use crate::experiment::Replication;
+
+const NAME: &str = "replications.jsonl";
+
+pub(super) struct Journal {
+    folder: PathBuf,
+    /// It is locked for as long as this lives.
+    file: File,
+    tapes: Vec<File>,
+    /// By point and number.
+    pub(super) finished: HashMap<(usize, u64), Replication>,
+}
+
+fn open(path: &Path) -> std::io::Result<File> {
+    File::options().read(true).write(true).create(true).truncate(false).open(path)
+}
+
+fn cut(file: &mut File, length: u64) -> std::io::Result<()> {
+    file.set_len(length).and_then(|()| file.seek(SeekFrom::End(0))).map(drop)
+}
+
+impl Journal {
+    /// Whether a folder has any finished work.
+    pub(super) fn is_begun(folder: &Path) -> bool {
+        folder.join(NAME).metadata().is_ok_and(|file| file.len() > 0)
+    }
+
+    pub(super) fn open(folder: &Path, manifest: &Manifest, resumes: bool) -> anyhow::Result<Self> {
+        std::fs::create_dir_all(folder)?;
+        let mut file = open(&folder.join(NAME))?;
+        // Some file systems have no locks, which is no reason to stop.
+        if let Err(std::fs::TryLockError::WouldBlock) = file.try_lock() {
+            let message = format!("another hermis is writing to {}", folder.display());
+            return Err(Error::new(message, "wait for it, or give `--out` another folder").into());
+        }
+        if !resumes {
+            cut(&mut file, 0)?;
+            let mut file = create(&folder.join(manifest::NAME))?;
+            manifest.write(&mut file).and_then(|()| Ok(file.sync_all()?))?;
+        }
+        let paths = TAPES[..1 + usize::from(manifest.trace)].iter().map(|name| folder.join(name));
+        let tapes = paths.map(|path| if resumes { open(&path) } else { create(&path) });
+        let tapes = tapes.collect::<Result<_, _>>()?;
+        let mut journal = Self { folder: folder.into(), file, tapes, finished: HashMap::new() };
+        journal.recover().map(|()| journal)
+    }
+
+    fn recover(&mut self) -> anyhow::Result<()> {
+        let present = self
+            .tapes
+            .iter()
+            .map(|tape| Ok(tape.metadata()?.len()))
+            .collect::<std::io::Result<Vec<_>>>()?;
+        let (mut reader, mut line) = (BufReader::new(&self.file), Vec::new());
+        let (mut whole, mut lengths) = (0, vec![0; present.len()]);
+        while reader.read_until(b'\n', &mut line)? > 0 && line.ends_with(b"\n") {
+            let Ok((point, number, ends, replication)) =
+                serde_json::from_slice::<(_, _, Vec<u64>, _)>(&line)
+            else {
+                break;
+            };
+            // After a power cut, a line may be there and its rows not.
+            if ends.len() != present.len()
+                || ends.iter().zip(&present).any(|(end, present)| end > present)
+            {
+                break;
+            }
+            self.finished.insert((point, number), replication);
+            (whole, lengths) = (whole + std::mem::take(&mut line).len() as u64, ends);
+        }
+        cut(&mut self.file, whole)?;
+        for ((tape, length), header) in self.tapes.iter_mut().zip(lengths).zip(HEADERS) {
+            cut(tape, length)?;
+            if length == 0 {
+                writeln!(tape, "{header}")?;
+            }
+        }
+        Ok(())
+    }
+
+    pub(super) fn add(
+        &mut self,
+        point: usize,
+        number: u64,
+        replication: &Replication,
+        tapes: Option<Tapes>,
+    ) -> anyhow::Result<()> {
+        tapes.map(|tapes| tapes.copy_to(&mut self.tapes)).transpose()?;
+        let ends =
+            self.tapes.iter_mut().map(Seek::stream_position).collect::<Result<Vec<_>, _>>()?;
+        let mut line = serde_json::to_vec(&(point, number, ends, replication))?;
+        line.push(b'\n');
+        Ok(self.file.write_all(&line)?)
+    }
+
+    /// Gives the time series their places among the results, and keeps them here too until the end.
+    pub(super) fn publish(&mut self, results: &Path) -> anyhow::Result<()> {
+        let draft = self.folder.join("draft");
+        for (index, name) in TAPES.into_iter().enumerate() {
+            let Some(tape) = self.tapes.get(index) else {
+                remove(&results.join(name))?;
+                continue;
+            };
+            let own = self.folder.join(name);
+            tape.sync_all().and_then(|()| remove(&draft))?;
+            std::fs::hard_link(&own, &draft).or_else(|_| std::fs::copy(&own, &draft).map(drop))?;
+            std::fs::rename(&draft, results.join(name))?;
+        }
+        Ok(())
+    }
+
+    /// Removes its own files, and the folder if nothing else is in it.
+    pub(super) fn remove(self) -> std::io::Result<()> {
+        for name in [NAME, manifest::NAME, "draft"].into_iter().chain(TAPES) {
+            remove(&self.folder.join(name))?;
+        }
+        drop(std::fs::remove_dir(&self.folder));
+        Ok(())
+    }
+}

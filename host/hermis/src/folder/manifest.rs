@@ -1,0 +1,166 @@
+//! `manifest.json`: all that it takes to run an experiment again.
+
+use std::io::Write;
+use std::path::Path;
+
+use hermis::Inputs;
+use hermis_composite::{Error, read_file};
+use serde::{Deserialize, Serialize};
+use sha2::{Digest, Sha256};
+
+use crate::experiment::{Findings, Request};
+
+pub(super) const NAME: &str = "manifest.json";
+pub(super) const INPUTS: &str = "inputs";
+const FORMAT: u64 = 1;
+const INTERFACE: &str = "hermis:federate@1.0.0";
+
+#[derive(Serialize, Deserialize)]
+struct Input {
+    /// As the composite or the command line has it.
+    name: String,
+    sha256: String,
+    /// Its file in `inputs/`.
+    copy: String,
+}
+
+#[derive(Serialize, Deserialize)]
+pub(crate) struct Manifest {
+    format: u64,
+    pub(crate) hermis: String,
+    interface: String,
+    pub(crate) request: Request,
+    /// How many replications have their time series kept, and whether their messages too.
+    pub(super) series: u64,
+    pub(super) trace: bool,
+    inputs: Vec<Input>,
+    /// These two are known once the experiment is finished.
+    seed: Option<u64>,
+    pub(crate) digest: Option<String>,
+}
+
+fn hash(bytes: &[u8]) -> String {
+    format!("{:x}", Sha256::digest(bytes))
+}
+
+fn is_plain(c: char) -> bool {
+    c.is_ascii_alphanumeric() || "-_.".contains(c)
+}
+
+fn list(inputs: &Inputs) -> Vec<Input> {
+    let input = |(name, bytes): (String, std::sync::Arc<[u8]>)| {
+        let (sha256, file) = (hash(&bytes), name.rsplit(['/', '\\']).next().unwrap_or_default());
+        let file =
+            String::from_iter(file.chars().take(100).map(|c| if is_plain(c) { c } else { '-' }));
+        let copy = format!(
+            "{}-{file}{}",
+            &sha256[..12],
+            if name.starts_with("std:") { ".wasm" } else { "" }
+        );
+        Input { name, sha256, copy }
+    };
+    inputs.all().into_iter().map(input).collect()
+}
+
+impl Manifest {
+    pub(super) fn new(request: &Request, inputs: &Inputs, series: u64, trace: bool) -> Self {
+        let (hermis, interface) = (env!("CARGO_PKG_VERSION").into(), INTERFACE.into());
+        let (request, inputs) = (request.clone(), list(inputs));
+        Self {
+            format: FORMAT,
+            hermis,
+            interface,
+            request,
+            series,
+            trace,
+            inputs,
+            seed: None,
+            digest: None,
+        }
+    }
+
+    /// A search may have read more files than were known at first.
+    pub(super) fn complete(&mut self, findings: &Findings, inputs: &Inputs) {
+        let seed = findings.main().study.plan().experiment.seed;
+        (self.inputs, self.seed, self.digest) = (list(inputs), Some(seed), Some(findings.digest()));
+    }
+
+    pub(super) fn write(&self, out: &mut dyn Write) -> anyhow::Result<()> {
+        serde_json::to_writer_pretty(&mut *out, self)?;
+        Ok(writeln!(out)?)
+    }
+
+    /// The manifest in a folder, which may have come from anyone.
+    pub(crate) fn read(folder: &Path) -> Result<Self, Error> {
+        let (path, help) =
+            (folder.join(NAME), "give the folder that `--out` wrote, as it was written");
+        let damaged = |cause: &dyn std::fmt::Display| {
+            Error::new(format!("{} is damaged: {cause}", path.display()), help)
+        };
+        let bytes =
+            read_file(&path).map_err(|error| match folder.join(super::UNFINISHED).exists() {
+                true => Error::new(
+                    format!("{} has an unfinished experiment", folder.display()),
+                    "finish it with --resume",
+                ),
+                false => Error::new(error.message(), help),
+            })?;
+        let value: serde_json::Value =
+            serde_json::from_slice(&bytes).map_err(|error| damaged(&error))?;
+        if value["format"].as_u64() > Some(FORMAT) {
+            let message = format!("this hermis reads results folders up to format {FORMAT}");
+            return Err(Error::new(message, "install a newer hermis"));
+        }
+        let manifest = Self::deserialize(value).map_err(|error| damaged(&error))?;
+        let is_ours = |Input { copy, sha256, .. }: &Input| {
+            copy.chars().all(is_plain)
+                && sha256.get(..12).is_some_and(|start| copy.starts_with(&format!("{start}-")))
+        };
+        match manifest.inputs.iter().find(|input| !is_ours(input)) {
+            Some(Input { copy, .. }) => Err(damaged(&format!("`{copy}` is no file of `{INPUTS}`"))),
+            None => Ok(manifest),
+        }
+    }
+
+    /// The paths of the copies within the folder, in the order of their names.
+    pub(super) fn copies(&self) -> Vec<String> {
+        self.inputs.iter().map(|input| format!("{INPUTS}/{}", input.copy)).collect()
+    }
+
+    /// The copies in a folder, once they have been seen to be unchanged.
+    pub(crate) fn inputs(&self, folder: &Path) -> Result<Inputs, Error> {
+        let help = "the folder must be as `--out` wrote it";
+        let copies = self.inputs.iter().zip(self.copies()).map(|(input, copy)| {
+            let path = folder.join(copy);
+            let bytes = read_file(&path).map_err(|error| Error::new(error.message(), help))?;
+            if hash(&bytes) != input.sha256 {
+                return Err(Error::new(format!("{} has been changed", path.display()), help));
+            }
+            Ok((input.name.clone(), bytes.into()))
+        });
+        Ok(Inputs::from_copies(copies.collect::<Result<Vec<_>, _>>()?))
+    }
+
+    /// Refuses to take this experiment's work for that of a `new` one.
+    pub(super) fn check_same(&self, new: &Self, folder: &Path) -> Result<(), Error> {
+        let is_known = |input: &&Input| {
+            self.inputs.iter().any(|own| (&own.name, &own.sha256) == (&input.name, &input.sha256))
+        };
+        let cause = if self.request != new.request
+            || (self.series, self.trace) != (new.series, new.trace)
+        {
+            "it was begun with other arguments".into()
+        } else if let Some(changed) = new.inputs.iter().find(|input| !is_known(input)) {
+            format!("{} has changed since", changed.name)
+        } else if self.hermis != new.hermis && self.digest.is_none() {
+            format!("it was begun by hermis {}", self.hermis)
+        } else {
+            return Ok(());
+        };
+        let help = "repeat the command as it was, or put --force for --resume to begin again";
+        Err(Error::new(
+            format!("cannot resume the experiment in {}: {cause}", folder.display()),
+            help,
+        ))
+    }
+}

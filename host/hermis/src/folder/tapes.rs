@@ -1,0 +1,89 @@
+//! One replication's rows of `series.csv` and `trace.csv`, kept apart until it is finished.
+
+use std::fs::File;
+use std::io::Seek;
+use std::path::Path;
+
+use hermis::Study;
+use hermis_descriptor::Shape;
+use hermis_kernel::{Duration, Event, Record};
+use tempfile::SpooledTempFile;
+
+use super::tables::inert;
+
+pub(super) const HEADERS: [&str; 2] = [
+    "scenario,replication,time,date,federate,measure,part,value",
+    "scenario,replication,time,date,arrival,sender,receiver,port,class,entity",
+];
+
+/// Past so many bytes, rows wait in a file with no name.
+const IN_MEMORY: usize = 1 << 20;
+
+pub(crate) struct Tapes {
+    /// After a failure, the failure.
+    writers: csv::Result<Vec<csv::Writer<SpooledTempFile>>>,
+}
+
+impl Tapes {
+    pub(super) fn new(folder: &Path, trace: bool) -> Self {
+        let writer = |_| csv::Writer::from_writer(tempfile::spooled_tempfile_in(IN_MEMORY, folder));
+        Self { writers: Ok((0..=usize::from(trace)).map(writer).collect()) }
+    }
+
+    pub(crate) fn record(
+        &mut self,
+        study: &Study,
+        (point, replication): (&str, u64),
+        record: &Record,
+    ) {
+        let (plan, Record { at, federate, event }) = (study.plan(), record);
+        let in_units = |micros: u64| micros as f64 / plan.experiment.time_unit.1.0 as f64;
+        let start = || {
+            (
+                inert(point),
+                replication,
+                in_units(at.time()),
+                plan.experiment.date(Duration(at.time())),
+            )
+        };
+        let name = |id| inert(plan.topology.name(id));
+        let written = match (event, self.writers.as_deref_mut()) {
+            (Event::Observed { measure, label, value }, Ok([series, ..])) => {
+                let declared = &plan.federate(*federate).descriptor.measures[*measure as usize];
+                let value = study.in_units(*federate, *measure, *value);
+                series.serialize((
+                    start(),
+                    name(*federate),
+                    inert(&declared.name),
+                    inert(label),
+                    value,
+                ))
+            }
+            (Event::Sent(message), Ok([_, trace])) => {
+                let model = plan.federate(message.receiver).descriptor;
+                let entity =
+                    Shape::Group(model.fields(message.class).into_iter().cloned().collect())
+                        .show(&message.payload);
+                let (port, class) = (
+                    &model.ports[message.port as usize].name,
+                    &model.classes[message.class as usize].name,
+                );
+                let ends = (name(*federate), name(message.receiver), inert(port), inert(class));
+                trace.serialize((start(), in_units(message.arrival.time()), ends, entity))
+            }
+            _ => Ok(()),
+        };
+        if let Err(error) = written {
+            self.writers = Err(error);
+        }
+    }
+
+    pub(super) fn copy_to(self, files: &mut [File]) -> anyhow::Result<()> {
+        for (writer, file) in self.writers?.into_iter().zip(files) {
+            let mut rows = writer.into_inner().map_err(csv::IntoInnerError::into_error)?;
+            rows.rewind()?;
+            std::io::copy(&mut rows, file)?;
+        }
+        Ok(())
+    }
+}

@@ -1,0 +1,215 @@
+//! `report.html`: one file with no script, whose charts are SVG.
+
+mod charts;
+mod diagram;
+mod html;
+mod network;
+mod over_time;
+mod sketch;
+mod studies;
+
+use html::{Html, text};
+use network::Network;
+pub(crate) use sketch::{Sketch, Sketcher};
+
+use crate::command::table::{count, interval, number};
+use crate::command::{ending, profile};
+use crate::experiment::{Estimate, Findings, Kind, Request, Sample};
+
+/// So many scenarios have a diagram and time series.
+const MAX_VIEWS: usize = 6;
+/// So many federates have their measures listed, and so many their profile.
+const MAX_LISTED: usize = 60;
+const MAX_PROFILED: usize = 12;
+
+/// An expression as a title: `sum(*.cost)` is "Total cost".
+fn title(expression: &str) -> String {
+    let call = expression.strip_suffix(')').and_then(|call| call.split_once('('));
+    let (function, inner) = call.unwrap_or(("", expression));
+    let is_simple = |part: &str| part.chars().all(|c| c.is_alphanumeric() || "-_*[]".contains(c));
+    let Some((whose, measure)) =
+        inner.split_once('.').or(Some(("*", inner))).filter(|(a, b)| is_simple(a) && is_simple(b))
+    else {
+        return expression.into();
+    };
+    let measure = measure.replace('-', " ");
+    let mut title = match function {
+        "" => measure,
+        "sum" => format!("total {measure}"),
+        "mean" => format!("mean {measure}"),
+        _ => return expression.into(),
+    };
+    title.get_mut(..1).map(str::make_ascii_uppercase);
+    if whose == "*" { title } else { format!("{title}, {whose}") }
+}
+
+/// The same with the unit of time, where it is one measure that has that.
+fn title_in_units(sample: &Sample, expression: &str) -> String {
+    let (plan, title) = (sample.study.plan(), title(expression));
+    let name = expression.trim_end_matches(')').rsplit('.').next().unwrap_or_default();
+    let first = plan.expression("", expression).ok().and_then(|e| e.federates().first().copied());
+    let declared =
+        first.filter(|_| title != expression && expression.contains('.')).and_then(|id| {
+            plan.federate(id).descriptor.measures.iter().find(|measure| measure.name == name)
+        });
+    declared.map_or(title.clone(), |measure| {
+        crate::command::heading(&sample.study, &title, measure.unit)
+    })
+}
+
+fn header(page: &mut Html, request: &Request, findings: &Findings) {
+    let (main, name) = (
+        findings.main(),
+        request.input.composite.file_stem().unwrap_or_default().to_string_lossy(),
+    );
+    let experiment = &main.study.plan().experiment;
+    let mut facts = vec![
+        count(main.study.plan().ids().len() as u64, "federate"),
+        count(main.len() as u64, "replication"),
+    ];
+    facts.push(match (experiment.date(Default::default()), experiment.date(experiment.until)) {
+        (Some(start), Some(end)) => format!("{start} to {end}"),
+        _ => format!("{} simulated", ending::time(experiment, experiment.until)),
+    });
+    facts.extend(
+        (experiment.warm_up.0 > 0)
+            .then(|| format!("{} of warm-up", ending::time(experiment, experiment.warm_up))),
+    );
+    facts.extend(request.input.scenario.as_ref().map(|name| format!("scenario {name}")));
+    page.begin(&name);
+    page.push(format!(
+        "<header><h1>{}</h1><p>{}</p></header>",
+        text(&name),
+        text(&facts.join(" · "))
+    ));
+}
+
+fn tiles(page: &mut Html, sample: &Sample, headline: &[String]) {
+    page.push("<div class=\"tiles\">");
+    for expression in headline {
+        let Some(estimate) = Estimate::of(sample.named(expression)) else { continue };
+        let cell = interval(Some(estimate));
+        let (mean, width) = cell.split_once(' ').unwrap_or((&cell, ""));
+        let (hint, title) = (text(expression), title_in_units(sample, expression));
+        page.push(format!(
+            "<div title=\"{hint}\"><span>{}</span><strong>{mean}</strong><small>{width}</small></div>",
+            text(&title)
+        ));
+    }
+    page.push("</div>");
+    page.note(match sample.len() {
+        1 => "These are from one replication, so they have no intervals.".into(),
+        runs => format!("Means of {runs} replications. ± is half the width of the 95% interval."),
+    });
+}
+
+fn bullwhip(page: &mut Html, sample: &Sample, network: &Network) {
+    let bars = network.families.iter().filter_map(|family| {
+        let columns =
+            Vec::from_iter(family.members.iter().map(|id| sample.values(*id, "bullwhip")));
+        let mean =
+            |run: usize| Estimate::of(columns.iter().map(|values| values[run])).map(|e| e.mean);
+        Some((family.name.clone(), Estimate::of((0..sample.len()).map(mean))?))
+    });
+    let bars = Vec::from_iter(bars.take(MAX_PROFILED));
+    if !bars.is_empty() {
+        page.heading("Bullwhip by stage");
+        page.note("The variance of a stage's orders over that of its demand, from the market upstream. Above 1, it amplifies swings.");
+        page.figure("", &charts::bars(&bars, Some(1.0), charts::WIDE));
+    }
+}
+
+/// The diagram, the time series and the bullwhip of one variant.
+fn view(page: &mut Html, sample: &Sample) {
+    let network = Network::new(sample.study.plan());
+    diagram::write(page, sample, &network);
+    over_time::write(page, sample, &network);
+    bullwhip(page, sample, &network);
+}
+
+fn measures(page: &mut Html, sample: &Sample) {
+    let plan = sample.study.plan();
+    page.heading("All measures");
+    for ids in sample.by_model().iter().take(MAX_LISTED) {
+        let (model, shown) = (plan.federate(ids[0]).descriptor, &ids[..ids.len().min(MAX_LISTED)]);
+        let has = |name: &str| shown.iter().any(|id| sample.estimate(*id, name).is_some());
+        let columns = Vec::from_iter(
+            model.measures.iter().filter(|measure| has(&measure.name)).take(MAX_LISTED),
+        );
+        let headings =
+            columns.iter().map(|of| crate::command::heading(&sample.study, &of.name, of.unit));
+        let mut rows = vec![Vec::from_iter([String::new()].into_iter().chain(headings))];
+        rows.extend(shown.iter().map(|id| {
+            let cells = columns.iter().map(|of| interval(sample.estimate(*id, &of.name)));
+            [plan.topology.name(*id).into()].into_iter().chain(cells).collect()
+        }));
+        page.details(
+            &format!("{} ({})", model.model_type, number(ids.len() as f64)),
+            false,
+            |page| {
+                page.table(&rows);
+                if shown.len() < ids.len() {
+                    page.note(format!(
+                        "summary.csv has the other {}.",
+                        number((ids.len() - shown.len()) as f64)
+                    ));
+                }
+            },
+        );
+    }
+}
+
+fn engine(page: &mut Html, findings: &Findings, wall: std::time::Duration) {
+    let samples = Vec::from_iter(findings.points.iter().filter_map(|point| point.sample()));
+    let total = |of: fn(&Sample) -> u64| {
+        number(samples.iter().map(|sample| of(sample)).sum::<u64>() as f64)
+    };
+    page.heading("Engine profile");
+    page.table(&[
+        ["", "replications", "messages", "instants", "rollbacks", "snapshots", "seconds"]
+            .map(String::from)
+            .into(),
+        vec![
+            findings.main().engine.mode.to_string(),
+            total(|sample| sample.len() as u64),
+            total(|sample| sample.engine.messages),
+            total(|sample| sample.engine.instants),
+            total(|sample| sample.engine.rollbacks),
+            total(|sample| sample.engine.snapshots),
+            format!("{:.2}", wall.as_secs_f64()),
+        ],
+    ]);
+    if let Some(sample) = samples.iter().find(|sample| !sample.profile.is_empty()) {
+        page.note("Where the real time of one replication went, for the federates that took most.");
+        page.table(&profile::rows(&sample.study, &sample.profile, MAX_PROFILED));
+    }
+}
+
+pub(crate) fn write(request: &Request, findings: &Findings, wall: std::time::Duration) -> String {
+    let (mut page, main) = (Html::default(), findings.main());
+    header(&mut page, request, findings);
+    match &findings.kind {
+        Kind::Run => tiles(&mut page, main, &findings.headline),
+        Kind::Compare => studies::comparison(&mut page, findings),
+        Kind::Sweep => studies::sweep(&mut page, findings),
+        Kind::Optimize(optimum) => {
+            studies::verdict(&mut page, findings, optimum);
+            tiles(&mut page, main, &findings.headline);
+            studies::search(&mut page, findings, optimum);
+        }
+    }
+    if let Kind::Compare = findings.kind {
+        page.heading("Each scenario");
+        for (index, point) in findings.points.iter().take(MAX_VIEWS).enumerate() {
+            page.details(&point.name, index == 0, |page| {
+                point.sample().into_iter().for_each(|sample| view(page, sample))
+            });
+        }
+    } else if !matches!(findings.kind, Kind::Sweep) {
+        view(&mut page, main);
+        measures(&mut page, main);
+    }
+    engine(&mut page, findings, wall);
+    let (version, seed) = (env!("CARGO_PKG_VERSION"), main.study.plan().experiment.seed);
+    page.end(&format!("hermis {version} · seed {seed} · digest {}", findings.digest()))
+}

@@ -1,0 +1,99 @@
+//! Stock, backlog and orders over time, with a row of charts for each family of federates.
+
+use hermis_kernel::Duration;
+
+use super::charts::{self, Band, TimeAxis};
+use super::html::{Html, text};
+use super::network::Network;
+use super::sketch::{self, BACKLOG, ORDERS, STOCK};
+use crate::command::ending;
+use crate::command::table::number;
+use crate::experiment::Sample;
+
+const MAX_ROWS: usize = 10;
+/// Charts of a kind share their scale if their peaks are within this factor.
+const SHARED_SCALE: f64 = 12.0;
+
+/// For each period: the tenth percentile over the replications, the mean, and the ninetieth.
+fn band(sample: &Sample, family: usize, kind: usize) -> Band {
+    let runs = Vec::from_iter(sample.sketches.iter().map(|sketch| &sketch.series[family][kind]));
+    let period = |index| {
+        // A series that a replication never had was zero there.
+        let mut values = Vec::from_iter(
+            runs.iter().filter_map(|run| run.get(index).copied().or(run.is_empty().then_some(0.0))),
+        );
+        values.sort_by(f64::total_cmp);
+        let at = |share: f64| {
+            let place = share * (values.len() - 1) as f64;
+            let (low, high) = (values[place as usize], values[place.ceil() as usize]);
+            low + (high - low) * place.fract()
+        };
+        [at(0.1), values.iter().sum::<f64>() / values.len() as f64, at(0.9)]
+    };
+    (0..runs.iter().map(|run| run.len()).max().unwrap_or(0)).map(period).collect()
+}
+
+pub(super) fn write(page: &mut Html, sample: &Sample, network: &Network) {
+    let rows = network.families.iter().enumerate();
+    let rows = rows.map(|(index, family)| {
+        (family, [STOCK, BACKLOG, ORDERS].map(|kind| band(sample, index, kind)))
+    });
+    let rows = Vec::from_iter(rows.filter(|(_, bands)| bands.iter().any(|band| !band.is_empty())));
+    if rows.is_empty() {
+        return;
+    }
+    let experiment = &sample.study.plan().experiment;
+    let axis = TimeAxis { experiment, period: sketch::period(experiment) };
+    let each = ending::time(experiment, Duration(axis.period));
+    let mut note = format!("Stock and backlog are means over each {each}, and orders are sums.");
+    if sample.sketches.len() > 1 {
+        note += &format!(
+            " Lines are means of {} replications, and bands hold the middle 80% of them.",
+            sample.sketches.len()
+        );
+    }
+    if experiment.warm_up > Duration::ZERO {
+        note += " The warm-up is grey.";
+    }
+    page.heading("Stock, backlog and orders over time");
+    page.note(note);
+
+    let peak = |band: &Band| band.iter().flatten().fold(0.0, |peak: f64, value| peak.max(*value));
+    let tops = [STOCK, BACKLOG, ORDERS].map(|kind| {
+        let peaks = rows.iter().map(|(_, bands)| peak(&bands[kind])).filter(|peak| *peak > 0.0);
+        let (least, most) =
+            peaks.fold((f64::MAX, 0.0), |(a, b): (f64, f64), peak| (a.min(peak), b.max(peak)));
+        (most <= SHARED_SCALE * least).then_some(most)
+    });
+    for (family, bands) in rows.iter().take(MAX_ROWS) {
+        let many = format!(" <span>all {} together</span>", number(family.members.len() as f64));
+        page.push(format!(
+            "<h3>{}{}</h3><div class=\"row\">",
+            text(&family.name),
+            if family.members.len() > 1 { &many } else { "" }
+        ));
+        for (kind, caption) in [(ORDERS, "Orders placed"), (STOCK, "On hand"), (BACKLOG, "Backlog")]
+        {
+            let has_stock = !bands[STOCK].is_empty();
+            match &bands[kind] {
+                band if band.is_empty() && !(kind == BACKLOG && has_stock) => {
+                    page.push("<div></div>")
+                }
+                band if band.is_empty() => page.figure("No backlog at any time", ""),
+                band => {
+                    let svg = charts::over_time(
+                        band,
+                        tops[kind].unwrap_or(peak(band)),
+                        &axis,
+                        charts::COLOURS[kind],
+                    );
+                    page.figure(caption, &svg);
+                }
+            }
+        }
+        page.push("</div>");
+    }
+    if rows.len() > MAX_ROWS {
+        page.note(format!("series.csv has the other {}.", rows.len() - MAX_ROWS));
+    }
+}
