@@ -32,11 +32,10 @@ impl Node {
 
     /// Its text, or else what stands in its source.
     pub(crate) fn as_written(&self) -> String {
-        self.text()
-            .ok()
-            .or(self.place.source.text.get(self.place.span.clone()))
-            .unwrap_or_default()
-            .into()
+        match &self.value {
+            Value::Text(text) | Value::Cell(text) | Value::Datum(text, _) => text.clone(),
+            _ => self.place.source.text.get(self.place.span.clone()).unwrap_or_default().into(),
+        }
     }
 
     pub(crate) fn text(&self) -> Result<&str, Error> {

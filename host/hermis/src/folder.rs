@@ -27,6 +27,9 @@ pub(crate) const REPORT: &str = "report.html";
 const TABLES: [&str; 2] = ["measures.csv", "summary.csv"];
 const TAPES: [&str; 2] = ["series.csv", "trace.csv"];
 
+/// The report's charts draw on so many replications.
+const SKETCHED: u64 = 30;
+
 /// What to do with what is in the folder already.
 #[derive(Clone, Copy, PartialEq)]
 pub(crate) enum Earlier {
@@ -122,10 +125,12 @@ impl Folder {
         self.journal.finished.remove(&(point, replication))
     }
 
-    /// Somewhere for the time series of a replication that has so many before it, if it is kept.
+    /// Somewhere for the time series of a replication that has so many before it, if the tables or
+    /// the report want them.
     pub(crate) fn tapes(&self, before: u64) -> Option<Tapes> {
-        (before < self.manifest.series)
-            .then(|| Tapes::new(&self.path.join(UNFINISHED), self.manifest.trace))
+        let Manifest { series, trace, .. } = self.manifest;
+        let count = if before < series { 1 + usize::from(trace) } else { 0 };
+        (before < series.max(SKETCHED)).then(|| Tapes::new(&self.path.join(UNFINISHED), count))
     }
 
     fn context(&self) -> String {

@@ -8,12 +8,15 @@ mod over_time;
 mod sketch;
 mod studies;
 
+use std::path::Path;
+
+use hermis_kernel::Duration;
 use html::{Html, text};
 use network::Network;
 pub(crate) use sketch::{Sketch, Sketcher};
 
+use crate::command::profile;
 use crate::command::table::{count, interval, number};
-use crate::command::{ending, profile};
 use crate::experiment::{Estimate, Findings, Kind, Request, Sample};
 
 /// So many scenarios have a diagram and time series.
@@ -21,6 +24,14 @@ const MAX_VIEWS: usize = 6;
 /// So many federates have their measures listed, and so many their profile.
 const MAX_LISTED: usize = 60;
 const MAX_PROFILED: usize = 12;
+
+/// A span in the longest unit of which it is a whole number.
+fn in_words(span: Duration) -> String {
+    let units = [("week", 604_800), ("day", 86_400), ("hour", 3600), ("minute", 60), ("second", 1)];
+    let mut units = units.map(|(name, seconds)| (name, seconds * 1_000_000)).into_iter();
+    let unit = units.find(|(_, unit)| span.0.is_multiple_of(*unit));
+    unit.map_or(span.to_string(), |(name, unit)| count(span.0 / unit, name))
+}
 
 /// An expression as a title: `sum(*.cost)` is "Total cost".
 fn title(expression: &str) -> String {
@@ -32,7 +43,7 @@ fn title(expression: &str) -> String {
     else {
         return expression.into();
     };
-    let measure = measure.replace('-', " ");
+    let measure = measure.replace('-', " ").replace("on time", "on-time");
     let mut title = match function {
         "" => measure,
         "sum" => format!("total {measure}"),
@@ -58,10 +69,12 @@ fn title_in_units(sample: &Sample, expression: &str) -> String {
 }
 
 fn header(page: &mut Html, request: &Request, findings: &Findings) {
-    let (main, name) = (
-        findings.main(),
-        request.input.composite.file_stem().unwrap_or_default().to_string_lossy(),
-    );
+    let (main, file) = (findings.main(), &request.input.composite);
+    // A file of this name goes by its folder's.
+    let whole = std::path::absolute(file).unwrap_or_default();
+    let folder =
+        whole.parent().and_then(Path::file_name).filter(|_| file.ends_with("composite.toml"));
+    let name = folder.or(file.file_stem()).unwrap_or_default().to_string_lossy();
     let experiment = &main.study.plan().experiment;
     let mut facts = vec![
         count(main.study.plan().ids().len() as u64, "federate"),
@@ -69,13 +82,14 @@ fn header(page: &mut Html, request: &Request, findings: &Findings) {
     ];
     facts.push(match (experiment.date(Default::default()), experiment.date(experiment.until)) {
         (Some(start), Some(end)) => format!("{start} to {end}"),
-        _ => format!("{} simulated", ending::time(experiment, experiment.until)),
+        _ => format!("{} simulated", in_words(experiment.until)),
     });
     facts.extend(
-        (experiment.warm_up.0 > 0)
-            .then(|| format!("{} of warm-up", ending::time(experiment, experiment.warm_up))),
+        (experiment.warm_up.0 > 0).then(|| format!("{} of warm-up", in_words(experiment.warm_up))),
     );
     facts.extend(request.input.scenario.as_ref().map(|name| format!("scenario {name}")));
+    let mut name = name.replace(['-', '_'], " ");
+    name.get_mut(..1).map(str::make_ascii_uppercase);
     page.begin(&name);
     page.push(format!(
         "<header><h1>{}</h1><p>{}</p></header>",
@@ -88,11 +102,20 @@ fn tiles(page: &mut Html, sample: &Sample, headline: &[String]) {
     page.push("<div class=\"tiles\">");
     for expression in headline {
         let Some(estimate) = Estimate::of(sample.named(expression)) else { continue };
-        let cell = interval(Some(estimate));
+        // The standard models' shares have such names.
+        let name = expression.trim_end_matches(')');
+        let is_share =
+            ["-rate", "utilisation"].iter().any(|end| name.ends_with(end)) && !name.contains(' ');
+        let is_share = is_share && (0.0..=1.0).contains(&estimate.mean);
+        let percentages = sample.named(expression).into_iter().map(|share| Some(100.0 * share?));
+        let (cell, sign) = match is_share {
+            true => (interval(Estimate::of(percentages)), "%"),
+            false => (interval(Some(estimate)), ""),
+        };
         let (mean, width) = cell.split_once(' ').unwrap_or((&cell, ""));
         let (hint, title) = (text(expression), title_in_units(sample, expression));
         page.push(format!(
-            "<div title=\"{hint}\"><span>{}</span><strong>{mean}</strong><small>{width}</small></div>",
+            "<div title=\"{hint}\"><span>{}</span><strong>{mean}{sign}</strong><small>{width}</small></div>",
             text(&title)
         ));
     }

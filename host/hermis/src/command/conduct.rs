@@ -72,8 +72,8 @@ pub(super) struct Output {
     /// Go on from the replications that were finished there
     #[arg(long, requires = "out", conflicts_with = "force")]
     resume: bool,
-    /// Keep the time series of so many replications of each scenario
-    #[arg(long, value_name = "N", requires = "out", default_value_t = 20)]
+    /// Keep the time series of so many replications of each scenario in series.csv
+    #[arg(long, value_name = "N", requires = "out", default_value_t = 3)]
     series: u64,
     /// Keep each message of those too, in trace.csv
     #[arg(long, requires = "out")]

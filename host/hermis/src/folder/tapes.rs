@@ -25,9 +25,10 @@ pub(crate) struct Tapes {
 }
 
 impl Tapes {
-    pub(super) fn new(folder: &Path, trace: bool) -> Self {
+    /// For none of the two files, the first, or both.
+    pub(super) fn new(folder: &Path, count: usize) -> Self {
         let writer = |_| csv::Writer::from_writer(tempfile::spooled_tempfile_in(IN_MEMORY, folder));
-        Self { writers: Ok((0..=usize::from(trace)).map(writer).collect()) }
+        Self { writers: Ok((0..count).map(writer).collect()) }
     }
 
     pub(crate) fn record(

@@ -25,6 +25,7 @@ pub(super) const COLOURS: [RGBColor; 8] = [
     RGBColor(40, 40, 40),
 ];
 pub(super) const SOFT: RGBColor = RGBColor(93, 107, 121);
+pub(super) const FAINT: RGBColor = RGBColor(183, 195, 206);
 const INK: RGBColor = RGBColor(28, 39, 51);
 const RULE: RGBColor = RGBColor(228, 233, 238);
 
@@ -65,7 +66,7 @@ fn span(values: impl IntoIterator<Item = f64>) -> Range<f64> {
 fn tick(value: &f64) -> String {
     match value.abs() {
         1e6..1e12 => format!("{}M", number(value / 1e6)),
-        1e4..1e6 => format!("{}k", number(value / 1e3)),
+        1e5..1e6 => format!("{}k", number(value / 1e3)),
         _ => number(*value + 0.0),
     }
 }
@@ -119,8 +120,8 @@ pub(super) fn over_time(
             .map(move |(n, values)| (((f64::from(n) + 0.5) * step).min(end), values[side]))
     };
     svg((346, 150), |area| {
-        let y = span(band.iter().flatten().copied().chain([0.0, top]));
-        let labels = if experiment.start().is_some() { 3 } else { 6 };
+        let y = span(band.iter().flatten().map(|value| value.min(0.0)).chain([0.0, 1.1 * top]));
+        let labels = if experiment.start().is_some() { 4 } else { 6 };
         let mut chart = axes(area, (0.0..end, y.clone()), (labels, &label))?;
         let warm_up = [(0.0, y.start), (experiment.warm_up.0 as f64 / unit, y.end)];
         chart.draw_series(
@@ -182,7 +183,7 @@ pub(super) fn bars(bars: &[(String, Estimate)], mark: Option<f64>, width: u32) -
             }
         }
         chart
-            .draw_series([rule(0.0, RULE)].into_iter().chain(mark.map(|at| rule(at, SOFT))))
+            .draw_series([rule(0.0, FAINT)].into_iter().chain(mark.map(|at| rule(at, SOFT))))
             .map(drop)
     })
 }
@@ -221,7 +222,8 @@ pub(super) fn plot(traces: &[Trace], unit: &str) -> String {
                     PathElement::new(ends(estimate).map(|y| (*x, y)), colour)
                 };
                 chart.draw_series(points.iter().filter(|_| *is_line).map(whisker))?;
-                chart.draw_series(means.map(|at| Circle::new(at, 3, colour.filled())))?;
+                let size = if points.len() == 1 { 5 } else { 3 };
+                chart.draw_series(means.map(|at| Circle::new(at, size, colour.filled())))?;
             }
         }
         Ok(())

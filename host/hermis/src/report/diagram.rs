@@ -9,7 +9,10 @@ use crate::command::table::number;
 use crate::experiment::Sample;
 
 const BOX: (f64, f64) = (118.0, 46.0);
-const STEP: (f64, f64) = (196.0, 66.0);
+/// From one row to the next, and the least and the most from one stage to the next.
+const ROW: f64 = 66.0;
+const COLUMN: (f64, f64) = (190.0, 290.0);
+const WIDTH: f64 = 1070.0;
 const MARGIN: f64 = 8.0;
 /// With more flows than this, only their hints give their amounts.
 const MAX_LABELS: usize = 24;
@@ -42,6 +45,7 @@ fn layout(boxes: &[Cluster], links: &[[usize; 2]]) -> (Vec<(f64, f64)>, (f64, f6
     let stages = boxes.iter().map(|each| each.stage + 1).max().unwrap_or(1);
     let of_stage = |stage| (0..boxes.len()).filter(move |index| boxes[*index].stage == stage);
     let tallest = (0..stages).map(|stage| of_stage(stage).count()).max().unwrap_or(1);
+    let step = ((WIDTH - BOX.0) / (stages - 1).max(1) as f64).clamp(COLUMN.0, COLUMN.1).floor();
     let mut corners = vec![(0.0, 0.0); boxes.len()];
     for stage in 0..stages {
         let pull = |index: usize| {
@@ -53,23 +57,23 @@ fn layout(boxes: &[Cluster], links: &[[usize; 2]]) -> (Vec<(f64, f64)>, (f64, f6
         };
         let mut column = Vec::from_iter(of_stage(stage).map(|index| (pull(index), index)));
         column.sort_by(|a, b| a.0.total_cmp(&b.0));
-        let top = MARGIN + (tallest - column.len()) as f64 * STEP.1 / 2.0;
+        let top = MARGIN + (tallest - column.len()) as f64 * ROW / 2.0;
         for (row, (_, index)) in column.into_iter().enumerate() {
-            corners[index] =
-                (MARGIN + (stages - 1 - stage) as f64 * STEP.0, top + row as f64 * STEP.1);
+            corners[index] = (MARGIN + (stages - 1 - stage) as f64 * step, top + row as f64 * ROW);
         }
     }
     let extent =
         |count: usize, step: f64, size: f64| (count - 1) as f64 * step + size + 2.0 * MARGIN;
-    (corners, (extent(stages, STEP.0, BOX.0), extent(tallest, STEP.1, BOX.1)))
+    (corners, (extent(stages, step, BOX.0), extent(tallest, ROW, BOX.1)))
 }
 
 /// The four points of a curve between two boxes. One that does not go to the next column bows out.
 fn curve(from: (f64, f64), to: (f64, f64)) -> [(f64, f64); 4] {
     let (middle, gap) = (BOX.1 / 2.0, to.0 - from.0);
-    if gap > 0.0 && gap < 1.5 * STEP.0 {
+    if gap > 0.0 && gap < 1.9 * COLUMN.0 {
         let (start, end) = ((from.0 + BOX.0, from.1 + middle), (to.0 - 7.0, to.1 + middle));
-        return [start, (start.0 + 36.0, start.1), (end.0 - 36.0, end.1), end];
+        let bend = 0.45 * (end.0 - start.0);
+        return [start, (start.0 + bend, start.1), (end.0 - bend, end.1), end];
     }
     let (start, end) =
         ((from.0 + 0.7 * BOX.0, from.1 + BOX.1), (to.0 + 0.3 * BOX.0, to.1 + BOX.1 + 7.0));
@@ -88,7 +92,15 @@ pub(super) fn write(page: &mut Html, sample: &Sample, Network { boxes, .. }: &Ne
     let (mut lines, mut labels) = (String::new(), String::new());
     for (&([from, to], class), &amount) in &flows {
         let [a, b, c, d] = curve(corners[from], corners[to]);
-        let middle = ((a.0 + 3.0 * (b.0 + c.0) + d.0) / 8.0, (a.1 + 3.0 * (b.1 + c.1) + d.1) / 8.0);
+        // A label goes toward the end at which fewer flows meet.
+        let meeting =
+            |side: usize| flows.keys().filter(|(ends, _)| ends[side] == [from, to][side]).count();
+        let t: f64 = [0.24, 0.5, 0.76][(meeting(0).cmp(&meeting(1)) as i8 + 1) as usize];
+        let weights =
+            [(1.0 - t).powi(3), 3.0 * (1.0 - t).powi(2) * t, 3.0 * (1.0 - t) * t * t, t.powi(3)];
+        let terms = weights.into_iter().zip([a, b, c, d]);
+        let middle = terms
+            .fold((0.0, 0.0), |sum, (weight, at)| (sum.0 + weight * at.0, sum.1 + weight * at.1));
         let (colour, thickness) = match is_goods(class) {
             true => (hex(charts::COLOURS[0]), 1.5 + 6.5 * (amount / most).clamp(0.0, 1.0)),
             false => (hex(charts::SOFT), 1.5),
@@ -114,7 +126,7 @@ pub(super) fn write(page: &mut Html, sample: &Sample, Network { boxes, .. }: &Ne
                 text(&label)
             );
         }
-        height = height.max(middle.1 + 2.0 * MARGIN);
+        height = height.max(b.1.max(c.1));
     }
     for (Cluster { name, model, members, .. }, (x, y)) in boxes.iter().zip(corners) {
         let kind = if members.len() > 1 {

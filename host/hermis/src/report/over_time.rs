@@ -4,15 +4,16 @@ use hermis_kernel::Duration;
 
 use super::charts::{self, Band, TimeAxis};
 use super::html::{Html, text};
-use super::network::Network;
+use super::network::{Cluster, Network};
 use super::sketch::{self, BACKLOG, ORDERS, STOCK};
-use crate::command::ending;
 use crate::command::table::number;
 use crate::experiment::Sample;
 
-const MAX_ROWS: usize = 10;
+const CHARTS: [(usize, &str); 3] =
+    [(ORDERS, "Orders placed"), (STOCK, "On hand"), (BACKLOG, "Backlog")];
+const MAX_ROWS: usize = 12;
 /// Charts of a kind share their scale if their peaks are within this factor.
-const SHARED_SCALE: f64 = 12.0;
+const SHARED_SCALE: f64 = 8.0;
 
 /// For each period: the tenth percentile over the replications, the mean, and the ninetieth.
 fn band(sample: &Sample, family: usize, kind: usize) -> Band {
@@ -44,7 +45,8 @@ pub(super) fn write(page: &mut Html, sample: &Sample, network: &Network) {
     }
     let experiment = &sample.study.plan().experiment;
     let axis = TimeAxis { experiment, period: sketch::period(experiment) };
-    let each = ending::time(experiment, Duration(axis.period));
+    let each = super::in_words(Duration(axis.period));
+    let each = each.trim_start_matches("1 ");
     let mut note = format!("Stock and backlog are means over each {each}, and orders are sums.");
     if sample.sketches.len() > 1 {
         note += &format!(
@@ -53,42 +55,49 @@ pub(super) fn write(page: &mut Html, sample: &Sample, network: &Network) {
         );
     }
     if experiment.warm_up > Duration::ZERO {
-        note += " The warm-up is grey.";
+        note += " The warm-up is grey, and may run off the scale.";
     }
     page.heading("Stock, backlog and orders over time");
     page.note(note);
 
-    let peak = |band: &Band| band.iter().flatten().fold(0.0, |peak: f64, value| peak.max(*value));
+    let measured = || experiment.warm_up.0.div_ceil(axis.period) as usize;
+    let peak =
+        |band: &Band| band.iter().skip(measured()).flatten().fold(0.0, |peak, x| x.max(peak));
     let tops = [STOCK, BACKLOG, ORDERS].map(|kind| {
         let peaks = rows.iter().map(|(_, bands)| peak(&bands[kind])).filter(|peak| *peak > 0.0);
         let (least, most) =
             peaks.fold((f64::MAX, 0.0), |(a, b): (f64, f64), peak| (a.min(peak), b.max(peak)));
         (most <= SHARED_SCALE * least).then_some(most)
     });
-    for (family, bands) in rows.iter().take(MAX_ROWS) {
-        let many = format!(" <span>all {} together</span>", number(family.members.len() as f64));
+    let chart = |page: &mut Html, band: &Band, kind: usize, caption: &str| {
+        let top = tops[kind].unwrap_or(peak(band));
+        page.figure(caption, &charts::over_time(band, top, &axis, charts::COLOURS[kind]));
+    };
+    let together = |family: &Cluster| match family.members.len() {
+        1 => String::new(),
+        count => format!(", all {} together", number(count as f64)),
+    };
+    // Those that only order, such as markets, share a row.
+    let shown = rows.iter().take(MAX_ROWS);
+    let (buyers, sites): (Vec<_>, Vec<_>) =
+        shown.partition(|(_, bands)| bands[STOCK].is_empty() && bands[BACKLOG].is_empty());
+    page.push("<div class=\"row\">");
+    for (family, bands) in buyers {
+        page.push(format!("<div><h3>{}<span>{}</span></h3>", text(&family.name), together(family)));
+        chart(page, &bands[ORDERS], ORDERS, CHARTS[0].1);
+        page.push("</div>");
+    }
+    page.push("</div>");
+    for (family, bands) in sites {
         page.push(format!(
-            "<h3>{}{}</h3><div class=\"row\">",
+            "<h3>{}<span>{}</span></h3><div class=\"row\">",
             text(&family.name),
-            if family.members.len() > 1 { &many } else { "" }
+            together(family)
         ));
-        for (kind, caption) in [(ORDERS, "Orders placed"), (STOCK, "On hand"), (BACKLOG, "Backlog")]
-        {
-            let has_stock = !bands[STOCK].is_empty();
+        for (kind, caption) in CHARTS {
             match &bands[kind] {
-                band if band.is_empty() && !(kind == BACKLOG && has_stock) => {
-                    page.push("<div></div>")
-                }
-                band if band.is_empty() => page.figure("No backlog at any time", ""),
-                band => {
-                    let svg = charts::over_time(
-                        band,
-                        tops[kind].unwrap_or(peak(band)),
-                        &axis,
-                        charts::COLOURS[kind],
-                    );
-                    page.figure(caption, &svg);
-                }
+                band if band.is_empty() => page.figure(&format!("{caption}: none"), ""),
+                band => chart(page, band, kind, caption),
             }
         }
         page.push("</div>");

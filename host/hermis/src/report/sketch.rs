@@ -9,7 +9,7 @@ use serde::{Deserialize, Serialize};
 
 use super::network::{Network, places};
 
-const MAX_PERIODS: u64 = 500;
+const MAX_PERIODS: u64 = 200;
 const MIN_PERIODS: u64 = 20;
 
 /// The places of a family's series.
@@ -161,7 +161,8 @@ impl<'a> Sketcher<'a> {
         (curve.level, curve.is_used) = (curve.level + value - last, true);
     }
 
-    fn send(&mut self, time: u64, Message { sender, receiver, class, payload, .. }: &Message) {
+    fn send(&mut self, time: u64, message: &Message) {
+        let Message { sender, receiver, class, payload, arrival, .. } = message;
         let new = || Class::new(self.plan.federate(*receiver).descriptor, *class);
         let class = self.classes.entry((*receiver, *class)).or_insert_with(new);
         let amount = class.amount(payload).unwrap_or(1.0);
@@ -170,7 +171,10 @@ impl<'a> Sketcher<'a> {
             *curve.at(time, self.period) += amount;
             curve.is_used = true;
         }
-        if time >= self.plan.experiment.warm_up.0 {
+        // Word of an outage may go out long before it strikes.
+        if (if class.before_quantity.is_some() { time } else { arrival.time() })
+            >= self.plan.experiment.warm_up.0
+        {
             let ends = [sender, receiver].map(|id| self.places[0][id.0 as usize]);
             *self.flows.entry((ends, class.name)).or_default() += amount;
         }

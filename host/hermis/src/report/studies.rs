@@ -152,14 +152,15 @@ pub(super) fn sweep(page: &mut Html, findings: &Findings) {
 }
 
 pub(super) fn verdict(page: &mut Html, findings: &Findings, optimum: &Optimum) {
-    let lines = tables::verdict(findings, optimum).into_iter().map(|line| text(&line));
+    let lines =
+        tables::verdict(findings, optimum).into_iter().map(|line| text(&line.replace('`', "")));
     page.push(format!("<p class=\"verdict\">{}</p>", Vec::from_iter(lines).join("<br>")));
 }
 
 pub(super) fn search(page: &mut Html, findings: &Findings, optimum: &Optimum) {
     let points = &findings.points[..optimum.searched];
     let kinds = [
-        ("misses a constraint", charts::SOFT),
+        ("misses a constraint", charts::FAINT),
         ("meets the constraints", COLOURS[0]),
         ("the best", COLOURS[1]),
     ];
