@@ -3,6 +3,7 @@
 //! The variants in a row take turns, three times over, and each figure is their median. The
 //! variants of a composite must agree on the digest.
 
+mod experiments;
 mod library;
 mod line;
 mod native;
@@ -31,10 +32,12 @@ fn median(values: impl IntoIterator<Item = f64>) -> f64 {
     values[values.len() / 2]
 }
 
-/// The results of a run on two threads, with the seconds of the whole process in `engine`.
+/// The results of a run, by default on two threads, with the seconds of the whole process in `engine`.
 fn run(composite: &str, mode: &str, arguments: &[&str]) -> Value {
     let mut command = Command::new(env!("CARGO_BIN_EXE_hermis"));
-    command.current_dir(root()).args(["run", composite, "--json", "--threads=2", "--mode", mode]);
+    command.current_dir(root()).args(["run", composite, "--json", "--mode", mode]);
+    command
+        .args(arguments.iter().all(|flag| !flag.starts_with("--threads")).then_some("--threads=2"));
     let began = Instant::now();
     let output = command.args(arguments).output().expect("hermis starts");
     let seconds = began.elapsed().as_secs_f64();
@@ -185,7 +188,7 @@ fn memory() {
 
 fn main() {
     let wanted: Vec<_> = std::env::args().skip(1).filter(|word| !word.starts_with('-')).collect();
-    let sections: [(&str, fn()); 11] = [
+    let sections: [(&str, fn()); 12] = [
         ("phold", phold),
         ("cases", cases),
         ("loose-chain", loose_chain),
@@ -194,6 +197,7 @@ fn main() {
         ("memory", memory),
         ("networks", library::networks),
         ("simpy", library::simpy),
+        ("experiments", experiments::all),
         ("line", line::long_line),
         ("line-scaling", line::scaling),
         ("line-sweeps", line::sweeps),

@@ -82,7 +82,7 @@ fn wrong_values() {
         "2d" => 2 | 25:16 | is not a duration | "2d"
         "2d" => 2d | 25:16 | error: | straight quotes
         "10d" => "999999999d" | 2:9 | overflows the largest time | time ends at
-        "10d" => "10d"\nwarm-up = "10d" | 2:9 | would measure nothing | later than 10d
+        "10d" => "10d"\nwarm-up = "10d" | 2:9 | would measure nothing | later than the warm-up of 10d
         "10d" => "10d"\nseed = -1 | 3:8 | -1 is out of range | from 0 to
         "std:supplier" => "std:supplier"\ncount = 0 | 17:9 | 0 is out of range | from 1 to
         federate.source => federate."a/b" | 15:11 | cannot be a federate's name | letters

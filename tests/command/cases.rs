@@ -2,7 +2,7 @@
 
 use std::collections::HashMap;
 
-use crate::harness::{Case, MODES, measure, near, root};
+use crate::harness::{Case, MODES, measure, near, root, rows};
 
 const STAGES: [&str; 4] = ["retailer", "wholesaler", "distributor", "factory"];
 
@@ -28,10 +28,9 @@ fn beer_game_matches_week_by_week() {
     for mode in MODES {
         let case = Case::copy("examples/beer-game.toml");
         case.run(&[mode, &["--out=out"]].concat()).success();
-        let mut series = csv::Reader::from_path(case.path("out/series.csv")).unwrap();
-        let points = series.deserialize().map(|row| {
-            let (time, federate, measure, value): (f64, String, String, f64) = row.unwrap();
-            ((time as u32 + 1, federate, measure), value)
+        let points = rows(&case.read("out/series.csv")).into_iter().map(|row| {
+            let [time, value] = ["time", "value"].map(|key| row[key].parse::<f64>().unwrap());
+            ((time as u32 + 1, row["federate"].clone(), row["measure"].clone()), value)
         });
         let series: HashMap<_, _> = points.collect();
         assert_eq!(series.keys().filter(|key| STAGES.contains(&&*key.1)).count(), 36 * 4 * 6);

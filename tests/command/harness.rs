@@ -1,9 +1,10 @@
 //! Runs the command on composites in folders of their own.
 
 use std::collections::BTreeMap;
+use std::ffi::OsStr;
 use std::path::{Path, PathBuf};
 use std::process::Command;
-use std::sync::LazyLock;
+use std::sync::{LazyLock, Mutex};
 
 use serde_json::Value;
 use tempfile::TempDir;
@@ -110,6 +111,17 @@ impl Case {
         self.0.path().join(name)
     }
 
+    #[track_caller]
+    pub(crate) fn read(&self, name: &str) -> String {
+        std::fs::read_to_string(self.path(name)).unwrap()
+    }
+
+    /// With more at the end of its composite.
+    pub(crate) fn and(self, more: &str) -> Self {
+        let text = self.read("chain.toml");
+        self.with("chain.toml", format!("{text}\n{more}"))
+    }
+
     pub(crate) fn command(&self, arguments: &[&str]) -> Command {
         let mut command = Command::new(env!("CARGO_BIN_EXE_hermis"));
         command.current_dir(self.0.path()).args(arguments);
@@ -132,7 +144,31 @@ impl Case {
 
     #[track_caller]
     pub(crate) fn json(&self, arguments: &[&str]) -> Value {
-        serde_json::from_str(&self.run(&[&["--json"], arguments].concat()).success()).unwrap()
+        self.study("run", arguments)
+    }
+
+    /// The JSON of `run`, `compare`, `sweep` or `optimize`.
+    #[track_caller]
+    pub(crate) fn study(&self, command: &str, arguments: &[&str]) -> Value {
+        let outcome = self.hermis(&[&[command, "chain.toml", "--json"], arguments].concat());
+        serde_json::from_str(&outcome.success()).unwrap()
+    }
+
+    /// Runs another program in the folder, and gives what it prints.
+    #[track_caller]
+    pub(crate) fn tool(&self, program: impl AsRef<OsStr>, arguments: &[&str]) -> String {
+        let output = Command::new(program).current_dir(self.0.path()).args(arguments).output();
+        let output = output.expect("scripts/test installs it");
+        assert!(output.status.success(), "{}", String::from_utf8_lossy(&output.stderr));
+        String::from_utf8(output.stdout).unwrap()
+    }
+
+    #[track_caller]
+    pub(crate) fn python(&self, source: &str) -> String {
+        // The first call installs the packages, which two must not do at once.
+        static ALONE: Mutex<()> = Mutex::new(());
+        let _turn = ALONE.lock();
+        self.tool(root().join("scripts/python"), &["-c", source])
     }
 
     /// The results, once they have been seen to be the same in every mode.
@@ -152,15 +188,15 @@ impl Case {
     pub(crate) fn series(&self, arguments: &[&str]) -> Series {
         let texts = MODES.map(|mode| {
             self.run(&[mode, arguments, &["--out=series"]].concat()).success();
-            let text = std::fs::read_to_string(self.path("series/series.csv")).unwrap();
+            let text = self.read("series/series.csv");
             std::fs::remove_dir_all(self.path("series")).unwrap();
             text
         });
         assert!(texts.iter().all(|text| *text == texts[0]));
-        let rows = csv::Reader::from_reader(texts[0].as_bytes()).into_deserialize();
-        Series(Vec::from_iter(rows.map(|row| {
-            let (time, federate, measure, value): (f64, String, String, f64) = row.unwrap();
-            (format!("{federate}.{measure}"), time, value)
+        Series(Vec::from_iter(rows(&texts[0]).iter().map(|row| {
+            let part = if row["part"].is_empty() { "" } else { &format!("[{}]", row["part"]) };
+            let key = format!("{}.{}{part}", row["federate"], row["measure"]);
+            (key, row["time"].parse().unwrap(), row["value"].parse().unwrap())
         })))
     }
 
@@ -171,6 +207,17 @@ impl Case {
         assert!(reports.iter().all(|report| *report == reports[0]), "{reports:#?}");
         reports[0].clone()
     }
+}
+
+/// The rows of a CSV file, each by its headings.
+pub(crate) fn rows(text: &str) -> Vec<BTreeMap<String, String>> {
+    csv::Reader::from_reader(text.as_bytes()).into_deserialize().map(Result::unwrap).collect()
+}
+
+/// A measure's value in each replication, from its JSON.
+#[track_caller]
+pub(crate) fn values(measure: &Value) -> Vec<f64> {
+    serde_json::from_value(measure["values"].clone()).unwrap()
 }
 
 /// The value of `federate.measure`.

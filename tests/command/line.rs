@@ -277,3 +277,25 @@ fn endless_work_in_no_time_names_its_station() {
         case.run(&[&method(name)]).failure(1, &["time stands still: `a`"]);
     }
 }
+
+#[test]
+fn looking_ahead_takes_bounded_memory() {
+    let fails = "failure = '10s', repair = '1s'";
+    for stations in [
+        &format!("a service = '1s', arrivals = ['1s', '36500d'], {fails}"),
+        "a service = '1s', arrivals = 'unlimited', servers = 2, failure = ['5s', '1d'], repair = '36500d'",
+        "a service = '1s', arrivals = 'unlimited', to = 'b'
+        b service = '1s', inputs.a = { take = 1000000 }",
+    ] {
+        results(&line("1000s", stations, ""), &["--set=limits.memory=16MiB"]);
+    }
+}
+
+#[test]
+fn keys_that_could_have_no_effect_are_refused() {
+    let station = "a service = '1s', arrivals = 'unlimited'";
+    line("9s", station, "initial = 5").run(&[]).failure(2, &["no customer is linked"]);
+    let ranked =
+        format!("{station}, to = 'b'\nb service = '1s', buffer = 1, priority = ['a', 'a']");
+    line("9s", &ranked, "").run(&[]).failure(2, &["ranks `a` twice"]);
+}

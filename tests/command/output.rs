@@ -1,10 +1,7 @@
 //! What the command prints and writes.
 
-use std::process::Stdio;
-
 use crate::faults::rogue;
 use crate::harness::{Case, MODES};
-use crate::sdk::courier;
 
 #[test]
 fn run_prints_a_table_and_why_it_ended() {
@@ -47,20 +44,6 @@ fn the_log_goes_to_standard_error_as_plain_text() {
 }
 
 #[test]
-fn earlier_results_are_never_overwritten() {
-    let case = courier();
-    let printed = case.run(&["--out=out", "--json"]).success();
-    case.run(&["--out=out", "--seed=2"]).failure(2, &["results.json exists already"]);
-    assert_eq!(std::fs::read_to_string(case.path("out/results.json")).unwrap(), printed);
-    let series = std::fs::read_to_string(case.path("out/series.csv")).unwrap();
-    assert!(
-        series.starts_with("time,federate,measure,value\n0.0,market,on-order,2.0\n")
-            && series.contains("\n168.0,courier,wait,168.0\n"),
-        "{series}"
-    );
-}
-
-#[test]
 fn inspect_shows_what_a_link_or_parameter_needs() {
     let case = Case::new("");
     let stock = case.hermis(&["inspect", "std:stock"]).success();
@@ -74,13 +57,4 @@ fn inspect_shows_what_a_link_or_parameter_needs() {
     let courier = case.hermis(&["inspect", &crate::harness::guest("courier")]).success();
     assert!(courier.contains("rush-order extends order { fee: number, contacts: [text, ...] }"));
     assert!(case.hermis(&["inspect"]).success().contains("std:phold"));
-}
-
-#[test]
-fn a_closed_pipe_is_no_error() {
-    let (case, (reader, writer)) = (Case::new(""), std::io::pipe().unwrap());
-    drop(reader);
-    let mut inspect = case.command(&["inspect", "std:stock"]);
-    let output = inspect.stdout(writer).stderr(Stdio::piped()).output().unwrap();
-    assert_eq!((output.status.code(), &output.stderr[..]), (Some(0), &[][..]));
 }

@@ -75,7 +75,7 @@ fn verify_names_a_measure_that_depends_on_the_horizon() {
 
 #[test]
 fn verify_finds_a_model_whose_results_depend_on_being_observed() {
-    let start = "(global.set $value (i64.extend_i32_u (local.get 9)))";
+    let start = "(global.set $value (i64.extend_i32_u (local.get 11)))";
     let outcome = Probe { start, ..Probe::default() }.case().hermis(&["verify", "chain.toml"]);
     outcome.failure(1, &["the measure `a.value` differs", "with no time series"]);
 }

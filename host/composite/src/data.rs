@@ -4,6 +4,7 @@
 //! and what it cannot settle is an error at the cell that needs it.
 
 pub(crate) mod dates;
+mod header;
 pub(crate) mod lists;
 pub(crate) mod network;
 pub(crate) mod numbers;
@@ -11,4 +12,5 @@ mod sheet;
 mod table;
 mod workbook;
 
-pub(crate) use table::{Heading, Style, Table};
+pub(crate) use header::Heading;
+pub(crate) use table::{Style, Table};

@@ -8,9 +8,9 @@ use hermis_descriptor::{Bound, Case, Field, Shape};
 use hermis_kernel::{Duration, Jitter};
 use xxhash_rust::xxh3::xxh3_64_with_seed;
 
-use crate::document::{Node, Value};
+use crate::Error;
+use crate::document::Node;
 use crate::parameters::Encoder;
-use crate::{Error, units};
 
 /// The least delay, which is the lookahead, and what is drawn on top of it.
 pub(crate) type Delay = (Duration, Option<Arc<dyn Jitter>>);
@@ -46,10 +46,10 @@ pub(crate) fn read(node: &Node) -> Result<Delay, Error> {
     let Some(text) = node.text().ok().filter(|text| text.contains('(')) else {
         return Ok((node.duration()?, None));
     };
-    let (fixed, random) = text.split_once('+').unwrap_or(("0", text));
+    let (fixed, random) = text.split_once('+').unwrap_or(("0s", text));
     let (fixed, random) = if fixed.contains('(') { (random, fixed) } else { (fixed, random) };
-    let fixed = units::duration(fixed.trim()).map_err(|error| error.at(&node.place))?;
-    let random = Node { value: Value::Cell(random.trim().into()), place: node.place.clone() };
+    let fixed = node.part(fixed).duration()?;
+    let random = node.part(random);
     let bytes = Encoder::one(&Field::new("delay", shape()), &random)?;
     let (least, law) = match postcard::from_bytes(&bytes).expect("it was encoded as a law") {
         Law::Uniform(min, max) if min <= max => (min, Law::Uniform(0, max - min)),
@@ -136,6 +136,7 @@ impl Jitter for Law {
 #[cfg(test)]
 mod tests {
     use super::*;
+    use crate::document::Value;
     use crate::error::Place;
 
     fn delay(text: &str) -> Result<Delay, Error> {

@@ -16,6 +16,8 @@ const MAX_LISTED: usize = 16;
 pub(crate) struct Source {
     pub(crate) name: String,
     pub(crate) text: String,
+    /// Whether it is a workbook's sheet, with tabs between its cells.
+    is_sheet: bool,
 }
 
 /// A part of a source.
@@ -28,7 +30,23 @@ pub(crate) struct Place {
 impl Place {
     /// The whole of a new source.
     pub(crate) fn new(name: impl Into<String>, text: String) -> Self {
-        Self { span: 0..text.len(), source: Arc::new(Source { name: name.into(), text }) }
+        Self {
+            span: 0..text.len(),
+            source: Source { name: name.into(), text, is_sheet: false }.into(),
+        }
+    }
+
+    pub(crate) fn sheet(name: String, text: String) -> Self {
+        Self { span: 0..text.len(), source: Source { name, text, is_sheet: true }.into() }
+    }
+
+    /// Its cell as a spreadsheet names it, if it is on a sheet.
+    fn cell(&self) -> Option<String> {
+        let (row, line, span) = self.source.is_sheet.then(|| self.line())?;
+        let column = line[..span.start].matches('\t').count();
+        let digits = std::iter::successors(Some(column), |column| (column / 26).checked_sub(1));
+        let letters = Vec::from_iter(digits.map(|digit| char::from(b'A' + (digit % 26) as u8)));
+        Some(format!("{}{row}", String::from_iter(letters.iter().rev())))
     }
 
     pub(crate) fn at(&self, span: Range<usize>) -> Self {
@@ -95,8 +113,8 @@ impl Error {
         Self { help: format!("{}; {}", self.help, more.as_ref()), ..self }
     }
 
-    pub(crate) fn into_warning(self) -> Self {
-        Self { is_warning: true, ..self }
+    pub(crate) fn warning(self, is_warning: bool) -> Self {
+        Self { is_warning, ..self }
     }
 
     pub(crate) fn is_at(&self, place: &Place) -> bool {
@@ -129,7 +147,10 @@ pub(crate) fn list(names: &[&str]) -> String {
 impl fmt::Display for Error {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         let level = if self.is_warning { Level::WARNING } else { Level::ERROR };
-        let mut group = Group::with_title(level.primary_title(printable(&self.message)));
+        let cell = self.place.as_ref().and_then(Place::cell);
+        let message =
+            cell.map_or(self.message.clone(), |cell| format!("{} (cell {cell})", self.message));
+        let mut group = Group::with_title(level.primary_title(printable(&message)));
         if let Some(place) = &self.place {
             let (number, line, span) = place.line();
             let snippet =

@@ -54,7 +54,7 @@ impl Experiment {
             table.or("warm-up", Duration::ZERO, |node| node.time_in_run(start))?,
         );
         if until <= warm_up {
-            let help = format!("`until` must be later than {warm_up}, where measuring begins");
+            let help = format!("`until` must be later than the warm-up of {warm_up}");
             return Err(node.place.error("the run would measure nothing", help));
         }
         let time_unit =

@@ -38,6 +38,7 @@ enum Function {
 #[derive(Debug)]
 enum Term {
     Number(f64),
+    StopTime,
     /// A measure's name, and the federates of which it is meant.
     Measure(String, Vec<FederateId>),
     /// A first operand, and the operators of one rank that follow it with theirs.
@@ -80,15 +81,21 @@ impl Operator {
 }
 
 impl Expression {
-    /// Its value. It has none if a measure that it needs has none, or if it divides by zero.
+    /// The name for the time at which a replication stopped.
+    pub const STOP_TIME: &str = "stop-time";
+
+    /// Its value in a replication that stopped at `time`, in the experiment's unit. It has none if a measure that it needs has none, or if it divides by zero.
     /// Functions of several values leave out those that are missing.
-    pub fn value(&self, values: &Values<'_>) -> Option<f64> {
+    pub fn value(&self, time: f64, values: &Values<'_>) -> Option<f64> {
         let value = match &*self.0 {
             Term::Number(number) => Some(*number),
+            Term::StopTime => Some(time),
             Term::Measure(name, ids) => values(ids[0], name),
             Term::Chain(first, rest) => {
-                rest.iter().fold(first.value(values), |left, (operator, right)| {
-                    operator.apply(left, right.value(values)).filter(|value| value.is_finite())
+                rest.iter().fold(first.value(time, values), |left, (operator, right)| {
+                    operator
+                        .apply(left, right.value(time, values))
+                        .filter(|value| value.is_finite())
                 })
             }
             Term::Call(function, arguments) => {
@@ -98,7 +105,7 @@ impl Expression {
                         Term::Measure(name, ids) => {
                             all.extend(ids.iter().filter_map(|id| values(*id, name)))
                         }
-                        _ => all.extend(argument.value(values)),
+                        _ => all.extend(argument.value(time, values)),
                     }
                 }
                 let (count, mut all) = (all.len() as f64, all.into_iter());
@@ -117,27 +124,33 @@ impl Expression {
         value.filter(|value| value.is_finite())
     }
 
-    /// The federates whose measures it reads, some perhaps more than once.
-    pub fn federates(&self) -> Vec<FederateId> {
+    /// The measures that it reads, each with the federates of which it is meant.
+    pub fn measures(&self) -> Vec<(&str, &[FederateId])> {
         match &*self.0 {
-            Term::Number(_) => Vec::new(),
-            Term::Measure(_, ids) => ids.clone(),
+            Term::Number(_) | Term::StopTime => Vec::new(),
+            Term::Measure(name, ids) => vec![(name, ids)],
             Term::Chain(first, rest) => [first]
                 .into_iter()
                 .chain(rest.iter().map(|(_, right)| right))
-                .flat_map(Self::federates)
+                .flat_map(Self::measures)
                 .collect(),
-            Term::Call(_, arguments) => arguments.iter().flat_map(Self::federates).collect(),
+            Term::Call(_, arguments) => arguments.iter().flat_map(Self::measures).collect(),
         }
     }
 
-    /// If it is one comparison by size, its two sides, and whether the first is to be the lesser.
-    pub fn sides(&self) -> Option<([Self; 2], bool)> {
+    /// If it is one comparison by size: its two sides, whether the first is to be the lesser, and
+    /// whether they may be equal.
+    pub fn sides(&self) -> Option<([Self; 2], bool, bool)> {
         let Term::Chain(left, rest) = &*self.0 else { return None };
         let [(operator, right)] = &rest[..] else { return None };
-        let is_less = matches!(operator, Operator::Less | Operator::AtMost);
-        (is_less || matches!(operator, Operator::Greater | Operator::AtLeast))
-            .then(|| ([left.clone(), right.clone()], is_less))
+        let (is_less, may_be_equal) = match operator {
+            Operator::Less => (true, false),
+            Operator::AtMost => (true, true),
+            Operator::Greater => (false, false),
+            Operator::AtLeast => (false, true),
+            _ => return None,
+        };
+        Some(([left.clone(), right.clone()], is_less, may_be_equal))
     }
 
     pub(crate) fn is_condition(&self) -> bool {

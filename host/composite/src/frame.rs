@@ -60,6 +60,10 @@ impl Frame {
             if !is_name(name) || !name.starts_with(char::is_alphabetic) {
                 let help = "begin it with a letter, and go on with letters, digits, `-` and `_`";
                 return Err(entry.key.error(format!("`{name}` cannot be a measure's name"), help));
+            } else if name == Expression::STOP_TIME {
+                return Err(entry
+                    .key
+                    .error(format!("`{name}` is a measure already"), "rename this one"));
             }
             measures.push((name.clone(), read(&entry.node)?));
         }

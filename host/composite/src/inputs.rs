@@ -75,6 +75,6 @@ impl Folder<'_> {
     }
 
     pub(crate) fn warn(self, warning: Error) {
-        self.warnings.lock().unwrap_or_else(PoisonError::into_inner).push(warning.into_warning());
+        self.warnings.lock().unwrap_or_else(PoisonError::into_inner).push(warning.warning(true));
     }
 }

@@ -39,6 +39,8 @@ pub(crate) struct Change {
     path: Vec<String>,
     key: Place,
     node: Node,
+    /// A heading has lost its case, so it may name a federate in any.
+    is_heading: bool,
 }
 
 pub(crate) fn argument(flag: &str, value: &str) -> Place {
@@ -92,25 +94,35 @@ impl Override {
             true => spec = typed(&place)?,
             false => spec.slot(&["file"], &place)?.value = Value::Text(table.into()),
         }
-        spec.only("a table from a file", "key", &Table::KEYS)?;
-        let folder =
-            Folder { path: Path::new(""), inputs, start: None, warnings: &Mutex::default() };
-        let is_key = |heading: &Heading| {
-            heading.key.split_once('.').is_some_and(|(first, _)| hermis_descriptor::is_name(first))
-                && heading.key.contains(char::is_alphabetic)
+        spec.only("a table from a file", "key", &[&Table::KEYS[..], &["ignore"]].concat())?;
+        let warnings = Mutex::default();
+        let folder = Folder { path: Path::new(""), inputs, start: None, warnings: &warnings };
+        let ignored = spec.get("ignore").map_or(&[][..], Node::items);
+        let is_used = |heading: &Heading| {
+            !heading.key.is_empty()
+                && ignored.iter().all(|name| heading.distance(&name.as_written()).is_none())
+        };
+        let is_key = |Heading { key, .. }: &Heading| {
+            key.split_once('.').is_some_and(|(first, _)| hermis_descriptor::is_name(first))
+                && key.contains(char::is_alphabetic)
+                && !key.contains([',', ';', '|'])
         };
         let is_header = |row: &[Heading]| {
             row.iter().any(is_key)
-                && row.iter().all(|h| is_key(h) || ["", "name"].contains(&&*h.key))
+                && row.iter().all(|h| is_key(h) || h.key == "name" || !is_used(h))
         };
         let mut table =
             Table::open(&spec, folder, &[&is_header], "FEDERATE.PARAMETER").map_err(|error| {
-                error.advise("each must be a key, as for --set, or `name`").at(&place)
+                let help = "each must be a key as for --set, or `name`, or be left out as in \
+                    `--table '{ file = \"designs.csv\", ignore = \"Notes\" }'`";
+                error.advise(help).at(&place)
             })?;
-        let headings = Vec::from_iter(table.headings().iter().cloned().enumerate());
-        let (wanted, headings): (Vec<_>, Vec<_>) =
-            headings.into_iter().filter(|(_, h)| !h.key.is_empty()).unzip();
-        table.read(&spec, &wanted)?;
+        let headings = table.headings().iter().cloned().enumerate();
+        let (wanted, headings): (Vec<_>, Vec<_>) = headings.filter(|(_, h)| is_used(h)).unzip();
+        table.read(&spec, folder, &wanted)?;
+        if let Some(doubt) = warnings.into_inner().unwrap_or_default().pop() {
+            return Err(doubt.warning(false));
+        }
         let variant = |row| {
             let mut variant = Variant { name: None, changes: Vec::new() };
             for (column, heading) in headings.iter().enumerate() {
@@ -129,6 +141,30 @@ impl Override {
         (0..table.len()).map(variant).collect()
     }
 
+    /// Orders changes that are made together, so that a whole comes before its parts.
+    ///
+    /// # Errors
+    ///
+    /// If two are of one key.
+    pub fn together(changes: impl IntoIterator<Item = Self>) -> Result<Vec<Self>, Error> {
+        let keyed = changes.into_iter().map(|change| {
+            let (key, place) = match &change.0 {
+                Kind::Typed(key, place) => (key.as_deref().unwrap_or_default(), place),
+                Kind::Cell(heading, _) => (&*heading.key, &heading.place),
+                Kind::Scenario(place) => ("", place),
+            };
+            (path(key), place.clone(), change)
+        });
+        let mut keyed = Vec::from_iter(keyed);
+        keyed.sort_by(|a, b| a.0.cmp(&b.0));
+        if let Some([_, (path, place, _)]) = keyed.windows(2).find(|pair| pair[0].0 == pair[1].0) {
+            return Err(
+                place.error(format!("`{}` is varied twice", path.join(".")), "leave one out")
+            );
+        }
+        Ok(keyed.into_iter().map(|(_, _, change)| change).collect())
+    }
+
     pub(crate) fn changes(&self, root: &Node) -> Result<Vec<Change>, Error> {
         match &self.0 {
             Kind::Typed(None, value) => {
@@ -138,12 +174,8 @@ impl Override {
                 Ok(vec![Change::new(key, value.at(0..value.span.start), typed(value)?)])
             }
             Kind::Cell(heading, node) => {
-                // A federate's name keeps its case, if the composite has it so.
-                let written = heading.text.split('.').next().unwrap_or_default().trim();
-                let (first, rest) = heading.key.split_once('.').unwrap_or_default();
-                let is_own = root.get("federate").is_some_and(|all| all.get(written).is_some());
-                let key = format!("{}.{rest}", if is_own { written } else { first });
-                Ok(vec![Change::new(&key, heading.place.clone(), node.clone())])
+                let change = Change::new(&heading.key, heading.place.clone(), node.clone());
+                Ok(vec![Change { is_heading: true, ..change }])
             }
             Kind::Scenario(place) => {
                 let (name, mut changes) = (&place.source.text[place.span.clone()], Vec::new());
@@ -195,18 +227,22 @@ fn flatten(prefix: &str, table: &Node, changes: &mut Vec<Change>) -> Result<(), 
     Ok(())
 }
 
-impl Change {
-    /// `shop.initial` is short for `federate.shop.params.initial`.
-    fn new(key: &str, place: Place, node: Node) -> Self {
-        let key = key.replace('[', ".").replace([']', '"'], "");
-        let mut path = Vec::from_iter(key.split('.').map(String::from));
-        if path.len() > 1 && !plan::KEYS.contains(&&*path[0]) {
-            if !federates::KEYS.contains(&&*path[1]) {
-                path.insert(1, "params".into());
-            }
-            path.insert(0, "federate".into());
+/// `shop.initial` is short for `federate.shop.params.initial`.
+fn path(key: &str) -> Vec<String> {
+    let key = key.replace('[', ".").replace([']', '"'], "");
+    let mut path = Vec::from_iter(key.split('.').map(String::from));
+    if path.len() > 1 && !plan::KEYS.contains(&&*path[0]) {
+        if !federates::KEYS.contains(&&*path[1]) {
+            path.insert(1, "params".into());
         }
-        Self { path, key: place, node }
+        path.insert(0, "federate".into());
+    }
+    path
+}
+
+impl Change {
+    fn new(key: &str, place: Place, node: Node) -> Self {
+        Self { path: path(key), key: place, node, is_heading: false }
     }
 
     /// Whether it must come before the tables of sites and links are read.
@@ -214,14 +250,24 @@ impl Change {
         network::KEYS.contains(&&*self.path[0])
     }
 
-    pub(crate) fn apply(self, root: &mut Node) -> Result<(), Error> {
-        let path = Vec::from_iter(self.path.iter().map(String::as_str));
-        if let ["federate", name, _, ..] = path[..]
+    pub(crate) fn apply(mut self, root: &mut Node) -> Result<(), Error> {
+        if let [first, name, _, ..] = &mut self.path[..]
+            && first == "federate"
             && let Some(all) = root.get("federate").map(Node::entries).transpose()?
             && !all.contains_key(name)
         {
-            return Err(federates::unknown(name, all.keys().map(String::as_str)).at(&self.key));
+            let is_like =
+                |own: &&String| self.is_heading && own.to_lowercase().replace('_', "-") == *name;
+            match Vec::from_iter(all.keys().filter(is_like))[..] {
+                [own] => name.clone_from(own),
+                _ => {
+                    return Err(
+                        federates::unknown(name, all.keys().map(String::as_str)).at(&self.key)
+                    );
+                }
+            }
         }
+        let path = Vec::from_iter(self.path.iter().map(String::as_str));
         *root.slot(&path, &self.key)? = self.node;
         Ok(())
     }

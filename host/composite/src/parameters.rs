@@ -103,7 +103,9 @@ fn arguments(node: &Node, case: &Case) -> Result<Node, Error> {
         }
         None => "",
     };
-    let cells: Vec<_> = list.split(',').filter(|_| !list.trim().is_empty()).collect();
+    // Semicolons let the arguments have decimal commas.
+    let comma = if list.contains(';') { ';' } else { ',' };
+    let cells: Vec<_> = list.split(comma).filter(|_| !list.trim().is_empty()).collect();
     let required =
         |field: &Field| field.default.is_none() && !matches!(field.shape, Shape::Optional(_));
     if case.fields.get(cells.len()..).is_none_or(|rest| rest.iter().any(required)) {
@@ -112,8 +114,7 @@ fn arguments(node: &Node, case: &Case) -> Result<Node, Error> {
         return Err(wrong(&format!("`{name}` takes {wanted} argument{plural}, not {given}")));
     }
     let entry = |(field, cell): (&Field, &str)| {
-        let cell = Node { value: Value::Cell(cell.trim().into()), place: node.place.clone() };
-        (field.name.clone(), Entry { key: node.place.clone(), node: cell })
+        (field.name.clone(), Entry { key: node.place.clone(), node: node.part(cell) })
     };
     table.value = Value::Table(case.fields.iter().zip(cells).map(entry).collect());
     Ok(table)

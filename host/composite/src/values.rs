@@ -45,6 +45,15 @@ impl Node {
         }
     }
 
+    /// A piece of its text, which is read as the whole would be.
+    pub(crate) fn part(&self, text: &str) -> Self {
+        let value = match &self.value {
+            Value::Datum(_, style) => Value::Datum(text.trim().into(), style.clone()),
+            _ => Value::Cell(text.trim().into()),
+        };
+        Self { value, place: self.place.clone() }
+    }
+
     /// A cell that holds a list or a table in TOML as that, and any other as it is.
     pub(crate) fn structured(self) -> Result<Self, Error> {
         match &self.value {
@@ -82,7 +91,8 @@ impl Node {
                     "write all its numbers in one way, or add `decimal = \"{mark}\"` beside `file`"
                 ),
             ),
-            (_, mark) => {
+            (own, usual) => {
+                let mark = if let Mark::Only(mark) = own { Some(mark) } else { usual };
                 return Ok(Some(
                     written.plain(mark.unwrap_or('.')).map_or(text.into(), Cow::Owned),
                 ));
@@ -184,6 +194,14 @@ impl Node {
             let is_count = style.heading.unit.as_deref().and_then(units::period).is_some();
             return Ok(self.number().ok().filter(|_| !is_count).and_then(dates::serial));
         };
+        if style.heading.key.contains("week")
+            && text.len() == "2024-04".len()
+            && !text.contains(char::is_alphabetic)
+            && text.matches(['-', '/', '.']).count() == 1
+        {
+            let message = format!("{} could be a week or a month", self.described());
+            return Err(self.place.error(message, "write the date of its first day"));
+        }
         let Some((other_order, other)) = fitting.find(|(_, other)| *other != date) else {
             return Ok(Some(date));
         };
@@ -195,7 +213,9 @@ impl Node {
     /// A time in the run, as a duration or a date. It is none if it is a date before the start.
     pub(crate) fn time(&self, start: Option<DateTime>) -> Result<Option<Duration>, Error> {
         let Some(date) = self.date()? else {
-            let looks_dated = |text: &str| text.matches(['/', '-', '.']).count() > 1;
+            let looks_dated = |text: &str| {
+                text.trim_start_matches('-').contains(['/', '-']) || text.matches('.').count() > 1
+            };
             return self.duration().map(Some).map_err(|error| match self.text() {
                 Ok(text) if looks_dated(text) => {
                     self.expected("a date or a duration", "2024-04-30")

@@ -141,9 +141,8 @@ impl Request {
         let changes = settings
             .iter()
             .map(|(key, value)| Override::assign("--vary", &format!("{key}={value}")));
-        base.reopen(&Vec::from_iter(
-            self.input.overrides(None).into_iter().chain(more.iter().cloned()).chain(changes),
-        ))
+        let changes = Override::together(more.iter().cloned().chain(changes))?;
+        base.reopen(&[self.input.overrides(None), changes].concat())
     }
 
     fn scenarios(&self, base: &Study, named: &[String]) -> Result<Vec<Point>, anyhow::Error> {
@@ -162,6 +161,15 @@ impl Request {
         }
         let point = |name: String| {
             let study = base.reopen(&self.input.overrides(Some(&name)))?;
+            let frame = |study: &Study| {
+                let experiment = &study.plan().experiment;
+                (experiment.seed, experiment.first_replication, experiment.time_unit.1)
+            };
+            if frame(&study) != frame(base) {
+                let message = format!("the scenario `{name}` cannot be paired with the others");
+                let help = "leave its `seed`, `first-replication` and `time-unit` as they are";
+                return Err(Error::new(message, help).into());
+            }
             Ok(Point::new(Some(name), Vec::new(), Ok(study)))
         };
         names.into_iter().map(point).collect()
@@ -241,6 +249,15 @@ impl Request {
             }
         };
         let mut findings = Findings { kind, points, headline: asked.clone(), asked };
+        let samples = findings.points.iter().filter_map(Point::sample);
+        let missing = samples.map(|sample| sample.missing(&findings.asked)).reduce(|a, b| &a & &b);
+        for name in missing.into_iter().flatten() {
+            progress::say(&format!(
+                "warning: `{}` has no value in any replication\n\
+                 help: `hermis run --parts` shows the measures that have one\n",
+                hermis_composite::printable(&name)
+            ));
+        }
         if findings.headline.is_empty() {
             findings.headline = findings.main().headline();
         }

@@ -5,6 +5,7 @@
 
 mod journal;
 mod manifest;
+mod state;
 mod tables;
 mod tapes;
 
@@ -17,6 +18,7 @@ use hermis::Inputs;
 use hermis_composite::Error;
 use journal::Journal;
 pub(crate) use manifest::Manifest;
+use state::{State, check_safe};
 pub(crate) use tapes::Tapes;
 
 use crate::experiment::{Findings, Replication, Request};
@@ -40,8 +42,8 @@ pub(crate) enum Earlier {
 
 pub(crate) enum Opened {
     Ready(Box<Folder>),
-    /// It has the results of this very experiment.
-    Finished,
+    /// It has the results of this very experiment, and whether that failed.
+    Finished(bool),
 }
 
 pub(crate) struct Folder {
@@ -84,40 +86,38 @@ impl Folder {
         inputs: &Inputs,
         (series, trace): (u64, bool),
     ) -> Result<Opened, Error> {
-        let (manifest, work, shown) =
-            (Manifest::new(request, inputs, series, trace), path.join(UNFINISHED), path.display());
-        let names = [RESULTS, REPORT, manifest::NAME].into_iter().chain(TABLES).chain(TAPES);
-        let taken = names.map(|name| path.join(name)).find(|path| path.symlink_metadata().is_ok());
+        check_safe(path, inputs)?;
+        let (manifest, work) =
+            (Manifest::new(request, inputs, series, trace), path.join(UNFINISHED));
         let unwritable = |cause: anyhow::Error| match cause.downcast::<Error>() {
             Ok(error) => error,
             Err(cause) => Error::new(
-                format!("cannot write to {shown}: {cause}"),
+                format!("cannot write to {}: {cause}", path.display()),
                 "give `--out` another folder",
             ),
         };
-        let is_begun = Journal::is_begun(&work);
-        match (earlier, taken) {
-            (Earlier::Resume, _) if is_begun => {
-                Manifest::read(&work)?.check_same(&manifest, path)?
-            }
-            (Earlier::Resume, Some(_)) => {
-                return Manifest::read(path)?
-                    .check_same(&manifest, path)
-                    .map(|()| Opened::Finished);
-            }
-            (Earlier::Refuse, _) if is_begun => {
-                let help = "add --resume to go on with it, or --force to begin again";
-                return Err(Error::new(format!("{shown} has an unfinished experiment"), help));
-            }
-            (Earlier::Refuse, Some(taken)) => {
-                let help = "give `--out` another folder, or add --force to replace its results";
-                return Err(Error::new(format!("{} exists already", taken.display()), help));
-            }
-            _ => {}
+        // A refusal is to leave nothing behind, so it looks once before it takes the lock.
+        if !work.exists()
+            && let State::Finished(failed) = State::of(&manifest, path, earlier)?
+        {
+            return Ok(Opened::Finished(failed));
         }
-        let journal = Journal::open(&work, &manifest, earlier == Earlier::Resume && is_begun)
-            .map_err(unwritable)?;
+        let file = Journal::lock(&work).map_err(unwritable)?;
+        let resumes = match State::of(&manifest, path, earlier)? {
+            State::Finished(failed) => return Ok(Opened::Finished(failed)),
+            state => matches!(state, State::Begun),
+        };
+        let journal = Journal::open(&work, file, &manifest, resumes).map_err(unwritable)?;
         Ok(Opened::Ready(Self { path: path.into(), manifest, journal }.into()))
+    }
+
+    /// Records the files that have been read so far, before any work that rests on them is kept.
+    pub(crate) fn note(&mut self, inputs: &Inputs) -> anyhow::Result<()> {
+        if !self.manifest.note(inputs) {
+            return Ok(());
+        }
+        let name = format!("{UNFINISHED}/{}", manifest::NAME);
+        place(&self.path, &name, |file| self.manifest.write(file)).with_context(|| self.context())
     }
 
     /// A replication that was finished before this run was resumed.
@@ -157,30 +157,31 @@ impl Folder {
     pub(crate) fn finish(
         mut self,
         findings: &Findings,
+        failed: bool,
         json: &[u8],
         report: &str,
     ) -> anyhow::Result<()> {
         let (context, path, inputs) = (self.context(), &self.path, findings.main().study.inputs());
         let write = || {
             let stale = Manifest::read(path).map(|earlier| earlier.copies()).unwrap_or_default();
-            self.manifest.complete(findings, inputs);
+            self.manifest.complete(findings, failed);
             std::fs::create_dir_all(path.join(manifest::INPUTS))?;
             for (copy, (_, bytes)) in self.manifest.copies().iter().zip(inputs.all()) {
                 place(path, copy, |file| Ok(file.write_all(&bytes)?))?;
             }
             // From here until the new manifest, the folder does not pass for whole results.
             remove(&path.join(manifest::NAME))?;
+            let copies = self.manifest.copies();
+            stale
+                .iter()
+                .filter(|copy| !copies.contains(copy))
+                .try_for_each(|copy| remove(&path.join(copy)))?;
             place(path, RESULTS, |file| Ok(file.write_all(json)?))?;
             place(path, REPORT, |file| Ok(file.write_all(report.as_bytes())?))?;
             place(path, TABLES[0], |file| tables::measures(findings, file))?;
             place(path, TABLES[1], |file| tables::summary(findings, file))?;
             self.journal.publish(path)?;
             place(path, manifest::NAME, |file| self.manifest.write(file))?;
-            let copies = self.manifest.copies();
-            stale
-                .iter()
-                .filter(|copy| !copies.contains(copy))
-                .try_for_each(|copy| remove(&path.join(copy)))?;
             anyhow::Ok(self.journal.remove()?)
         };
         write().context(context)

@@ -58,7 +58,7 @@ fn title(expression: &str) -> String {
 fn title_in_units(sample: &Sample, expression: &str) -> String {
     let (plan, title) = (sample.study.plan(), title(expression));
     let name = expression.trim_end_matches(')').rsplit('.').next().unwrap_or_default();
-    let first = plan.expression("", expression).ok().and_then(|e| e.federates().first().copied());
+    let first = plan.expression("", expression).ok().and_then(|e| Some(e.measures().first()?.1[0]));
     let declared =
         first.filter(|_| title != expression && expression.contains('.')).and_then(|id| {
             plan.federate(id).descriptor.measures.iter().find(|measure| measure.name == name)

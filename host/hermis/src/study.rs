@@ -110,7 +110,7 @@ impl Study {
         self.replicate(self.plan.experiment.first_replication, options, observer)
     }
 
-    /// Runs the replication of a number, from 1, with new instances of its models.
+    /// Runs the replication of a number, from 1, with its models in their first state.
     ///
     /// # Errors
     ///
@@ -122,7 +122,9 @@ impl Study {
         observer: &mut dyn Observer,
     ) -> Result<Results, Error> {
         let (mut simulation, _) = self.start(replication, observer)?;
-        self.finish(&mut simulation, options, observer).map_err(|fault| self.explain(fault))
+        let results = self.finish(&mut simulation, options, observer);
+        simulation.into_federates().filter(|_| results.is_ok()).for_each(Guest::retire);
+        results.map_err(|fault| self.explain(fault))
     }
 
     fn finish(
@@ -145,7 +147,7 @@ impl Study {
             profile.resize_with(simulation.profile().len(), Usage::default);
             profile.iter_mut().zip(simulation.profile()).for_each(|(sum, leg)| *sum += leg);
             if time == until
-                || stop.as_ref().map_or(Ok(true), |stop| self.is_met(stop, simulation))?
+                || stop.as_ref().map_or(Ok(true), |stop| self.is_met(stop, time, simulation))?
             {
                 break;
             }
@@ -167,12 +169,19 @@ impl Study {
         readings.into_iter().map(|r| (r.name, self.in_units(id, r.measure, r.value))).collect()
     }
 
-    fn is_met(&self, stop: &Stop, simulation: &mut Simulation<Guest>) -> Result<bool, Fault> {
+    fn is_met(
+        &self,
+        stop: &Stop,
+        time: Duration,
+        simulation: &mut Simulation<Guest>,
+    ) -> Result<bool, Fault> {
         let mut values = BTreeMap::new();
-        for id in std::collections::BTreeSet::from_iter(stop.when.federates()) {
+        let ids = stop.when.measures().into_iter().flat_map(|(_, ids)| ids.iter().copied());
+        for id in std::collections::BTreeSet::from_iter(ids) {
             values.insert(id, self.by_name(id, simulation.measures(id)?));
         }
-        Ok(stop.when.value(&|id, name| values[&id].get(name).copied()) == Some(1.0))
+        let time = time.0 as f64 / self.plan.experiment.time_unit.1.0 as f64;
+        Ok(stop.when.value(time, &|id, name| values[&id].get(name).copied()) == Some(1.0))
     }
 
     /// A model's value of a measure, in the experiment's unit of time if it has one.

@@ -113,6 +113,11 @@ impl<F: Federate> Simulation<F> {
         &mut self.nodes[id.index()].federate
     }
 
+    /// Ends it, and gives its federates back.
+    pub fn into_federates(self) -> impl Iterator<Item = F> {
+        self.nodes.into_iter().map(|node| node.federate)
+    }
+
     /// What each federate cost in the last run, or nothing if that was not profiled.
     pub fn profile(&self) -> &[Usage] {
         &self.profile

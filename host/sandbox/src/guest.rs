@@ -56,8 +56,15 @@ impl Guest {
         self.instance.store.data().follows.iter().copied()
     }
 
+    /// Ends it, so that a later guest of its model may have its memory. That one begins with the
+    /// very state of a new instance.
+    pub fn retire(self) {
+        self.model.spares.give(self.instance);
+    }
+
     fn instantiate(model: &Model, setup: Arc<Setup>) -> Result<Self, Cause> {
-        let mut instance = Instance::new(&model.code, model.descriptor().clone())?;
+        let new = || Instance::new(&model.code, model.descriptor().clone());
+        let mut instance = model.spares.take().unwrap_or_else(new)?;
         let advance = instance.export(&model.code.advance)?;
         Ok(Self { instance, advance, model: model.clone(), setup })
     }

@@ -17,6 +17,7 @@ mod imports;
 mod instance;
 mod model;
 mod snapshot;
+mod spares;
 mod watchdog;
 mod wiring;
 mod world;

@@ -7,6 +7,7 @@ use hermis_descriptor::Descriptor;
 use wasmtime::{Config, Engine, Module};
 
 use crate::instance::Instance;
+use crate::spares::Spares;
 use crate::wiring::{CoreItem, Lifted, Wiring};
 use crate::{Limits, LoadError, cache, describe, expose, watchdog, world};
 
@@ -38,6 +39,7 @@ pub(crate) struct Code {
 pub struct Model {
     pub(crate) code: Arc<Code>,
     descriptor: Arc<Descriptor>,
+    pub(crate) spares: Arc<Spares>,
 }
 
 impl Model {
@@ -106,10 +108,13 @@ impl Sandbox {
             advance: wiring.export("advance")?,
             measures: wiring.export("measures")?,
         });
-        let descriptor = Instance::new(&code, Arc::default()).and_then(|mut instance| {
-            instance.export(&code.describe)?.call(&mut instance.store, None, (), describe::lift)
+        let model = Instance::new(&code, Arc::default()).and_then(|mut instance| {
+            let (spares, describe) =
+                (Spares::new(&mut instance).into(), instance.export(&code.describe)?);
+            let descriptor = describe.call(&mut instance.store, None, (), describe::lift)?.into();
+            Ok(Model { code, descriptor, spares })
         });
-        Ok(Model { code, descriptor: Arc::new(descriptor.map_err(LoadError::Undescribed)?) })
+        model.map_err(LoadError::Undescribed)
     }
 
     fn compile(&self, module: &[u8]) -> Result<Module, LoadError> {

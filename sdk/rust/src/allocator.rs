@@ -2,10 +2,13 @@
 
 #![expect(unsafe_code)]
 
-use std::alloc::{GlobalAlloc, Layout, System};
+use std::alloc::{GlobalAlloc, Layout};
 use std::ptr::null_mut;
 use std::sync::atomic::AtomicPtr;
 use std::sync::atomic::Ordering::Relaxed;
+
+// Unlike the standard library's, it begins with the heap that the linker set aside.
+use dlmalloc::GlobalDlmalloc as System;
 
 /// The alignment of small blocks, and the step between their sizes.
 const GRAIN: usize = 8;

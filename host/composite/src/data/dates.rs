@@ -38,16 +38,17 @@ fn time(text: &str) -> Option<Time> {
     let (mut parts, rest) = (text[..end].split(':'), text[end..].trim());
     let (hour, minute) = (parts.next()?.parse::<i8>().ok()?, parts.next()?.parse().ok()?);
     let seconds: f64 = parts.next().map_or(Some(0.0), |seconds| seconds.parse().ok())?;
-    let is = |word: &str| rest.eq_ignore_ascii_case(word);
-    let hour = match (is("am"), is("pm")) {
-        (false, false)
-            if rest.is_empty() || is("z") || is("utc") || rest.starts_with(['+', '-']) =>
-        {
-            hour
+    let half = ["am", "pm"]
+        .iter()
+        .position(|half| rest.get(..2).is_some_and(|s| s.eq_ignore_ascii_case(half)));
+    let (hour, zone) = match half {
+        Some(half) => {
+            ((1..=12).contains(&hour).then_some(hour % 12 + 12 * half as i8)?, rest[2..].trim())
         }
-        (am, pm) if (am || pm) && (1..=12).contains(&hour) => hour % 12 + 12 * i8::from(pm),
-        _ => return None,
+        None => (hour, rest),
     };
+    let name = zone.split(['+', '-']).next()?;
+    (name.len() <= 4 && name.bytes().all(|byte| byte.is_ascii_alphabetic())).then_some(())?;
     let micros = (seconds.fract() * 1e6).round().min(999_999.0) as i32;
     Time::new(hour, minute, seconds as i8, micros * 1000).ok()
 }
@@ -61,7 +62,7 @@ fn make(year: &str, month: i8, day: &str) -> Option<Date> {
     Date::new(year, month, day.parse().ok().filter(|_| day.len() <= 2)?).ok()
 }
 
-fn days(text: &str) -> Option<[Option<Date>; 3]> {
+fn days(text: &str, is_named: bool) -> Option<[Option<Date>; 3]> {
     let (mut numbers, mut count, mut month, mut rest) = ([""; 3], 0, None, text);
     while let Some(start) = rest.find(char::is_alphanumeric) {
         let is_number = rest.as_bytes()[start].is_ascii_digit();
@@ -83,6 +84,9 @@ fn days(text: &str) -> Option<[Option<Date>; 3]> {
     Some(match (month, &numbers[..count]) {
         (Some(month), [year]) if year.len() == 4 => [make(year, month, "1"); 3],
         (Some(month), [year, day]) if year.len() == 4 => [make(year, month, day); 3],
+        (Some(month), [a, b]) if is_named && b.len() <= 2 => {
+            [make(b, month, a), make(b, month, a), make(a, month, b)]
+        }
         (Some(month), [day, year]) => [make(year, month, day); 3],
         (None, [year, month]) if year.len() == 4 && text.contains(['-', '/']) => {
             [by(year, month, "1"); 3]
@@ -103,7 +107,7 @@ pub(crate) fn read(text: &str, is_named: bool) -> Readings {
     let clock = text.find(':').map(|at| text[..at].trim_end_matches(|c: char| c.is_ascii_digit()));
     let (day, clock) = text.split_at(clock.map_or(text.len(), str::len));
     let time = if clock.is_empty() { Some(Time::MIN) } else { time(clock) };
-    let Some((mut days, time)) = days(day).zip(time) else { return [None; 3] };
+    let Some((mut days, time)) = days(day, is_named).zip(time) else { return [None; 3] };
     if !is_named && (days[0] != days[1] || days[1] != days[2]) {
         days[1] = days[1].filter(|_| !day.contains('.') || days[0].is_none());
         days[2] = days[2].filter(|_| day.contains('-'));
@@ -142,6 +146,8 @@ mod tests {
             ("03/04/2024", &["2024-03-04", "2024-04-03"][..]),
             ("13/04/24", &["2024-04-13"]),
             ("4/13/2024 1:05:09 pm", &["2024-04-13T13:05:09"]),
+            ("2024-04-03 1:05 PM +01:00", &["2024-04-03T13:05:00"]),
+            ("2024-04-03 1:05 AM EST", &["2024-04-03T01:05:00"]),
             ("24-04-03", &["2003-04-24", "2024-04-03"]),
             ("Sept 2024", &["2024-09-01"]),
             ("2024-02-30", &[]),
@@ -151,6 +157,7 @@ mod tests {
         ] {
             assert_eq!(only(text), dates, "{text}");
         }
+        assert_eq!(read("25-Jan-26", true)[2].map(show).unwrap(), "2025-01-26");
         assert_eq!(show(serial(45385.75).unwrap()), "2024-04-03T18:00:00");
     }
 }

@@ -2,7 +2,7 @@
 
 use hermis_descriptor::{Field, Shape};
 
-use super::Table;
+use super::{Table, dates};
 use crate::Error;
 use crate::document::{Node, Value};
 use crate::inputs::Folder;
@@ -43,27 +43,30 @@ impl Rows {
         spec.only(owner, "key", &[&Table::KEYS[..], &["column", "blanks", "order"]].concat())?;
         let node = spec.require(owner, "column", "\"quantity\"")?;
         let name = node.as_written();
-        let mut table = Table::with_column(spec, folder, &name, &node.place)?;
+        let mut table =
+            Table::with_columns(spec, folder, std::slice::from_ref(&name), &node.place)?;
         let column = table.require(&name, &node.place)?;
         let is_dated = |key: &str| DATE_WORDS.iter().any(|word| key.contains(word));
-        let dates = table.headings().iter().position(|heading| is_dated(&heading.key));
         let is_settled = spec.or("order", false, |node| match node.text()? {
             "file" => Ok(true),
             _ => Err(node.expected("the order of the rows", "\"file\"")),
         })?;
-        let dates = dates.filter(|dates| *dates != column && !is_settled);
-        table.read(spec, &Vec::from_iter([column].into_iter().chain(dates)))?;
-        if dates.is_some() {
-            check_order(&table)?;
+        let dates = (0..table.headings().len())
+            .filter(|n| *n != column && !is_settled && is_dated(&table.headings()[*n].key));
+        let (wanted, blanks) = (Vec::from_iter([column].into_iter().chain(dates)), blanks(spec)?);
+        let is_alone = table.headings().len() == 1;
+        table.keeps_gaps = is_alone && blanks == Some(Blanks::Zero);
+        table.read(spec, folder, &wanted)?;
+        // A plain list goes by the order of the file, which is unlikely to be meant if it has dates
+        // and none of their columns rises.
+        let falls = (1..wanted.len()).filter_map(|column| first_fall(&table, column));
+        if let Some(fall) = Option::<Vec<_>>::from_iter(falls).unwrap_or_default().first() {
+            let help = "a demand takes dates in any order as `history = { file, date, quantity }`; \
+                to take the rows as they stand, add `order = \"file\"` beside `file`";
+            return Err(fall.place.error("this date is not after the one above it", help));
         }
-        let blanks = blanks(spec)?;
-        if let Some(gap) = table
-            .gap
-            .as_ref()
-            .filter(|_| table.headings().len() == 1 && blanks != Some(Blanks::Skip))
-        {
-            let help =
-                "write 0 there if that is meant, or else add `blanks = \"skip\"` beside `file`";
+        if let Some(gap) = table.gap.as_ref().filter(|_| is_alone && blanks.is_none()) {
+            let help = "add `blanks = \"zero\"` or `blanks = \"skip\"` beside `file`";
             folder.warn(gap.error(format!("this empty row is left out of `{name}`"), help));
         }
         Ok(Self { table, columns: vec![Some(0)], blanks })
@@ -90,9 +93,10 @@ impl Rows {
             _ => error,
         };
         let first = fields.iter().find(|field| is_required(field)).unwrap_or(&fields[0]);
-        let (wanted, place) = name(first);
-        let mut table =
-            Table::with_column(spec, folder, &wanted, place).map_err(|e| hint(first, e))?;
+        let others = fields.iter().filter(|field| is_required(field) && field.name != first.name);
+        let wanted = Vec::from_iter([first].into_iter().chain(others).map(|field| name(field).0));
+        let mut table = Table::with_columns(spec, folder, &wanted, name(first).1)
+            .map_err(|e| hint(first, e))?;
         let (mut wanted, mut columns) = (Vec::new(), Vec::new());
         for field in fields {
             let (name, place) = name(field);
@@ -103,7 +107,7 @@ impl Rows {
             columns.push(column.map(|_| wanted.len()));
             wanted.extend(column);
         }
-        table.read(spec, &wanted)?;
+        table.read(spec, folder, &wanted)?;
         Ok(Self { table, columns, blanks: blanks(spec)? })
     }
 
@@ -137,18 +141,19 @@ impl Rows {
     }
 }
 
-/// A plain list goes by the order of the file, which is unlikely to be meant if its dates do not
-/// rise.
-fn check_order(table: &Table) -> Result<(), Error> {
-    let mut last = None;
-    for row in 0..table.len() {
-        let node = table.cell(row, 1);
-        let Ok(Some(date)) = node.date() else { return Ok(()) };
-        if last.replace(date).is_some_and(|last| date <= last) {
-            let help = "a demand takes dates in any order as `history = { file, date, quantity }`; \
-                to take the rows as they stand, add `order = \"file\"` beside `file`";
-            return Err(node.place.error("this date is not after the one above it", help));
+/// For a column of dates, the first by which they have failed to rise however they are read.
+fn first_fall(table: &Table, column: usize) -> Option<Option<Node>> {
+    let (mut last, mut rises) = ([None; 3], [true; 3]);
+    for node in (0..table.len()).map(|row| table.cell(row, column)) {
+        let readings = match node.date() {
+            Ok(date) => [Some(date?); 3],
+            Err(_) => dates::read(&node.as_written(), false),
+        };
+        rises = [0, 1, 2].map(|order| rises[order] && readings[order] > last[order]);
+        last = readings;
+        if !rises.contains(&true) {
+            return Some(Some(node));
         }
     }
-    Ok(())
+    Some(None)
 }

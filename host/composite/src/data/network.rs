@@ -28,8 +28,8 @@ fn rows(
         Some(entry) => (entry.node.as_written(), &entry.node.place),
         None => (key.into(), &spec.place),
     };
-    let (first, place) = name(required[0]);
-    let mut table = Table::with_column(spec, folder, &first, place)?;
+    let names = Vec::from_iter(required.iter().map(|key| name(key).0));
+    let mut table = Table::with_columns(spec, folder, &names, name(required[0]).1)?;
     let mut keys = Vec::from_iter(table.headings().iter().map(|heading| heading.key.clone()));
     for key in required.iter().copied().chain(renamed.into_iter().flatten().map(|(key, _)| &**key))
     {
@@ -51,7 +51,7 @@ fn rows(
         let message = format!("two columns are named `{}`", keys[*twice]);
         return Err(table.headings()[*twice].place.error(message, "rename one"));
     }
-    table.read(spec, &wanted)?;
+    table.read(spec, folder, &wanted)?;
     // A whole comes before its parts, so that `policy.max` can change a `policy`.
     let mut columns = Vec::from_iter(wanted.iter().enumerate());
     columns.sort_by_key(|(_, column)| &keys[**column]);

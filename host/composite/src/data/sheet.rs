@@ -22,8 +22,8 @@ pub(super) struct Row {
     /// Where it begins in the text, and each of its cells.
     pub(super) start: usize,
     starts: Vec<usize>,
-    /// Whether an empty line comes before it.
-    pub(super) follows_gap: bool,
+    /// How many empty lines come before it.
+    pub(super) gap: usize,
 }
 
 impl Row {
@@ -35,6 +35,11 @@ impl Row {
 
     pub(super) fn cells(&self) -> impl DoubleEndedIterator<Item = &str> + ExactSizeIterator {
         (0..self.record.len()).map(|column| self.cell(column))
+    }
+
+    /// Its cells of several lines, each with where it begins.
+    pub(super) fn long_cells(&self) -> impl Iterator<Item = (usize, &str)> {
+        self.starts.iter().copied().zip(&self.record).filter(|(_, cell)| cell.contains('\n'))
     }
 
     /// Where a cell begins, or else the last.
@@ -71,7 +76,7 @@ impl Sheet {
         while reader.read_record(&mut row.record).is_ok_and(|has_row| has_row) {
             let after_last = row.record.position().map_or(0, |position| position.byte() as usize);
             let gap = text[after_last..].iter().take_while(|byte| **byte == b'\n').count();
-            (row.start, row.follows_gap) = (after_last + gap, gap > 0);
+            (row.start, row.gap) = (after_last + gap, gap);
             row.starts.clear();
             let mut at = row.start;
             for cell in &row.record {

@@ -1,54 +1,22 @@
-//! Finds a table's header, and reads the columns that are wanted.
+//! Opens a table, and reads the columns that are wanted.
 
 use std::ops::ControlFlow::{Break, Continue};
 use std::sync::Arc;
 
-use unicode_normalization::UnicodeNormalization;
-
 use super::dates::{self, ORDERS};
+use super::header::{Header, Heading, Test, find_header, key, likely_headings};
 use super::numbers::{Mark, Written};
-use super::sheet::{NO_DELIMITER, Row, Sheet};
+use super::sheet::{Row, Sheet};
 use super::workbook::Workbook;
 use crate::document::{Node, Value};
 use crate::error::{Place, list};
 use crate::inputs::Folder;
-use crate::{Error, text};
+use crate::{Error, text, units};
 
-/// How many rows may stand above the header, such as a title.
-const MAX_PREAMBLE: usize = 20;
-const TOTALS: [&str; 5] = ["total", "totals", "subtotal", "grand total", "sum"];
-
-/// A column's name.
-#[derive(Clone, Debug)]
-pub(crate) struct Heading {
-    pub(crate) text: String,
-    /// In lower case with dashes for spaces, and without the unit.
-    pub(crate) key: String,
-    /// What it has in brackets at its end.
-    pub(crate) unit: Option<String>,
-    pub(crate) place: Place,
-}
-
-fn key(text: &str) -> String {
-    let text = String::from_iter(text.nfkc()).to_lowercase();
-    let words = text.split(|c: char| c.is_whitespace() || c == '_' || c == '-');
-    Vec::from_iter(words.filter(|word| !word.is_empty())).join("-")
-}
-
-impl Heading {
-    fn new(text: &str, place: Place) -> Self {
-        let split = text.strip_suffix([')', ']']).and_then(|text| text.rsplit_once(['(', '[']));
-        let (name, unit) = split.map_or((text, None), |(name, unit)| (name, Some(unit.into())));
-        Self { text: text.into(), key: key(name), unit, place }
-    }
-
-    /// How closely it answers to a name: the less the better.
-    pub(crate) fn distance(&self, name: &str) -> Option<usize> {
-        [self.text == name, key(&self.text) == key(name), self.key == key(name)]
-            .iter()
-            .position(|is| *is)
-    }
-}
+const TOTALS: &str =
+    "total totals subtotal sum summe gesamt gesamtergebnis somme suma totaal totale";
+/// Units in a heading that scale its numbers.
+const SCALES: &str = "k tsd thousand thousands mn million millions";
 
 /// How a column is written.
 #[derive(Clone, Debug)]
@@ -74,12 +42,6 @@ impl Column {
     }
 }
 
-struct Header {
-    delimiter: u8,
-    start: usize,
-    headings: Vec<Heading>,
-}
-
 pub(crate) struct Table {
     sheet: Sheet,
     header: Header,
@@ -88,50 +50,8 @@ pub(crate) struct Table {
     rows: Vec<usize>,
     /// The first empty row between two others.
     pub(crate) gap: Option<Place>,
-}
-
-/// The first row that passes a test, under whichever delimiter splits that row most.
-fn find_header(sheet: &Sheet, is_header: &dyn Fn(&[Heading]) -> bool) -> Option<Header> {
-    let headers = sheet.delimiters().iter().filter_map(|&delimiter| {
-        let mut above = 0;
-        let found = sheet.scan(delimiter, |row| {
-            let place =
-                |column, cell: &str| sheet.file.at(row.at(column)..row.at(column) + cell.len());
-            let headings =
-                row.cells().enumerate().map(|(n, cell)| Heading::new(cell, place(n, cell)));
-            let headings = Vec::from_iter(headings);
-            above += usize::from(row.width() > 0);
-            match is_header(&headings) {
-                true => Break(Some(Header { delimiter, start: row.start, headings })),
-                false if above > MAX_PREAMBLE => Break(None),
-                false => Continue(()),
-            }
-        });
-        found.flatten()
-    });
-    let mut header = headers.max_by_key(|header| header.headings.len())?;
-    if header.headings.len() == 1 && sheet.numbers.is_none() {
-        header.delimiter = NO_DELIMITER;
-    }
-    let width = header.headings.iter().rposition(|heading| !heading.text.is_empty());
-    header.headings.truncate(width.map_or(0, |last| last + 1));
-    Some(header)
-}
-
-/// The row that most looks like a header, for an error to list.
-fn likely_headings(sheet: &Sheet) -> Vec<String> {
-    let (mut best, mut most) = (Vec::new(), 0);
-    for delimiter in sheet.delimiters() {
-        let mut rows = 0..MAX_PREAMBLE;
-        sheet.scan(*delimiter, |row| {
-            let words = row.cells().filter(|cell| cell.contains(char::is_alphabetic)).count();
-            if words > most {
-                (best, most) = (row.cells().map(String::from).collect(), words);
-            }
-            rows.next().map_or(Break(()), |_| Continue(()))
-        });
-    }
-    best
+    /// Whether such rows are read, as rows of empty cells.
+    pub(crate) keeps_gaps: bool,
 }
 
 /// The sheets that a table could be on.
@@ -162,46 +82,88 @@ fn sheets(spec: &Node, folder: Folder<'_>) -> Result<Vec<(String, Sheet)>, Error
     sheets.collect::<Result<_, Error>>().map_err(|error| error.at(&path.place))
 }
 
-fn mark_of(cell: &str) -> Mark {
+/// What a cell shows of the decimal mark, if it is a number, a duration or a rate.
+fn mark_of(cell: &str) -> Option<Mark> {
     let is_quantity = |written: &Written<'_>| {
-        let unit = written.rest.trim_start_matches('/');
-        written.rest.is_empty() || unit.starts_with(char::is_alphabetic)
+        let is_exponent =
+            written.rest.strip_prefix(['e', 'E']).is_some_and(|n| n.parse::<i32>().is_ok());
+        written.rest.is_empty()
+            || is_exponent
+            || units::period(written.rest.trim_start_matches('/').trim()).is_some()
     };
-    Written::new(cell).filter(is_quantity).map_or(Mark::Any, |written| written.mark())
+    // A code such as 02.10 is none.
+    let is_padded = matches!(cell.as_bytes(), [b'0', b'0'..=b'9', ..]);
+    Written::new(cell)
+        .filter(|written| is_quantity(written) && !is_padded)
+        .map(|written| written.mark())
+}
+
+fn is_among(words: &str, word: &str) -> bool {
+    words.split(' ').any(|known| known.eq_ignore_ascii_case(word))
+}
+
+/// As in `Total`, `Grand total:` and `Sum 2025`.
+fn is_total(cell: &str) -> bool {
+    if !cell.starts_with(['t', 'T', 's', 'S', 'g', 'G']) {
+        return false;
+    }
+    let words = cell.split([' ', ':']).filter(|word| word.contains(char::is_alphabetic));
+    let mut words = words.filter(|word| !word.eq_ignore_ascii_case("grand"));
+    words.next().is_some_and(|word| is_among(TOTALS, word)) && words.next().is_none()
+}
+
+fn is_same(cell: &str, value: &str) -> bool {
+    cell.eq_ignore_ascii_case(value)
+        || !(cell.is_ascii() && value.is_ascii()) && key(cell) == key(value)
 }
 
 impl Table {
     /// The keys that say how to read any table.
     pub(crate) const KEYS: [&str; 5] = ["file", "sheet", "where", "decimal", "date-order"];
 
-    /// Opens the table whose header has a column of a name, which is asked for at a place.
-    pub(crate) fn with_column(
+    /// Opens the table whose header has some columns, or at least the first, which is asked for at
+    /// a place.
+    pub(crate) fn with_columns(
         spec: &Node,
         folder: Folder<'_>,
-        name: &str,
+        names: &[String],
         place: &Place,
     ) -> Result<Self, Error> {
-        let has = |most| {
-            move |row: &[Heading]| row.iter().any(|h| h.distance(name).is_some_and(|d| d <= most))
+        let has = |row: &[Heading], name: &str, most| {
+            row.iter().any(|heading| heading.distance(name).is_some_and(|d| d <= most))
         };
         // A title may be the very name, so a row of several cells has the first claim.
-        let wide =
-            |row: &[Heading]| has(2)(row) && row.iter().filter(|h| !h.text.is_empty()).count() > 1;
-        Self::open(spec, folder, &[&wide, &has(0), &has(2)], name).map_err(|error| error.at(place))
+        let wide = |row: &[Heading], names: &[String]| {
+            names.iter().all(|name| has(row, name, 2))
+                && row.iter().filter(|heading| !heading.text.is_empty()).count() > 1
+        };
+        let tests: [Test<'_>; 4] = [
+            &|row| names.len() > 1 && wide(row, names),
+            &|row| wide(row, &names[..1]),
+            &|row| has(row, &names[0], 0),
+            &|row| has(row, &names[0], 2),
+        ];
+        Self::open(spec, folder, &tests, &names[0]).map_err(|error| error.at(place))
     }
 
-    /// Opens the table whose header passes the first of some tests that any row does.
+    /// Opens the table whose header passes the first of some tests that any row does. The sheets
+    /// that pass the first test are the only ones in question, if any does.
     pub(crate) fn open(
         spec: &Node,
         folder: Folder<'_>,
-        tests: &[&dyn Fn(&[Heading]) -> bool],
+        tests: &[Test<'_>],
         name: &str,
     ) -> Result<Self, Error> {
         let mut sheets = sheets(spec, folder)?;
-        let header = |sheet| tests.iter().find_map(|test| find_header(sheet, test));
-        let found =
-            sheets.iter().enumerate().filter_map(|(n, (_, sheet))| Some((n, header(sheet)?)));
-        let mut found = Vec::from_iter(found);
+        let passing = |tests: &[Test<'_>]| {
+            let header = |sheet| tests.iter().find_map(|test| find_header(sheet, test));
+            let all = sheets.iter().enumerate();
+            Vec::from_iter(all.filter_map(|(n, (_, sheet))| Some((n, header(sheet)?))))
+        };
+        let mut found = passing(&tests[..1]);
+        if found.is_empty() {
+            found = passing(&tests[1..]);
+        }
         if found.len() > 1 {
             let names = list(&Vec::from_iter(found.iter().map(|(index, _)| &*sheets[*index].0)));
             let help =
@@ -218,7 +180,7 @@ impl Table {
             return Err(Error::unknown(message, name, "its columns", known.iter().map(|s| &**s)));
         };
         let (sheet, (columns, rows, gap)) = (sheets.swap_remove(index).1, Default::default());
-        Ok(Self { sheet, header, columns, rows, gap })
+        Ok(Self { sheet, header, columns, rows, gap, keeps_gaps: false })
     }
 
     pub(crate) fn headings(&self) -> &[Heading] {
@@ -261,47 +223,91 @@ impl Table {
         error.map_or(Ok(()), Err)
     }
 
-    fn check(&self, row: &Row, label: usize) -> Result<(), Error> {
-        let place = || self.sheet.line(row.start);
-        // In a workbook no delimiter can have split a value, so such cells are only notes.
-        if row.width() > self.headings().len() && self.sheet.numbers.is_none() {
+    /// Refuses a row that a stray delimiter or quote has broken.
+    fn check(&self, row: &Row) -> Result<(), Error> {
+        // In a workbook nothing can have split a value, so cells beyond the header are only notes.
+        if self.sheet.numbers.is_some() {
+            return Ok(());
+        } else if row.width() > self.headings().len() {
             let help = "put a value that holds the delimiter in quotes, or give each column a name";
-            Err(place().error("this row has more cells than the header", help))
-        } else if TOTALS.iter().any(|total| row.cell(label).eq_ignore_ascii_case(total)) {
-            Err(place().error("this row looks like a total, not data", "remove it"))
-        } else {
-            Ok(())
+            return Err(self
+                .sheet
+                .line(row.start)
+                .error("this row has more cells than the header", help));
         }
+        let is_row = |line: &str| {
+            line.split(char::from(self.header.delimiter)).count() >= self.headings().len()
+                && line.contains(|c: char| c.is_ascii_digit())
+        };
+        for (at, cell) in row.long_cells() {
+            let is_closed =
+                self.sheet.file.source.text.as_bytes()[at..].iter().skip(1).any(|b| *b == b'"');
+            if !is_closed || cell.lines().skip(1).any(is_row) {
+                let help = "close it on this line, or remove it";
+                return Err(self
+                    .sheet
+                    .file
+                    .at(at..at + 1)
+                    .error("this quote takes in the rows below it", help));
+            }
+        }
+        Ok(())
     }
 
     /// Reads some columns, which then count from 0, from the rows that `where` picks.
-    pub(crate) fn read(&mut self, spec: &Node, wanted: &[usize]) -> Result<(), Error> {
+    pub(crate) fn read(
+        &mut self,
+        spec: &Node,
+        folder: Folder<'_>,
+        wanted: &[usize],
+    ) -> Result<(), Error> {
         let mut filters = Vec::new();
         for (name, entry) in spec.get("where").map(Node::entries).transpose()?.into_iter().flatten()
         {
             filters.push((self.require(name, &entry.key)?, entry.node.as_written()));
         }
-        let label =
-            self.headings().iter().position(|heading| !heading.text.is_empty()).unwrap_or(0);
+        let named = self.headings().iter().position(|heading| !heading.text.is_empty());
+        let labels = wanted.iter().copied().min().unwrap_or(0).max(named.unwrap_or(0) + 1);
         let mut cells = vec![(String::new(), Vec::new()); wanted.len()];
-        let (mut rows, mut gap, mut blank) = (Vec::new(), None, None);
+        let (mut rows, mut gap, mut blanks, mut unlabelled) = (Vec::new(), None, Vec::new(), None);
         self.scan(|row| {
-            blank = blank.or(row.follows_gap.then(|| row.start - 1));
+            blanks.extend(row.start - row.gap..row.start + usize::from(row.width() == 0));
             if row.width() == 0 {
-                blank = blank.or(Some(row.start));
                 return Ok(());
             }
-            gap = gap.or(blank.take().filter(|_| !rows.is_empty()));
-            if filters.iter().all(|(column, value)| row.cell(*column).eq_ignore_ascii_case(value)) {
-                self.check(row, label)?;
-                rows.push(row.start);
-                for ((text, cells), column) in cells.iter_mut().zip(wanted) {
-                    text.push_str(row.cell(*column));
-                    cells.push((text.len(), row.at(*column)));
-                }
+            gap = gap.or(blanks.first().copied().filter(|_| !rows.is_empty()));
+            for at in blanks.drain(..).filter(|_| self.keeps_gaps) {
+                rows.push(at);
+                cells.iter_mut().for_each(|(text, cells)| cells.push((text.len(), at)));
+            }
+            self.check(row)?;
+            let is_total = row.cells().take(labels).any(is_total);
+            if !filters.iter().all(|(column, value)| is_same(row.cell(*column), value)) {
+                let empty = filters.iter().find(|(column, _)| row.cell(*column).is_empty());
+                unlabelled = unlabelled.or(empty.filter(|_| !is_total).map(|f| (row.at(f.0), f.0)));
+                return Ok(());
+            } else if is_total {
+                return Err(self
+                    .sheet
+                    .line(row.start)
+                    .error("this row looks like a total, not data", "remove it"));
+            }
+            rows.push(row.start);
+            for ((text, cells), column) in cells.iter_mut().zip(wanted) {
+                text.push_str(row.cell(*column));
+                cells.push((text.len(), row.at(*column)));
             }
             Ok(())
         })?;
+        if let Some((at, column)) = unlabelled {
+            let message = format!("rows with no `{}` are left out", self.headings()[column].text);
+            folder.warn(
+                self.sheet
+                    .file
+                    .at(at..at)
+                    .error(message, "fill in each row's own, if they are to count"),
+            );
+        }
         if let Some(filter) = spec.get("where").filter(|_| rows.is_empty()) {
             let message = format!("no row of {} has these values", self.sheet.file.source.name);
             return Err(filter.place.error(message, "check how the file spells them"));
@@ -309,10 +315,30 @@ impl Table {
         (self.rows, self.gap) = (rows, gap.map(|at| self.sheet.file.at(at..at)));
         for ((text, cells), index) in cells.into_iter().zip(wanted) {
             let heading = self.headings()[*index].clone();
+            if heading
+                .unit
+                .as_deref()
+                .is_some_and(|unit| unit.contains("000") || is_among(SCALES, unit))
+            {
+                let message = format!("the numbers of `{}` are scaled", heading.text);
+                return Err(heading
+                    .place
+                    .error(message, "write them in full, and remove the scale"));
+            }
             let true_numbers =
                 Arc::new(Style { heading, decimal: Some('.'), orders: ([true; 3], false) });
             let mut column = Column { styles: [true_numbers.clone(), true_numbers], text, cells };
             let (decimal, orders) = (self.decimal(spec, &column)?, self.orders(spec, &column)?);
+            let is_typed = |row: &usize| column.cell(*row).as_bytes().get(4) == Some(&b'-');
+            if self.sheet.numbers.is_some()
+                && orders.0.contains(&false)
+                && let Some(row) = (0..self.len()).find(is_typed)
+            {
+                let help = "a spreadsheet that took in only some of them may have swapped their day and month";
+                folder.warn(
+                    self.row(row).error("this column has both true dates and dates as text", help),
+                );
+            }
             column.styles[0] = Arc::new(Style { decimal, orders, ..(*column.styles[1]).clone() });
             self.columns.push(column);
         }
@@ -323,8 +349,8 @@ impl Table {
         self.sheet.numbers.as_ref().is_some_and(|numbers| numbers.binary_search(&at).is_ok())
     }
 
-    /// The key settles it, or the column's first telling number, or else the whole file if that is
-    /// of one mind. Where commas part the cells and no number has one, the mark is a point.
+    /// The key settles it, or the column's first telling number, or else the file's other columns of
+    /// numbers if they agree. Where commas part the cells and no number has one, the mark is a point.
     fn decimal(&self, spec: &Node, column: &Column) -> Result<Option<char>, Error> {
         if let Some(node) = spec.get("decimal") {
             return match node.text()? {
@@ -335,7 +361,7 @@ impl Table {
         }
         let (mut is_in_doubt, mut has_comma) = (false, false);
         for row in (0..self.len()).filter(|row| !self.is_true_number(column.cells[*row].1)) {
-            match mark_of(column.cell(row)) {
+            match mark_of(column.cell(row)).unwrap_or(Mark::Any) {
                 Mark::Only(mark) => return Ok(Some(mark)),
                 Mark::Either => {
                     (is_in_doubt, has_comma) = (true, has_comma || column.cell(row).contains(','))
@@ -343,19 +369,24 @@ impl Table {
                 Mark::Any => {}
             }
         }
-        let mut seen = [false; 2];
+        // The marks in each column, for as long as it has only numbers.
+        let mut marks = vec![Some([false; 2]); self.headings().len()];
         if is_in_doubt {
             self.scan(|row| {
-                for (_, cell) in
-                    row.cells().enumerate().filter(|(n, _)| !self.is_true_number(row.at(*n)))
-                {
-                    if let Mark::Only(mark) = mark_of(cell) {
-                        seen[usize::from(mark == ',')] = true;
+                for (n, seen) in marks.iter_mut().enumerate() {
+                    match (mark_of(row.cell(n)), &mut *seen) {
+                        _ if row.cell(n).is_empty() || self.is_true_number(row.at(n)) => {}
+                        (Some(Mark::Only(mark)), Some(seen)) => {
+                            seen[usize::from(mark == ',')] = true
+                        }
+                        (None, _) => *seen = None,
+                        _ => {}
                     }
                 }
                 Ok(())
             })?;
         }
+        let seen = [0, 1].map(|mark| marks.iter().flatten().any(|seen| seen[mark]));
         Ok(match seen {
             [true, false] => Some('.'),
             [false, true] => Some(','),

@@ -66,8 +66,11 @@ impl<'a> Workbook<'a> {
         let unreadable = |cause: XlsxError| unreadable(self.name, cause);
         let mut cells = self.book.worksheet_cells_reader(sheet).map_err(unreadable)?;
         let (mut text, mut numbers, mut at) = (String::new(), Vec::new(), (0, 0));
-        while let Some(cell) = cells.next_cell().map_err(unreadable)? {
-            let (shown, (row, column)) = (show(cell.get_value()), cell.get_position());
+        while let Some(cell) = cells.next_cell_with_formula_metadata().map_err(unreadable)? {
+            // A program that writes formulas may leave it to a spreadsheet to work them out.
+            let is_unsaved = cell.formula.is_some() && cell.value == DataRef::Empty;
+            let shown = if is_unsaved { "#UNCALCULATED".into() } else { show(&cell.value) };
+            let (row, column) = cell.pos;
             if shown.is_empty() {
                 continue;
             }
@@ -80,13 +83,13 @@ impl<'a> Workbook<'a> {
             }
             text.extend(std::iter::repeat_n('\n', gaps.0 as usize));
             text.extend(std::iter::repeat_n('\t', gaps.1 as usize));
-            if matches!(cell.get_value(), DataRef::Int(_) | DataRef::Float(_)) {
+            if matches!(cell.value, DataRef::Int(_) | DataRef::Float(_)) {
                 numbers.push(text.len());
             }
             text.extend(shown.chars().map(|c| if c.is_control() { ' ' } else { c }));
             at = (row, column);
         }
-        let file = Place::new(format!("{}[{sheet}]", self.name), text);
+        let file = Place::sheet(format!("{}[{sheet}]", self.name), text);
         Ok(Sheet { file, numbers: Some(numbers) })
     }
 }

@@ -160,6 +160,8 @@ impl<'a> Parser<'a> {
             return Err(self.unexpected("a number or a measure"));
         } else if self.eat("(") {
             return self.nested(|inner| inner.call(name));
+        } else if name == Expression::STOP_TIME {
+            return Ok(term(Term::StopTime));
         }
         let Some(node) = self.named.and_then(|named| named.get(name)) else {
             let known = self.named.map(Node::entries).transpose()?.into_iter().flatten();

@@ -168,15 +168,16 @@ pub(super) fn experiment(
             (output.series, output.trace),
         )? {
             Opened::Ready(ready) => folder = Some(*ready),
-            Opened::Finished if output.json => {
-                return Ok(out.write_all(&read_file(&path.join(folder::RESULTS))?)?);
-            }
-            Opened::Finished => {
-                return Ok(writeln!(
-                    out,
-                    "The experiment in {} is finished.",
-                    printable(&path.display().to_string())
-                )?);
+            Opened::Finished(failed) => {
+                let results = path.join(folder::RESULTS);
+                let [shown, file] = [path, &results]
+                    .map(|path| printable(&path.display().to_string()).into_owned());
+                match output.json {
+                    true => out.write_all(&read_file(&results)?)?,
+                    false => writeln!(out, "The experiment in {shown} is finished.")?,
+                }
+                let failure = format!("error: the experiment in {shown} failed\nhelp: see {file}");
+                return if failed { Err(Failure(failure).into()) } else { Ok(()) };
             }
         }
     }
@@ -194,14 +195,20 @@ pub(super) fn experiment(
     if output.json || folder.is_some() {
         json::write(&findings, &lab, output.profile, &mut json)?;
     }
+    let failure = shortcoming(&findings);
     // Each of the two gets the results, even if the other fails.
     let saved = folder.map_or(Ok(()), |folder| {
-        folder.finish(&findings, &json, &report::write(request, &findings, lab.wall))
+        folder.finish(
+            &findings,
+            failure.is_some(),
+            &json,
+            &report::write(request, &findings, lab.wall),
+        )
     });
     let printed =
         if output.json { out.write_all(&json) } else { output.print(&findings, &lab, out) };
     saved.and(printed.map_err(Into::into))?;
-    shortcoming(&findings).map_or(Ok(()), |failure| Err(failure.into()))
+    failure.map_or(Ok(()), |failure| Err(failure.into()))
 }
 
 pub(super) fn reproduce(path: &Path, engine: &Engine, out: &mut impl Write) -> anyhow::Result<()> {

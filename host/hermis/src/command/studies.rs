@@ -87,7 +87,7 @@ pub(crate) fn verdict(findings: &Findings, optimum: &Optimum) -> Vec<String> {
         vec![format!("The {word} of {} is {settings}.", count(optimum.searched as u64, "point"))];
     for constraint in &optimum.constraints {
         let is_clear = Optimum::margin(fresh, constraint)
-            .is_some_and(|(margin, _)| margin.is_clear() || margin.half_width() == Some(0.0));
+            .is_none_or(|(margin, _)| margin.is_clear() || margin.half_width() == Some(0.0));
         let state = if Optimum::meets(fresh, constraint) { "holds" } else { "fails" };
         let (value, doubt) = (
             Estimate::of(fresh.named(subject(constraint))),

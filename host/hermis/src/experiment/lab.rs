@@ -97,14 +97,14 @@ impl Course {
         };
         let (experiment, wanted) = (&plan.experiment, plan.frame.precision.len());
         let (least, most) = match count {
-            Count::Own(_) if wanted > 0 => {
+            Count::Own(_) if wanted > 0 && experiment.replications != Some(1) => {
                 let least = experiment.replications.unwrap_or(LEAST_FOR_PRECISION).max(2);
                 (least.min(experiment.max_replications), experiment.max_replications)
             }
             Count::Own(usual) => [experiment.replications.unwrap_or(usual); 2].into(),
             Count::Exactly(count) => (count, count),
         };
-        let wanted = if matches!(count, Count::Own(_)) { wanted } else { 0 };
+        let wanted = if matches!(count, Count::Own(_)) && most > 1 { wanted } else { 0 };
         Self { least, most, estimates: vec![Estimate::default(); wanted], is_done: false }
     }
 
@@ -118,10 +118,10 @@ impl Course {
             sample.evaluate_one(&wanted.of, sample.len() - 1).inspect(|value| estimate.add(*value));
             let most =
                 wanted.half_width * if wanted.is_relative { estimate.mean.abs() } else { 1.0 };
-            wide = wide.or(estimate
-                .half_width()
-                .is_none_or(|width| width > most)
-                .then_some(&*wanted.name));
+            // More replications will not help a measure that has had no value.
+            let is_wide =
+                estimate.count > 0 && estimate.half_width().is_none_or(|width| width > most);
+            wide = wide.or(is_wide.then_some(&*wanted.name));
         }
         let count = sample.len() as u64;
         self.is_done = count >= self.most || count >= self.least && wide.is_none();
@@ -195,6 +195,7 @@ impl Batch<'_> {
         let is_new = replication.is_new();
         self.lab.resumed += u64::from(!is_new);
         if let Some(folder) = self.lab.folder.as_mut().filter(|_| is_new) {
+            folder.note(job.study.inputs())?;
             folder.keep(self.lab.points + job.point, job.replication, &replication, job.tapes)?;
         }
         let Ok(sample) = &mut point.outcome else { return Ok(()) };

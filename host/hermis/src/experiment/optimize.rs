@@ -32,7 +32,12 @@ pub(crate) struct Optimum {
 
 /// The side of a comparison that is more than a number.
 pub(crate) fn subject(constraint: &str) -> &str {
-    let mut sides = constraint.split(['<', '>']).map(|side| side.trim_start_matches('=').trim());
+    let mut depth = 0;
+    let sides = constraint.split(|c| {
+        depth += i32::from(c == '(') - i32::from(c == ')');
+        depth == 0 && "<>".contains(c)
+    });
+    let mut sides = sides.map(|side| side.trim_start_matches('=').trim());
     let is_number = |side: &str| side.trim_end_matches('%').parse::<f64>().is_ok();
     match (sides.next(), sides.next(), sides.next()) {
         (Some(left), Some(right), None) => {
@@ -58,7 +63,7 @@ impl Optimum {
 
     /// By how much a sample meets a constraint, and the size of what it compares.
     pub(crate) fn margin(sample: &Sample, constraint: &str) -> Option<(Estimate, f64)> {
-        let (sides, is_less) =
+        let (sides, is_less, _) =
             sample.study.plan().expression("--subject-to", constraint).ok()?.sides()?;
         let [left, right] = sides.map(|side| sample.evaluate(&side));
         let size = Estimate::of(right.iter().copied())?.mean.abs();
@@ -74,9 +79,10 @@ impl Optimum {
 
     /// How far a sample is from meeting a constraint, as a share of its bound.
     fn shortfall(sample: &Sample, constraint: &str) -> f64 {
-        let is_strict = !constraint.contains("<=") && !constraint.contains(">=");
+        let expression = sample.study.plan().expression("--subject-to", constraint).ok();
+        let may_be_equal = expression.and_then(|each| each.sides()).is_some_and(|sides| sides.2);
         match Self::margin(sample, constraint) {
-            Some((margin, _)) if margin.mean > 0.0 || margin.mean == 0.0 && !is_strict => 0.0,
+            Some((margin, _)) if margin.mean > 0.0 || margin.mean == 0.0 && may_be_equal => 0.0,
             Some((margin, size)) => {
                 (-margin.mean / if size > 0.0 { size } else { 1.0 }).max(f64::MIN_POSITIVE)
             }

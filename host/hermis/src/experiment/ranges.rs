@@ -78,9 +78,6 @@ pub(super) fn read_all(arguments: &[String]) -> Result<Vec<(String, Vec<String>)
                 None => values.push(item.into()),
             }
         }
-        if all.iter().any(|(known, _)| known == key.trim()) {
-            return Err(wrong("that key is varied already"));
-        }
         all.push((key.trim().into(), values));
     }
     Ok(all)

@@ -1,6 +1,6 @@
 //! The replications of one variant of a composite.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 use std::sync::Arc;
 
 use hermis::{Ending, Results, Study};
@@ -168,7 +168,12 @@ impl Sample {
     }
 
     pub(super) fn evaluate_one(&self, expression: &Expression, run: usize) -> Option<f64> {
-        expression.value(&|id, name| self.value(id, name, run))
+        let experiment = &self.study.plan().experiment;
+        let time =
+            if let End::Condition(time) = self.runs[run].1 { time } else { experiment.until.0 };
+        expression.value(time as f64 / experiment.time_unit.1.0 as f64, &|id, name| {
+            self.value(id, name, run)
+        })
     }
 
     pub(super) fn evaluate(&self, expression: &Expression) -> Vec<Option<f64>> {
@@ -177,23 +182,22 @@ impl Sample {
 
     /// An expression in each replication. It has no values where this variant lacks what it names.
     pub(crate) fn named(&self, text: &str) -> Vec<Option<f64>> {
-        let plan = self.study.plan();
-        match plan.expression("--measure", text) {
-            Ok(expression) => self.evaluate(&expression),
-            Err(_) if text == Self::STOP_TIME => {
-                let time = |end: &End| {
-                    if let End::Condition(time) = end { *time } else { plan.experiment.until.0 }
-                };
-                self.runs
-                    .iter()
-                    .map(|(_, end)| Some(time(end) as f64 / plan.experiment.time_unit.1.0 as f64))
-                    .collect()
-            }
-            Err(_) => vec![None; self.len()],
-        }
+        let expression = self.study.plan().expression("--measure", text);
+        expression.map_or(vec![None; self.len()], |expression| self.evaluate(&expression))
     }
 
-    const STOP_TIME: &str = "stop-time";
+    /// The measures that have no value in any replication, of those that the frame or some more
+    /// expressions read.
+    pub(super) fn missing(&self, more: &[String]) -> BTreeSet<String> {
+        let plan = self.study.plan();
+        let texts = self.composite(more);
+        let all = texts.iter().filter_map(|text| plan.expression("--measure", text).ok());
+        let all = Vec::from_iter(all.chain(plan.frame.stop.as_ref().map(|stop| stop.when.clone())));
+        let has = |id: &FederateId, name| self.columns[id.0 as usize].contains_key(name);
+        let measures = all.iter().flat_map(Expression::measures);
+        let missing = measures.filter(|(name, ids)| !ids.iter().any(|id| has(id, *name)));
+        missing.map(|(name, ids)| format!("{}.{name}", plan.topology.name(ids[0]))).collect()
+    }
 
     /// The names of the measures of the whole composite, and then of some more.
     pub(crate) fn composite(&self, more: &[String]) -> Vec<String> {
@@ -201,7 +205,7 @@ impl Sample {
         let own = frame.measures.iter().map(|(name, _)| &**name);
         let others = frame.precision.iter().map(|precision| &*precision.name);
         let mut names = Vec::<String>::new();
-        let stop = frame.stop.as_ref().map(|_| Self::STOP_TIME);
+        let stop = frame.stop.as_ref().map(|_| Expression::STOP_TIME);
         for name in own.chain(stop).chain(others).chain(more.iter().map(|name| &**name)) {
             names.extend((!names.iter().any(|known| known == name)).then(|| name.into()));
         }

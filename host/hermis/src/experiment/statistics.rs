@@ -78,7 +78,8 @@ impl Estimate {
     /// Half the width of its 95% t interval, which takes two values.
     pub(crate) fn half_width(&self) -> Option<f64> {
         let freedom = self.count.checked_sub(1).filter(|freedom| *freedom > 0)?;
-        Some(quantile(freedom) * libm::sqrt(self.squares / freedom as f64 / self.count as f64))
+        let error = libm::sqrt(self.squares / freedom as f64 / self.count as f64);
+        error.is_finite().then(|| quantile(freedom) * error)
     }
 
     /// Whether its interval leaves zero out.

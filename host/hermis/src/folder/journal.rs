@@ -1,7 +1,8 @@
 //! `unfinished/`: each replication as it is finished, so that a kill at any moment loses none.
 //!
 //! A replication's rows are added to the time series, and then a line to the journal with the new
-//! lengths. Whatever lies beyond the last whole line is dropped on resuming.
+//! lengths. A line is a checksum and JSON. Whatever lies beyond the last sound one is dropped on
+//! resuming.
 
 use std::collections::HashMap;
 use std::fs::File;
@@ -14,7 +15,7 @@ use super::tapes::HEADERS;
 use super::{Manifest, TAPES, Tapes, create, manifest, remove};
 use crate::experiment::Replication;
 
-const NAME: &str = "replications.jsonl";
+const NAME: &str = "journal";
 
 pub(super) struct Journal {
     folder: PathBuf,
@@ -33,20 +34,34 @@ fn cut(file: &mut File, length: u64) -> std::io::Result<()> {
     file.set_len(length).and_then(|()| file.seek(SeekFrom::End(0))).map(drop)
 }
 
+fn checksum(json: &[u8]) -> String {
+    format!("{:016x} ", xxhash_rust::xxh3::xxh3_64(json))
+}
+
 impl Journal {
     /// Whether a folder has any finished work.
     pub(super) fn is_begun(folder: &Path) -> bool {
         folder.join(NAME).metadata().is_ok_and(|file| file.len() > 0)
     }
 
-    pub(super) fn open(folder: &Path, manifest: &Manifest, resumes: bool) -> anyhow::Result<Self> {
+    /// Its file, which no other process can have for as long as this one does.
+    pub(super) fn lock(folder: &Path) -> anyhow::Result<File> {
         std::fs::create_dir_all(folder)?;
-        let mut file = open(&folder.join(NAME))?;
+        let file = open(&folder.join(NAME))?;
         // Some file systems have no locks, which is no reason to stop.
         if let Err(std::fs::TryLockError::WouldBlock) = file.try_lock() {
             let message = format!("another hermis is writing to {}", folder.display());
             return Err(Error::new(message, "wait for it, or give `--out` another folder").into());
         }
+        Ok(file)
+    }
+
+    pub(super) fn open(
+        folder: &Path,
+        mut file: File,
+        manifest: &Manifest,
+        resumes: bool,
+    ) -> anyhow::Result<Self> {
         if !resumes {
             cut(&mut file, 0)?;
             let mut file = create(&folder.join(manifest::NAME))?;
@@ -68,11 +83,10 @@ impl Journal {
         let (mut reader, mut line) = (BufReader::new(&self.file), Vec::new());
         let (mut whole, mut lengths) = (0, vec![0; present.len()]);
         while reader.read_until(b'\n', &mut line)? > 0 && line.ends_with(b"\n") {
-            let Ok((point, number, ends, replication)) =
-                serde_json::from_slice::<(_, _, Vec<u64>, _)>(&line)
-            else {
-                break;
-            };
+            let json = line.splitn(2, |byte| *byte == b' ').last().unwrap_or_default();
+            let entry = serde_json::from_slice::<(_, _, Vec<u64>, _)>(json).ok();
+            let entry = entry.filter(|_| line.starts_with(checksum(json).as_bytes()));
+            let Some((point, number, ends, replication)) = entry else { break };
             // After a power cut, a line may be there and its rows not.
             if ends.len() != present.len()
                 || ends.iter().zip(&present).any(|(end, present)| end > present)
@@ -104,7 +118,7 @@ impl Journal {
             self.tapes.iter_mut().map(Seek::stream_position).collect::<Result<Vec<_>, _>>()?;
         let mut line = serde_json::to_vec(&(point, number, ends, replication))?;
         line.push(b'\n');
-        Ok(self.file.write_all(&line)?)
+        Ok(self.file.write_all(&[checksum(&line).as_bytes(), &line].concat())?)
     }
 
     /// Gives the time series their places among the results, and keeps them here too until the end.

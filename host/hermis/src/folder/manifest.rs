@@ -34,9 +34,11 @@ pub(crate) struct Manifest {
     pub(super) series: u64,
     pub(super) trace: bool,
     inputs: Vec<Input>,
-    /// These two are known once the experiment is finished.
+    /// These are known once the experiment is finished.
     seed: Option<u64>,
     pub(crate) digest: Option<String>,
+    /// Whether the command ended with status 1 for all that.
+    pub(super) failed: bool,
 }
 
 fn hash(bytes: &[u8]) -> String {
@@ -76,13 +78,24 @@ impl Manifest {
             inputs,
             seed: None,
             digest: None,
+            failed: false,
         }
     }
 
-    /// A search may have read more files than were known at first.
-    pub(super) fn complete(&mut self, findings: &Findings, inputs: &Inputs) {
-        let seed = findings.main().study.plan().experiment.seed;
-        (self.inputs, self.seed, self.digest) = (list(inputs), Some(seed), Some(findings.digest()));
+    /// A search may read more files than were known at first. It gives whether there are any.
+    pub(super) fn note(&mut self, inputs: &Inputs) -> bool {
+        let has_more = inputs.all().len() != self.inputs.len();
+        if has_more {
+            self.inputs = list(inputs);
+        }
+        has_more
+    }
+
+    pub(super) fn complete(&mut self, findings: &Findings, failed: bool) {
+        let study = &findings.main().study;
+        self.note(study.inputs());
+        (self.seed, self.digest) = (Some(study.plan().experiment.seed), Some(findings.digest()));
+        self.failed = failed;
     }
 
     pub(super) fn write(&self, out: &mut dyn Write) -> anyhow::Result<()> {
@@ -108,7 +121,11 @@ impl Manifest {
         let value: serde_json::Value =
             serde_json::from_slice(&bytes).map_err(|error| damaged(&error))?;
         if value["format"].as_u64() > Some(FORMAT) {
-            let message = format!("this hermis reads results folders up to format {FORMAT}");
+            let message = format!(
+                "{} has format {}, and this hermis reads up to {FORMAT}",
+                path.display(),
+                value["format"]
+            );
             return Err(Error::new(message, "install a newer hermis"));
         }
         let manifest = Self::deserialize(value).map_err(|error| damaged(&error))?;
@@ -146,11 +163,19 @@ impl Manifest {
         let is_known = |input: &&Input| {
             self.inputs.iter().any(|own| (&own.name, &own.sha256) == (&input.name, &input.sha256))
         };
+        // What a search read on its way has not been read again yet.
+        let is_unchanged = |own: &&Input| {
+            own.name.starts_with("std:")
+                || new.inputs.iter().any(|input| input.name == own.name)
+                || read_file(Path::new(&own.name)).is_ok_and(|bytes| hash(&bytes) == own.sha256)
+        };
+        let changed = new.inputs.iter().find(|input| !is_known(input));
         let cause = if self.request != new.request
             || (self.series, self.trace) != (new.series, new.trace)
         {
             "it was begun with other arguments".into()
-        } else if let Some(changed) = new.inputs.iter().find(|input| !is_known(input)) {
+        } else if let Some(changed) = changed.or(self.inputs.iter().find(|own| !is_unchanged(own)))
+        {
             format!("{} has changed since", changed.name)
         } else if self.hermis != new.hermis && self.digest.is_none() {
             format!("it was begun by hermis {}", self.hermis)
