@@ -187,7 +187,7 @@ pub(super) fn experiment(
     let findings = match findings {
         Ok(findings) => findings,
         Err(error) => {
-            folder.map(Folder::abandon);
+            folder.into_iter().for_each(Folder::abandon);
             return Err(error);
         }
     };
