@@ -107,7 +107,8 @@ fn what_could_mean_two_things_names_its_cell_and_the_key_that_settles_it() {
 fn no_row_is_left_out_in_silence() {
     for (text, warning) in [
         ("shop,date,quantity\nx,2024-04-03,1\nx,2024-03-31,2\n", "before `start`"),
-        ("shop,date,quantity\nx,2024-04-03,1\n,2024-04-04,2\n", "rows with no `shop`"),
+        ("shop,date,quantity\nx,2024-04-03,1\n,2024-04-04,2\n", "`shop` is like this"),
+        ("shop,date,quantity\nx,2024-04-03,1\nX.,2024-04-04,2\n", "`shop` is like this"),
     ] {
         let stderr = csv(text, "where.shop = 'x'").run(&[]).stderr;
         assert!(stderr.contains(warning) && stderr.contains("sales.csv:3:"), "{stderr}");

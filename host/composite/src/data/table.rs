@@ -1,17 +1,17 @@
 //! Opens a table, and reads the columns that are wanted.
 
+mod styles;
+
 use std::ops::ControlFlow::{Break, Continue};
 use std::sync::Arc;
 
-use super::dates::{self, ORDERS};
 use super::header::{Header, Heading, Test, find_header, key, likely_headings};
-use super::numbers::{Mark, Written};
 use super::sheet::{Row, Sheet};
 use super::workbook::Workbook;
 use crate::document::{Node, Value};
 use crate::error::{Place, list};
 use crate::inputs::Folder;
-use crate::{Error, text, units};
+use crate::{Error, text};
 
 const TOTALS: &str =
     "total totals subtotal sum summe gesamt gesamtergebnis somme suma totaal totale";
@@ -82,22 +82,6 @@ fn sheets(spec: &Node, folder: Folder<'_>) -> Result<Vec<(String, Sheet)>, Error
     sheets.collect::<Result<_, Error>>().map_err(|error| error.at(&path.place))
 }
 
-/// What a cell shows of the decimal mark, if it is a number, a duration or a rate.
-fn mark_of(cell: &str) -> Option<Mark> {
-    let is_quantity = |written: &Written<'_>| {
-        let is_exponent =
-            written.rest.strip_prefix(['e', 'E']).is_some_and(|n| n.parse::<i32>().is_ok());
-        written.rest.is_empty()
-            || is_exponent
-            || units::period(written.rest.trim_start_matches('/').trim()).is_some()
-    };
-    // A code such as 02.10 is none.
-    let is_padded = matches!(cell.as_bytes(), [b'0', b'0'..=b'9', ..]);
-    Written::new(cell)
-        .filter(|written| is_quantity(written) && !is_padded)
-        .map(|written| written.mark())
-}
-
 fn is_among(words: &str, word: &str) -> bool {
     words.split(' ').any(|known| known.eq_ignore_ascii_case(word))
 }
@@ -110,6 +94,10 @@ fn is_total(cell: &str) -> bool {
     let words = cell.split([' ', ':']).filter(|word| word.contains(char::is_alphabetic));
     let mut words = words.filter(|word| !word.eq_ignore_ascii_case("grand"));
     words.next().is_some_and(|word| is_among(TOTALS, word)) && words.next().is_none()
+}
+
+fn letters(text: &str) -> impl Iterator<Item = char> {
+    text.chars().filter(|c| c.is_alphanumeric()).flat_map(char::to_lowercase)
 }
 
 fn is_same(cell: &str, value: &str) -> bool {
@@ -269,7 +257,7 @@ impl Table {
         let named = self.headings().iter().position(|heading| !heading.text.is_empty());
         let labels = wanted.iter().copied().min().unwrap_or(0).max(named.unwrap_or(0) + 1);
         let mut cells = vec![(String::new(), Vec::new()); wanted.len()];
-        let (mut rows, mut gap, mut blanks, mut unlabelled) = (Vec::new(), None, Vec::new(), None);
+        let (mut rows, mut gap, mut blanks, mut doubt) = (Vec::new(), None, Vec::new(), None);
         self.scan(|row| {
             blanks.extend(row.start - row.gap..row.start + usize::from(row.width() == 0));
             if row.width() == 0 {
@@ -283,8 +271,13 @@ impl Table {
             self.check(row)?;
             let is_total = row.cells().take(labels).any(is_total);
             if !filters.iter().all(|(column, value)| is_same(row.cell(*column), value)) {
-                let empty = filters.iter().find(|(column, _)| row.cell(*column).is_empty());
-                unlabelled = unlabelled.or(empty.filter(|_| !is_total).map(|f| (row.at(f.0), f.0)));
+                let is_near = |(column, value): &(usize, String)| {
+                    row.cell(*column).is_empty() || letters(row.cell(*column)).eq(letters(value))
+                };
+                if doubt.is_none() && !is_total && filters.iter().all(is_near) {
+                    let odd = filters.iter().find(|(n, value)| !is_same(row.cell(*n), value));
+                    doubt = odd.map(|(column, value)| (row.at(*column), *column, value));
+                }
                 return Ok(());
             } else if is_total {
                 return Err(self
@@ -299,14 +292,11 @@ impl Table {
             }
             Ok(())
         })?;
-        if let Some((at, column)) = unlabelled {
-            let message = format!("rows with no `{}` are left out", self.headings()[column].text);
-            folder.warn(
-                self.sheet
-                    .file
-                    .at(at..at)
-                    .error(message, "fill in each row's own, if they are to count"),
-            );
+        if let Some((at, column, value)) = doubt {
+            let message =
+                format!("rows whose `{}` is like this are left out", self.headings()[column].text);
+            let help = format!("write `{value}` in each, if they are to count");
+            folder.warn(self.sheet.file.at(at..at).error(message, help));
         }
         if let Some(filter) = spec.get("where").filter(|_| rows.is_empty()) {
             let message = format!("no row of {} has these values", self.sheet.file.source.name);
@@ -347,76 +337,6 @@ impl Table {
 
     fn is_true_number(&self, at: usize) -> bool {
         self.sheet.numbers.as_ref().is_some_and(|numbers| numbers.binary_search(&at).is_ok())
-    }
-
-    /// The key settles it, or the column's first telling number, or else the file's other columns of
-    /// numbers if they agree. Where commas part the cells and no number has one, the mark is a point.
-    fn decimal(&self, spec: &Node, column: &Column) -> Result<Option<char>, Error> {
-        if let Some(node) = spec.get("decimal") {
-            return match node.text()? {
-                "." => Ok(Some('.')),
-                "," => Ok(Some(',')),
-                _ => Err(node.expected("a decimal mark", "\".\" or \",\"")),
-            };
-        }
-        let (mut is_in_doubt, mut has_comma) = (false, false);
-        for row in (0..self.len()).filter(|row| !self.is_true_number(column.cells[*row].1)) {
-            match mark_of(column.cell(row)).unwrap_or(Mark::Any) {
-                Mark::Only(mark) => return Ok(Some(mark)),
-                Mark::Either => {
-                    (is_in_doubt, has_comma) = (true, has_comma || column.cell(row).contains(','))
-                }
-                Mark::Any => {}
-            }
-        }
-        // The marks in each column, for as long as it has only numbers.
-        let mut marks = vec![Some([false; 2]); self.headings().len()];
-        if is_in_doubt {
-            self.scan(|row| {
-                for (n, seen) in marks.iter_mut().enumerate() {
-                    match (mark_of(row.cell(n)), &mut *seen) {
-                        _ if row.cell(n).is_empty() || self.is_true_number(row.at(n)) => {}
-                        (Some(Mark::Only(mark)), Some(seen)) => {
-                            seen[usize::from(mark == ',')] = true
-                        }
-                        (None, _) => *seen = None,
-                        _ => {}
-                    }
-                }
-                Ok(())
-            })?;
-        }
-        let seen = [0, 1].map(|mark| marks.iter().flatten().any(|seen| seen[mark]));
-        Ok(match seen {
-            [true, false] => Some('.'),
-            [false, true] => Some(','),
-            [false, false] if self.header.delimiter == b',' && !has_comma => Some('.'),
-            _ => None,
-        })
-    }
-
-    fn orders(&self, spec: &Node, column: &Column) -> Result<([bool; 3], bool), Error> {
-        if let Some(node) = spec.get("date-order") {
-            let (name, message) = (node.text()?, "this is no order of day, month and year");
-            let known = ORDERS.contains(&name).then_some((ORDERS.map(|order| order == name), true));
-            return known
-                .ok_or_else(|| Error::unknown(message, name, "those", ORDERS).at(&node.place));
-        }
-        let mut fit = [true; 3];
-        // Only dates of three numbers that do not begin with the year can be in doubt.
-        let may_be_in_doubt = |cell: &&str| {
-            cell.bytes().take(3).any(|b| b"/-. ".contains(&b))
-                || cell.starts_with(char::is_alphabetic)
-        };
-        for cell in (0..self.len()).map(|row| column.cell(row)).filter(may_be_in_doubt) {
-            let readings = dates::read(cell, false);
-            let both = [0, 1, 2].map(|order| fit[order] && readings[order].is_some());
-            fit = if both.contains(&true) { both } else { fit };
-            if fit.iter().filter(|fits| **fits).count() == 1 {
-                break;
-            }
-        }
-        Ok((fit, false))
     }
 
     /// How many rows have been read.
