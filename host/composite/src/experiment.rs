@@ -98,6 +98,11 @@ impl Experiment {
         self.start?.checked_add(since).ok().map(crate::data::dates::show)
     }
 
+    /// A time as a number of its `time_unit`.
+    pub fn in_units(&self, time: Duration) -> f64 {
+        time.0 as f64 / self.time_unit.1.0 as f64
+    }
+
     /// The key of the links' random delays.
     pub(crate) fn link_key(&self, replication: u64) -> (u64, u64) {
         // No federate has an empty name.

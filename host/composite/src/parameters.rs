@@ -3,7 +3,7 @@
 use hermis_descriptor::{Case, Field, Shape};
 use hermis_kernel::Duration;
 
-use crate::data::lists::Rows;
+use crate::data::lists::{Rows, is_required};
 use crate::data::numbers::Written;
 use crate::document::{Entry, Node, Value};
 use crate::error::Place;
@@ -106,9 +106,7 @@ fn arguments(node: &Node, case: &Case) -> Result<Node, Error> {
     // Semicolons let the arguments have decimal commas.
     let comma = if list.contains(';') { ';' } else { ',' };
     let cells: Vec<_> = list.split(comma).filter(|_| !list.trim().is_empty()).collect();
-    let required =
-        |field: &Field| field.default.is_none() && !matches!(field.shape, Shape::Optional(_));
-    if case.fields.get(cells.len()..).is_none_or(|rest| rest.iter().any(required)) {
+    if case.fields.get(cells.len()..).is_none_or(|rest| rest.iter().any(is_required)) {
         let (name, wanted, given) = (&case.name, case.fields.len(), cells.len());
         let plural = if wanted == 1 { "" } else { "s" };
         return Err(wrong(&format!("`{name}` takes {wanted} argument{plural}, not {given}")));

@@ -163,7 +163,7 @@ impl Folder {
     ) -> anyhow::Result<()> {
         let (context, path, inputs) = (self.context(), &self.path, findings.main().study.inputs());
         let write = || {
-            let stale = Manifest::read(path).map(|earlier| earlier.copies()).unwrap_or_default();
+            let stale = Manifest::copies_in(path);
             self.manifest.complete(findings, failed);
             std::fs::create_dir_all(path.join(manifest::INPUTS))?;
             for (copy, (_, bytes)) in self.manifest.copies().iter().zip(inputs.all()) {

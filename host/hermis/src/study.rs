@@ -180,7 +180,7 @@ impl Study {
         for id in std::collections::BTreeSet::from_iter(ids) {
             values.insert(id, self.by_name(id, simulation.measures(id)?));
         }
-        let time = time.0 as f64 / self.plan.experiment.time_unit.1.0 as f64;
+        let time = self.plan.experiment.in_units(time);
         Ok(stop.when.value(time, &|id, name| values[&id].get(name).copied()) == Some(1.0))
     }
 

@@ -33,21 +33,27 @@ pub struct Usage {
     pub(crate) timed: u64,
 }
 
+impl Usage {
+    /// Adds all but `instants`.
+    fn add_costs(&mut self, more: &Self) {
+        self.undone += more.undone;
+        self.timed += more.timed;
+        self.guest += more.guest;
+        self.snapshots += more.snapshots;
+        self.replay += more.replay;
+        self.waiting += more.waiting;
+        self.holding_gvt += more.holding_gvt;
+        for (culprit, count) in &more.rollbacks {
+            *self.rollbacks.entry(*culprit).or_default() += count;
+        }
+    }
+}
+
 /// Adds a later leg of the same run. Its `instants` count from the start already.
 impl std::ops::AddAssign<&Self> for Usage {
     fn add_assign(&mut self, later: &Self) {
         self.instants = later.instants;
-        self.undone += later.undone;
-        self.guest += later.guest;
-        self.snapshots += later.snapshots;
-        self.replay += later.replay;
-        self.waiting += later.waiting;
-        self.holding_gvt += later.holding_gvt;
-        self.timed += later.timed;
-        later
-            .rollbacks
-            .iter()
-            .for_each(|(by, count)| *self.rollbacks.entry(*by).or_default() += count);
+        self.add_costs(later);
     }
 }
 
@@ -121,17 +127,7 @@ impl Meter {
 
     pub(crate) fn merge(&mut self, other: Self) {
         for (id, more) in other.usages {
-            let usage = self.usage(id);
-            usage.undone += more.undone;
-            usage.timed += more.timed;
-            usage.guest += more.guest;
-            usage.snapshots += more.snapshots;
-            usage.replay += more.replay;
-            usage.waiting += more.waiting;
-            usage.holding_gvt += more.holding_gvt;
-            for (culprit, count) in more.rollbacks {
-                *usage.rollbacks.entry(culprit).or_default() += count;
-            }
+            self.usage(id).add_costs(&more);
         }
         for (pair, more) in other.traffic {
             let traffic = self.traffic.entry(pair).or_default();

@@ -32,7 +32,7 @@ fn blanks(spec: &Node) -> Result<Option<Blanks>, Error> {
     })
 }
 
-fn is_required(field: &Field) -> bool {
+pub(crate) fn is_required(field: &Field) -> bool {
     field.default.is_none() && !matches!(field.shape, Shape::Optional(_))
 }
 

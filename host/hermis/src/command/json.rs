@@ -53,7 +53,7 @@ fn results(sample: &Sample, asked: &[String]) -> Map<String, Value> {
     let experiment = &sample.study.plan().experiment;
     let ended = |end: End| {
         let (reason, time) = end.parts();
-        json!({ "reason": reason, "time": time.0 as f64 / experiment.time_unit.1.0 as f64 })
+        json!({ "reason": reason, "time": experiment.in_units(time) })
     };
     let runs = (experiment.first_replication..).zip(&sample.runs);
     let runs = runs.map(|(number, (digest, end))| json!({ "number": number, "digest": digest, "ended": ended(*end) }));

@@ -171,9 +171,7 @@ impl Sample {
         let experiment = &self.study.plan().experiment;
         let time =
             if let End::Condition(time) = self.runs[run].1 { time } else { experiment.until.0 };
-        expression.value(time as f64 / experiment.time_unit.1.0 as f64, &|id, name| {
-            self.value(id, name, run)
-        })
+        expression.value(experiment.in_units(Duration(time)), &|id, name| self.value(id, name, run))
     }
 
     pub(super) fn evaluate(&self, expression: &Expression) -> Vec<Option<f64>> {

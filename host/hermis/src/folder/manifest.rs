@@ -144,6 +144,11 @@ impl Manifest {
         self.inputs.iter().map(|input| format!("{INPUTS}/{}", input.copy)).collect()
     }
 
+    /// Those of the results that a folder has already, if it has any.
+    pub(super) fn copies_in(folder: &Path) -> Vec<String> {
+        Self::read(folder).map(|earlier| earlier.copies()).unwrap_or_default()
+    }
+
     /// The copies in a folder, once they have been seen to be unchanged.
     pub(crate) fn inputs(&self, folder: &Path) -> Result<Inputs, Error> {
         let help = "the folder must be as `--out` wrote it";

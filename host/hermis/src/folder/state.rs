@@ -22,7 +22,7 @@ pub(super) fn check_safe(folder: &Path, inputs: &Inputs) -> Result<(), Error> {
     if let Some(link) = paths.find(|path| path.is_symlink()) {
         return Err(Error::new(format!("{} is a link", link.display()), help));
     }
-    let stale = Manifest::read(folder).map(|earlier| earlier.copies()).unwrap_or_default();
+    let stale = Manifest::copies_in(folder);
     let replaced = files(folder).chain(stale.iter().map(|copy| folder.join(copy)));
     let replaced = Vec::from_iter(replaced.filter_map(|path| path.canonicalize().ok()));
     let is_replaced =

@@ -38,7 +38,7 @@ impl Tapes {
         record: &Record,
     ) {
         let (plan, Record { at, federate, event }) = (study.plan(), record);
-        let in_units = |micros: u64| micros as f64 / plan.experiment.time_unit.1.0 as f64;
+        let in_units = |micros| plan.experiment.in_units(Duration(micros));
         let start = || {
             (
                 inert(point),
