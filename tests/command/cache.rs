@@ -10,13 +10,14 @@ use crate::probe::Probe;
 
 const COUNT: &str = "(global.set $value (i64.const 7))";
 
-/// The table of measures, and the one entry with its inode, which changes when it is rewritten.
+/// The table of measures, and the largest entry with its inode, which changes when it is rewritten.
 fn run(case: &Case) -> (String, Option<(PathBuf, u64)>) {
     let mut command = case.command(&["run", "chain.toml"]);
     let output = command.env("HERMIS_CACHE", case.path("cache")).output().unwrap();
     assert!(output.status.success(), "{output:?}");
     let table = String::from_utf8(output.stdout).unwrap().split("\n\n").next().unwrap().into();
-    let entry = fs::read_dir(case.path("cache")).unwrap().next().map(Result::unwrap);
+    let entry = fs::read_dir(case.path("cache")).unwrap().map(Result::unwrap);
+    let entry = entry.max_by_key(|entry| (entry.metadata().unwrap().len(), entry.path()));
     (table, entry.map(|entry| (entry.path(), entry.metadata().unwrap().ino())))
 }
 

@@ -79,3 +79,27 @@ fn verify_finds_a_model_whose_results_depend_on_being_observed() {
     let outcome = Probe { start, ..Probe::default() }.case().hermis(&["verify", "chain.toml"]);
     outcome.failure(1, &["the measure `a.value` differs", "with no time series"]);
 }
+
+#[test]
+fn a_snapshot_costs_the_pages_that_changed() {
+    use hermis_kernel::{Duration, Federate, FederateId};
+    use hermis_sandbox::{Guest, Limits, Sandbox};
+
+    // At 1 s it writes to 100 of its 16,000 pages.
+    let probe = Probe {
+        extra: "(memory $wide 1000)",
+        advance: "(loop (i32.store $wide (local.get $bytes) (i32.const 1))
+            (br_if 0 (i32.lt_u (local.tee $bytes (i32.add (local.get $bytes) (i32.const 8192))) (i32.const 819200))))",
+        ..Probe::default()
+    };
+    let study = Study::open(&probe.case().path("chain.toml"), &[]).unwrap();
+    let model = Sandbox::new(Limits::default(), None).unwrap().load(&probe.component()).unwrap();
+    let guests = study.plan().ids().map(|id| Guest::new(&model, study.setup(1, id)).unwrap());
+    let mut run = study.plan().start(1, guests.collect(), &mut ()).unwrap();
+    let (first, bytes) = run.federate(FederateId(0)).save(None);
+    assert!(bytes < 4 * 4096, "{bytes}");
+    run.run(Duration(2_000_000), &Options::new(Mode::Sequential, 1.try_into().unwrap()), &mut ())
+        .unwrap();
+    let (_, bytes) = run.federate(FederateId(0)).save(Some(&first));
+    assert!((100 * 4096..104 * 4096).contains(&bytes), "{bytes}");
+}

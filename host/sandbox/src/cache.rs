@@ -1,4 +1,5 @@
-//! Compiled models on disk, so that a second run need not compile.
+//! Compiled modules on disk, so that a second run need not compile. Models in Python share most of
+//! theirs.
 //!
 //! An entry is native code, which runs with no sandbox of its own. So it is used only from a
 //! folder and a file that belong to this user and that no one else can write to. Any trouble with
@@ -14,13 +15,13 @@ use sha2::{Digest, Sha256};
 use wasmtime::{Engine, Module};
 use xxhash_rust::xxh3::xxh3_128;
 
-/// Changes with the layout of an entry, the rewriting of modules, or the checks that a hit skips.
+/// Changes with the layout of an entry, or the rewriting and checking of modules.
 const FORMAT: u32 = 1;
 const EXTENSION: &str = "compiled";
 /// Past this many bytes, the entries that have gone longest unused are removed.
 const CAPACITY: u64 = 1 << 30;
 
-/// The place of one component's modules: each with its length before it, and then a checksum.
+/// The place of one module's code, which a checksum follows.
 pub(crate) struct Entry {
     folder: PathBuf,
     path: PathBuf,
@@ -39,7 +40,7 @@ fn is_private(_: &Metadata) -> bool {
 }
 
 impl Entry {
-    pub(crate) fn new(folder: &Path, engine: &Engine, component: &[u8]) -> Option<Self> {
+    pub(crate) fn new(folder: &Path, engine: &Engine, module: &[u8]) -> Option<Self> {
         let mut builder = fs::DirBuilder::new();
         #[cfg(unix)]
         std::os::unix::fs::DirBuilderExt::mode(&mut builder, 0o700);
@@ -49,41 +50,32 @@ impl Entry {
         let mut compiler = std::hash::DefaultHasher::new();
         (FORMAT, env!("CARGO_PKG_VERSION"), engine.precompile_compatibility_hash())
             .hash(&mut compiler);
-        let key = Sha256::new_with_prefix(compiler.finish().to_le_bytes()).chain_update(component);
+        let key = Sha256::new_with_prefix(compiler.finish().to_le_bytes()).chain_update(module);
         Some(Self {
             folder: folder.into(),
             path: folder.join(format!("{:x}.{EXTENSION}", key.finalize())),
         })
     }
 
-    pub(crate) fn read(&self, engine: &Engine) -> Option<Vec<Module>> {
+    pub(crate) fn read(&self, engine: &Engine) -> Option<Module> {
         let (mut file, mut bytes) = (File::open(&self.path).ok()?, Vec::new());
         file.metadata().ok().filter(is_private)?;
         file.read_to_end(&mut bytes).ok()?;
-        let (mut rest, checksum) = bytes.split_last_chunk()?;
-        if xxh3_128(rest) != u128::from_le_bytes(*checksum) {
+        let (code, checksum) = bytes.split_last_chunk()?;
+        if xxh3_128(code) != u128::from_le_bytes(*checksum) {
             return None;
         }
-        let mut modules = Vec::new();
-        while let Some((length, tail)) = rest.split_first_chunk() {
-            let (code, tail) = tail.split_at_checked(u64::from_le_bytes(*length) as usize)?;
-            #[expect(unsafe_code)]
-            // SAFETY: these bytes came from `Module::serialize` in `write`. Only this user can
-            // have written the file, and its checksum shows that it is whole.
-            modules.push(unsafe { Module::deserialize(engine, code) }.ok()?);
-            rest = tail;
-        }
+        #[expect(unsafe_code)]
+        // SAFETY: these bytes came from `Module::serialize` in `write`. Only this user can have
+        // written the file, and its checksum shows that it is whole.
+        let module = unsafe { Module::deserialize(engine, code) }.ok()?;
         // The time only decides what is removed first.
         let _ = file.set_modified(SystemTime::now());
-        Some(modules)
+        Some(module)
     }
 
-    pub(crate) fn write(&self, modules: &[Module]) -> Option<()> {
-        let mut bytes = Vec::new();
-        for module in modules {
-            let code = module.serialize().ok()?;
-            bytes.extend((code.len() as u64).to_le_bytes().into_iter().chain(code));
-        }
+    pub(crate) fn write(&self, module: &Module) -> Option<()> {
+        let mut bytes = module.serialize().ok()?;
         bytes.extend(xxh3_128(&bytes).to_le_bytes());
         let mut draft = tempfile::NamedTempFile::new_in(&self.folder).ok()?;
         draft.write_all(&bytes).ok()?;

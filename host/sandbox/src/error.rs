@@ -37,10 +37,12 @@ impl LoadError {
     pub fn remedy(&self) -> &'static str {
         match self {
             Self::NotWasm => "a model is a `.wasm` component, or `std:NAME`",
-            Self::CoreModule => "wrap it with `wasm-tools component new`",
+            Self::CoreModule => {
+                "build it with `hermis build`, or wrap it with `wasm-tools component new`"
+            }
             Self::Malformed(_) => "the file may be damaged: get or build it again",
             Self::UnknownImport(_) => {
-                "a model has no files, network or clock: build it for `wasm32-unknown-unknown`"
+                "a model may import only `hermis:federate` and the basic interfaces of WASI 0.2"
             }
             Self::WrongWorld(_) => "build it with the SDK, or against `wit/federate.wit`",
             Self::Unsupported(_) | Self::Undescribed(_) => "tell the model's vendor",

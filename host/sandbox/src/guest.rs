@@ -8,6 +8,7 @@ use hermis_kernel::{Cause, Context, Duration, Federate, Instant, Message, Readin
 
 use crate::abi::{Allowance, bad};
 use crate::instance::{Export, Instance};
+use crate::wasi::Ambient;
 use crate::{Model, Snapshot};
 
 /// What comes before each payload in an `inbox`.
@@ -31,11 +32,14 @@ pub struct Setup {
     pub peers: Vec<PeerRun>,
 }
 
+/// `at`, `until` and the inbox, flattened.
+pub(crate) type Advance = (u64, u32, u64, u32, u32, u32);
+
 /// One instance of a model, in a store of its own.
 pub struct Guest {
     instance: Instance,
-    /// Takes `at`, `until` and the inbox, flattened. The other exports are found when needed.
-    advance: Export<(u64, u32, u64, u32, u32, u32)>,
+    /// The other exports are found when needed.
+    advance: Export<Advance>,
     model: Model,
     setup: Arc<Setup>,
 }
@@ -65,7 +69,11 @@ impl Guest {
     fn instantiate(model: &Model, setup: Arc<Setup>) -> Result<Self, Cause> {
         let new = || Instance::new(&model.code, model.descriptor().clone());
         let mut instance = model.spares.take().unwrap_or_else(new)?;
-        let advance = instance.export(&model.code.advance)?;
+        let mut advance = instance.export(&model.code.advance)?;
+        advance.frees_empty = model.frees_empty;
+        if let Some(ambient) = &mut instance.store.data_mut().ambient {
+            **ambient = Ambient::new(&setup);
+        }
         Ok(Self { instance, advance, model: model.clone(), setup })
     }
 }
@@ -137,6 +145,9 @@ impl Federate for Guest {
     fn measures(&mut self, at: Duration) -> Result<Vec<Reading>, Cause> {
         let measures = self.instance.export(&self.model.code.measures)?;
         let declared = &self.model.descriptor().measures;
+        if let Some(ambient) = &mut self.instance.store.data_mut().ambient {
+            ambient.measure_at(at);
+        }
         measures.call(&mut self.instance.store, None, at.0, |view, at| {
             let mut allowance = Allowance { what: "measures that are", bytes: MAX_READINGS_BYTES };
             let mut names = HashSet::new();
@@ -156,7 +167,7 @@ impl Federate for Guest {
     }
 
     fn save(&mut self, previous: Option<&Snapshot>) -> (Snapshot, usize) {
-        Snapshot::take(&mut self.instance, previous)
+        Snapshot::take(&mut self.instance, previous.or(Some(&self.model.spares.first)))
     }
 
     fn restore(&mut self, snapshot: &Snapshot) -> Result<(), Cause> {

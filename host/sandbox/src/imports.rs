@@ -1,13 +1,14 @@
 //! The `host` interface, as core functions.
 
 use hermis_kernel::{Cause, Duration, Instant, Level};
-use wasmtime::{Caller, Func, Memory, Store};
+use wasmtime::{Caller, Func, FuncType, Memory, Store};
 
 use crate::abi::{self, Encoding, View, bad};
-use crate::instance::State;
+use crate::instance::{Realloc, State};
+use crate::wasi;
 
 /// The most characters of a guest's last words that are kept.
-const MAX_REASON: usize = 4096;
+pub(crate) const MAX_REASON: usize = 4096;
 
 #[derive(Clone, Copy)]
 pub(crate) enum Import {
@@ -18,9 +19,10 @@ pub(crate) enum Import {
     Log,
     Follow,
     Fail,
+    Wasi(wasi::Function),
 }
 
-type Call<'a> = Caller<'a, State>;
+pub(crate) type Call<'a> = Caller<'a, State>;
 
 /// The memory that an import was lowered with.
 #[derive(Clone, Copy)]
@@ -32,7 +34,7 @@ pub(crate) struct Wall {
 impl Wall {
     /// Runs the body of an import, with the guest's memory and the store's state.
     #[inline]
-    fn cross(
+    pub(crate) fn cross(
         self,
         call: &mut Call<'_>,
         body: impl FnOnce(&mut [u8], &mut State) -> Result<(), Cause>,
@@ -43,7 +45,7 @@ impl Wall {
     }
 
     #[inline]
-    fn view(self, memory: &[u8]) -> View<'_> {
+    pub(crate) fn view(self, memory: &[u8]) -> View<'_> {
         View { memory, encoding: self.encoding }
     }
 }
@@ -67,10 +69,20 @@ impl Import {
         ("fail", Self::Fail),
     ];
 
-    pub(crate) fn define(self, store: &mut Store<State>, wall: Wall) -> Func {
+    /// `ty` is the type that a module imports it with.
+    pub(crate) fn define(
+        self,
+        store: &mut Store<State>,
+        ty: FuncType,
+        wall: Wall,
+        realloc: Option<Realloc>,
+    ) -> Func {
         match self {
+            Self::Wasi(function) => function.define(store, ty, wall, realloc),
             Self::Now => Func::wrap(store, |mut call: Call<'_>, time: u64, step: u32| {
-                let go_on = call.data_mut().context()?.enter(Instant::new(time, step))?;
+                let state = call.data_mut();
+                state.end_instant()?;
+                let go_on = state.context()?.enter(Instant::new(time, step))?;
                 Ok(u32::from(go_on))
             }),
             Self::Send => Func::wrap(

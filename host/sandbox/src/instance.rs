@@ -7,18 +7,22 @@ use std::sync::Arc;
 use hermis_descriptor::{Descriptor, Measure, ReferenceModel};
 use hermis_kernel::{Cause, Context};
 use wasmtime::{
-    Extern, Global, Memory, ResourceLimiter, Store, Trap, TypedFunc, UpdateDeadline, WasmParams,
+    Extern, ExternType, Global, Memory, ResourceLimiter, Store, Trap, TypedFunc, UpdateDeadline,
+    WasmParams,
 };
 
 use crate::abi::{self, Encoding, View, bad};
 use crate::expose::STATE;
 use crate::imports::Wall;
 use crate::model::Code;
+use crate::wasi::Ambient;
 use crate::watchdog::Watch;
 use crate::wiring::{CoreItem, Lifted};
 
 /// What a table entry counts for against the memory limit.
 const TABLE_ENTRY_BYTES: usize = 8;
+
+pub(crate) type Realloc = TypedFunc<(u32, u32, u32, u32), u32>;
 
 /// What one federate may use.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -49,6 +53,8 @@ pub(crate) struct State {
     limits: Limits,
     used: usize,
     watch: Watch,
+    /// Only for a model that imports WASI.
+    pub(crate) ambient: Option<Box<Ambient>>,
     pub(crate) starting: bool,
     pub(crate) follows: BTreeSet<(u32, ReferenceModel)>,
 }
@@ -63,6 +69,22 @@ impl State {
         // SAFETY: only `Export::call` sets the loan, from a `&mut Context` that it holds and does
         // not touch until it has cleared the loan again. The result borrows `self`, so it is unique.
         Ok(unsafe { context.as_mut() })
+    }
+
+    /// Logs what the guest has printed of a line, so that nothing is held from one instant to the next.
+    #[inline]
+    pub(crate) fn end_instant(&mut self) -> Result<(), Cause> {
+        if self.ambient.is_none() { Ok(()) } else { self.with_ambient(Ambient::flush) }
+    }
+
+    pub(crate) fn with_ambient<T>(
+        &mut self,
+        body: impl FnOnce(&mut Ambient, Option<&mut Context>) -> T,
+    ) -> T {
+        let mut ambient = self.ambient.take().unwrap_or_default();
+        let result = body(&mut ambient, self.context().ok());
+        self.ambient = Some(ambient);
+        result
     }
 
     #[inline]
@@ -135,9 +157,11 @@ pub(crate) fn cause(error: wasmtime::Error) -> Cause {
 pub(crate) struct Export<P> {
     function: TypedFunc<P, u32>,
     memory: Memory,
-    realloc: Option<TypedFunc<(u32, u32, u32, u32), u32>>,
+    realloc: Option<Realloc>,
     post_return: Option<TypedFunc<u32, ()>>,
     pub(crate) encoding: Encoding,
+    /// Whether the guest frees an empty list, so that one must come from its allocator.
+    pub(crate) frees_empty: bool,
 }
 
 /// Ends a loan, also when a call unwinds.
@@ -163,7 +187,16 @@ impl<P: WasmParams> Export<P> {
         let state = store.data_mut();
         state.loan = context.map(|context| Loan(context.into()));
         state.watch.begin_call();
-        let at = self.function.call(&mut *Lender(store).0, parameters).map_err(cause)?;
+        let at = {
+            let lender = Lender(store);
+            let outcome = self.function.call(&mut *lender.0, parameters).map_err(cause);
+            match lender.0.data_mut() {
+                state if state.ambient.is_none() => outcome?,
+                state => {
+                    state.with_ambient(|ambient, context| ambient.end_call(context, outcome))?
+                }
+            }
+        };
         let value = lift(View { memory: self.memory.data(&*store), encoding: self.encoding }, at)?;
         if let Some(post_return) = &self.post_return {
             post_return.call(store, at).map_err(cause)?;
@@ -171,7 +204,7 @@ impl<P: WasmParams> Export<P> {
         Ok(value)
     }
 
-    /// Gets room for an argument from the guest, with its address. An empty one takes none.
+    /// Gets room for an argument from the guest, with its address.
     #[inline]
     pub(crate) fn allocate<'a>(
         &self,
@@ -179,7 +212,7 @@ impl<P: WasmParams> Export<P> {
         align: u32,
         size: usize,
     ) -> Result<(u32, &'a mut [u8]), Cause> {
-        if size == 0 {
+        if size == 0 && !self.frees_empty {
             return Ok((align, &mut []));
         }
         let size = u32::try_from(size).map_err(|_| Cause::OutOfMemory(u32::MAX as usize))?;
@@ -214,17 +247,21 @@ pub(crate) struct Instance {
 
 impl Instance {
     fn item(&mut self, item: &CoreItem) -> wasmtime::Result<Extern> {
-        match item {
-            CoreItem::Export { step, name } => {
-                let export = self.instances[*step].get_export(&mut self.store, name);
-                Ok(export.ok_or_else(|| bad("a missing export"))?)
-            }
-            CoreItem::Host(import, canonical) => {
-                let memory = self.memory(canonical.memory.as_ref())?;
-                let wall = Wall { memory, encoding: canonical.encoding };
-                Ok(import.define(&mut self.store, wall).into())
-            }
-        }
+        let CoreItem::Export { step, name } = item else {
+            return Err(bad("a function of the host's in place of its own").into());
+        };
+        let export = self.instances[*step].get_export(&mut self.store, name);
+        Ok(export.ok_or_else(|| bad("a missing export"))?)
+    }
+
+    fn import(&mut self, item: &CoreItem, ty: ExternType) -> wasmtime::Result<Extern> {
+        let (CoreItem::Host(import, canonical), ExternType::Func(ty)) = (item, ty) else {
+            return self.item(item);
+        };
+        let memory = self.memory(canonical.memory.as_ref())?;
+        let realloc = canonical.realloc.as_ref().map(|f| self.function(f)).transpose()?;
+        let wall = Wall { memory, encoding: canonical.encoding };
+        Ok(import.define(&mut self.store, ty, wall, realloc).into())
     }
 
     fn memory(&mut self, item: Option<&CoreItem>) -> wasmtime::Result<Option<Memory>> {
@@ -251,6 +288,7 @@ impl Instance {
                     .map(|f| self.function(f))
                     .transpose()?,
                 encoding: canonical.encoding,
+                frees_empty: true,
             })
         };
         find().map_err(cause)
@@ -258,7 +296,8 @@ impl Instance {
 
     fn link(&mut self, code: &Code) -> wasmtime::Result<()> {
         for (module, imports) in &code.steps {
-            let imports = imports.iter().map(|item| self.item(item));
+            let imports = imports.iter().zip(module.imports());
+            let imports = imports.map(|(item, import)| self.import(item, import.ty()));
             let imports = imports.collect::<wasmtime::Result<Vec<_>>>()?;
             let instance = wasmtime::Instance::new(&mut self.store, module, &imports)?;
             self.instances.push(instance);
@@ -274,8 +313,9 @@ impl Instance {
     }
 
     pub(crate) fn new(code: &Code, descriptor: Arc<Descriptor>) -> Result<Self, Cause> {
-        let (loan, used, watch, starting, follows) = Default::default();
-        let state = State { loan, descriptor, limits: code.limits, used, watch, starting, follows };
+        let (loan, used, watch, ambient, starting, follows) = Default::default();
+        let limits = code.limits;
+        let state = State { loan, descriptor, limits, used, watch, ambient, starting, follows };
         let mut store = Store::new(&code.engine, state);
         store.limiter(|state| state);
         store.set_epoch_deadline(1);
@@ -287,6 +327,11 @@ impl Instance {
         });
         let (instances, memories, globals) = Default::default();
         let mut instance = Self { store, instances, memories, globals };
-        instance.link(code).map_err(cause).map(|()| instance)
+        let linked = instance.link(code).map_err(cause);
+        match &mut instance.store.data_mut().ambient {
+            Some(ambient) => ambient.end_call(None, linked)?,
+            None => linked?,
+        }
+        Ok(instance)
     }
 }

@@ -5,7 +5,7 @@
 //! against the world, and links their core modules itself through wasmtime's core API. It lifts
 //! and lowers the few functions of the interface by hand.
 //!
-//! A guest's only imports are those of `wit/federate.wit`: it has no file, socket or clock.
+//! A guest may import `wit/federate.wit` and WASI 0.2. It has no file, socket or real clock.
 
 mod abi;
 mod cache;
@@ -18,6 +18,7 @@ mod instance;
 mod model;
 mod snapshot;
 mod spares;
+mod wasi;
 mod watchdog;
 mod wiring;
 mod world;

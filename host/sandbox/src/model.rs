@@ -40,6 +40,8 @@ pub struct Model {
     pub(crate) code: Arc<Code>,
     descriptor: Arc<Descriptor>,
     pub(crate) spares: Arc<Spares>,
+    /// Most allocators answer a request for no bytes with the alignment, and then need not be asked.
+    pub(crate) frees_empty: bool,
 }
 
 impl Model {
@@ -74,25 +76,10 @@ impl Sandbox {
     ///
     /// If it is not a component of the `federate` world that can be rolled back.
     pub fn load(&self, component: &[u8]) -> Result<Model, LoadError> {
-        let entry = self
-            .cache
-            .as_ref()
-            .and_then(|folder| cache::Entry::new(folder, &self.engine, component));
-        // Only a component that has passed the checks is in the cache.
-        let cached = entry.as_ref().and_then(|entry| entry.read(&self.engine));
-        if cached.is_none() {
-            world::check(component)?;
-        }
+        world::check(component)?;
         let wiring = Wiring::new(component)?;
-        let modules = match cached.filter(|modules| modules.len() == wiring.modules.len()) {
-            Some(modules) => modules,
-            None => {
-                let modules = wiring.modules.iter().map(|module| self.compile(module));
-                let modules = modules.collect::<Result<Vec<_>, _>>()?;
-                entry.and_then(|entry| entry.write(&modules));
-                modules
-            }
-        };
+        let modules = wiring.modules.iter().map(|module| self.compile(module));
+        let modules = modules.collect::<Result<Vec<_>, _>>()?;
         let steps = wiring.steps.iter().map(|step| {
             let module = &modules[step.module];
             let imports =
@@ -112,14 +99,26 @@ impl Sandbox {
             let (spares, describe) =
                 (Spares::new(&mut instance).into(), instance.export(&code.describe)?);
             let descriptor = describe.call(&mut instance.store, None, (), describe::lift)?.into();
-            Ok(Model { code, descriptor, spares })
+            let advance = instance.export::<crate::guest::Advance>(&code.advance)?;
+            let frees_empty = advance.allocate(&mut instance.store, 1, 0)?.0 != 1;
+            Ok(Model { code, descriptor, spares, frees_empty })
         });
         model.map_err(LoadError::Undescribed)
     }
 
-    fn compile(&self, module: &[u8]) -> Result<Module, LoadError> {
-        Module::from_binary(&self.engine, &expose::expose(module)?).map_err(|error| {
-            LoadError::Unsupported(format!("a feature of WebAssembly ({})", error.root_cause()))
-        })
+    fn compile(&self, bytes: &[u8]) -> Result<Module, LoadError> {
+        let folder = self.cache.as_ref();
+        let entry = folder.and_then(|folder| cache::Entry::new(folder, &self.engine, bytes));
+        if let Some(module) = entry.as_ref().and_then(|entry| entry.read(&self.engine)) {
+            return Ok(module);
+        }
+        let module =
+            Module::from_binary(&self.engine, &expose::expose(bytes)?).map_err(|error| {
+                let feature = format!("a feature of WebAssembly ({})", error.root_cause());
+                wasmparser::validate(bytes)
+                    .map_or_else(LoadError::from, |_| LoadError::Unsupported(feature))
+            })?;
+        entry.and_then(|entry| entry.write(&module));
+        Ok(module)
     }
 }

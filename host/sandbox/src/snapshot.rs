@@ -12,15 +12,38 @@ const WASM_PAGE: usize = 65536;
 static ZEROS: [u8; PAGE] = [0; PAGE];
 
 /// `None` is a page of zeros.
-type Page = Option<Arc<[u8]>>;
+type Page = Option<Arc<[u8; PAGE]>>;
+/// The pages of one page of WebAssembly's. Sharing them as a whole keeps a large memory's list short.
+type Block = Option<Arc<[Page; WASM_PAGE / PAGE]>>;
 
-fn bytes(page: &Page) -> &[u8] {
+fn bytes(page: &Page) -> &[u8; PAGE] {
     page.as_deref().unwrap_or(&ZEROS)
+}
+
+fn pages(block: &Block) -> &[Page; WASM_PAGE / PAGE] {
+    static EMPTY: [Page; WASM_PAGE / PAGE] = [const { None }; _];
+    block.as_deref().unwrap_or(&EMPTY)
+}
+
+/// Copies what differs from an earlier block, and counts it.
+fn copy(memory: &[u8], earlier: &Block, added: &mut usize) -> Block {
+    let mut block = earlier.clone();
+    for (index, (page, saved)) in memory.as_chunks().0.iter().zip(pages(earlier)).enumerate() {
+        if page != bytes(saved) {
+            let own = Arc::make_mut(block.get_or_insert_default());
+            own[index] = Arc::<[u8]>::from(&page[..]).try_into().ok();
+            *added += PAGE;
+        }
+    }
+    if block.as_ref().map(Arc::as_ptr) != earlier.as_ref().map(Arc::as_ptr) {
+        *added += size_of_val(pages(earlier));
+    }
+    block
 }
 
 /// All the state of a guest between two calls.
 pub struct Snapshot {
-    memories: Vec<Vec<Page>>,
+    memories: Vec<Vec<Block>>,
     globals: Vec<Val>,
 }
 
@@ -30,17 +53,10 @@ impl Snapshot {
         let mut added = 0;
         let memories = instance.memories.iter().enumerate().map(|(index, memory)| {
             let earlier = previous.map_or(&[][..], |previous| &previous.memories[index]);
-            let pages = memory.data(&instance.store).chunks(PAGE);
-            added += pages.len() * size_of::<Page>();
-            let pages = pages.enumerate().map(|(index, page)| {
-                let earlier = earlier.get(index).unwrap_or(&None);
-                if page == bytes(earlier) {
-                    return earlier.clone();
-                }
-                added += PAGE;
-                Some(page.into())
-            });
-            pages.collect()
+            let blocks = memory.data(&instance.store).chunks(WASM_PAGE);
+            added += blocks.len() * size_of::<Block>();
+            let earlier = earlier.iter().chain(std::iter::repeat(&None));
+            blocks.zip(earlier).map(|(block, earlier)| copy(block, earlier, &mut added)).collect()
         });
         let memories = memories.collect();
         let globals = instance.globals.iter().map(|g| g.get(&mut instance.store)).collect();
@@ -50,17 +66,18 @@ impl Snapshot {
     /// Whether the instance can take this state. It cannot if a memory has grown since.
     pub(crate) fn fits(&self, instance: &Instance) -> bool {
         let mut memories = instance.memories.iter().zip(&self.memories);
-        memories.all(|(memory, pages)| memory.data_size(&instance.store) <= pages.len() * PAGE)
+        memories.all(|(memory, blocks)| memory.size(&instance.store) <= blocks.len() as u64)
     }
 
     pub(crate) fn put_back(&self, instance: &mut Instance) -> Result<(), Cause> {
         let store = &mut instance.store;
-        for (memory, pages) in instance.memories.iter().zip(&self.memories) {
-            let missing = pages.len() * PAGE - memory.data_size(&*store);
+        for (memory, blocks) in instance.memories.iter().zip(&self.memories) {
+            let missing = blocks.len() as u64 - memory.size(&*store);
             if missing > 0 {
-                memory.grow(&mut *store, (missing / WASM_PAGE) as u64).map_err(cause)?;
+                memory.grow(&mut *store, missing).map_err(cause)?;
             }
-            for (page, saved) in memory.data_mut(&mut *store).chunks_mut(PAGE).zip(pages) {
+            let all = memory.data_mut(&mut *store).as_chunks_mut().0;
+            for (page, saved) in all.iter_mut().zip(blocks.iter().flat_map(pages)) {
                 // Writing to a page that the guest never touched would make it resident.
                 if page != bytes(saved) {
                     page.copy_from_slice(bytes(saved));

@@ -11,7 +11,7 @@ use crate::instance::Instance;
 
 pub(crate) struct Spares {
     /// The state of a new instance.
-    first: Snapshot,
+    pub(crate) first: Snapshot,
     instances: Mutex<Vec<Instance>>,
 }
 

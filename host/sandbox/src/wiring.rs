@@ -14,6 +14,7 @@ use wasmparser::{
 use crate::LoadError;
 use crate::abi::Encoding;
 use crate::imports::Import;
+use crate::wasi;
 use crate::world::{HOST, MODEL, sections};
 
 /// Nesting lets a small file ask for very many instances.
@@ -91,6 +92,8 @@ enum Item<'a> {
     /// With the modules and components of each scope around its definition, innermost last.
     Component(&'a [u8], Vec<Rc<Spaces<'a>>>),
     Instance(Rc<Items<'a>>),
+    /// An interface of WASI, by the name that it is imported under.
+    Wasi(&'a str),
     Host(Import),
     Lifted(Box<Lifted>),
 }
@@ -152,10 +155,17 @@ impl<'a> Spaces<'a> {
         match alias {
             ComponentAlias::InstanceExport { kind: Kind::Type, .. } => {}
             ComponentAlias::InstanceExport { kind, instance_index, name } => {
-                let Item::Instance(items) = self.get(Kind::Instance, instance_index)? else {
-                    return Err(dangling());
+                let item = match self.get(Kind::Instance, instance_index)? {
+                    Item::Instance(items) => found(items.get(name))?,
+                    Item::Wasi(interface) => {
+                        let unknown = || LoadError::UnknownImport(format!("{interface}#{name}"));
+                        Item::Host(Import::Wasi(
+                            wasi::function(interface, name).ok_or_else(unknown)?,
+                        ))
+                    }
+                    _ => return Err(dangling()),
                 };
-                self.add(kind, found(items.get(name))?);
+                self.add(kind, item);
             }
             ComponentAlias::CoreInstanceExport { kind, instance_index, name } => {
                 let instance = found(self.core_instances.get(instance_index as usize))?;
@@ -210,7 +220,12 @@ impl<'a> Spaces<'a> {
                 let lowered = CoreItem::Host(import, self.options(&options)?.into());
                 self.add_core(ExternalKind::Func, lowered);
             }
-            _ => return unsupported("resources, streams or tasks of the component model"),
+            // With no `resource.new`, each handle is one of WASI's, which stands for no state.
+            CanonicalFunction::ResourceDrop { .. } => {
+                let drop = CoreItem::Host(Import::Wasi(wasi::Function::Nothing), Box::default());
+                self.add_core(ExternalKind::Func, drop);
+            }
+            _ => return unsupported("resources of its own, streams or tasks"),
         }
         Ok(())
     }
@@ -321,6 +336,9 @@ impl<'a> Wiring<'a> {
                         match (import.ty.kind(), imports.get(import.name.name)) {
                             (Kind::Type, _) => {}
                             (kind, Some(item)) => spaces.add(kind, item.clone()),
+                            (kind, None) if depth == 0 && wasi::provides(import.name.name) => {
+                                spaces.add(kind, Item::Wasi(import.name.name));
+                            }
                             // The `types` interface, which has no functions.
                             (kind, None) => spaces.add(kind, Item::Instance(Rc::default())),
                         }

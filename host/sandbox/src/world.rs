@@ -2,21 +2,62 @@
 
 use std::sync::LazyLock;
 
-use wasmparser::{BinaryReaderError, Parser, Payload};
-use wit_parser::{Resolve, WorldId};
+use wasmparser::component_types::{ComponentAnyTypeId, ComponentEntityType, SubtypeCx};
+use wasmparser::types::Types;
+use wasmparser::{BinaryReaderError, Parser, Payload, ValidPayload, Validator};
+use wit_parser::Resolve;
 
-use crate::LoadError;
+use crate::{LoadError, wasi};
 
 pub(crate) const HOST: &str = "hermis:federate/host@1.0.0";
 pub(crate) const MODEL: &str = "hermis:federate/model@1.0.0";
 const TYPES: &str = "hermis:federate/types@1.0.0";
 
-static WORLD: LazyLock<(Resolve, WorldId)> = LazyLock::new(|| {
+/// The package, as a component of types.
+static PACKAGE: LazyLock<Vec<u8>> = LazyLock::new(|| {
     let mut resolve = Resolve::new();
     let package = resolve.push_str("federate.wit", include_str!("../../../wit/federate.wit"));
-    let world = package.and_then(|package| resolve.select_world(&[package], None));
-    (resolve, world.expect("the interface is valid WIT with one world"))
+    let encoded = package.and_then(|package| wit_component::encode(&resolve, package));
+    encoded.expect("the interface is valid WIT")
 });
+
+/// Validates all but the bodies of functions, which compiling does.
+fn types(validator: &mut Validator, bytes: &[u8]) -> Result<Types, LoadError> {
+    let mut outermost = None;
+    for payload in Parser::new(0).parse_all(bytes) {
+        if let ValidPayload::End(types) = validator.payload(&payload?)? {
+            outermost = Some(types);
+        }
+    }
+    outermost.ok_or(LoadError::NotWasm)
+}
+
+/// Compares the types of our own interfaces. Those of WASI's functions are checked as they are linked.
+fn conforms(bytes: &[u8]) -> Result<(), LoadError> {
+    const SOUND: &str = "the package has the world";
+    let mut validator = Validator::new();
+    let ours = types(&mut validator, &PACKAGE).expect(SOUND);
+    validator.reset();
+    let theirs = types(&mut validator, bytes)?;
+    let ComponentEntityType::Type { created: ComponentAnyTypeId::Component(wrapper), .. } =
+        ours.component_item_for_export("federate").expect(SOUND).ty
+    else {
+        unreachable!("{SOUND}")
+    };
+    let ComponentEntityType::Component(world) = ours[wrapper].exports[0].ty else {
+        unreachable!("{SOUND}")
+    };
+    let mut cx = SubtypeCx::new_with_refs(ours.as_ref(), theirs.as_ref());
+    let mut imports = [HOST, TYPES].into_iter().filter_map(|name| {
+        Some((ours[world].imports[name].ty, theirs.component_item_for_import(name)?.ty))
+    });
+    let fits = imports.try_for_each(|(given, wanted)| cx.component_entity_type(&given, &wanted, 0));
+    cx.swap();
+    let given = theirs.component_item_for_export(MODEL).ok_or(LoadError::NotWasm)?.ty;
+    let fits =
+        fits.and_then(|()| cx.component_entity_type(&given, &ours[world].exports[MODEL].ty, 0));
+    fits.map_err(|mismatch| LoadError::WrongWorld(mismatch.message().replace('\n', ": ")))
+}
 
 /// The sections of a component, without those of the modules and components inside it.
 pub(crate) fn sections(
@@ -61,17 +102,9 @@ pub(crate) fn check(bytes: &[u8]) -> Result<(), LoadError> {
         let found = exports.first().map_or("nothing".into(), |name| format!("`{name}`"));
         return Err(LoadError::WrongWorld(format!("it exports {found}, not `{MODEL}`")));
     }
-    if let Some(name) = imports.into_iter().find(|name| ![HOST, TYPES].contains(name)) {
-        return Err(LoadError::UnknownImport(name.into()));
+    let is_provided = |name: &&str| [HOST, TYPES].contains(name) || wasi::provides(name);
+    match imports.into_iter().find(|name| !is_provided(name)) {
+        Some(name) => Err(LoadError::UnknownImport(name.into())),
+        None => conforms(bytes),
     }
-    wit_component::targets(&WORLD.0, WORLD.1, bytes).map_err(|mismatch| match wasmparser::validate(
-        bytes,
-    ) {
-        Err(invalid) => invalid.into(),
-        Ok(_) => {
-            let text = mismatch.root_cause().to_string();
-            let text = text.split(" (at offset").next().unwrap_or_default();
-            LoadError::WrongWorld(text.lines().skip(1).collect::<Vec<_>>().join(": "))
-        }
-    })
 }
