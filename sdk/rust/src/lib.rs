@@ -7,21 +7,28 @@
 //! [`macro@model`] lists what a field can be. There is no code for saving or undoing: the host
 //! copies the model's memory. A panic ends the run with its text and the simulated time.
 //!
+//! That model schedules events. Others can be written as [processes](process), as
+//! [three-phase activities](Activity) or in [DEVS](devs), or can [wrap a simulator](adapter).
+//!
 //! # Order of events
 //!
 //! At each instant a model gets its messages first, by link priority, then sender's name, then
 //! order of sending. If there were any, `after_messages` is called. Its timers for that instant
-//! follow, in the order in which they were set.
+//! follow, in the order in which they were set. Last come its processes, activities and DEVS
+//! transitions, in the order of their fields.
 //! A message with no delay arrives at the same time, one step later.
 //! [`Timer::set_in_phase`] wakes a model after all such messages have settled.
 
 extern crate self as hermis_sdk;
 
+mod activity;
+pub mod adapter;
 #[cfg(all(target_arch = "wasm32", not(target_feature = "atomics"), feature = "allocator"))]
 mod allocator;
 #[cfg(target_arch = "wasm32")]
 mod component;
 mod context;
+pub mod devs;
 mod distribution;
 pub mod entities;
 mod entity;
@@ -30,6 +37,7 @@ pub mod line;
 mod measure;
 mod payload;
 mod port;
+pub mod process;
 mod quantity;
 mod runner;
 mod stream;
@@ -37,6 +45,7 @@ mod time;
 mod timer;
 mod value;
 
+pub use activity::Activity;
 pub use context::Context;
 pub use distribution::Distribution;
 pub use entity::{Entities, Entity};
@@ -52,8 +61,8 @@ pub use value::{Refusal, Value};
 /// All that most models need.
 pub mod prelude {
     pub use crate::{
-        ByPart, Computed, Context, Distribution, Duration, Level, Peer, Port, Rate, Refusal, Share,
-        Stream, Tally, Time, Timer, TimerId, Total, entity, measures, model, value,
+        Activity, ByPart, Computed, Context, Distribution, Duration, Level, Peer, Port, Rate,
+        Refusal, Share, Stream, Tally, Time, Timer, TimerId, Total, entity, measures, model, value,
     };
 }
 

@@ -49,6 +49,8 @@ pub trait Model: Sized + 'static {
     fn settle(&mut self, cx: &mut Context);
     fn next_timer(&self) -> (Instant, usize);
     fn fire(&mut self, cx: &mut Context, timer: usize);
+    /// Does one thing that waited for the timers of this instant, if there is any.
+    fn conclude(&mut self, cx: &mut Context) -> bool;
     fn read(&self, cx: &Context, readings: &mut Readings);
 }
 
@@ -77,8 +79,14 @@ impl<M: Model> Runner<M> {
         let mut clock =
             Clock { name, warm_up, start: setup.start, series: setup.series, ..Clock::default() };
         let mut model = M::build(&mut setup)?;
-        model.start(&mut Context { clock: &mut clock, host })?;
+        let cx = &mut Context { clock: &mut clock, host };
+        model.start(cx)?;
+        while model.next_timer().0 != cx.clock.now && model.conclude(cx) {}
         Ok(Self { model, clock, delivered: false })
+    }
+
+    pub fn model(&self) -> &M {
+        &self.model
     }
 
     pub fn next_event(&self) -> Option<Instant> {
@@ -107,6 +115,9 @@ impl<M: Model> Runner<M> {
         loop {
             let (at, timer) = self.model.next_timer();
             if at != self.clock.now {
+                if self.model.conclude(&mut Context { clock: &mut self.clock, host }) {
+                    continue;
+                }
                 if !at.precedes(self.clock.horizon) {
                     return (at != Instant::NEVER).then_some(at);
                 }

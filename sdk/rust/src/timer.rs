@@ -17,7 +17,7 @@ impl TimerId {
     const NEVER: Self = Self { at: Instant::NEVER, order: u64::MAX };
 
     #[inline]
-    fn precedes(&self, other: &Self) -> bool {
+    pub(crate) fn precedes(&self, other: &Self) -> bool {
         if self.at.time == other.at.time {
             return (self.at.step, self.order) < (other.at.step, other.order);
         }

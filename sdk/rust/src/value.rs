@@ -22,6 +22,16 @@ impl Refusal {
         Self { parameter: parameter.into(), reason: reason.into() }
     }
 
+    /// The parameter that it blames. It may be empty.
+    pub fn parameter(&self) -> &str {
+        &self.parameter
+    }
+
+    /// What is wrong.
+    pub fn reason(&self) -> &str {
+        &self.reason
+    }
+
     /// Puts its parameter inside another: `max` within `policy` is `policy.max`.
     #[must_use]
     pub fn within(self, outer: &str) -> Self {

@@ -33,6 +33,10 @@ fn expand(
 /// | `#[param]` | a parameter, of any `Value` type | |
 /// | `#[port]` | a `Port` | `fn on_NAME(&mut self, cx, entity, from)`, unless it needs `()` |
 /// | `#[timer]` | a `Timer<T>` | `fn on_NAME(&mut self, cx, value)`, without `value` for a plain `Timer` |
+/// | `#[processes]` | the model's `Processes<Self>` | |
+/// | `#[activity]` | a conditional `Activity` | `fn can_NAME(&self, cx) -> bool` and `fn on_NAME(&mut self, cx)` |
+/// | `#[devs]` | the `Devs` simulator of the model | `impl Atomic` |
+/// | `#[simulator]` | the `Adapter` of an existing simulator | `fn on_NAME(&mut self, cx, output)` |
 /// | `#[stream]` | a random `Stream` | |
 /// | `#[measure]` | a disclosed `Total`, `Tally`, `Share`, `Level`, `ByPart` or `#[measures]` struct | |
 /// | `#[measure(computed)]` | a `Computed` measure | `fn NAME(&self, cx)` |

@@ -20,6 +20,8 @@ struct Parts {
     deliveries: Vec<TokenStream>,
     timers: Vec<Ident>,
     firings: Vec<TokenStream>,
+    /// Each is true if it did something.
+    conclusions: Vec<TokenStream>,
 }
 
 /// Whether a type such as `Timer<T>` or `Port<T, U>` is written with a `T` other than `()`.
@@ -104,18 +106,55 @@ impl Parts {
         if !take_plain(&mut field.attrs, "timer")? {
             return Ok(None);
         }
-        let (index, handler) = (self.timers.len(), handler(ident));
+        let handler = handler(ident);
         let (pattern, value) = if carries(&field.ty) {
             (quote!(value), quote!(value))
         } else {
             (quote!(()), quote!())
         };
-        self.firings.push(quote!(#index => {
-            let #pattern = self.#ident.__pop();
-            self.#handler(cx, #value);
-        }));
-        self.timers.push(ident.clone());
+        self.fires(
+            ident,
+            quote!({
+                let #pattern = self.#ident.__pop();
+                self.#handler(cx, #value);
+            }),
+        );
         Ok(Some(quote!(::hermis_sdk::Timer::__new())))
+    }
+
+    /// Adds a field that keeps events, with what to do when one is due.
+    fn fires(&mut self, ident: &Ident, firing: TokenStream) {
+        let index = self.timers.len();
+        self.firings.push(quote!(#index => #firing,));
+        self.timers.push(ident.clone());
+    }
+
+    fn world_view(&mut self, field: &mut Field, ident: &Ident) -> syn::Result<Option<TokenStream>> {
+        let (attributes, ty, handler) = (&mut field.attrs, &field.ty, handler(ident));
+        if take_plain(attributes, "processes")? || take_plain(attributes, "devs")? {
+            self.fires(ident, quote!(self.#ident.__fire()));
+            self.conclusions.push(quote!(<#ty>::__conclude(self, cx, |model| &mut model.#ident)));
+        } else if take_plain(attributes, "activity")? {
+            let condition = format_ident!("can_{}", ident.unraw(), span = ident.span());
+            self.conclusions.push(quote!((self.#condition(cx) && {
+                self.#ident.__start();
+                self.#handler(cx);
+                true
+            })));
+        } else if take_plain(attributes, "simulator")? {
+            self.fires(
+                ident,
+                quote!({
+                    self.#ident.__fire(cx);
+                    while let Some(output) = self.#ident.__output() {
+                        self.#handler(cx, output);
+                    }
+                }),
+            );
+        } else {
+            return Ok(None);
+        }
+        Ok(Some(quote!(<#ty as ::std::default::Default>::default())))
     }
 
     fn stream(&mut self, field: &mut Field, ident: &Ident) -> syn::Result<Option<TokenStream>> {
@@ -129,7 +168,14 @@ impl Parts {
 
     fn initialiser(&mut self, field: &mut Field) -> syn::Result<TokenStream> {
         let ident = field.ident.clone().expect("the fields are named");
-        for claim in [Self::parameter, Self::port, Self::timer, Self::stream, Self::measure] {
+        for claim in [
+            Self::parameter,
+            Self::port,
+            Self::timer,
+            Self::world_view,
+            Self::stream,
+            Self::measure,
+        ] {
             if let Some(value) = claim(self, field, &ident)? {
                 return Ok(quote!(#ident: #value));
             }
@@ -143,7 +189,7 @@ pub(crate) fn expand(item: &mut DeriveInput) -> syn::Result<TokenStream> {
     let mut parts = Parts::default();
     let initialisers = fields.iter_mut().map(|field| parts.initialiser(field));
     let initialisers = initialisers.collect::<syn::Result<Vec<_>>>()?;
-    let Parts { parameters, ports, measures, deliveries, timers, firings } = parts;
+    let Parts { parameters, ports, measures, deliveries, timers, firings, conclusions } = parts;
     let (parameters, Measures { declarations, readings }) = (concat(&parameters), measures);
     let (ident, model_type, doc) = (&item.ident, name(&item.ident), doc(&item.attrs));
     let impls = in_scope(quote! {
@@ -199,6 +245,11 @@ pub(crate) fn expand(item: &mut DeriveInput) -> syn::Result<TokenStream> {
                     #(#firings)*
                     _ => {}
                 }
+            }
+
+            #[inline]
+            fn conclude(&mut self, cx: &mut ::hermis_sdk::Context) -> bool {
+                #(#conclusions ||)* false
             }
 
             fn read(&self, cx: &::hermis_sdk::Context, readings: &mut sdk::Readings) {

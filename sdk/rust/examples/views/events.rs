@@ -1,0 +1,48 @@
+//! A queue, by event scheduling.
+
+use std::collections::VecDeque;
+
+use hermis_sdk::entities::{Order, Shipment};
+use hermis_sdk::prelude::*;
+
+/// Servers that fill orders, first come, first served.
+#[model]
+struct Counter {
+    #[port]
+    customer: Port<Order, Shipment>,
+    #[param(default = 2, min = 1)]
+    servers: usize,
+    #[param(default = "exponential(1h)")]
+    service: Distribution<Duration>,
+    #[stream]
+    work: Stream,
+    #[measure]
+    wait: Tally<Duration>,
+    #[measure]
+    busy: Level,
+    #[timer]
+    served: Timer<(Peer, Order)>,
+    queue: VecDeque<(Time, Peer, Order)>,
+}
+
+impl Counter {
+    fn on_customer(&mut self, cx: &mut Context, order: Order, from: Peer) {
+        self.queue.push_back((cx.now(), from, order));
+        if self.busy.get() < self.servers as f64 {
+            self.serve_next(cx);
+        }
+    }
+
+    fn on_served(&mut self, cx: &mut Context, (to, order): (Peer, Order)) {
+        self.customer.send(cx, to, order.fill(cx));
+        self.busy.add(cx, -1.0);
+        self.serve_next(cx);
+    }
+
+    fn serve_next(&mut self, cx: &mut Context) {
+        let Some((arrived, from, order)) = self.queue.pop_front() else { return };
+        self.wait.record(cx, cx.now() - arrived);
+        self.busy.add(cx, 1.0);
+        self.served.set(cx, self.service.sample(&mut self.work), (from, order));
+    }
+}
