@@ -4,6 +4,7 @@
 //! variants of a composite must agree on the digest.
 
 mod experiments;
+mod guests;
 mod library;
 mod line;
 mod native;
@@ -188,7 +189,7 @@ fn memory() {
 
 fn main() {
     let wanted: Vec<_> = std::env::args().skip(1).filter(|word| !word.starts_with('-')).collect();
-    let sections: [(&str, fn()); 12] = [
+    let sections: [(&str, fn()); 14] = [
         ("phold", phold),
         ("cases", cases),
         ("loose-chain", loose_chain),
@@ -197,6 +198,8 @@ fn main() {
         ("memory", memory),
         ("networks", library::networks),
         ("simpy", library::simpy),
+        ("python", guests::python),
+        ("adapters", guests::adapters),
         ("experiments", experiments::all),
         ("line", line::long_line),
         ("line-scaling", line::scaling),

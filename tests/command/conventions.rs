@@ -24,7 +24,10 @@ fn init_copies_out_every_example_and_replaces_nothing() {
         let name = line.split_whitespace().next().unwrap();
         let printed = case.hermis(&["init", name, &format!("all/{name}")]).success();
         let composite = printed.split("hermis run ").nth(1).unwrap().split(' ').next().unwrap();
-        case.hermis(&["check", composite]).success();
+        // Those with models to build have tests of their own.
+        if !printed.contains("hermis build") {
+            case.hermis(&["check", composite]).success();
+        }
     }
     assert!(contents(&case.path("all")) == contents(&root().join("examples")));
 
@@ -44,9 +47,9 @@ schema = json.load(open('schema.json'))
 kind = jsonschema.validators.validator_for(schema)
 kind.check_schema(schema)
 read = lambda text: json.loads(json.dumps(tomllib.loads(text), default=str))
-paths = [path for folder in ['examples', 'tests/cases', 'benches'] for path in pathlib.Path({:?}, folder).rglob('*.toml')]
+paths = [path for folder in ['examples', 'tests/cases', 'benches', 'sdk/templates'] for path in pathlib.Path({:?}, folder).rglob('*.toml') if path.name != 'Cargo.toml']
 for path in paths: kind(schema).validate(read(path.read_text()))
-sound = (paths[0].parent / 'beer-game.toml').read_text()
+sound = next(path for path in paths if path.name == 'beer-game.toml').read_text()
 for slip in ['[experimnt]', '[[link]]\\nfrm = 1', '[federate.x]\\nmodel = \"std:stock\"\\nparams.inital = 1']:
     assert not kind(schema).is_valid(read(sound + slip)), slip
 print(len(paths))",
@@ -80,7 +83,7 @@ fn each_command_has_examples_and_completions() {
         .lines()
         .map_while(|l| l.split_whitespace().next());
     let commands = Vec::from_iter(listed.filter(|name| *name != "help"));
-    assert_eq!(commands.len(), 12);
+    assert_eq!(commands.len(), 15);
     for command in commands {
         let help = case.hermis(&[command, "--help"]).success();
         assert!(

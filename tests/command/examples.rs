@@ -1,5 +1,8 @@
 //! The composites in `examples/`.
 
+use hermis::{Mode, Options, Study};
+use hermis_kernel::Stress;
+
 use crate::harness::{Case, measure, near, root};
 
 #[test]
@@ -50,5 +53,61 @@ fn the_tractor_factory_makes_40_a_day_within_its_buffers() {
     for (buffer, places) in [("chassis.queue[transmission]", 12.0), ("paint.queue", 8.0)] {
         let most = series.points(buffer).iter().map(|point| point.1).fold(0.0, f64::max);
         assert_eq!(most, places);
+    }
+}
+
+/// An example whose models are built from their source.
+fn built(name: &str) -> Case {
+    let case = Case::named(name);
+    case.hermis(&["init", name]).success();
+    case.build(".");
+    let composite = case.read("composite.toml");
+    case.with("chain.toml", composite)
+}
+
+#[test]
+fn three_languages_give_one_digest_and_python_and_c_roll_back() {
+    let case = built("polyglot");
+    let results = case.results(&[]);
+    // Over 335 days, 18 units a day go down the chain, give or take what it holds.
+    near(&results, "market.ordered", 18.0 * 335.0, 800.0);
+    for key in ["market.received", "plant.made", "parts.shipped"] {
+        near(&results, key, measure(&results, "market.ordered"), 200.0);
+    }
+    let carried = measure(&results, "truck.trips") * measure(&results, "truck.load") * 60.0;
+    near(&results, "plant.made", carried, 100.0);
+
+    // No rollback is forced: each is for a message that came late.
+    let study = Study::open(&case.path("chain.toml"), &[]).unwrap();
+    let stress = Some(Stress { seed: 1, interleave: true, rollbacks: false });
+    let options =
+        Options { stress, profile: true, ..Options::new(Mode::Optimistic, 2.try_into().unwrap()) };
+    let speculated = study.run(&options, &mut ()).unwrap();
+    assert_eq!(results["digest"], speculated.digest.to_string());
+    for name in ["plant", "truck"] {
+        let id = study.plan().topology.names().iter().position(|own| own == name).unwrap();
+        let usage = &speculated.profile[id];
+        assert!(
+            usage.undone > 10 && usage.rollbacks.values().sum::<u64>() > 10,
+            "{name}: {usage:?}"
+        );
+    }
+    for folder in ["plant", "truck"] {
+        case.hermis(&["test", folder]).success();
+    }
+}
+
+#[test]
+fn the_three_makers_keep_up_with_20_computers_a_day() {
+    let case = built("pc-supply-chain");
+    let results = case.results(&[]);
+    near(&results, "market.ordered", 20.0 * 670.0, 1100.0);
+    for key in ["computers.shipped", "motherboards.shipped", "cpus.shipped"] {
+        near(&results, key, measure(&results, "market.ordered"), 250.0);
+    }
+    near(&results, "cpus.scrapped", measure(&results, "cpus.shipped") * 0.15 / 0.85, 220.0);
+    case.hermis(&["verify", "chain.toml", "--until=100d"]).success();
+    for folder in ["computers", "motherboards", "cpus"] {
+        case.hermis(&["test", folder]).success();
     }
 }

@@ -9,6 +9,8 @@ use std::sync::{LazyLock, Mutex};
 use serde_json::Value;
 use tempfile::TempDir;
 
+const HERMIS: &str = env!("CARGO_BIN_EXE_hermis");
+
 pub(crate) const MODES: [&[&str]; 4] = [
     &["--mode=sequential"],
     &["--mode=conservative", "--threads=2"],
@@ -39,6 +41,16 @@ pub(crate) struct Outcome {
 }
 
 impl Outcome {
+    pub(crate) fn of(mut command: Command) -> Self {
+        let output = command.output().unwrap();
+        let text = |bytes| String::from_utf8(bytes).unwrap();
+        Self {
+            status: output.status.code(),
+            stdout: text(output.stdout),
+            stderr: text(output.stderr),
+        }
+    }
+
     #[track_caller]
     pub(crate) fn success(self) -> String {
         assert_eq!(self.status, Some(0), "{}", self.stderr);
@@ -63,6 +75,13 @@ pub(crate) struct Case(TempDir);
 impl Case {
     pub(crate) fn new(composite: impl AsRef<[u8]>) -> Self {
         Self(TempDir::new().unwrap()).with("chain.toml", composite)
+    }
+
+    /// An empty one whose path is the same in each run, so that cargo leaves no litter for it.
+    pub(crate) fn named(name: &str) -> Self {
+        let (parent, name) = (Path::new(env!("CARGO_TARGET_TMPDIR")), format!("case-{name}"));
+        std::fs::remove_dir_all(parent.join(&name)).ok();
+        Self(tempfile::Builder::new().prefix(&name).rand_bytes(0).tempdir_in(parent).unwrap())
     }
 
     /// From a file of this repository.
@@ -122,20 +141,27 @@ impl Case {
         self.with("chain.toml", format!("{text}\n{more}"))
     }
 
-    pub(crate) fn command(&self, arguments: &[&str]) -> Command {
-        let mut command = Command::new(env!("CARGO_BIN_EXE_hermis"));
+    /// A program in the folder, with hermis and the tests' Python on its path.
+    fn program(&self, program: impl AsRef<OsStr>, arguments: &[&str]) -> Command {
+        let (python, path) = (root().join("target/python"), std::env::var_os("PATH").unwrap());
+        let own = [Path::new(HERMIS).parent().unwrap().into(), python.join("bin")];
+        let mut command = Command::new(program);
         command.current_dir(self.0.path()).args(arguments);
+        command.env(
+            "PATH",
+            std::env::join_paths(own.into_iter().chain(std::env::split_paths(&path))).unwrap(),
+        );
+        command.env("CARGO_TARGET_DIR", Path::new(env!("CARGO_TARGET_TMPDIR")).join("vendor"));
+        command.env("VIRTUAL_ENV", python).env("PYTHONDONTWRITEBYTECODE", "1");
         command
     }
 
+    pub(crate) fn command(&self, arguments: &[&str]) -> Command {
+        self.program(HERMIS, arguments)
+    }
+
     pub(crate) fn hermis(&self, arguments: &[&str]) -> Outcome {
-        let output = self.command(arguments).output().unwrap();
-        let text = |bytes| String::from_utf8(bytes).unwrap();
-        Outcome {
-            status: output.status.code(),
-            stdout: text(output.stdout),
-            stderr: text(output.stderr),
-        }
+        Outcome::of(self.command(arguments))
     }
 
     pub(crate) fn run(&self, arguments: &[&str]) -> Outcome {
@@ -157,9 +183,12 @@ impl Case {
     /// Runs another program in the folder, and gives what it prints.
     #[track_caller]
     pub(crate) fn tool(&self, program: impl AsRef<OsStr>, arguments: &[&str]) -> String {
-        let output = Command::new(program).current_dir(self.0.path()).args(arguments).output();
-        let output = output.expect("scripts/test installs it");
-        assert!(output.status.success(), "{}", String::from_utf8_lossy(&output.stderr));
+        let output = self.program(program, arguments).output().expect("scripts/test installs it");
+        assert!(
+            output.status.success(),
+            "{}",
+            String::from_utf8_lossy(&[output.stderr, output.stdout].concat())
+        );
         String::from_utf8(output.stdout).unwrap()
     }
 

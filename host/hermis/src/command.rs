@@ -12,6 +12,7 @@ mod schema;
 pub(crate) mod studies;
 mod summary;
 pub(crate) mod table;
+mod test;
 
 use std::io::Write;
 use std::path::PathBuf;
@@ -23,6 +24,7 @@ pub(crate) use summary::heading;
 use table::count;
 
 use crate::experiment::{Compare, Input, Log, Optimize, Question, Request, Sweep};
+use crate::vendor::{self, Language};
 
 /// Supply-chain simulation across firms, from sandboxed WebAssembly models.
 #[derive(Parser)]
@@ -120,6 +122,27 @@ enum Command {
         after_help = "Examples:\n  hermis init\n  hermis init --list\n  hermis init blood-supply study"
     )]
     Init(init::Init),
+    /// Write a model to start from, with its test and a composite
+    #[command(after_help = "Example:\n  hermis new workshop --lang python")]
+    New {
+        /// Where to put it. No file that is there is replaced
+        folder: PathBuf,
+        /// The language to write it in
+        #[arg(long, default_value = "rust")]
+        lang: Language,
+    },
+    /// Compile a model in Rust, Python or C to the component model.wasm
+    #[command(after_help = "Example:\n  hermis build workshop")]
+    Build {
+        /// The folder of a model's source, or a folder of such folders
+        #[arg(default_value = ".")]
+        folder: PathBuf,
+    },
+    /// Test that a model keeps to the contract, on generated input
+    #[command(
+        after_help = "Examples:\n  hermis test workshop\n  hermis test plant.wasm --set machines=3 --until 1y"
+    )]
+    Test(test::Test),
     /// Print the JSON Schema of composite files, for editors
     #[command(after_help = "Example:\n  hermis schema > hermis.schema.json")]
     Schema,
@@ -152,6 +175,9 @@ impl Cli {
                 return Ok(graph::write(input.open(Inputs::default())?.plan(), out)?);
             }
             Command::Init(init) => return init.execute(out),
+            Command::New { folder, lang } => return vendor::new(&folder, lang, out),
+            Command::Build { folder } => return vendor::build(&folder, out),
+            Command::Test(test) => return test.execute(out),
             Command::Schema => return schema::write(out),
             Command::Completions { shell } => {
                 // It would panic at a closed pipe.

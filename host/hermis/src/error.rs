@@ -20,11 +20,27 @@ pub enum Error {
         /// What happened.
         cause: Cause,
     },
+    /// A model failed on what [`Conformance`](crate::Conformance) generated for it.
+    #[error(
+        "error: the model failed at {at}: {}\n  its last input: {input}\n\
+         help: if no real partner would send such input, leave the port out with `--skip PORT`, \
+         or give parameters with `--set`",
+        lines(&cause.to_string())
+    )]
+    Untested {
+        /// The simulated instant.
+        at: Instant,
+        /// What happened.
+        cause: Cause,
+        /// The last entity that it was given.
+        input: String,
+    },
     /// [`Study::verify`](crate::Study::verify) found two runs that differ.
     #[error(
         "error: {what} differs\n  sequential: {}\n  {trial}: {}\n\
          help: a model must use its horizon only to decide when to return, and `series` only to \
-         spare observations",
+         spare observations. It must change nothing in `measures`, and not order things by their \
+         addresses, as a set of objects does in Python",
         printable(expected),
         printable(found)
     )]

@@ -15,12 +15,14 @@
 //! The same composite and seed give the same [`Results::digest`] and measures, bit for bit, in
 //! every mode and on any number of threads. `docs/time.md` gives the order of events.
 
+mod conformance;
 mod error;
 mod models;
 mod results;
 mod study;
 mod verify;
 
+pub use conformance::Conformance;
 pub use error::Error;
 pub use hermis_composite::{Inputs, Override, Use};
 pub use hermis_kernel::{Event, Interest, Level, Mode, Observer, Options, Record};

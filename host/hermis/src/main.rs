@@ -3,7 +3,9 @@
 mod command;
 mod experiment;
 mod folder;
+mod kit;
 mod report;
+mod vendor;
 
 use std::io::{ErrorKind, Write};
 use std::process::ExitCode;

@@ -49,6 +49,14 @@ pub fn describe(model: &str) -> Result<Arc<Descriptor>, crate::Error> {
 
 fn component(source: &ModelSource) -> Result<Vec<u8>, Error> {
     let name = match source {
+        ModelSource::File(path) if path.ends_with("model.wasm") && !path.exists() => {
+            let folder = path.parent().unwrap_or(path).display();
+            let help = format!(
+                "if its source is there, run `{}`",
+                format!("hermis build {folder}").trim()
+            );
+            return Err(Error::new(format!("there is no file {}", path.display()), help));
+        }
         ModelSource::File(path) if path.exists() || path.extension().is_some() => {
             return read_file(path);
         }

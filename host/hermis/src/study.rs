@@ -7,7 +7,7 @@ use std::sync::{Arc, Mutex, PoisonError};
 use hermis_composite::{Composite, Inputs, ModelSource, Override, Plan, Stop, Use};
 use hermis_descriptor::Unit;
 use hermis_kernel::{
-    Cause, Duration, Fault, FederateId, Instant, Observer, Options, Reading, Simulation,
+    Cause, Duration, Fault, Federate, FederateId, Instant, Observer, Options, Reading, Simulation,
     Statistics, Usage,
 };
 use hermis_sandbox::{Guest, Limits, Model, Setup};
@@ -15,7 +15,16 @@ use hermis_sandbox::{Guest, Limits, Model, Setup};
 use crate::models::Models;
 use crate::{Ending, Error, Results};
 
+pub(crate) fn limits(composite: &Composite<'_>) -> Limits {
+    let (usual, asked) = (Limits::default(), composite.limits());
+    Limits {
+        memory: asked.memory.unwrap_or(usual.memory),
+        timeout: asked.timeout.unwrap_or(usual.timeout),
+    }
+}
+
 /// What the variants of a composite share.
+#[derive(Default)]
 struct Origin {
     path: PathBuf,
     inputs: Inputs,
@@ -63,18 +72,18 @@ impl Study {
 
     fn read(origin: Arc<Origin>, overrides: &[Override]) -> Result<Self, Error> {
         let composite = Composite::read(&origin.path, overrides, &origin.inputs)?;
-        let (usual, asked) = (Limits::default(), composite.limits());
-        let limits = Limits {
-            memory: asked.memory.unwrap_or(usual.memory),
-            timeout: asked.timeout.unwrap_or(usual.timeout),
-        };
-        let mut models = HashMap::new();
+        let (limits, mut models) = (limits(&composite), HashMap::new());
         let plan = composite.plan(|source| {
             let mut all = origin.models.lock().unwrap_or_else(PoisonError::into_inner);
             let model = all.load(source, limits, &origin.inputs)?;
             Ok(models.entry(source.clone()).or_insert(model).descriptor().clone())
         })?;
         Ok(Self { plan, models, origin })
+    }
+
+    /// One that has no file.
+    pub(crate) fn of(plan: Plan, models: HashMap<ModelSource, Model>) -> Self {
+        Self { plan, models, origin: Arc::default() }
     }
 
     /// The composite, data and models that it and its variants have read.
@@ -121,16 +130,28 @@ impl Study {
         options: &Options,
         observer: &mut dyn Observer,
     ) -> Result<Results, Error> {
+        self.replicate_peeking(replication, options, 0, observer)
+    }
+
+    pub(crate) fn replicate_peeking(
+        &self,
+        replication: u64,
+        options: &Options,
+        peeks: u64,
+        observer: &mut dyn Observer,
+    ) -> Result<Results, Error> {
         let (mut simulation, _) = self.start(replication, observer)?;
-        let results = self.finish(&mut simulation, options, observer);
+        let results = self.finish(&mut simulation, options, peeks, observer);
         simulation.into_federates().filter(|_| results.is_ok()).for_each(Guest::retire);
         results.map_err(|fault| self.explain(fault))
     }
 
-    fn finish(
+    /// Runs to the end, and reads all measures about `peeks` times on the way, for no purpose.
+    pub(crate) fn finish(
         &self,
-        simulation: &mut Simulation<Guest>,
+        simulation: &mut Simulation<impl Federate>,
         options: &Options,
+        peeks: u64,
         observer: &mut dyn Observer,
     ) -> Result<Results, Fault> {
         let (began, until, stop) =
@@ -139,7 +160,13 @@ impl Study {
         let mut time = self.plan.experiment.warm_up;
         loop {
             let next = |Stop { every, .. }: &Stop| (time.0 / every.0 + 1).saturating_mul(every.0);
-            time = stop.as_ref().map_or(until, |stop| Duration(next(stop)).min(until));
+            let end = stop.as_ref().map_or(until, |stop| Duration(next(stop)).min(until));
+            let gap = until.0.checked_div(peeks).map_or(u64::MAX, |gap| gap + 1);
+            for peek in time.0 / gap + 1..end.0.div_ceil(gap) {
+                simulation.run(Duration(peek * gap), options, observer)?;
+                simulation.results()?;
+            }
+            time = end;
             let mut leg = simulation.run(time, options, observer)?;
             // These two count from the start.
             leg += Statistics { messages: 0, instants: 0, ..engine };
@@ -173,7 +200,7 @@ impl Study {
         &self,
         stop: &Stop,
         time: Duration,
-        simulation: &mut Simulation<Guest>,
+        simulation: &mut Simulation<impl Federate>,
     ) -> Result<bool, Fault> {
         let mut values = BTreeMap::new();
         let ids = stop.when.measures().into_iter().flat_map(|(_, ids)| ids.iter().copied());
@@ -208,17 +235,19 @@ impl Study {
         }
     }
 
+    pub(crate) fn guest(&self, replication: u64, id: FederateId) -> Result<Guest, Fault> {
+        let guest =
+            Guest::new(&self.models[self.plan.federate(id).model], self.setup(replication, id));
+        guest.map_err(|cause| Fault { at: Instant::ZERO, federate: id, cause })
+    }
+
     fn start(
         &self,
         replication: u64,
         observer: &mut dyn Observer,
     ) -> Result<(Simulation<Guest>, Vec<Use>), Error> {
-        let guests = self.plan.ids().map(|id| {
-            let guest =
-                Guest::new(&self.models[self.plan.federate(id).model], self.setup(replication, id));
-            guest.map_err(|cause| Fault { at: Instant::ZERO, federate: id, cause })
-        });
-        let guests = guests.collect::<Result<_, _>>();
+        let guests =
+            self.plan.ids().map(|id| self.guest(replication, id)).collect::<Result<_, _>>();
         let started = guests.and_then(|guests| self.plan.start(replication, guests, observer));
         let mut simulation = started.map_err(|fault| self.explain(fault))?;
         let mut follows = Vec::new();
@@ -229,7 +258,7 @@ impl Study {
         Ok((simulation, self.plan.reference_models(follows)?))
     }
 
-    fn explain(&self, Fault { at, federate, cause }: Fault) -> Error {
+    pub(crate) fn explain(&self, Fault { at, federate, cause }: Fault) -> Error {
         match cause {
             Cause::Refused { parameter, reason } => {
                 self.plan.refusal(federate, &parameter, &reason).into()

@@ -19,16 +19,27 @@ pub struct Trial {
     pub name: &'static str,
     /// How it is run.
     pub options: Options,
+    /// How often all measures are read on the way.
+    pub(crate) peeks: u64,
 }
+
+impl Trial {
+    pub(crate) const REFERENCE: Self = Self {
+        name: "sequential",
+        options: Options::new(Mode::Sequential, NonZeroUsize::MIN),
+        peeks: 0,
+    };
+}
+
+type Run<'a> = &'a dyn Fn(&Trial, &mut dyn Observer) -> Result<Results, Error>;
 
 fn trials() -> Vec<Trial> {
     let trial = |name, mode, threads, stress| {
         let threads = NonZeroUsize::new(threads).expect("it is above zero");
-        Trial { name, options: Options { stress, ..Options::new(mode, threads) } }
+        Trial { name, options: Options { stress, ..Options::new(mode, threads) }, peeks: 0 }
     };
     let stress = |seed, interleave, rollbacks| Some(Stress { seed, interleave, rollbacks });
     vec![
-        trial("sequential", Mode::Sequential, 1, None),
         trial("sequential, random slices", Mode::Sequential, 1, stress(1, false, false)),
         trial("conservative, 2 threads", Mode::Conservative, 2, None),
         trial("optimistic, 2 threads", Mode::Optimistic, 2, None),
@@ -44,6 +55,7 @@ fn trials() -> Vec<Trial> {
             2,
             stress(3, false, true),
         ),
+        Trial { name: "sequential, measures read on the way", peeks: 16, ..Trial::REFERENCE },
     ]
 }
 
@@ -82,23 +94,33 @@ impl Study {
     ///
     /// [`Error::Difference`] names the first thing that differs. Any other is from the
     /// sequential run.
-    pub fn verify(&self, mut passed: impl FnMut(&Trial, &Results)) -> Result<(), Error> {
-        let trials = trials();
-        let (reference, mut hashes) = (&trials[0], Vec::new());
-        let expected =
-            self.run(&reference.options, &mut Tap(0, |_, record| hashes.push(hash(&record))))?;
+    pub fn verify(&self, passed: impl FnMut(&Trial, &Results)) -> Result<(), Error> {
+        let first = self.plan().experiment.first_replication;
+        self.compare(
+            &|trial, observer| self.replicate_peeking(first, &trial.options, trial.peeks, observer),
+            passed,
+        )
+    }
+
+    pub(crate) fn compare(
+        &self,
+        run: Run<'_>,
+        mut passed: impl FnMut(&Trial, &Results),
+    ) -> Result<(), Error> {
+        let (reference, mut hashes) = (&Trial::REFERENCE, Vec::new());
+        let expected = run(reference, &mut Tap(0, |_, record| hashes.push(hash(&record))))?;
         passed(reference, &expected);
-        for trial in &trials[1..] {
+        for trial in &trials() {
             let mut departure = None;
             let mut tap = Tap(0, |index, record| {
                 if departure.is_none() && hashes.get(index) != Some(&hash(&record)) {
                     departure = Some((index, Some(record)));
                 }
             });
-            let outcome = self.run(&trial.options, &mut tap);
+            let outcome = run(trial, &mut tap);
             let cut_short = (outcome.is_ok() && tap.0 < hashes.len()).then_some((tap.0, None));
             let (what, expected, found) = match (departure.or(cut_short), outcome) {
-                (Some((index, found)), _) => self.departure(reference, index, found)?,
+                (Some((index, found)), _) => self.departure(run, index, found)?,
                 (None, Err(error)) => {
                     let cause = error.to_string().lines().next().unwrap_or_default().into();
                     ("the outcome".into(), "success".into(), cause)
@@ -115,7 +137,7 @@ impl Study {
         }
         // Models are told when no one keeps their observations.
         let trial = Trial { name: "sequential, with no time series", ..*reference };
-        let results = self.run(&trial.options, &mut ())?;
+        let results = run(&trial, &mut ())?;
         if results.digest != expected.digest {
             let (what, expected, found) = measure_gap(&expected, &results);
             return Err(Error::Difference { trial: trial.name.into(), what, expected, found });
@@ -124,19 +146,14 @@ impl Study {
         Ok(())
     }
 
-    fn departure(
-        &self,
-        reference: &Trial,
-        index: usize,
-        found: Option<Record>,
-    ) -> Result<Gap, Error> {
+    fn departure(&self, run: Run<'_>, index: usize, found: Option<Record>) -> Result<Gap, Error> {
         let (mut expected, mut messages) = (None, 1);
         let mut tap = Tap(0, |at, record: Record| match record.event {
             _ if at == index => expected = Some(record),
             Event::Sent(_) if at < index => messages += 1,
             _ => {}
         });
-        self.run(&reference.options, &mut tap)?;
+        run(&Trial::REFERENCE, &mut tap)?;
         let pair = [expected, found];
         let what = match pair.iter().flatten().map(|record| &record.event).next() {
             Some(Event::Sent(_)) => format!("message {messages}"),

@@ -46,7 +46,7 @@ pub struct Options {
 
 impl Options {
     /// An undisturbed run.
-    pub fn new(mode: Mode, threads: NonZeroUsize) -> Self {
+    pub const fn new(mode: Mode, threads: NonZeroUsize) -> Self {
         Self { mode, threads, memory: threads.get() * (16 << 20), profile: false, stress: None }
     }
 }

@@ -1,40 +1,13 @@
 //! `hermis init`.
 
 use std::io::Write;
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 
-use anyhow::Context;
 use clap::Args;
-use hermis_composite::{Error, printable};
+use hermis_composite::Error;
 
 use super::table;
-
-macro_rules! embed {
-    ($($path:literal),* $(,)?) => {
-        &[$(($path, include_str!(concat!("../../../../examples/", $path)))),*]
-    };
-}
-
-/// An example is a composite alone, or a folder of files whose composite is `composite.toml`.
-const FILES: &[(&str, &str)] = embed!(
-    "beer-game.toml",
-    "bicycles.toml",
-    "blood-supply.toml",
-    "hybrid-chain.toml",
-    "loose-chain.toml",
-    "network.toml",
-    "regional/composite.toml",
-    "regional/links.csv",
-    "regional/sales.csv",
-    "regional/sites.csv",
-    "tractor-factory.toml",
-    "irm/a1-entity-transfer.toml",
-    "irm/a2-bounded-receiver.toml",
-    "irm/a3-input-priority.toml",
-    "irm/b1-shared-resource.toml",
-    "irm/c1-shared-event.toml",
-    "irm/d1-shared-data.toml",
-);
+use crate::kit::{self, shown, within};
 
 #[derive(Args)]
 pub(super) struct Init {
@@ -49,7 +22,8 @@ pub(super) struct Init {
     list: bool,
 }
 
-/// The example that a file belongs to, and the file's own name.
+/// The example that a file belongs to, and the file's own name. An example is a composite alone, or
+/// a folder whose composite is `composite.toml`.
 fn split(path: &str) -> (&str, &str) {
     match path.split_once('/').filter(|(folder, _)| *folder != "irm") {
         Some(parts) => parts,
@@ -67,46 +41,46 @@ fn gist(text: &str) -> String {
     sentence.split_inclusive(", after ").next().unwrap_or_default().replace(", after ", ".")
 }
 
-fn create(path: &Path, text: &str) -> std::io::Result<()> {
-    std::fs::create_dir_all(path.parent().unwrap_or(path))?;
-    std::fs::File::create_new(path)?.write_all(text.as_bytes())
+fn is_composite(file: &str) -> bool {
+    file.ends_with(".toml") && !file.contains('/')
 }
 
 impl Init {
     pub(super) fn execute(&self, out: &mut impl Write) -> anyhow::Result<()> {
-        let composites = FILES.iter().filter(|(path, _)| path.ends_with(".toml"));
+        let all = kit::under("examples/").map(|(path, text)| (split(path), text));
+        let mut composites =
+            Vec::from_iter(all.clone().filter(|((_, file), _)| is_composite(file)));
+        composites.sort_by_key(|((name, _), _)| name.as_bytes()[1].is_ascii_digit());
         if self.list {
             let rows = Vec::from_iter(
-                composites.map(|(path, text)| vec![split(path).0.into(), gist(text)]),
+                composites.iter().map(|((name, _), text)| vec![name.to_string(), gist(text)]),
             );
             return Ok(table::write(&rows, usize::MAX, out)?);
         }
         let name = split(&self.example).0;
-        let files = FILES.iter().filter(|(path, _)| split(path).0 == name);
-        let within = |file| {
-            if self.folder == Path::new(".") { PathBuf::from(file) } else { self.folder.join(file) }
-        };
-        let files = Vec::from_iter(files.map(|(path, text)| (within(split(path).1), text)));
-        let Some((composite, _)) = files.first() else {
-            let (message, known) = (
+        let Some(((_, composite), _)) = composites.iter().find(|((own, _), _)| *own == name) else {
+            let known = composites.iter().map(|((name, _), _)| *name);
+            return Err(Error::unknown(
                 format!("there is no example `{name}`"),
-                composites.map(|(path, _)| split(path).0),
-            );
-            return Err(Error::unknown(message, name, "the examples", known).into());
+                name,
+                "the examples",
+                known,
+            )
+            .into());
         };
-        if let Some((taken, _)) = files.iter().find(|(path, _)| path.symlink_metadata().is_ok()) {
-            let help = format!("give another folder, as in `hermis init {name} new`");
-            return Err(Error::new(format!("{} exists already", taken.display()), help).into());
-        }
-        for (path, text) in &files {
-            create(path, text).with_context(|| format!("cannot write {}", path.display()))?;
-            writeln!(out, "Wrote {}", printable(&path.display().to_string()))?;
-        }
-        let composite = composite.display().to_string();
-        Ok(writeln!(
+        let own = all.filter(|((own, _), _)| *own == name);
+        let files =
+            Vec::from_iter(own.clone().map(|((_, file), text)| (within(&self.folder, file), text)));
+        kit::copy_out(
+            &files,
+            &format!("give another folder, as in `hermis init {name} new`"),
             out,
-            "\nNext: hermis run {} --out results\n`hermis init --list` shows the other examples.",
-            printable(&composite)
-        )?)
+        )?;
+        let has_source = own.into_iter().any(|((_, file), _)| file.contains('/'));
+        let build =
+            if has_source { &format!("hermis build {} && ", shown(&self.folder)) } else { "" };
+        let composite = shown(&within(&self.folder, composite));
+        writeln!(out, "\nNext: {build}hermis run {composite} --out results")?;
+        Ok(writeln!(out, "`hermis init --list` shows the other examples.")?)
     }
 }

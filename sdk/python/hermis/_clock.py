@@ -1,0 +1,124 @@
+"""SimPy's event loop, kept in step with the host's time."""
+
+import gc
+from dataclasses import dataclass
+from heapq import heappop, heappush
+from typing import Any, Protocol
+
+import simpy
+from simpy.events import NORMAL, Timeout
+
+Instant = tuple[int, int]
+"""Microseconds, and the step."""
+
+NEVER = 2.0**64
+EVENTS_PER_COLLECTION = 2048
+
+
+@dataclass(slots=True)
+class Cursor:
+    """An instant as the bindings read it. One is used over and over."""
+
+    time: int = 0
+    step: int = 0
+
+
+class Host(Protocol):
+    """The `host` interface of the WIT. Each horizon is the first time whose step 0 is barred."""
+
+    def now(self, at: Cursor) -> bool: ...
+    def send(self, port: int, peer: int, kind: int, delay: int, payload: bytes) -> int: ...
+    def poll(self, port: int, at: Instant) -> int: ...
+    def observe(self, measure: int, value: float) -> None: ...
+
+
+class Clock(simpy.Environment):
+    """An event happens at the microsecond nearest its time, in SimPy's own order.
+
+    Calls cost twice as much in the sandbox as natively, so the loop and `timeout` do in place what
+    SimPy 4.1 does through several.
+    """
+
+    def __init__(self, host: Host, unit: int, warm_up: int, series: bool) -> None:
+        super().__init__()
+        self.host, self.unit, self.warm_up, self.series = host, unit, warm_up, series
+        self.time = self.hop = self.horizon = 0
+        """The current instant, and the first time that it may not go on to."""
+        self.events_left = EVENTS_PER_COLLECTION
+        self.collections_left = 0
+        self.cursor = Cursor()
+
+    def timeout(self, delay: float = 0, value: Any = None) -> Timeout:
+        if not delay >= 0:
+            raise ValueError(f"Negative delay {delay}")
+        event = object.__new__(Timeout)
+        event.env = self
+        event.callbacks = []
+        event._value = value
+        event._delay = delay
+        event._ok = True
+        heappush(self._queue, (self._now + delay, NORMAL, next(self._eid), event))
+        return event
+
+    def run(self, until: Any = None) -> None:
+        raise RuntimeError("the host runs the environment: start the processes, and return")
+
+    def enter(self, at: Instant, horizon: int) -> None:
+        (self.time, self.hop), self.horizon = at, horizon
+        # An event of this microsecond may lie just before it, and SimPy's time must not go back.
+        self._now = max(self._now, min(self.time / self.unit, self.peek()))
+
+    def pretend(self, now: float) -> float:
+        """Sets SimPy's time, and gives what it was."""
+        now, self._now = self._now, now
+        return now
+
+    def next_time(self) -> int | None:
+        micros = self.peek() * self.unit
+        return round(micros) if micros < NEVER else None
+
+    def run_to_horizon(self) -> None:
+        queue, unit, now, cursor = self._queue, float(self.unit), self.host.now, self.cursor
+        last = self._now
+        event: Any
+        while True:
+            for left in range(self.events_left, 0, -1):
+                if not queue:
+                    self.events_left = left
+                    return
+                when = queue[0][0]
+                if when != last:
+                    micros = when * unit
+                    time = round(micros) if micros < NEVER else 1 << 64
+                    if time > self.time:
+                        if time >= self.horizon:
+                            self.events_left = left
+                            return
+                        self.time = cursor.time = time
+                        self.hop = 0
+                        if not now(cursor):
+                            self.horizon = 0
+                    self._now = last = when
+                event = heappop(queue)[3]
+                callbacks, event.callbacks = event.callbacks, None
+                for callback in callbacks:
+                    callback(event)
+                if not event._ok and not event.defused:
+                    raise event._value
+                # What they hold must be freed now, and not when the call happens to end.
+                event = callback = callbacks = None
+            self.events_left = EVENTS_PER_COLLECTION
+            self.collect()
+
+    def collect(self) -> None:
+        """Frees cycles, where the collector is off.
+
+        Left to itself it counts allocations, which vary with the host's calls. The `finally` of an
+        abandoned process would then run at a time that depends on the mode.
+        """
+        if gc.isenabled():
+            return
+        self.collections_left -= 1
+        gc.collect(0 if self.collections_left >= 0 else 2)
+        if self.collections_left < 0:
+            self.collections_left = 16 + len(gc.get_objects()) // EVENTS_PER_COLLECTION

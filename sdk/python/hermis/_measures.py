@@ -1,0 +1,107 @@
+"""The results that a model discloses. Each kind leaves out the warm-up by itself."""
+
+import typing
+from collections.abc import Callable
+from typing import Any
+
+from ._clock import Clock
+from ._shapes import Duration, Rate
+
+Values = dict[str, float | None]
+"""By label, of which the empty one is the whole."""
+
+
+class Measure:
+    """`unit` is `Duration` or `Rate` if its values are, so that users get them in their own unit."""
+
+    def __init__(self, doc: str = "", unit: object = float) -> None:
+        self.doc = doc
+        self.unit = "duration" if unit == Duration else "rate" if unit == Rate else "number"
+
+    def _open(self, clock: Clock, index: int) -> None:
+        self._clock, self._index = clock, index
+        self._scale = {"number": 1, "duration": clock.unit, "rate": 1 / clock.unit}[self.unit]
+
+    def _observe(self, value: float) -> None:
+        self._clock.host.observe(self._index, float(value * self._scale))
+
+    def _read(self, model: object, time: int) -> Values:
+        raise NotImplementedError
+
+
+class Total(Measure):
+    """A sum, such as units shipped."""
+
+    value = 0.0
+
+    def add(self, amount: float = 1) -> None:
+        if self._clock.time >= self._clock.warm_up:
+            self.value += amount
+
+    def _read(self, model: object, time: int) -> Values:
+        return {"": self.value}
+
+
+class Tally(Measure):
+    """The mean of some values, such as waiting times. Each is a point of its time series."""
+
+    count = 0
+    _sum = 0.0
+
+    def record(self, value: float) -> None:
+        if self._clock.time >= self._clock.warm_up:
+            self.count += 1
+            self._sum += value
+        if self._clock.series:
+            self._observe(value)
+
+    def _read(self, model: object, time: int) -> Values:
+        return {"": self._sum / self.count if self.count else None}
+
+
+class Level(Measure):
+    """A value that holds until it changes, from 0. It reports its mean over time."""
+
+    value = 0.0
+    _since = 0
+    _area = 0.0
+
+    def _area_at(self, time: int) -> float:
+        return self._area + self.value * max(0, time - max(self._since, self._clock.warm_up))
+
+    def set(self, value: float) -> None:
+        if value != self.value:
+            time = self._clock.time
+            self._area, self._since, self.value = self._area_at(time), time, value
+            if self._clock.series:
+                self._observe(value)
+
+    def add(self, amount: float) -> None:
+        self.set(self.value + amount)
+
+    def _read(self, model: object, time: int) -> Values:
+        measured = time - self._clock.warm_up
+        return {"": self._area_at(time) / measured if measured > 0 else None}
+
+
+class Computed(Measure):
+    def __init__(self, method: Callable[[Any], float | Values | None]) -> None:
+        def units(hint: object) -> list[object]:
+            return [hint, *(unit for inner in typing.get_args(hint) for unit in units(inner))]
+
+        hints = units(typing.get_type_hints(method, include_extras=True).get("return"))
+        super().__init__(method.__doc__ or "", next((h for h in hints if h in (Duration, Rate)), 0))
+        self._method = method
+
+    def _read(self, model: object, time: int) -> Values:
+        values = self._method(model)
+        return values if isinstance(values, dict) else {"": values}
+
+
+def measure(method: Callable[[Any], Any]) -> Measure:
+    """Discloses what a method returns, which must change nothing and mind `warm_up` itself.
+
+    That is a number, `None`, or a dict of those by part, in which `""` is the whole. Annotate it
+    with `Duration` or `Rate` if it is one.
+    """
+    return Computed(method)
