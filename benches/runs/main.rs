@@ -3,6 +3,7 @@
 //! The variants in a row take turns, three times over, and each figure is their median. The
 //! variants of a composite must agree on the digest.
 
+mod exchange;
 mod experiments;
 mod guests;
 mod library;
@@ -189,7 +190,7 @@ fn memory() {
 
 fn main() {
     let wanted: Vec<_> = std::env::args().skip(1).filter(|word| !word.starts_with('-')).collect();
-    let sections: [(&str, fn()); 14] = [
+    let sections: [(&str, fn()); 15] = [
         ("phold", phold),
         ("cases", cases),
         ("loose-chain", loose_chain),
@@ -200,6 +201,7 @@ fn main() {
         ("simpy", library::simpy),
         ("python", guests::python),
         ("adapters", guests::adapters),
+        ("exchange", exchange::all),
         ("experiments", experiments::all),
         ("line", line::long_line),
         ("line-scaling", line::scaling),

@@ -85,7 +85,7 @@ fn wrong_values() {
         "10d" => "10d"\nwarm-up = "10d" | 2:9 | would measure nothing | later than the warm-up of 10d
         "10d" => "10d"\nseed = -1 | 3:8 | -1 is out of range | from 0 to
         "std:supplier" => "std:supplier"\ncount = 0 | 17:9 | 0 is out of range | from 1 to
-        federate.source => federate."a/b" | 15:11 | cannot be a federate's name | letters
+        federate.source => federate."a/b c" | 15:11 | cannot be a federate's name | letters
         [experiment] => format = 2\n[experiment] | 1:10 | up to format 1 | newer hermis"#,
     );
 }

@@ -47,7 +47,7 @@ schema = json.load(open('schema.json'))
 kind = jsonschema.validators.validator_for(schema)
 kind.check_schema(schema)
 read = lambda text: json.loads(json.dumps(tomllib.loads(text), default=str))
-paths = [path for folder in ['examples', 'tests/cases', 'benches', 'sdk/templates'] for path in pathlib.Path({:?}, folder).rglob('*.toml') if path.name != 'Cargo.toml']
+paths = [path for folder in ['examples', 'tests/cases', 'benches', 'sdk/templates'] for path in pathlib.Path({:?}, folder).rglob('*.toml') if path.name not in ('Cargo.toml', 'terms.toml')]
 for path in paths: kind(schema).validate(read(path.read_text()))
 sound = next(path for path in paths if path.name == 'beer-game.toml').read_text()
 for slip in ['[experimnt]', '[[link]]\\nfrm = 1', '[federate.x]\\nmodel = \"std:stock\"\\nparams.inital = 1']:
@@ -83,7 +83,7 @@ fn each_command_has_examples_and_completions() {
         .lines()
         .map_while(|l| l.split_whitespace().next());
     let commands = Vec::from_iter(listed.filter(|name| *name != "help"));
-    assert_eq!(commands.len(), 15);
+    assert_eq!(commands.len(), 22);
     for command in commands {
         let help = case.hermis(&[command, "--help"]).success();
         assert!(

@@ -56,18 +56,15 @@ fn the_tractor_factory_makes_40_a_day_within_its_buffers() {
     }
 }
 
-/// An example whose models are built from their source.
-fn built(name: &str) -> Case {
-    let case = Case::named(name);
-    case.hermis(&["init", name]).success();
-    case.build(".");
-    let composite = case.read("composite.toml");
-    case.with("chain.toml", composite)
-}
-
 #[test]
 fn three_languages_give_one_digest_and_python_and_c_roll_back() {
-    let case = built("polyglot");
+    let case = Case::named("polyglot");
+    case.hermis(&["init", "polyglot"]).success();
+    case.build(".");
+    let case = case.with(
+        "chain.toml",
+        std::fs::read(root().join("examples/polyglot/composite.toml")).unwrap(),
+    );
     let results = case.results(&[]);
     // Over 335 days, 18 units a day go down the chain, give or take what it holds.
     near(&results, "market.ordered", 18.0 * 335.0, 800.0);
@@ -98,8 +95,32 @@ fn three_languages_give_one_digest_and_python_and_c_roll_back() {
 }
 
 #[test]
-fn the_three_makers_keep_up_with_20_computers_a_day() {
-    let case = built("pc-supply-chain");
+fn three_makers_publish_and_a_fourth_party_composes_runs_and_swaps() {
+    let (case, turn) = (Case::named("pc-supply-chain"), crate::vendor::TURN.lock());
+    let printed = crate::compose::follow(&case, "exchange-tutorial.md");
+    drop(turn);
+    let keys = ["--identity=keys/analyst", "--trust=keys"];
+    let text = case.read("chain.toml");
+    for name in ["apex/computers@1.0.0", "boardworks/motherboards@1.0.0", "chipco/cpus@1.0.0"] {
+        assert!(text.contains(name) && case.read("chain.lock").contains(name), "{text}");
+    }
+    assert!(
+        printed.split("take the place of").nth(1).unwrap().contains("\n  chipco/fab@1.0.0"),
+        "{printed}"
+    );
+    assert!(!printed.contains("scrapped") && !printed.contains("yield"), "{printed}");
+    // 20 computers a day take as many CPUs, from either maker.
+    let detailed = case.results(&[&keys[..], &["--set=cpu-maker.model=chipco/fab@1"]].concat());
+    for (results, cpus) in
+        [(case.results(&keys), "cpu-maker.shipped"), (detailed, "cpu-maker/line.shipped")]
+    {
+        for key in ["demand.received", "motherboard-maker.shipped", cpus] {
+            near(&results, key, 20.0 * 365.0, 200.0);
+        }
+    }
+
+    let composite = case.read("composite.toml");
+    let case = case.with("chain.toml", composite);
     let results = case.results(&[]);
     near(&results, "market.ordered", 20.0 * 670.0, 1100.0);
     for key in ["computers.shipped", "motherboards.shipped", "cpus.shipped"] {

@@ -142,7 +142,7 @@ impl Case {
     }
 
     /// A program in the folder, with hermis and the tests' Python on its path.
-    fn program(&self, program: impl AsRef<OsStr>, arguments: &[&str]) -> Command {
+    pub(crate) fn program(&self, program: impl AsRef<OsStr>, arguments: &[&str]) -> Command {
         let (python, path) = (root().join("target/python"), std::env::var_os("PATH").unwrap());
         let own = [Path::new(HERMIS).parent().unwrap().into(), python.join("bin")];
         let mut command = Command::new(program);
@@ -152,6 +152,10 @@ impl Case {
             std::env::join_paths(own.into_iter().chain(std::env::split_paths(&path))).unwrap(),
         );
         command.env("CARGO_TARGET_DIR", Path::new(env!("CARGO_TARGET_TMPDIR")).join("vendor"));
+        command.env("XDG_DATA_HOME", self.path("data"));
+        for setting in ["HERMIS_BASE", "HERMIS_IDENTITY", "HERMIS_TRUST"] {
+            command.env_remove(setting);
+        }
         command.env("VIRTUAL_ENV", python).env("PYTHONDONTWRITEBYTECODE", "1");
         command
     }

@@ -1,9 +1,11 @@
 //! End-to-end tests through the command and its library, with real Wasm guests.
 
 mod bad_input;
+mod bases;
 mod cache;
 mod carrier;
 mod cases;
+mod compose;
 mod conservation;
 mod conventions;
 mod data_files;
@@ -22,13 +24,16 @@ mod line;
 mod line_links;
 mod links;
 mod loading;
+mod nesting;
 mod network_tables;
 mod output;
+mod packages;
 mod probe;
 mod reference;
 mod report;
 mod rollback;
 mod sdk;
+mod server;
 mod sourcing;
 mod station;
 mod stock;

@@ -220,7 +220,7 @@ fn compare(case: &Case, sets: &[&str]) {
         let (federate, name) = (plan.federate(id), plan.topology.name(id));
         let path = match federate.model {
             ModelSource::Standard(name) => root().join(format!("host/hermis/models/{name}.wasm")),
-            ModelSource::File(path) => path.clone(),
+            other => other.to_string().into(),
         };
         let component = Component::from_file(&engine, path).unwrap();
         let mut store = Store::new(&engine, Host(None));

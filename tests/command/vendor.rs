@@ -5,11 +5,13 @@ use std::sync::{LazyLock, Mutex};
 use crate::harness::{Case, guest, measure, near, root};
 use crate::probe::Probe;
 
+/// Models in Rust share one target folder, so builds take turns.
+pub(crate) static TURN: Mutex<()> = Mutex::new(());
+
 impl Case {
-    /// Builds the models in a folder. Those in Rust share one target folder, so they take turns.
+    /// Builds the models in a folder.
     #[track_caller]
     pub(crate) fn build(&self, folder: &str) -> String {
-        static TURN: Mutex<()> = Mutex::new(());
         self.python("");
         let _turn = TURN.lock();
         self.hermis(&["build", folder]).success()

@@ -52,6 +52,19 @@ pub(crate) struct Conveyor {
     adapters: Vec<Adapter>,
 }
 
+/// Checks that two ports can be linked as they are. Each comes with its name for the user.
+///
+/// # Errors
+///
+/// If one needs a class that the other does not give, or if nothing could pass between them.
+pub fn check_link(ends: [(&str, &Descriptor, &Port); 2]) -> Result<(), Error> {
+    let [a, b] = ends.map(|(name, model, port)| Side { name, model, port });
+    let ways = [Conveyor::new(b, a, Vec::new())?, Conveyor::new(a, b, Vec::new())?];
+    let message = || format!("no entity could pass between `{}` and `{}`", a.name, b.name);
+    let idle = || Error::new(message(), "link a port that gives to one that needs");
+    ways.iter().any(Conveyor::carries).then_some(()).ok_or_else(idle)
+}
+
 /// A class with its fields and ancestors, as it would be declared.
 fn outline(model: &Descriptor, class: u32) -> String {
     let classes = model

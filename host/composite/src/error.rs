@@ -2,11 +2,12 @@
 
 use std::fmt;
 use std::ops::Range;
-use std::sync::Arc;
+use std::sync::{Arc, OnceLock};
 
 use annotate_snippets::{AnnotationKind, Group, Level, Renderer, Snippet};
 
 use crate::printable;
+use crate::source::Home;
 
 /// The most names that a help line lists.
 const MAX_LISTED: usize = 16;
@@ -18,6 +19,8 @@ pub(crate) struct Source {
     pub(crate) text: String,
     /// Whether it is a workbook's sheet, with tabs between its cells.
     is_sheet: bool,
+    /// Where the paths in it start from, if it belongs to a nested composite.
+    pub(crate) home: OnceLock<Home>,
 }
 
 /// A part of a source.
@@ -32,12 +35,16 @@ impl Place {
     pub(crate) fn new(name: impl Into<String>, text: String) -> Self {
         Self {
             span: 0..text.len(),
-            source: Source { name: name.into(), text, is_sheet: false }.into(),
+            source: Source { name: name.into(), text, is_sheet: false, home: OnceLock::new() }
+                .into(),
         }
     }
 
     pub(crate) fn sheet(name: String, text: String) -> Self {
-        Self { span: 0..text.len(), source: Source { name, text, is_sheet: true }.into() }
+        Self {
+            span: 0..text.len(),
+            source: Source { name, text, is_sheet: true, home: OnceLock::new() }.into(),
+        }
     }
 
     /// Its cell as a spreadsheet names it, if it is on a sheet.
@@ -106,6 +113,11 @@ impl Error {
     /// Its cause alone.
     pub fn message(&self) -> &str {
         &self.message
+    }
+
+    /// What to do about it.
+    pub fn help(&self) -> &str {
+        &self.help
     }
 
     /// Adds to its remedy.

@@ -42,12 +42,27 @@ pub struct Experiment {
     pub(crate) start: Option<DateTime>,
 }
 
+/// A date as users write it, from microseconds since the start of 1970.
+pub fn date(micros: i64) -> String {
+    let at = DateTime::constant(1970, 1, 1, 0, 0, 0, 0)
+        .checked_add(jiff::SignedDuration::from_micros(micros));
+    at.map_or("no date".into(), crate::data::dates::show)
+}
+
+pub(crate) fn since_1970(date: DateTime) -> i64 {
+    date.duration_since(DateTime::constant(1970, 1, 1, 0, 0, 0, 0)).as_micros() as i64
+}
+
 impl Experiment {
+    pub(crate) fn start_of(table: &Node) -> Result<Option<DateTime>, Error> {
+        table.or("start", None, |node| {
+            node.date()?.map(Some).ok_or_else(|| node.expected("a date", "2024-04-30"))
+        })
+    }
+
     pub(crate) fn read(table: &Node) -> Result<Self, Error> {
         table.only("`[experiment]`", "key", &KEYS)?;
-        let start = table.or("start", None, |node| {
-            node.date()?.map(Some).ok_or_else(|| node.expected("a date", "2024-04-30"))
-        })?;
+        let start = Self::start_of(table)?;
         let node = table.require("`[experiment]`", "until", "\"100d\"")?;
         let (until, warm_up) = (
             node.time_in_run(start)?,
@@ -88,8 +103,7 @@ impl Experiment {
 
     /// The date of time 0, if it has one, in microseconds since the start of 1970.
     pub fn start(&self) -> Option<i64> {
-        Some(self.start?.duration_since(DateTime::constant(1970, 1, 1, 0, 0, 0, 0)).as_micros()
-            as i64)
+        self.start.map(since_1970)
     }
 
     /// The date of a time, if the run has a start, with the hour unless that is midnight.

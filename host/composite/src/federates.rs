@@ -1,51 +1,20 @@
 //! The tables `[federate.NAME]`.
 
 use std::ops::Range;
-use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 use hermis_descriptor::{Descriptor, is_name};
 use hermis_kernel::Conduct;
 
-use crate::Error;
 use crate::document::Node;
 use crate::error::Place;
 use crate::inputs::Folder;
 use crate::parameters::Encoder;
+use crate::source::{Find, Found};
+use crate::{Error, ModelSource};
 
 const MAX_FEDERATES: u32 = 1_000_000;
 pub(crate) const KEYS: [&str; 5] = ["model", "count", "params", "rollback", "speculative-messages"];
-
-/// Where a model comes from.
-#[derive(Clone, Debug, PartialEq, Eq, Hash)]
-pub enum ModelSource {
-    /// `std:NAME`.
-    Standard(String),
-    /// A component's file.
-    File(PathBuf),
-}
-
-impl ModelSource {
-    /// Reads a model's name, with a path starting from `folder`.
-    pub fn new(text: &str, folder: &Path) -> Self {
-        match text.strip_prefix("std:") {
-            Some(name) => Self::Standard(name.into()),
-            None => Self::File(folder.join(text)),
-        }
-    }
-}
-
-impl std::fmt::Display for ModelSource {
-    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
-        match self {
-            Self::Standard(name) => write!(f, "std:{name}"),
-            Self::File(path) => path.display().fmt(f),
-        }
-    }
-}
-
-/// Loads a model and gives its descriptor.
-pub(crate) type Describe<'a> = dyn FnMut(&ModelSource) -> Result<Arc<Descriptor>, Error> + 'a;
 
 /// One table: a federate, or a group of them that differ only in name.
 pub(crate) struct Group {
@@ -99,7 +68,7 @@ pub(crate) fn members<'a>(
 fn count(table: &Node, tables: &Node) -> Result<u32, Error> {
     let Some(mut node) = table.get("count") else { return Ok(1) };
     if let Some(name) =
-        node.text().ok().filter(|name| is_name(name) && name.parse::<f64>().is_err())
+        node.text().ok().filter(|name| name.split('/').all(is_name) && name.parse::<f64>().is_err())
     {
         let known = tables.entries()?.keys().map(String::as_str);
         let other = tables.get(name).ok_or_else(|| unknown(name, known).at(&node.place))?;
@@ -120,12 +89,12 @@ pub(crate) fn group_of(groups: &[Group], id: u32) -> &Group {
 pub(crate) fn read(
     tables: &Node,
     folder: Folder<'_>,
-    describe: &mut Describe<'_>,
+    find: &mut Find<'_>,
 ) -> Result<Vec<Group>, Error> {
     let mut groups: Vec<Group> = Vec::new();
     for (name, entry) in tables.entries()? {
         let (table, owner) = (&entry.node, format!("`{name}`"));
-        if !is_name(name) {
+        if !name.split('/').all(is_name) {
             let help = "make it of letters, digits, `-` and `_`";
             return Err(entry.key.error(format!("{owner} cannot be a federate's name"), help));
         }
@@ -137,8 +106,10 @@ pub(crate) fn read(
             return Err(entry.key.error("there are too many federates", help));
         }
         let node = table.require(&owner, "model", "\"std:stock\"")?;
-        let model = ModelSource::new(node.text()?, folder.path);
-        let descriptor = describe(&model).map_err(|error| error.at(&node.place))?;
+        let model = node.model(folder.path)?;
+        let Found::Model(descriptor) = find(&model).map_err(|error| error.at(&node.place))? else {
+            unreachable!("composites have been flattened")
+        };
         let params = table.get("params").cloned().unwrap_or_else(|| Node::empty_table(&entry.key));
         let mut encoder = Encoder { folder: Some(folder), out: Vec::new() };
         encoder.fields(&owner, "parameter", &descriptor.parameters, &params)?;

@@ -6,7 +6,9 @@ use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 
 use jiff::civil::DateTime;
 
-use crate::{Error, read_file};
+use crate::document::Node;
+use crate::source::Home;
+use crate::{Error, ModelSource, read_file};
 
 /// Every file that has been read, by name. Each is read once, so all runs that share these see the
 /// same bytes, and can keep a copy of them.
@@ -70,8 +72,17 @@ pub(crate) struct Folder<'a> {
 
 impl Folder<'_> {
     /// A file's name from where the command was given, and its bytes.
-    pub(crate) fn read(self, name: &str) -> Result<(String, Arc<[u8]>), Error> {
-        self.inputs.read(&self.path.join(name))
+    pub(crate) fn read(self, name: &Node) -> Result<(String, Arc<[u8]>), Error> {
+        let Some(home) = Home::of(name) else {
+            return self.inputs.read(&self.path.join(name.text()?));
+        };
+        let path = home.path.join(name.text()?);
+        match home.locate(ModelSource::File(path.clone()))? {
+            ref source @ ModelSource::Bundled(ref member) => {
+                Ok((source.to_string(), member.bytes.clone()))
+            }
+            _ => self.inputs.read(&path),
+        }
     }
 
     pub(crate) fn warn(self, warning: Error) {

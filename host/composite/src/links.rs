@@ -120,9 +120,14 @@ pub(crate) fn is_delayed(direction: &Direction) -> bool {
     direction.delay > Duration::ZERO || direction.jitter.is_some()
 }
 
-fn check_peers(group: &Group, topology: &Topology) -> Result<(), Error> {
+fn check_peers(group: &Group, topology: &Topology, open: &[End<'_>]) -> Result<(), Error> {
     for id in group.ids.clone() {
-        for (port, peers) in group.descriptor.ports.iter().zip(topology.peers(FederateId(id))) {
+        for ((index, port), peers) in
+            (0..).zip(&group.descriptor.ports).zip(topology.peers(FederateId(id)))
+        {
+            if open.iter().any(|end| end.point.port == index && end.point.federates.contains(&id)) {
+                continue;
+            }
             let name = || format!("{}.{}", group.member(id), port.name);
             let (message, help) = match port.max_peers {
                 _ if peers == 0 && port.min_peers > 0 => (
@@ -147,7 +152,12 @@ fn check_peers(group: &Group, topology: &Topology) -> Result<(), Error> {
     Ok(())
 }
 
-pub(crate) fn read(links: Option<&Node>, groups: &[Group]) -> Result<(Topology, Vec<Link>), Error> {
+/// The ports in `open` may yet get more peers.
+pub(crate) fn read(
+    links: Option<&Node>,
+    groups: &[Group],
+    open: &[End<'_>],
+) -> Result<(Topology, Vec<Link>), Error> {
     let mut topology = Topology::new(groups.iter().flat_map(|group| {
         let batched = || group.descriptor.ports.iter().map(|port| port.batched).collect();
         group.ids.clone().map(move |id| (group.member(id), batched()))
@@ -165,6 +175,6 @@ pub(crate) fn read(links: Option<&Node>, groups: &[Group]) -> Result<(Topology, 
         }
         Some(other) => return Err(other.expected("a list of links", "[[link]], with two brackets")),
     }
-    groups.iter().try_for_each(|group| check_peers(group, &linker.topology))?;
+    groups.iter().try_for_each(|group| check_peers(group, &linker.topology, open))?;
     Ok((linker.topology, linker.links))
 }

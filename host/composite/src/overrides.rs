@@ -228,7 +228,7 @@ fn flatten(prefix: &str, table: &Node, changes: &mut Vec<Change>) -> Result<(), 
 }
 
 /// `shop.initial` is short for `federate.shop.params.initial`.
-fn path(key: &str) -> Vec<String> {
+pub(crate) fn path(key: &str) -> Vec<String> {
     let key = key.replace('[', ".").replace([']', '"'], "");
     let mut path = Vec::from_iter(key.split('.').map(String::from));
     if path.len() > 1 && !plan::KEYS.contains(&&*path[0]) {
@@ -241,7 +241,7 @@ fn path(key: &str) -> Vec<String> {
 }
 
 impl Change {
-    fn new(key: &str, place: Place, node: Node) -> Self {
+    pub(crate) fn new(key: &str, place: Place, node: Node) -> Self {
         Self { path: path(key), key: place, node, is_heading: false }
     }
 

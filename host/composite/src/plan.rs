@@ -14,14 +14,15 @@ use crate::expression::Parser;
 use crate::federates::{self, Group};
 use crate::inputs::Folder;
 use crate::links::Link;
+use crate::nesting::Nester;
 use crate::{
-    Error, Experiment, Expression, Frame, Inputs, Limits, ModelSource, Override, links, overrides,
-    text,
+    Error, Experiment, Expression, Found, Frame, Inputs, Limits, ModelSource, Override, links,
+    overrides, text,
 };
 
 /// The version of the file format. A file without `format` is of version 1.
 const FORMAT: u64 = 1;
-pub(crate) const KEYS: [&str; 9] = [
+pub(crate) const KEYS: [&str; 11] = [
     "experiment",
     "federate",
     "link",
@@ -30,6 +31,8 @@ pub(crate) const KEYS: [&str; 9] = [
     "site-table",
     "link-table",
     "limits",
+    "export",
+    "bases",
     "format",
 ];
 
@@ -61,8 +64,7 @@ impl<'a> Composite<'a> {
         let (path, warnings) = (path.parent().unwrap_or(path), Mutex::default());
         network::expand(&mut root, Folder { path, inputs, start: None, warnings: &warnings })?;
         late.into_iter().try_for_each(|change| change.apply(&mut root))?;
-        check_format(&root)?;
-        root.only("a composite", "key", &KEYS)?;
+        check_keys(&root)?;
         let none = Node::empty_table(&root.place);
         let experiment = Experiment::read(root.get("experiment").unwrap_or(&none))?;
         let limits = Limits::read(root.get("limits").unwrap_or(&none))?;
@@ -74,24 +76,25 @@ impl<'a> Composite<'a> {
         &self.limits
     }
 
-    /// Checks the federates and links. `describe` loads a model and gives its descriptor.
+    /// Checks the federates and links, those of nested composites too. `find` loads a model.
     ///
     /// # Errors
     ///
-    /// The first mistake, or an error from `describe` with the place that named the model.
+    /// The first mistake, or an error from `find` with the place that named the model.
     pub fn plan(
         self,
-        mut describe: impl FnMut(&ModelSource) -> Result<Arc<Descriptor>, Error>,
+        mut find: impl FnMut(&ModelSource) -> Result<Found, Error>,
     ) -> Result<Plan, Error> {
-        let Self { root, folder, inputs, warnings, experiment, limits } = self;
+        let Self { mut root, folder, inputs, warnings, experiment, limits } = self;
         let folder = Folder { path: &folder, inputs, start: experiment.start, warnings: &warnings };
-        let read = |tables: &Node| federates::read(tables, folder, &mut describe);
+        Nester { folder, find: &mut find, nested: 0 }.flatten(&mut root, 0)?;
+        let read = |tables: &Node| federates::read(tables, folder, &mut find);
         let groups = root.or("federate", Vec::new(), read)?;
         if groups.is_empty() {
             let help = "add a table `[federate.NAME]` with a `model`";
             return Err(root.place.error("the composite has no federates", help));
         }
-        let (topology, links) = links::read(root.get("link"), &groups)?;
+        let (topology, links) = links::read(root.get("link"), &groups, &[])?;
         Ok(Plan {
             experiment,
             frame: Frame::read(&root, &groups)?,
@@ -105,6 +108,25 @@ impl<'a> Composite<'a> {
             file: root.place,
         })
     }
+}
+
+/// The model bases that a composite names, with paths as they are written.
+///
+/// # Errors
+///
+/// If it cannot be read, or they are not text.
+pub fn bases(path: &Path, inputs: &Inputs) -> Result<Vec<String>, Error> {
+    let (name, bytes) = inputs.read(path)?;
+    let root = Node::document(&text::decode(&name, &bytes)?)?;
+    root.get("bases")
+        .map_or(&[][..], Node::items)
+        .iter()
+        .map(|base| Ok(base.text()?.into()))
+        .collect()
+}
+
+pub(crate) fn check_keys(root: &Node) -> Result<(), Error> {
+    check_format(root).and_then(|()| root.only("a composite", "key", &KEYS))
 }
 
 fn check_format(root: &Node) -> Result<(), Error> {
@@ -139,7 +161,6 @@ pub struct Plan {
 }
 
 /// A link, to report on.
-#[non_exhaustive]
 pub struct Joint<'a> {
     /// `from` and `to`.
     pub ends: [&'a Endpoint; 2],
@@ -147,6 +168,14 @@ pub struct Joint<'a> {
     pub carries: [bool; 2],
     /// The time that it then takes, if any, as users write it.
     pub delays: [Option<&'a str>; 2],
+    place: &'a Place,
+}
+
+impl Joint<'_> {
+    /// An error at its place in the file.
+    pub fn error(&self, message: String, help: String) -> Error {
+        self.place.error(message, help)
+    }
 }
 
 /// What one federate is made from.
@@ -189,6 +218,7 @@ impl Plan {
         self.links.iter().map(|link| Joint {
             ends: link.ends.each_ref().map(|(_, end)| end),
             carries: link.directions.each_ref().map(|way| way.carries),
+            place: &link.place,
             delays: link.delays.each_ref().map(Option::as_deref),
         })
     }
@@ -209,12 +239,16 @@ impl Plan {
         Federate { model, descriptor, parameters }
     }
 
-    /// Who is linked to the ports of a federate.
+    /// Who is linked to the ports of a federate. Those in its own nested composite go by their
+    /// names there.
     pub fn peers(&self, id: FederateId) -> Vec<PeerRun> {
+        let own = &self.group(id).name;
+        let scope = &own[..own.rfind('/').map_or(0, |slash| slash + 1)];
         let run = |(port, Endpoint { federates, .. }): (u32, &Endpoint)| {
             let group = self.group(FederateId(federates.start));
             let first = group.counted.then(|| federates.start - group.ids.start);
-            PeerRun { port, name: group.name.clone(), first, count: federates.len() as u32 }
+            let name = group.name.strip_prefix(scope).unwrap_or(&group.name).into();
+            PeerRun { port, name, first, count: federates.len() as u32 }
         };
         self.topology.far_ends(id).map(run).collect()
     }

@@ -1,18 +1,23 @@
 //! What a model says about itself: its ports, entity classes, parameters and measures.
 //!
 //! These are the types of `wit/federate.wit`, which documents them in full, with shapes as
-//! trees in place of indices. The SDK builds them and the host reads them.
+//! trees in place of indices. The SDK builds them and the host reads them. Packages and model bases
+//! store them as JSON, so their names are part of those formats.
 
 mod payload;
 mod setup;
 mod validate;
+mod veil;
 
 pub use payload::PayloadError;
+use serde::{Deserialize, Serialize};
 pub use setup::{PeerRun, ReferenceModel};
 pub use validate::{Invalid, is_name};
+pub use veil::Veil;
 
 /// All that the host learns about a model.
-#[derive(Clone, Debug, Default, PartialEq)]
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[serde(rename_all = "kebab-case")]
 pub struct Descriptor {
     /// What kind of model this is.
     pub model_type: String,
@@ -29,7 +34,8 @@ pub struct Descriptor {
 }
 
 /// The type of a field.
-#[derive(Clone, Debug, PartialEq)]
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[serde(rename_all = "kebab-case")]
 pub enum Shape {
     /// True or false.
     Boolean,
@@ -58,7 +64,8 @@ pub enum Shape {
 }
 
 /// One alternative of a [`Shape::Choice`].
-#[derive(Clone, Debug, PartialEq)]
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[serde(rename_all = "kebab-case")]
 pub struct Case {
     /// What users call it.
     pub name: String,
@@ -69,7 +76,8 @@ pub struct Case {
 }
 
 /// One end of a range.
-#[derive(Clone, Copy, Debug, PartialEq)]
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+#[serde(rename_all = "kebab-case")]
 pub struct Bound {
     /// Where the range ends.
     pub value: f64,
@@ -78,7 +86,8 @@ pub struct Bound {
 }
 
 /// A parameter, or a part of an entity, group or case.
-#[derive(Clone, Debug, PartialEq)]
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[serde(rename_all = "kebab-case")]
 pub struct Field {
     /// What users call it.
     pub name: String,
@@ -124,7 +133,8 @@ impl Field {
 }
 
 /// An entity class.
-#[derive(Clone, Debug, PartialEq)]
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[serde(rename_all = "kebab-case")]
 pub struct Class {
     /// The name by which models recognise it.
     pub name: String,
@@ -137,7 +147,8 @@ pub struct Class {
 }
 
 /// Where links to one kind of partner attach.
-#[derive(Clone, Debug, Default, PartialEq)]
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[serde(rename_all = "kebab-case")]
 pub struct Port {
     /// What users call it.
     pub name: String,
@@ -158,7 +169,8 @@ pub struct Port {
 }
 
 /// What a measure's values are in.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "kebab-case")]
 pub enum Unit {
     /// A plain number.
     Number,
@@ -171,7 +183,8 @@ pub enum Unit {
 }
 
 /// A result that a model discloses.
-#[derive(Clone, Debug, PartialEq)]
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[serde(rename_all = "kebab-case")]
 pub struct Measure {
     /// What users call it.
     pub name: String,

@@ -3,12 +3,17 @@
 mod conduct;
 pub(crate) mod ending;
 mod graph;
+mod hla;
 mod init;
 mod inspect;
 mod json;
+mod keys;
+mod pack;
 mod parts;
 pub(crate) mod profile;
+mod publish;
 mod schema;
+mod search;
 pub(crate) mod studies;
 mod summary;
 pub(crate) mod table;
@@ -19,10 +24,12 @@ use std::path::PathBuf;
 
 use clap::{CommandFactory, Parser, Subcommand};
 use conduct::{Engine, Output};
-use hermis::{Inputs, Level, Study, Use};
+use hermis::{Access, Inputs, Level, Study, Use};
+pub(crate) use search::cards;
 pub(crate) use summary::heading;
 use table::count;
 
+use crate::compose::Compose;
 use crate::experiment::{Compare, Input, Log, Optimize, Question, Request, Sweep};
 use crate::vendor::{self, Language};
 
@@ -40,6 +47,8 @@ Exit status: 0 for success, 1 for a fault in a run, 2 for bad input."
 pub(crate) struct Cli {
     #[command(subcommand)]
     command: Command,
+    #[command(flatten)]
+    access: keys::Flags,
 }
 
 #[derive(Subcommand)]
@@ -111,7 +120,7 @@ enum Command {
     /// Show a model's ports, entity classes, parameters and measures
     #[command(after_help = "Examples:\n  hermis inspect\n  hermis inspect std:stock")]
     Inspect {
-        /// `std:NAME`, or the path of a component. Without it, list the standard models
+        /// `std:NAME`, a file, or a name in a model base. Without it, list the standard models
         model: Option<String>,
     },
     /// Print a composite's federates and links in Graphviz's DOT
@@ -143,6 +152,54 @@ enum Command {
         after_help = "Examples:\n  hermis test workshop\n  hermis test plant.wasm --set machines=3 --until 1y"
     )]
     Test(test::Test),
+    /// Make a key, to sign packages with and to receive them
+    #[command(after_help = "Example:\n  hermis keygen --out acme")]
+    Keygen {
+        /// The private key to write. The public one gets `.pub` after that
+        #[arg(long, value_name = "KEY")]
+        out: PathBuf,
+        /// The name that others see with it [default: the file's]
+        #[arg(long)]
+        name: Option<String>,
+    },
+    /// Sign a model, put it under your terms, and encrypt it for its recipients
+    #[command(
+        after_help = "Example:\n  hermis pack mill.wasm --sign acme --to buyer.pub --terms terms.toml --out mill.hpk"
+    )]
+    Pack(pack::Pack),
+    /// Add a version of a model to a model base
+    #[command(
+        after_help = "Examples:\n  hermis publish mill.hpk acme/mill@1.0.0 --detail 2\n  hermis publish mill.hpk acme/mill@1.0.0 --base oci://registry.example/models"
+    )]
+    Publish(publish::Publish),
+    /// Find models in the model bases
+    #[command(
+        after_help = "Examples:\n  hermis search --type cpu-maker --measure scrapped\n  hermis search --tree"
+    )]
+    Search(search::Search),
+    /// Copy a model out of a base, or pin a composite's models in its lock file
+    #[command(
+        after_help = "Examples:\n  hermis pull acme/mill@1\n  hermis pull chain.toml --update"
+    )]
+    Pull(publish::Pull),
+    /// Put a composite together from the model bases, step by step or from your needs
+    #[command(after_help = "Examples:
+  hermis compose --out chain.toml
+  hermis compose --start computer-maker --with cpu-maker --measure scrapped --out chain.toml
+  hermis compose chain.toml --replace cpu-maker")]
+    Compose(Compose),
+    /// Write a composite's entity classes for another tool
+    #[command(after_help = "Example:\n  hermis export chain.toml --hla")]
+    Export {
+        #[command(flatten)]
+        input: Input,
+        /// As an IEEE 1516-2010 FOM, NAME.xml, and an HLA 1.3 FED file, NAME.fed
+        #[arg(long, required = true)]
+        hla: bool,
+        /// The files' path without an extension [default: the composite's]
+        #[arg(long, value_name = "NAME")]
+        out: Option<PathBuf>,
+    },
     /// Print the JSON Schema of composite files, for editors
     #[command(after_help = "Example:\n  hermis schema > hermis.schema.json")]
     Schema,
@@ -153,6 +210,7 @@ enum Command {
 
 impl Cli {
     pub(crate) fn execute(self, out: &mut impl Write) -> anyhow::Result<()> {
+        let access = self.access.read()?;
         let (question, input, output) = match self.command {
             Command::Run { input, output } => (Question::Run, input, output),
             Command::Compare { input, compare, output } => {
@@ -163,21 +221,33 @@ impl Cli {
                 (Question::Optimize(optimize), input, output)
             }
             Command::Reproduce { folder, engine } => {
-                return conduct::reproduce(&folder, &engine, out);
+                return conduct::reproduce(&folder, &engine, &access, out);
             }
-            Command::Check(input) => return check(&input, out),
-            Command::Verify(input) => return verify(&input.open(Inputs::default())?, out),
+            Command::Check(input) => return check(&input, &access, out),
+            Command::Verify(input) => return verify(&input.open(Inputs::default(), &access)?, out),
             Command::Inspect { model: Some(model) } => {
-                return Ok(inspect::model(&model, &*hermis::describe(&model)?, out)?);
+                return inspect::listing(&crate::kit::component_of(&model), access, out);
             }
             Command::Inspect { model: None } => return inspect::standard_models(out),
             Command::Graph(input) => {
-                return Ok(graph::write(input.open(Inputs::default())?.plan(), out)?);
+                return Ok(graph::write(input.open(Inputs::default(), &access)?.plan(), out)?);
             }
             Command::Init(init) => return init.execute(out),
             Command::New { folder, lang } => return vendor::new(&folder, lang, out),
             Command::Build { folder } => return vendor::build(&folder, out),
-            Command::Test(test) => return test.execute(out),
+            Command::Test(test) => return test.execute(access, out),
+            Command::Keygen { out: path, name } => {
+                return pack::keygen(&path, name.as_deref(), out);
+            }
+            Command::Pack(pack) => return pack.execute(access, out),
+            Command::Publish(publish) => return publish.execute(access, out),
+            Command::Search(search) => return search.execute(&access, out),
+            Command::Pull(pull) => return pull.execute(access, out),
+            Command::Compose(compose) => return compose.execute(&access, out),
+            Command::Export { input, out: stem, .. } => {
+                let stem = stem.unwrap_or(input.composite.with_extension(""));
+                return hla::export(&input.open(Inputs::default(), &access)?, &stem, out);
+            }
             Command::Schema => return schema::write(out),
             Command::Completions { shell } => {
                 // It would panic at a closed pipe.
@@ -186,15 +256,15 @@ impl Cli {
                 return Ok(out.write_all(&script)?);
             }
         };
-        conduct::experiment(&Request { question, input }, &output, out)
+        conduct::experiment(&Request { question, input }, &output, &access, out)
     }
 }
 
-fn check(input: &Input, out: &mut impl Write) -> anyhow::Result<()> {
+fn check(input: &Input, access: &Access, out: &mut impl Write) -> anyhow::Result<()> {
     /// The most places that are listed for one reference model.
     const MAX_PLACES: usize = 8;
 
-    let study = input.open(Inputs::default())?;
+    let study = input.open(Inputs::default(), access)?;
     let (uses, mut rows) =
         (study.check(&mut Log::shown(&study, Some(Level::Info), false))?, Vec::new());
     let scenarios = if input.scenario.is_none() { &study.plan().scenarios[1..] } else { &[] };

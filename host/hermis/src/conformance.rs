@@ -8,14 +8,14 @@ use std::fmt::Write;
 use std::path::Path;
 use std::sync::Arc;
 
-use hermis_composite::{Composite, Inputs, ModelSource, Override, printable};
+use hermis_composite::{Composite, Found, Inputs, ModelSource, Override, printable};
 use hermis_descriptor::{Descriptor, Port, Shape};
 use hermis_kernel::{Event, FederateId, Instant, Interest, Message, Observer, Record};
 use hermis_sandbox::{Guest, Limits};
 use partner::{Partner, Party};
 
-use crate::models::Models;
-use crate::{Error, Results, Study, Trial};
+use crate::library::Loaded;
+use crate::{Access, Error, Library, Results, Study, Trial};
 
 /// The model's name in its composite. It comes before the partners', so its id is 0.
 const SUBJECT: &str = "model";
@@ -75,36 +75,52 @@ fn mirror(descriptor: &Descriptor, port: &Port) -> Descriptor {
 }
 
 impl Conformance {
-    /// Loads a model, given as `std:NAME` or a path. In `overrides` it is the federate `model`. A
+    /// Loads a model, given as a composite would name it. In `overrides` it is the federate `model`. A
     /// parameter with no default gets a plain value. The ports in `skipped` are left unlinked, or if
     /// they must have peers get no input.
     ///
     /// # Errors
     ///
     /// If it is not a sound component, if its descriptor breaks a rule, or if a parameter is wrong.
-    pub fn open(model: &str, overrides: &[Override], skipped: &[String]) -> Result<Self, Error> {
+    pub fn open(
+        model: &str,
+        access: Access,
+        overrides: &[Override],
+        skipped: &[String],
+    ) -> Result<Self, Error> {
         let source = ModelSource::new(model, Path::new(""));
-        let mut models = Models::default();
-        let descriptor =
-            models.load(&source, Limits::default(), &Inputs::default())?.descriptor().clone();
+        let (mut library, inputs) = (Library::new(access, None), Inputs::default());
+        let mut load = |limits| match (!source.is_composite())
+            .then(|| library.load(&source, limits, &inputs))
+            .transpose()?
+        {
+            Some(Loaded::Model(model, _)) => Ok(model),
+            _ => Err(hermis_composite::Error::new(
+                format!("{model} is a composite"),
+                "test its models, and `verify` one that uses it",
+            )),
+        };
+        let descriptor = load(Limits::default())?.descriptor().clone();
         let ports = descriptor.ports.iter().map(|port| &*port.name);
         if let Some(name) = skipped.iter().find(|name| ports.clone().all(|port| port != *name)) {
             let message = format!("the model has no port `{name}`");
             return Err(hermis_composite::Error::unknown(message, name, "its ports", ports).into());
         }
-        let (name, inputs) = ("(generated)", Inputs::default());
+        let name = "(generated)";
         inputs.get(name, || Ok(composite(&descriptor, skipped).into()))?;
         let (composite, mut loaded) =
             (Composite::read(name.as_ref(), overrides, &inputs)?, HashMap::new());
-        let model = models.load(&source, crate::study::limits(&composite), &inputs)?;
+        let model = load(crate::study::limits(&composite))?;
         let plan = composite.plan(|source| {
             let name = source.to_string();
             let faced = descriptor
                 .ports
                 .iter()
                 .find(|port| name.strip_prefix("partner-") == Some(&port.name));
-            loaded.insert(source.clone(), model.clone());
-            Ok(faced.map_or(descriptor.clone(), |port| Arc::new(mirror(&descriptor, port))))
+            loaded.insert(source.clone(), (model.clone(), None));
+            Ok(Found::Model(
+                faced.map_or(descriptor.clone(), |port| Arc::new(mirror(&descriptor, port))),
+            ))
         })?;
         Ok(Self { study: Study::of(plan, loaded), skipped: skipped.into() })
     }

@@ -17,8 +17,9 @@ use hermis::{Override, Study};
 use hermis_composite::{BASE, Error};
 pub(crate) use lab::{Lab, Settings};
 pub(crate) use optimize::{Optimum, subject};
+pub(crate) use progress::say;
 pub(crate) use recorder::Log;
-pub(crate) use request::{Compare, Input, Optimize, Question, Request, Sweep};
+pub(crate) use request::{Compare, Input, Optimize, Question, Request, Sweep, pin};
 pub(crate) use sample::{End, Replication, Sample, digest_of};
 pub(crate) use statistics::Estimate;
 

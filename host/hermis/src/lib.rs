@@ -15,18 +15,22 @@
 //! The same composite and seed give the same [`Results::digest`] and measures, bit for bit, in
 //! every mode and on any number of threads. `docs/time.md` gives the order of events.
 
+mod access;
 mod conformance;
 mod error;
-mod models;
+mod library;
 mod results;
+mod standard;
 mod study;
 mod verify;
 
+pub use access::Access;
 pub use conformance::Conformance;
 pub use error::Error;
 pub use hermis_composite::{Inputs, Override, Use};
 pub use hermis_kernel::{Event, Interest, Level, Mode, Observer, Options, Record};
-pub use models::{describe, standard_models};
+pub use library::{Library, Listing, describe};
 pub use results::{Ending, Results};
+pub use standard::standard_models;
 pub use study::Study;
 pub use verify::Trial;

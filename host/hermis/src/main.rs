@@ -1,6 +1,7 @@
 //! The `hermis` command.
 
 mod command;
+mod compose;
 mod experiment;
 mod folder;
 mod kit;

@@ -6,14 +6,15 @@ use std::sync::{Arc, Mutex, PoisonError};
 
 use hermis_composite::{Composite, Inputs, ModelSource, Override, Plan, Stop, Use};
 use hermis_descriptor::Unit;
+use hermis_exchange::Label;
 use hermis_kernel::{
     Cause, Duration, Fault, Federate, FederateId, Instant, Observer, Options, Reading, Simulation,
     Statistics, Usage,
 };
 use hermis_sandbox::{Guest, Limits, Model, Setup};
 
-use crate::models::Models;
-use crate::{Ending, Error, Results};
+use crate::library::Loaded;
+use crate::{Access, Ending, Error, Library, Results};
 
 pub(crate) fn limits(composite: &Composite<'_>) -> Limits {
     let (usual, asked) = (Limits::default(), composite.limits());
@@ -28,13 +29,16 @@ pub(crate) fn limits(composite: &Composite<'_>) -> Limits {
 struct Origin {
     path: PathBuf,
     inputs: Inputs,
-    models: Mutex<Models>,
+    library: Mutex<Library>,
 }
+
+/// Each with its package's label.
+pub(crate) type Models = HashMap<ModelSource, (Model, Option<Arc<Label>>)>;
 
 /// A checked composite with its compiled models. It can be run any number of times, at once too.
 pub struct Study {
     plan: Plan,
-    models: HashMap<ModelSource, Model>,
+    models: Models,
     origin: Arc<Origin>,
 }
 
@@ -45,17 +49,27 @@ impl Study {
     ///
     /// [`Error::Input`], for the first mistake.
     pub fn open(path: &Path, overrides: &[Override]) -> Result<Self, Error> {
-        Self::open_from(Inputs::default(), path, overrides)
+        Self::open_from(
+            Inputs::default(),
+            Library::new(Access::default(), Some(path)),
+            path,
+            overrides,
+        )
     }
 
-    /// The same, with files that have been read already, or are copies.
+    /// The same, with keys and bases, and with files that have been read already or are copies.
     ///
     /// # Errors
     ///
     /// As for [`Self::open`].
-    pub fn open_from(inputs: Inputs, path: &Path, overrides: &[Override]) -> Result<Self, Error> {
+    pub fn open_from(
+        inputs: Inputs,
+        library: Library,
+        path: &Path,
+        overrides: &[Override],
+    ) -> Result<Self, Error> {
         Self::read(
-            Arc::new(Origin { path: path.into(), inputs, models: Mutex::default() }),
+            Arc::new(Origin { path: path.into(), inputs, library: library.into() }),
             overrides,
         )
     }
@@ -74,15 +88,65 @@ impl Study {
         let composite = Composite::read(&origin.path, overrides, &origin.inputs)?;
         let (limits, mut models) = (limits(&composite), HashMap::new());
         let plan = composite.plan(|source| {
-            let mut all = origin.models.lock().unwrap_or_else(PoisonError::into_inner);
-            let model = all.load(source, limits, &origin.inputs)?;
-            Ok(models.entry(source.clone()).or_insert(model).descriptor().clone())
+            let mut library = origin.library.lock().unwrap_or_else(PoisonError::into_inner);
+            let loaded = library.load(source, limits, &origin.inputs)?;
+            if let Loaded::Model(model, label) = &loaded {
+                models.entry(source.clone()).or_insert_with(|| (model.clone(), label.clone()));
+            }
+            Ok(loaded.found())
         })?;
-        Ok(Self { plan, models, origin })
+        let study = Self { plan, models, origin };
+        Ok(study.check_terms().map(|()| study)?)
+    }
+
+    fn check_terms(&self) -> Result<(), hermis_composite::Error> {
+        for (name, label) in self.packages() {
+            if label.start.is_some_and(|start| self.plan.experiment.start() != Some(start)) {
+                let date = label.start.map(hermis_composite::date).unwrap_or_default();
+                let message = format!("the sealed data of {name} count from {date}");
+                return Err(hermis_composite::Error::new(
+                    message,
+                    "give `[experiment]` that `start`",
+                ));
+            }
+        }
+        for link in self.plan.links() {
+            let [a, b] = link.ends.map(|end| self.plan.federate(FederateId(end.federates.start)));
+            for (own, far) in [(&a, &b.descriptor.model_type), (&b, &a.descriptor.model_type)] {
+                if let Some(label) =
+                    self.models[own.model].1.as_ref().filter(|label| !label.couples_with(far))
+                {
+                    let allowed = label.couple_with.as_deref().unwrap_or_default().join("`, `");
+                    let message =
+                        format!("the terms of {} do not let it be linked to a `{far}`", own.model);
+                    return Err(link.error(message, format!("they allow `{allowed}`")));
+                }
+            }
+        }
+        Ok(())
+    }
+
+    /// The packages among its models, in the order of their names.
+    pub fn packages(&self) -> impl Iterator<Item = (String, &Label)> {
+        let labels = self
+            .models
+            .iter()
+            .filter_map(|(source, (_, label))| Some((source.to_string(), label.as_deref()?)));
+        BTreeMap::from_iter(labels).into_iter()
+    }
+
+    /// Pins the models that it and its variants have taken from bases. It gives the path of the lock
+    /// file if that has changed.
+    ///
+    /// # Errors
+    ///
+    /// If that cannot be written.
+    pub fn save_lock(&self) -> Result<Option<PathBuf>, Error> {
+        Ok(self.origin.library.lock().unwrap_or_else(PoisonError::into_inner).save_lock()?)
     }
 
     /// One that has no file.
-    pub(crate) fn of(plan: Plan, models: HashMap<ModelSource, Model>) -> Self {
+    pub(crate) fn of(plan: Plan, models: Models) -> Self {
         Self { plan, models, origin: Arc::default() }
     }
 
@@ -237,7 +301,7 @@ impl Study {
 
     pub(crate) fn guest(&self, replication: u64, id: FederateId) -> Result<Guest, Fault> {
         let guest =
-            Guest::new(&self.models[self.plan.federate(id).model], self.setup(replication, id));
+            Guest::new(&self.models[self.plan.federate(id).model].0, self.setup(replication, id));
         guest.map_err(|cause| Fault { at: Instant::ZERO, federate: id, cause })
     }
 

@@ -11,6 +11,7 @@ use std::path::{Path, PathBuf};
 use anyhow::Context;
 use clap::ValueEnum;
 use hermis_composite::Error;
+use hermis_exchange::replace;
 
 use crate::kit::{self, shown, within};
 
@@ -82,19 +83,12 @@ impl Language {
             if std::fs::read(&path).ok().as_ref() != Some(&bytes) {
                 let folder = path.parent().expect("it is in the SDK's folder");
                 std::fs::create_dir_all(folder)
-                    .and_then(|()| replace(&path, &bytes))
                     .with_context(|| format!("cannot write {}", path.display()))?;
+                replace(&path, &bytes)?;
             }
         }
         Ok(())
     }
-}
-
-/// Writes a file whole or not at all, and never through a link.
-fn replace(path: &Path, bytes: &[u8]) -> std::io::Result<()> {
-    let scratch = tempfile::tempdir_in(path.parent().unwrap_or(path))?;
-    std::fs::write(scratch.path().join("draft"), bytes)?;
-    std::fs::rename(scratch.path().join("draft"), path)
 }
 
 pub(crate) fn new(folder: &Path, language: Language, out: &mut impl Write) -> anyhow::Result<()> {
@@ -159,8 +153,7 @@ pub(crate) fn build(folder: &Path, out: &mut impl Write) -> anyhow::Result<()> {
             folder.strip_prefix(".").ok().filter(|f| !f.as_os_str().is_empty()).unwrap_or(&folder),
             COMPONENT,
         );
-        replace(&folder.join(COMPONENT), &component)
-            .with_context(|| format!("cannot write {}", path.display()))?;
+        replace(&path, &component)?;
         // This checks it, and leaves it compiled for its first run.
         let model_type = &hermis::describe(&path.display().to_string())?.model_type;
         writeln!(

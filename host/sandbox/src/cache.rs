@@ -21,6 +21,15 @@ const EXTENSION: &str = "compiled";
 /// Past this many bytes, the entries that have gone longest unused are removed.
 const CAPACITY: u64 = 1 << 30;
 
+/// Keeps the code of a confidential model from standing on the disk as it is.
+pub trait Cipher {
+    /// Encrypts, if it can.
+    fn encrypt(&self, plain: &[u8]) -> Option<Vec<u8>>;
+
+    /// Undoes that, if the bytes are whole and for this key.
+    fn decrypt(&self, secret: &[u8]) -> Option<Vec<u8>>;
+}
+
 /// The place of one module's code, which a checksum follows.
 pub(crate) struct Entry {
     folder: PathBuf,
@@ -57,10 +66,17 @@ impl Entry {
         })
     }
 
-    pub(crate) fn read(&self, engine: &Engine) -> Option<Module> {
-        let (mut file, mut bytes) = (File::open(&self.path).ok()?, Vec::new());
+    fn path(&self, cipher: Option<&dyn Cipher>) -> PathBuf {
+        cipher.map_or(self.path.clone(), |_| self.path.with_extension(format!("age.{EXTENSION}")))
+    }
+
+    pub(crate) fn read(&self, engine: &Engine, cipher: Option<&dyn Cipher>) -> Option<Module> {
+        let (mut file, mut bytes) = (File::open(self.path(cipher)).ok()?, Vec::new());
         file.metadata().ok().filter(is_private)?;
         file.read_to_end(&mut bytes).ok()?;
+        if let Some(cipher) = cipher {
+            bytes = cipher.decrypt(&bytes)?;
+        }
         let (code, checksum) = bytes.split_last_chunk()?;
         if xxh3_128(code) != u128::from_le_bytes(*checksum) {
             return None;
@@ -74,12 +90,15 @@ impl Entry {
         Some(module)
     }
 
-    pub(crate) fn write(&self, module: &Module) -> Option<()> {
+    pub(crate) fn write(&self, module: &Module, cipher: Option<&dyn Cipher>) -> Option<()> {
         let mut bytes = module.serialize().ok()?;
         bytes.extend(xxh3_128(&bytes).to_le_bytes());
+        if let Some(cipher) = cipher {
+            bytes = cipher.encrypt(&bytes)?;
+        }
         let mut draft = tempfile::NamedTempFile::new_in(&self.folder).ok()?;
         draft.write_all(&bytes).ok()?;
-        draft.persist(&self.path).ok()?;
+        draft.persist(self.path(cipher)).ok()?;
         trim(&self.folder, CAPACITY)
     }
 }

@@ -9,7 +9,7 @@ use hermis_kernel::{Cause, Context, Duration, Federate, Instant, Message, Readin
 use crate::abi::{Allowance, bad};
 use crate::instance::{Export, Instance};
 use crate::wasi::Ambient;
-use crate::{Model, Snapshot};
+use crate::{Model, Snapshot, veil};
 
 /// What comes before each payload in an `inbox`.
 const HEADER: usize = 24;
@@ -50,8 +50,12 @@ impl Guest {
     /// # Errors
     ///
     /// If the model traps or passes its limits while its modules initialise.
-    pub fn new(model: &Model, setup: Setup) -> Result<Self, Cause> {
-        Self::instantiate(model, Arc::new(setup))
+    pub fn new(model: &Model, mut setup: Setup) -> Result<Self, Cause> {
+        if let Some(veil) = &model.veil {
+            setup.parameters = veil.parameters(&setup.parameters).into();
+            setup.peers.iter_mut().for_each(|run| run.port = veil.ports[run.port as usize]);
+        }
+        Self::instantiate(model, Arc::new(setup)).map_err(|cause| model.mask(cause))
     }
 
     /// The reference models that its ports follow, as it said when it started. A rollback may
@@ -71,6 +75,7 @@ impl Guest {
         let mut instance = model.spares.take().unwrap_or_else(new)?;
         let mut advance = instance.export(&model.code.advance)?;
         advance.frees_empty = model.frees_empty;
+        instance.store.data_mut().veil.clone_from(&model.veil);
         if let Some(ambient) = &mut instance.store.data_mut().ambient {
             **ambient = Ambient::new(&setup);
         }
@@ -78,10 +83,9 @@ impl Guest {
     }
 }
 
-impl Federate for Guest {
-    type Snapshot = Snapshot;
-
-    fn start(&mut self, context: &mut Context) -> Result<Instant, Cause> {
+/// The calls, with their faults as the model tells them.
+impl Guest {
+    fn call_start(&mut self, context: &mut Context) -> Result<Instant, Cause> {
         let (start, store) =
             (self.instance.export(&self.model.code.start)?, &mut self.instance.store);
         let Setup { name, key, warm_up, start: date, parameters, peers } = &*self.setup;
@@ -124,14 +128,17 @@ impl Federate for Guest {
     }
 
     #[inline]
-    fn advance(&mut self, context: &mut Context, inbox: &[Message]) -> Result<Instant, Cause> {
+    fn call_advance(&mut self, context: &mut Context, inbox: &[Message]) -> Result<Instant, Cause> {
         let (advance, store) = (&self.advance, &mut self.instance.store);
         let length = inbox.iter().map(|message| HEADER + message.payload.len()).sum();
         let (list, mut room) = advance.allocate(store, 1, length)?;
         for Message { port, peer, class, arrival, payload, .. } in inbox {
             let (arrived, length) = (arrival.time(), payload.len());
-            let words =
-                [*port, *peer, *class, length as u32, arrived as u32, (arrived >> 32) as u32];
+            let (port, class) = match &self.model.veil {
+                None => (*port, *class),
+                Some(veil) => (veil.ports[*port as usize], veil.classes[*class as usize]),
+            };
+            let words = [port, *peer, class, length as u32, arrived as u32, (arrived >> 32) as u32];
             let (own, rest) = room.split_at_mut(HEADER + length);
             own[..HEADER].copy_from_slice(words.map(u32::to_le_bytes).as_flattened());
             own[HEADER..].copy_from_slice(payload);
@@ -142,7 +149,7 @@ impl Federate for Guest {
         advance.call(store, Some(context), arguments, |view, at| view.value(at, 24)?.next_event(0))
     }
 
-    fn measures(&mut self, at: Duration) -> Result<Vec<Reading>, Cause> {
+    fn call_measures(&mut self, at: Duration) -> Result<Vec<Reading>, Cause> {
         let measures = self.instance.export(&self.model.code.measures)?;
         let declared = &self.model.descriptor().measures;
         if let Some(ambient) = &mut self.instance.store.data_mut().ambient {
@@ -151,8 +158,12 @@ impl Federate for Guest {
         measures.call(&mut self.instance.store, None, at.0, |view, at| {
             let mut allowance = Allowance { what: "measures that are", bytes: MAX_READINGS_BYTES };
             let mut names = HashSet::new();
-            let readings = view.value(at, 8)?.list(0, 24)?.map(|reading| {
-                let (measure, label) = (reading.u32(0), allowance.text(reading, 4)?);
+            let disclosed = view.value(at, 8)?.list(0, 24)?.filter_map(|reading| {
+                let (own, veil) = (reading.u32(0), self.model.veil.as_ref());
+                Some((veil.map_or(Some(own), |veil| veil::public(&veil.measures, own))?, reading))
+            });
+            let readings = disclosed.map(|(measure, reading)| {
+                let label = allowance.text(reading, 4)?;
                 let declared = declared.get(measure as usize);
                 let declared = declared.ok_or_else(|| bad("a measure that it has not declared"))?;
                 let name = declared.labelled(&label);
@@ -164,6 +175,23 @@ impl Federate for Guest {
             });
             readings.collect()
         })
+    }
+}
+
+impl Federate for Guest {
+    type Snapshot = Snapshot;
+
+    fn start(&mut self, context: &mut Context) -> Result<Instant, Cause> {
+        self.call_start(context).map_err(|cause| self.model.mask(cause))
+    }
+
+    #[inline]
+    fn advance(&mut self, context: &mut Context, inbox: &[Message]) -> Result<Instant, Cause> {
+        self.call_advance(context, inbox).map_err(|cause| self.model.mask(cause))
+    }
+
+    fn measures(&mut self, at: Duration) -> Result<Vec<Reading>, Cause> {
+        self.call_measures(at).map_err(|cause| self.model.mask(cause))
     }
 
     fn save(&mut self, previous: Option<&Snapshot>) -> (Snapshot, usize) {

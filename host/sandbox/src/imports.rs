@@ -1,11 +1,14 @@
 //! The `host` interface, as core functions.
 
+use std::sync::Arc;
+
+use hermis_descriptor::Veil;
 use hermis_kernel::{Cause, Duration, Instant, Level};
 use wasmtime::{Caller, Func, FuncType, Memory, Store};
 
 use crate::abi::{self, Encoding, View, bad};
 use crate::instance::{Realloc, State};
-use crate::wasi;
+use crate::{veil, wasi};
 
 /// The most characters of a guest's last words that are kept.
 pub(crate) const MAX_REASON: usize = 4096;
@@ -90,6 +93,12 @@ impl Import {
                 move |mut call: Call<'_>, port, peer, class, delay, at, length: u32, out| {
                     wall.cross(&mut call, |memory, state| {
                         let payload = wall.view(memory).bytes(at, length.into())?;
+                        let (port, class) = match &state.veil {
+                            None => (port, class),
+                            Some(veil) => {
+                                (veil::used(&veil.ports, port)?, veil::used(&veil.classes, class)?)
+                            }
+                        };
                         let context = state.context()?;
                         let horizon = context.send(port, peer, class, Duration(delay), payload)?;
                         write_instant(memory, out, horizon)
@@ -98,6 +107,10 @@ impl Import {
             ),
             Self::Poll => Func::wrap(store, move |mut call: Call<'_>, port, time, step, out| {
                 wall.cross(&mut call, |memory, state| {
+                    let port = state
+                        .veil
+                        .as_ref()
+                        .map_or(Ok(port), |veil| veil::used(&veil.ports, port))?;
                     let horizon = state.context()?.poll(port, Instant::new(time, step))?;
                     write_instant(memory, out, horizon)
                 })
@@ -105,6 +118,11 @@ impl Import {
             Self::Observe => {
                 Func::wrap(store, move |mut call: Call<'_>, measure, at, length, value: f64| {
                     wall.cross(&mut call, |memory, state| {
+                        let disclosed = |veil: &Arc<Veil>| veil::public(&veil.measures, measure);
+                        let Some(measure) = state.veil.as_ref().map_or(Some(measure), disclosed)
+                        else {
+                            return Ok(());
+                        };
                         let name = &state.measure(measure)?.name;
                         if !value.is_finite() {
                             return Err(Cause::NotFinite(format!("the measure `{name}`")));
@@ -120,6 +138,9 @@ impl Import {
                     let level =
                         levels.get(level as usize).ok_or_else(|| bad("an unknown level"))?;
                     let text = wall.view(memory).text(at, length)?;
+                    if state.veil.as_ref().is_some_and(|veil| !veil::shows(veil, *level)) {
+                        return Ok(());
+                    }
                     // Outside the run there is no instant for a line to belong to.
                     state.context().map_or(Ok(()), |context| context.log(*level, &text))
                 })

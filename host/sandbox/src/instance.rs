@@ -4,7 +4,7 @@ use std::collections::BTreeSet;
 use std::ptr::NonNull;
 use std::sync::Arc;
 
-use hermis_descriptor::{Descriptor, Measure, ReferenceModel};
+use hermis_descriptor::{Descriptor, Measure, ReferenceModel, Veil};
 use hermis_kernel::{Cause, Context};
 use wasmtime::{
     Extern, ExternType, Global, Memory, ResourceLimiter, Store, Trap, TypedFunc, UpdateDeadline,
@@ -15,6 +15,7 @@ use crate::abi::{self, Encoding, View, bad};
 use crate::expose::STATE;
 use crate::imports::Wall;
 use crate::model::Code;
+use crate::veil;
 use crate::wasi::Ambient;
 use crate::watchdog::Watch;
 use crate::wiring::{CoreItem, Lifted};
@@ -50,6 +51,8 @@ unsafe impl Send for Loan where for<'a> &'a mut Context: Send {}
 pub(crate) struct State {
     loan: Option<Loan>,
     descriptor: Arc<Descriptor>,
+    /// With one, `descriptor` is its public one.
+    pub(crate) veil: Option<Arc<Veil>>,
     limits: Limits,
     used: usize,
     watch: Watch,
@@ -97,6 +100,11 @@ impl State {
         if !self.starting {
             return Err(Cause::Failed("it called `follow` outside `start`".into()));
         }
+        let Some(port) =
+            self.veil.as_ref().map_or(Some(port), |veil| veil::public(&veil.ports, port))
+        else {
+            return Ok(());
+        };
         self.descriptor.ports.get(port as usize).ok_or_else(|| bad("an unknown port"))?;
         let model = ReferenceModel::ALL.get(model as usize);
         self.follows.insert((port, *model.ok_or_else(|| bad("an unknown reference model"))?));
@@ -313,9 +321,10 @@ impl Instance {
     }
 
     pub(crate) fn new(code: &Code, descriptor: Arc<Descriptor>) -> Result<Self, Cause> {
-        let (loan, used, watch, ambient, starting, follows) = Default::default();
+        let (loan, veil, used, watch, ambient, starting, follows) = Default::default();
         let limits = code.limits;
-        let state = State { loan, descriptor, limits, used, watch, ambient, starting, follows };
+        let state =
+            State { loan, descriptor, veil, limits, used, watch, ambient, starting, follows };
         let mut store = Store::new(&code.engine, state);
         store.limiter(|state| state);
         store.set_epoch_deadline(1);

@@ -18,11 +18,13 @@ mod instance;
 mod model;
 mod snapshot;
 mod spares;
+mod veil;
 mod wasi;
 mod watchdog;
 mod wiring;
 mod world;
 
+pub use cache::Cipher;
 pub use error::LoadError;
 pub use guest::{Guest, Setup};
 pub use instance::Limits;

@@ -3,13 +3,14 @@
 use std::path::PathBuf;
 use std::sync::Arc;
 
-use hermis_descriptor::Descriptor;
+use hermis_descriptor::{Descriptor, Veil};
+use hermis_kernel::Cause;
 use wasmtime::{Config, Engine, Module};
 
 use crate::instance::Instance;
 use crate::spares::Spares;
 use crate::wiring::{CoreItem, Lifted, Wiring};
-use crate::{Limits, LoadError, cache, describe, expose, watchdog, world};
+use crate::{Cipher, Limits, LoadError, cache, describe, expose, veil, watchdog, world};
 
 /// wasmtime's usual guard and a few pages more. If memories lay a multiple of 2 MiB apart, all
 /// guests' stacks would compete for the same few entries of the TLB.
@@ -39,6 +40,7 @@ pub(crate) struct Code {
 pub struct Model {
     pub(crate) code: Arc<Code>,
     descriptor: Arc<Descriptor>,
+    pub(crate) veil: Option<Arc<Veil>>,
     pub(crate) spares: Arc<Spares>,
     /// Most allocators answer a request for no bytes with the alignment, and then need not be asked.
     pub(crate) frees_empty: bool,
@@ -48,6 +50,17 @@ impl Model {
     /// What the model says about itself.
     pub fn descriptor(&self) -> &Arc<Descriptor> {
         &self.descriptor
+    }
+
+    /// The same model, of which only what a veil shows can be seen, if the veil is one for it.
+    pub fn veiled(&self, veil: Veil) -> Option<Self> {
+        let (descriptor, spares) = (Arc::new(veil.public.clone()), Arc::new(self.spares.fork()));
+        let fits = self.veil.is_none() && veil.fits(&self.descriptor);
+        fits.then(|| Self { descriptor, veil: Some(veil.into()), spares, ..self.clone() })
+    }
+
+    pub(crate) fn mask(&self, cause: Cause) -> Cause {
+        veil::mask(self.veil.as_deref(), cause)
     }
 }
 
@@ -76,9 +89,22 @@ impl Sandbox {
     ///
     /// If it is not a component of the `federate` world that can be rolled back.
     pub fn load(&self, component: &[u8]) -> Result<Model, LoadError> {
+        self.load_secret(component, None)
+    }
+
+    /// The same, but what it adds to the cache is encrypted if there is a cipher.
+    ///
+    /// # Errors
+    ///
+    /// As for [`Self::load`].
+    pub fn load_secret(
+        &self,
+        component: &[u8],
+        cipher: Option<&dyn Cipher>,
+    ) -> Result<Model, LoadError> {
         world::check(component)?;
         let wiring = Wiring::new(component)?;
-        let modules = wiring.modules.iter().map(|module| self.compile(module));
+        let modules = wiring.modules.iter().map(|module| self.compile(module, cipher));
         let modules = modules.collect::<Result<Vec<_>, _>>()?;
         let steps = wiring.steps.iter().map(|step| {
             let module = &modules[step.module];
@@ -101,15 +127,17 @@ impl Sandbox {
             let descriptor = describe.call(&mut instance.store, None, (), describe::lift)?.into();
             let advance = instance.export::<crate::guest::Advance>(&code.advance)?;
             let frees_empty = advance.allocate(&mut instance.store, 1, 0)?.0 != 1;
-            Ok(Model { code, descriptor, spares, frees_empty })
+            Ok(Model { code, descriptor, veil: None, spares, frees_empty })
         });
         model.map_err(LoadError::Undescribed)
     }
 
-    fn compile(&self, bytes: &[u8]) -> Result<Module, LoadError> {
+    fn compile(&self, bytes: &[u8], cipher: Option<&dyn Cipher>) -> Result<Module, LoadError> {
         let folder = self.cache.as_ref();
         let entry = folder.and_then(|folder| cache::Entry::new(folder, &self.engine, bytes));
-        if let Some(module) = entry.as_ref().and_then(|entry| entry.read(&self.engine)) {
+        if let Some(module) = entry.as_ref().and_then(|entry| {
+            entry.read(&self.engine, None).or_else(|| entry.read(&self.engine, Some(cipher?)))
+        }) {
             return Ok(module);
         }
         let module =
@@ -118,7 +146,7 @@ impl Sandbox {
                 wasmparser::validate(bytes)
                     .map_or_else(LoadError::from, |_| LoadError::Unsupported(feature))
             })?;
-        entry.and_then(|entry| entry.write(&module));
+        entry.and_then(|entry| entry.write(&module, cipher));
         Ok(module)
     }
 }

@@ -42,6 +42,7 @@ fn copy(memory: &[u8], earlier: &Block, added: &mut usize) -> Block {
 }
 
 /// All the state of a guest between two calls.
+#[derive(Clone)]
 pub struct Snapshot {
     memories: Vec<Vec<Block>>,
     globals: Vec<Val>,

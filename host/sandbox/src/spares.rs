@@ -20,6 +20,11 @@ impl Spares {
         Self { first: Snapshot::take(unused, None).0, instances: Mutex::default() }
     }
 
+    /// For another model with the same code.
+    pub(crate) fn fork(&self) -> Self {
+        Self { first: self.first.clone(), instances: Mutex::default() }
+    }
+
     /// One whose memory has grown cannot go back, so it is dropped.
     pub(crate) fn give(&self, instance: Instance) {
         if self.first.fits(&instance) {

@@ -7,12 +7,13 @@
 mod ambient;
 
 pub(crate) use ambient::Ambient;
-use hermis_kernel::Cause;
+use hermis_kernel::{Cause, Level};
 use wasmtime::{Func, FuncType, Store, Val, ValType};
 
 use crate::abi::{self, bad};
 use crate::imports::{Call, Wall};
 use crate::instance::{Realloc, State};
+use crate::veil;
 
 const STDOUT: u8 = 1;
 const STDERR: u8 = 2;
@@ -199,9 +200,12 @@ impl Function {
                             wall.view(memory).bytes(at, length.into())?,
                             stream == u32::from(STDERR),
                         );
-                        state.with_ambient(|ambient, context| {
-                            ambient.print(context, is_error, bytes)
-                        })?;
+                        let level = if is_error { Level::Warning } else { Level::Info };
+                        if state.veil.as_ref().is_none_or(|veil| veil::shows(veil, level)) {
+                            state.with_ambient(|ambient, context| {
+                                ambient.print(context, is_error, bytes)
+                            })?;
+                        }
                         abi::write(memory, out, OK)
                     })
                 })

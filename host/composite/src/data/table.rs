@@ -57,7 +57,7 @@ pub(crate) struct Table {
 /// The sheets that a table could be on.
 fn sheets(spec: &Node, folder: Folder<'_>) -> Result<Vec<(String, Sheet)>, Error> {
     let path = spec.require("a table from a file", "file", "\"sales.csv\"")?;
-    let (name, bytes) = folder.read(path.text()?).map_err(|error| error.at(&path.place))?;
+    let (name, bytes) = folder.read(path).map_err(|error| error.at(&path.place))?;
     let wanted = spec.get("sheet");
     if !Workbook::is_one(&bytes) {
         if let Some(wanted) = wanted {

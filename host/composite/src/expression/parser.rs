@@ -152,7 +152,15 @@ impl<'a> Parser<'a> {
         if let Some(number) = self.number() {
             return Ok(term(Term::Number(number)));
         }
-        let (before, name) = (self.rest, self.take_while(is_in_name));
+        let (before, mut name) = (self.rest, self.take_while(is_in_name));
+        // A slash divides, unless it is part of a qualified name.
+        while self.rest.starts_with('/')
+            && self.groups.iter().any(|group| group.name.starts_with(&before[..=name.len()]))
+        {
+            self.eat("/");
+            self.take_while(is_in_name);
+            name = &before[..before.len() - self.rest.len()];
+        }
         if self.rest.starts_with(['.', '[']) || self.rest.starts_with("*.") {
             return self.measure(name, may_be_many);
         } else if name.is_empty() {

@@ -5,11 +5,11 @@ use std::num::NonZeroUsize;
 use std::path::{Path, PathBuf};
 
 use clap::{Args, ValueEnum};
-use hermis::{Inputs, Level, Mode, Options};
+use hermis::{Access, Inputs, Level, Mode, Options};
 use hermis_composite::{printable, read_file};
 
 use super::{ending, json, profile, studies, summary};
-use crate::experiment::{Findings, Kind, Lab, Request, Settings};
+use crate::experiment::{Findings, Kind, Lab, Request, Settings, pin};
 use crate::folder::{self, Earlier, Folder, Manifest, Opened};
 use crate::{Failure, report};
 
@@ -150,9 +150,11 @@ fn shortcoming(findings: &Findings) -> Option<Failure> {
 pub(super) fn experiment(
     request: &Request,
     output: &Output,
+    access: &Access,
     out: &mut impl Write,
 ) -> anyhow::Result<()> {
-    let prepared = request.prepare(request.input.open(Inputs::default())?)?;
+    let prepared = request.prepare(request.input.open(Inputs::default(), access)?)?;
+    pin(&prepared.base);
     let earlier = match (output.force, output.resume) {
         (true, _) => Earlier::Replace,
         (_, true) => Earlier::Resume,
@@ -211,10 +213,15 @@ pub(super) fn experiment(
     failure.map_or(Ok(()), |failure| Err(failure.into()))
 }
 
-pub(super) fn reproduce(path: &Path, engine: &Engine, out: &mut impl Write) -> anyhow::Result<()> {
+pub(super) fn reproduce(
+    path: &Path,
+    engine: &Engine,
+    access: &Access,
+    out: &mut impl Write,
+) -> anyhow::Result<()> {
     let manifest = Manifest::read(path)?;
     let (request, mut lab) = (&manifest.request, Lab::new(engine.settings(false), None));
-    let prepared = request.prepare(request.input.open(manifest.inputs(path)?)?)?;
+    let prepared = request.prepare(request.input.open(manifest.inputs(path)?, access)?)?;
     let digest = request.answer(prepared, &mut lab)?.digest();
     let (expected, version) =
         (manifest.digest.as_deref().unwrap_or("none"), printable(&manifest.hermis));

@@ -2,8 +2,11 @@
 
 use std::io::Write;
 
-use hermis_composite::printable;
+use hermis::{Access, Library};
+use hermis_composite::{Error, printable};
 use hermis_descriptor::{Descriptor, Field, Port, Shape, Unit};
+
+use hermis_exchange::Label;
 
 use super::table;
 
@@ -39,8 +42,15 @@ fn port(model: &Descriptor, port: &Port) -> String {
         (least, Some(most)) => format!("{least} to {most} peers"),
     };
     let batched = port.batched.then(|| "batched".into());
-    let facts =
-        [classes("needs", &port.needs), classes("gives", &port.gives), Some(peers), batched];
+    let facing = (port.partner != port.name && !port.partner.is_empty())
+        .then(|| format!("faces {}", port.partner));
+    let facts = [
+        facing,
+        classes("needs", &port.needs),
+        classes("gives", &port.gives),
+        Some(peers),
+        batched,
+    ];
     format!("{}: {}", port.name, Vec::from_iter(facts.into_iter().flatten()).join("; "))
 }
 
@@ -73,7 +83,35 @@ fn parameters<'a>(prefix: &str, fields: &'a [Field], lines: &mut Vec<(String, &'
     }
 }
 
-pub(super) fn model(name: &str, model: &Descriptor, out: &mut impl Write) -> std::io::Result<()> {
+fn terms(label: &Label) -> Vec<(String, &'static str)> {
+    let readers = if label.recipients.is_empty() {
+        "not encrypted".into()
+    } else {
+        format!("encrypted to {}", label.recipients.join(", "))
+    };
+    let lines = [
+        Some(format!("signed by {}, which calls itself `{}`", label.signer, label.signer_name)),
+        Some(readers),
+        Some(format!("rights: {}", label.rights.join(", "))),
+        label.expires.as_ref().map(|date| format!("runs until the end of {date}")),
+        label
+            .couple_with
+            .as_ref()
+            .map(|types| format!("may be linked only to: {}", types.join(", "))),
+        label.start.map(|start| format!("needs `start = {}`", hermis_composite::date(start))),
+    ];
+    lines.into_iter().flatten().map(|line| (line, "")).collect()
+}
+
+pub(super) fn listing(name: &str, access: Access, out: &mut impl Write) -> anyhow::Result<()> {
+    let listing = Library::new(access, None).list(name)?;
+    let hidden =
+        || Error::new(format!("the terms of {name} give no right to view it"), "ask its owner");
+    model(name, &listing.descriptor.ok_or_else(hidden)?, out)?;
+    Ok(section("Package", listing.label.iter().flat_map(terms).collect(), out)?)
+}
+
+fn model(name: &str, model: &Descriptor, out: &mut impl Write) -> std::io::Result<()> {
     writeln!(out, "{} is a model of type `{}`.", printable(name), model.model_type)?;
     model.doc.lines().try_for_each(|line| writeln!(out, "{}", printable(line)))?;
     section("Ports", model.ports.iter().map(|p| (port(model, p), &*p.doc)).collect(), out)?;

@@ -105,7 +105,7 @@ pub(super) fn write(out: &mut impl Write) -> anyhow::Result<()> {
         }));
     }
     let federate = json!({
-        "model": { "type": "string", "description": "std:NAME, or the path of a component.", "examples": Vec::from_iter(hermis::standard_models()) },
+        "model": { "type": "string", "description": "std:NAME, a path, or a name in a model base.", "examples": Vec::from_iter(hermis::standard_models()) },
         "params": typed("object", "The model's parameters."),
         "count": typed(["integer", "string"], "Makes a group of so many, or of as many as another has."),
         "rollback": typed("boolean", "If false, it runs only safe events under Time Warp."),
@@ -139,6 +139,12 @@ pub(super) fn write(out: &mut impl Write) -> anyhow::Result<()> {
         "outputs": typed("integer", "Its messages, polls, observations and log lines in one instant."),
         "output-size": size("The bytes in those."),
     });
+    let export = json!({
+        "type": typed("string", "Its model type."),
+        "doc": typed("string", "What it does."),
+        "ports": typed("object", "For each port that others may link to, the port behind it."),
+        "params": typed("object", "For each parameter that others may set, the keys behind it."),
+    });
     let properties = json!({
         "format": { "const": 1 },
         "experiment": experiment(),
@@ -149,6 +155,8 @@ pub(super) fn write(out: &mut impl Write) -> anyhow::Result<()> {
         "site-table": some(table(merged([file.clone(), columns.clone(), federate]), &["file"])),
         "link-table": some(table(merged([file.clone(), columns, way, ports]), &["file"])),
         "limits": table(limits, &[]),
+        "bases": some(typed("string", "A model base: a folder, or oci://HOST/PATH.")),
+        "export": table(export, &["type"]),
     });
     let heading = json!({
         "$schema": "http://json-schema.org/draft-07/schema#",

@@ -8,7 +8,7 @@ use unicode_width::UnicodeWidthStr;
 use crate::experiment::Estimate;
 
 /// Writes rows in columns. Those from `numbers` on are aligned right.
-pub(super) fn write(
+pub(crate) fn write(
     rows: &[Vec<String>],
     numbers: usize,
     out: &mut impl Write,

@@ -1,14 +1,12 @@
 //! `hermis test`.
 
 use std::io::Write;
-use std::path::Path;
 
 use clap::Args;
-use hermis::{Conformance, Mode, Override};
+use hermis::{Access, Conformance, Mode, Override};
 
 use super::table::count;
-use crate::kit::within;
-use crate::vendor::COMPONENT;
+use crate::kit::component_of;
 
 #[derive(Args)]
 pub(super) struct Test {
@@ -30,15 +28,13 @@ pub(super) struct Test {
 }
 
 impl Test {
-    pub(super) fn execute(&self, out: &mut impl Write) -> anyhow::Result<()> {
-        let path = Path::new(&self.model);
-        let model = if path.is_dir() { within(path, COMPONENT) } else { path.into() };
+    pub(super) fn execute(&self, access: Access, out: &mut impl Write) -> anyhow::Result<()> {
         let parameters = self.set.iter().map(|text| Override::set(&format!("model.params.{text}")));
         let flags = [("until", &self.until), ("seed", &self.seed)].map(|(key, value)| {
             Override::flag(&format!("--{key}"), &format!("experiment.{key}"), value)
         });
         let overrides = Vec::from_iter(parameters.chain(flags));
-        let test = Conformance::open(&model.display().to_string(), &overrides, &self.skip)?;
+        let test = Conformance::open(&component_of(&self.model), access, &overrides, &self.skip)?;
 
         let descriptor = test.descriptor();
         let parts = [

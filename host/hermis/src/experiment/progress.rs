@@ -11,7 +11,7 @@ const TEMPLATE: &str = "{wide_bar} {msg}, {eta} left";
 const PARTS: u64 = 1_000_000;
 
 /// Writes to standard error. The run matters more than its log, so a failure is let pass.
-pub(super) fn say(text: &str) {
+pub(crate) fn say(text: &str) {
     drop(std::io::stderr().write_all(text.as_bytes()));
 }
 

@@ -4,7 +4,7 @@
 use std::path::PathBuf;
 
 use clap::Args;
-use hermis::{Inputs, Override, Study};
+use hermis::{Access, Inputs, Library, Override, Study};
 use serde::{Deserialize, Serialize};
 
 #[derive(Args, Clone, Default, PartialEq, Serialize, Deserialize)]
@@ -53,14 +53,29 @@ impl Input {
     }
 
     /// Reads the composite, and shows any warnings about its data.
-    pub(crate) fn open(&self, inputs: Inputs) -> Result<Study, hermis::Error> {
-        let study = Study::open_from(inputs, &self.composite, &self.overrides(None))?;
+    pub(crate) fn open(&self, inputs: Inputs, access: &Access) -> Result<Study, hermis::Error> {
+        let library = Library::new(access.clone(), Some(&self.composite));
+        let study = Study::open_from(inputs, library, &self.composite, &self.overrides(None))?;
         study
             .plan()
             .warnings
             .iter()
             .for_each(|warning| super::progress::say(&format!("{warning}\n")));
+        pin(&study);
         Ok(study)
+    }
+}
+
+/// Keeps the versions that a composite has been given, so that it gets them again.
+pub(crate) fn pin(study: &Study) {
+    match study.save_lock() {
+        Ok(None) => {}
+        Ok(Some(lock)) => {
+            super::say(&format!("Pinned its models in {}.\n", crate::kit::shown(&lock)))
+        }
+        Err(error) => {
+            super::say(&format!("{}\n", error.to_string().replacen("error", "warning", 1)))
+        }
     }
 }
 

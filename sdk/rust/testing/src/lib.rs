@@ -27,7 +27,7 @@ mod host;
 
 use std::sync::Arc;
 
-use hermis_composite::{Composite, Error, Inputs, Plan};
+use hermis_composite::{Composite, Error, Found, Inputs, Plan};
 use hermis_sdk::__private::descriptor::{Descriptor, PeerRun};
 use hermis_sdk::__private::{Instant, Message, Model, Runner, Setup};
 use hermis_sdk::{Duration, Entity, Time};
@@ -63,7 +63,7 @@ fn plan(descriptor: &Descriptor, parameters: &str) -> Result<Plan, Error> {
     let inputs =
         Inputs::from_copies([("test".into(), format!("{head}\n{parameters}").into_bytes().into())]);
     let unlinked = Arc::new(Descriptor { ports: Vec::new(), ..descriptor.clone() });
-    Composite::read("test".as_ref(), &[], &inputs)?.plan(|_| Ok(unlinked.clone()))
+    Composite::read("test".as_ref(), &[], &inputs)?.plan(|_| Ok(Found::Model(unlinked.clone())))
 }
 
 impl<M: Model> Bench<M> {

@@ -1,0 +1,50 @@
+//! How models pass between firms: keys, packages, published composites, model bases and lock files.
+//!
+//! Keys are OpenSSH's, signatures are its SSHSIG, and encryption is age. `docs/packages.md` and
+//! `docs/model-bases.md` have the formats, and `docs/security.md` what they do and do not protect.
+
+mod base;
+pub mod bundle;
+mod card;
+mod keys;
+mod lock;
+mod package;
+mod parts;
+mod reference;
+mod strip;
+pub mod taxonomy;
+
+pub use base::{Base, Bases};
+pub use card::{Card, Kind};
+pub use keys::{Identity, Keys, PublicKey};
+pub use lock::{Lock, Pin};
+pub use package::{Contents, Label, Package};
+pub use reference::Reference;
+pub use semver::Version;
+
+/// The SHA-256 of some bytes, in hexadecimal.
+pub fn sha256(bytes: &[u8]) -> String {
+    format!("{:x}", <sha2::Sha256 as sha2::Digest>::digest(bytes))
+}
+
+/// Writes a file whole or not at all, and never through a link.
+///
+/// # Errors
+///
+/// If it cannot be written.
+pub fn replace(path: &std::path::Path, bytes: &[u8]) -> Result<(), hermis_composite::Error> {
+    let write = || {
+        let scratch = tempfile::tempdir_in(path.parent().unwrap_or(path))?;
+        std::fs::write(scratch.path().join("draft"), bytes)?;
+        std::fs::rename(scratch.path().join("draft"), path)
+    };
+    write().map_err(|error| unwritable(path, &error))
+}
+
+fn unwritable(path: &std::path::Path, error: &std::io::Error) -> hermis_composite::Error {
+    let message = format!("cannot write {}: {}", path.display(), error.kind());
+    hermis_composite::Error::new(
+        message,
+        "check that its folder is there, and is yours to write to",
+    )
+}
