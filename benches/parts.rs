@@ -5,7 +5,9 @@ use std::path::Path;
 
 use criterion::{Criterion, Throughput};
 use hermis::{Mode, Options, Override, Study};
-use hermis_kernel::{Cause, Context, Duration, Federate, Instant, Message, Reading, Simulation};
+use hermis_kernel::{
+    Cause, Context, Duration, Federate, Instant, Message, Reading, Run, Simulation,
+};
 use hermis_sandbox::{Guest, Sandbox};
 
 const SOUND: &str = "the benchmark is sound";

@@ -4,7 +4,7 @@ use std::path::{Path, PathBuf};
 use std::process::Command;
 
 use hermis::{Mode, Options, Study};
-use hermis_kernel::{Duration, Federate, FederateId};
+use hermis_kernel::{Duration, Federate, FederateId, Run};
 use hermis_sandbox::{Guest, Limits, Sandbox};
 
 use crate::library::baseline;

@@ -3,6 +3,7 @@
 //! The variants in a row take turns, three times over, and each figure is their median. The
 //! variants of a composite must agree on the digest.
 
+mod cluster;
 mod exchange;
 mod experiments;
 mod guests;
@@ -190,7 +191,7 @@ fn memory() {
 
 fn main() {
     let wanted: Vec<_> = std::env::args().skip(1).filter(|word| !word.starts_with('-')).collect();
-    let sections: [(&str, fn()); 15] = [
+    let sections: [(&str, fn()); 17] = [
         ("phold", phold),
         ("cases", cases),
         ("loose-chain", loose_chain),
@@ -203,6 +204,8 @@ fn main() {
         ("adapters", guests::adapters),
         ("exchange", exchange::all),
         ("experiments", experiments::all),
+        ("workers", cluster::workers),
+        ("nodes", cluster::federation),
         ("line", line::long_line),
         ("line-scaling", line::scaling),
         ("line-sweeps", line::sweeps),

@@ -1,7 +1,7 @@
 //! The job shop's own source, compiled natively and run by the same kernel with no sandbox.
 
 use hermis::{Options, Study};
-use hermis_kernel::{Cause, Context, Digest, Duration, Federate, Instant, Message, Reading};
+use hermis_kernel::{Cause, Context, Digest, Duration, Federate, Instant, Message, Reading, Run};
 use hermis_sandbox::Setup;
 use hermis_sdk::__private::{self as sdk, Model, Runner};
 

@@ -83,7 +83,7 @@ fn each_command_has_examples_and_completions() {
         .lines()
         .map_while(|l| l.split_whitespace().next());
     let commands = Vec::from_iter(listed.filter(|name| *name != "help"));
-    assert_eq!(commands.len(), 22);
+    assert_eq!(commands.len(), 25);
     for command in commands {
         let help = case.hermis(&[command, "--help"]).success();
         assert!(

@@ -94,6 +94,17 @@ fn a_package_runs_as_its_component_does_with_the_same_values() {
 }
 
 #[test]
+fn keys_may_be_in_utf_16_and_empty_terms_get_a_warning() {
+    let mut case = mill("");
+    assert!(case.pack("std:supplier", "", "open.hpk").stderr.contains("nothing is sealed"));
+    for file in ["user", "owner.pub"] {
+        let text = format!("\u{feff}{}", case.read(file).replace('\n', "\r\n"));
+        case = case.with(file, Vec::from_iter(text.encode_utf16().flat_map(u16::to_le_bytes)));
+    }
+    case.run(&KEYS).success();
+}
+
+#[test]
 fn what_is_sealed_or_undisclosed_appears_nowhere() {
     let case = mill(TERMS);
     std::fs::create_dir(case.path("seen")).unwrap();

@@ -6,7 +6,7 @@ use bindings::hermis::federate::{host, types};
 use hermis::{Mode, Options, Override, Study};
 use hermis_composite::ModelSource;
 use hermis_descriptor::{self as descriptor, Descriptor, Shape, Unit};
-use hermis_kernel::{Cause, Context, Duration, Federate, Instant, Message, Reading};
+use hermis_kernel::{Cause, Context, Duration, Federate, Instant, Message, Reading, Run};
 use wasmtime::component::{Component, HasSelf, Linker};
 use wasmtime::{Config, Engine, Store};
 

@@ -13,8 +13,9 @@ use crate::parameters::Encoder;
 use crate::source::{Find, Found};
 use crate::{Error, ModelSource};
 
-const MAX_FEDERATES: u32 = 1_000_000;
-pub(crate) const KEYS: [&str; 5] = ["model", "count", "params", "rollback", "speculative-messages"];
+pub(crate) const MAX_FEDERATES: u32 = 1_000_000;
+pub(crate) const KEYS: [&str; 6] =
+    ["model", "count", "params", "node", "rollback", "speculative-messages"];
 
 /// One table: a federate, or a group of them that differ only in name.
 pub(crate) struct Group {
@@ -23,6 +24,8 @@ pub(crate) struct Group {
     pub(crate) ids: Range<u32>,
     pub(crate) counted: bool,
     pub(crate) conduct: Conduct,
+    /// Its members are dealt out to these in even runs.
+    pub(crate) nodes: Vec<String>,
     pub(crate) model: ModelSource,
     pub(crate) descriptor: Arc<Descriptor>,
     pub(crate) params: Node,
@@ -30,6 +33,11 @@ pub(crate) struct Group {
 }
 
 impl Group {
+    pub(crate) fn node(&self, id: u32) -> Option<&str> {
+        let (index, nodes) = ((id - self.ids.start) as usize, self.nodes.len().min(self.ids.len()));
+        self.nodes.get(index * nodes / self.ids.len()).map(String::as_str)
+    }
+
     pub(crate) fn member(&self, id: u32) -> String {
         if self.counted {
             format!("{}[{}]", self.name, id - self.ids.start)
@@ -80,6 +88,17 @@ fn count(table: &Node, tables: &Node) -> Result<u32, Error> {
     node.integer(1, MAX_FEDERATES)
 }
 
+/// A private model is on its own node, wherever the rest of a nested composite is placed.
+fn nodes(table: &Node, model: &ModelSource) -> Result<Vec<String>, Error> {
+    let name = |node: &Node| match node.as_written() {
+        name if is_name(&name) && name.is_ascii() && name.len() <= 64 => Ok(name),
+        _ => Err(node.expected("a node's name", "\"acme\", in letters, digits, `-` and `_`")),
+    };
+    let given = table.get("node").map_or(&[][..], Node::items).iter().map(name);
+    let given = given.collect::<Result<_, _>>()?;
+    Ok(model.owner().map_or(given, |owner| vec![owner.into()]))
+}
+
 /// The group that a federate is in.
 pub(crate) fn group_of(groups: &[Group], id: u32) -> &Group {
     &groups[groups.partition_point(|group| group.ids.end <= id)]
@@ -120,8 +139,13 @@ pub(crate) fn read(
             counted: table.get("count").is_some(),
             conduct: Conduct {
                 rollback: table.or("rollback", true, Node::boolean)?,
-                speculative_messages: table.or("speculative-messages", true, Node::boolean)?,
+                speculative_messages: table.or(
+                    "speculative-messages",
+                    model.owner().is_none(),
+                    Node::boolean,
+                )?,
             },
+            nodes: nodes(table, &model)?,
             model,
             descriptor,
             params,

@@ -5,6 +5,7 @@
 //! federates and links against their models' descriptors. `docs/composites.md` has the format.
 
 mod adapters;
+mod blueprint;
 mod data;
 mod delays;
 mod document;
@@ -23,12 +24,14 @@ mod nesting;
 mod overrides;
 mod parameters;
 mod plan;
+mod portable;
 mod source;
 mod terms;
 mod text;
 mod units;
 mod values;
 
+pub use blueprint::Blueprint;
 pub use entities::check_link;
 pub use error::Error;
 pub use experiment::{Experiment, Limits, date};
@@ -41,5 +44,5 @@ pub use overrides::{BASE, Override, Variant};
 pub use plan::{Composite, Federate, Joint, Plan, bases};
 pub use source::{BUNDLED_COMPOSITE, Bundle, Found, Member, ModelSource};
 pub use terms::Terms;
-pub use text::{printable, read_file};
+pub use text::{printable, read_file, read_text};
 pub use units::size;

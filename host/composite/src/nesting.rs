@@ -13,7 +13,7 @@ use crate::{Error, ModelSource, federates, plan, text};
 const MAX_DEPTH: usize = 16;
 /// Nesting lets a few small files ask for very many.
 const MAX_NESTED: usize = 20_000;
-const CONDUCT: [&str; 2] = ["rollback", "speculative-messages"];
+const CONDUCT: [&str; 3] = ["node", "rollback", "speculative-messages"];
 
 pub(crate) struct Nester<'a, 'f> {
     pub(crate) folder: Folder<'a>,

@@ -3,18 +3,50 @@
 use std::path::Path;
 use std::sync::Mutex;
 
+use serde::{Deserialize, Serialize};
+
 use crate::data::{Heading, Table, network};
 use crate::document::{Entry, Node, Value};
 use crate::error::Place;
 use crate::inputs::Folder;
+use crate::portable::{self, Title, Tree};
 use crate::{Error, Inputs, federates, plan};
 
 /// The name of a composite with no scenario.
 pub const BASE: &str = "base";
 
-/// A change to a composite.
-#[derive(Clone, Debug)]
+/// A change to a composite. In JSON it can go to a worker, without its place.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+#[serde(from = "Sent", into = "Sent")]
 pub struct Override(Kind);
+
+#[derive(Serialize, Deserialize)]
+enum Sent {
+    Typed(Option<String>, String),
+    Cell(Title, Tree),
+    Scenario(String),
+}
+
+impl From<Override> for Sent {
+    fn from(Override(kind): Override) -> Self {
+        let text = |place: Place| place.source.text[place.span].into();
+        match kind {
+            Kind::Typed(key, value) => Self::Typed(key, text(value)),
+            Kind::Cell(heading, node) => Self::Cell((&heading).into(), (&node).into()),
+            Kind::Scenario(name) => Self::Scenario(text(name)),
+        }
+    }
+}
+
+impl From<Sent> for Override {
+    fn from(sent: Sent) -> Self {
+        Self(match sent {
+            Sent::Typed(key, value) => Kind::Typed(key, portable::place(&value)),
+            Sent::Cell(title, tree) => Kind::Cell(title.into(), tree.into()),
+            Sent::Scenario(name) => Kind::Scenario(portable::place(&name)),
+        })
+    }
+}
 
 #[derive(Clone, Debug)]
 enum Kind {

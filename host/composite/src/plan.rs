@@ -105,7 +105,8 @@ impl<'a> Composite<'a> {
             groups,
             links,
             named: root.get("measure").cloned(),
-            file: root.place,
+            file: root.place.clone(),
+            shared: crate::blueprint::shared(root)?,
         })
     }
 }
@@ -156,8 +157,10 @@ pub struct Plan {
     pub(crate) groups: Vec<Group>,
     pub(crate) links: Vec<Link>,
     /// The table `[measure]`.
-    named: Option<Node>,
-    file: Place,
+    pub(crate) named: Option<Node>,
+    pub(crate) file: Place,
+    /// The tables that nodes are told.
+    pub(crate) shared: Node,
 }
 
 /// A link, to report on.
@@ -186,6 +189,8 @@ pub struct Federate<'a> {
     pub descriptor: &'a Descriptor,
     /// Its parameters, encoded.
     pub parameters: &'a Arc<[u8]>,
+    /// The node that it is placed on, if any.
+    pub node: Option<&'a str>,
 }
 
 impl Plan {
@@ -235,8 +240,8 @@ impl Plan {
 
     /// What a federate is made from.
     pub fn federate(&self, id: FederateId) -> Federate<'_> {
-        let Group { model, descriptor, parameters, .. } = self.group(id);
-        Federate { model, descriptor, parameters }
+        let group @ Group { model, descriptor, parameters, .. } = self.group(id);
+        Federate { model, descriptor, parameters, node: group.node(id.0) }
     }
 
     /// Who is linked to the ports of a federate. Those in its own nested composite go by their
@@ -253,6 +258,17 @@ impl Plan {
         self.topology.far_ends(id).map(run).collect()
     }
 
+    /// The nodes that its federates are placed on, in the order of their names.
+    pub fn nodes(&self) -> Vec<String> {
+        let all = self.groups.iter().flat_map(|group| group.nodes.iter().take(group.ids.len()));
+        std::collections::BTreeSet::from_iter(all).into_iter().cloned().collect()
+    }
+
+    /// What the kernel needs for a replication: the topology, the limits and the links' key.
+    pub fn ground(&self, replication: u64) -> (Arc<Topology>, hermis_kernel::Limits, (u64, u64)) {
+        (self.topology.clone(), self.limits.kernel, self.experiment.link_key(replication))
+    }
+
     /// Starts a replication, with a federate for each id.
     ///
     /// # Errors
@@ -264,8 +280,8 @@ impl Plan {
         federates: Vec<F>,
         observer: &mut dyn Observer,
     ) -> Result<Simulation<F>, Fault> {
-        let (topology, key) = (self.topology.clone(), self.experiment.link_key(replication));
-        Simulation::start(topology, self.limits.kernel, key, federates, observer)
+        let (topology, limits, key) = self.ground(replication);
+        Simulation::start(topology, limits, key, federates, observer)
     }
 
     /// A model's refusal to start, as an error at the line that sets the parameter.

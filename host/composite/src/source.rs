@@ -48,6 +48,8 @@ pub enum ModelSource {
     Base(String),
     /// A published composite brought it along.
     Bundled(Member),
+    /// `node:NODE/NAME`, which stays on that node.
+    Private(String),
 }
 
 impl ModelSource {
@@ -57,9 +59,15 @@ impl ModelSource {
             || Path::new(text).is_absolute();
         match text.strip_prefix("std:") {
             Some(name) => Self::Standard(name.into()),
+            None if text.starts_with("node:") => Self::Private(text["node:".len()..].into()),
             None if is_path => Self::File(folder.join(text)),
             None => Self::Base(text.into()),
         }
+    }
+
+    /// The node of a private model.
+    pub fn owner(&self) -> Option<&str> {
+        if let Self::Private(name) = self { name.split('/').next() } else { None }
     }
 
     /// Whether it is a composite's own file.
@@ -73,6 +81,7 @@ impl std::fmt::Display for ModelSource {
     fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
         match self {
             Self::Standard(name) => write!(f, "std:{name}"),
+            Self::Private(name) => write!(f, "node:{name}"),
             Self::File(path) => path.display().fmt(f),
             Self::Base(name) | Self::Bundled(Member { name, .. }) => name.fmt(f),
         }

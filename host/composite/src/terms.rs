@@ -143,6 +143,12 @@ impl Terms {
         let start = root.get("start").map(date).transpose()?;
         let path = path.and_then(Path::parent).unwrap_or(Path::new(""));
         let folder = Folder { path, inputs: &inputs, start, warnings: &warnings };
+        if !inputs.all().is_empty() && root.entries()?.is_empty() {
+            folder.warn(root.place.error(
+                "these terms are empty, so nothing is sealed",
+                "check that this is the right file",
+            ));
+        }
         let parameters = own.parameters.iter().map(|field| {
             let offered = root.get("settable").map(|table| table.get(&field.name));
             match (sealed.get(&field.name), offered) {

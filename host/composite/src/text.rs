@@ -40,6 +40,15 @@ pub fn read_file(path: &Path) -> Result<Vec<u8>, Error> {
     })
 }
 
+/// The text of a regular file, in any encoding that a composite may have.
+///
+/// # Errors
+///
+/// If it cannot be read, or is not text.
+pub fn read_text(path: &Path) -> Result<String, Error> {
+    Ok(decode(&path.display().to_string(), &read_file(path)?)?.source.text.clone())
+}
+
 /// A whole text file, in UTF-8, UTF-16 or, failing those, Windows-1252.
 pub(crate) fn decode(name: &str, bytes: &[u8]) -> Result<Place, Error> {
     let encoding = match (Encoding::for_bom(bytes), bytes) {

@@ -2,7 +2,7 @@
 
 use std::fmt::Write;
 
-use crate::{Field, Shape};
+use crate::{Descriptor, Field, Shape};
 
 /// Why a payload is not a value of its shape.
 #[derive(Debug, PartialEq, Eq, thiserror::Error)]
@@ -95,6 +95,56 @@ fn walk(shape: &Shape, bytes: &mut &[u8], out: &mut impl Output) -> Result<(), P
         }
     }
     Ok(())
+}
+
+/// Takes a sound value, unless it is outside the range of `field` or of a field within it.
+fn take_in_range(shape: &Shape, field: &Field, bytes: &mut &[u8]) -> Option<()> {
+    let all = |fields: &[Field], bytes: &mut &[u8]| {
+        fields.iter().try_for_each(|field| take_in_range(&field.shape, field, bytes))
+    };
+    let value = match shape {
+        Shape::Boolean | Shape::Text => return walk(shape, bytes, &mut ()).ok(),
+        Shape::Unsigned | Shape::Duration => take::<u64>(bytes).ok()? as f64,
+        Shape::Signed => take::<i64>(bytes).ok()? as f64,
+        Shape::Number => number(bytes).ok()?,
+        Shape::Rate => (number(bytes).ok()?, take::<std::num::NonZeroU64>(bytes).ok()?).0,
+        Shape::Optional(inner) if take(bytes).ok()? => return take_in_range(inner, field, bytes),
+        Shape::Optional(_) => return Some(()),
+        Shape::Sequence(item) | Shape::Table(item) => {
+            return (0..take::<u64>(bytes).ok()?).try_for_each(|_| {
+                if matches!(shape, Shape::Table(_)) {
+                    take::<&str>(bytes).ok()?;
+                }
+                take_in_range(item, field, bytes)
+            });
+        }
+        Shape::Group(fields) => return all(fields, bytes),
+        Shape::Choice(cases) => {
+            let case = cases.get(take::<usize>(bytes).ok()?)?;
+            return match &case.fields[..] {
+                [only] if case.bare && only.minimum.or(only.maximum).is_none() => {
+                    take_in_range(&only.shape, field, bytes)
+                }
+                fields => all(fields, bytes),
+            };
+        }
+    };
+    field.admits(value).then_some(())
+}
+
+impl Descriptor {
+    /// Whether some bytes are its parameters, each within its range.
+    pub fn admits(&self, mut parameters: &[u8]) -> bool {
+        let take = |field: &Field| take_in_range(&field.shape, field, &mut parameters);
+        self.parameters.iter().try_for_each(take).is_some() && parameters.is_empty()
+    }
+
+    /// Whether a port needs a class, and a payload is one entity of that.
+    pub fn accepts(&self, port: u32, class: u32, payload: &[u8]) -> bool {
+        let rest = || self.fields(class).iter().try_fold(payload, |rest, it| it.shape.rest(rest));
+        self.ports.get(port as usize).is_some_and(|port| port.needs.contains(&class))
+            && rest() == Ok(&[])
+    }
 }
 
 impl Shape {

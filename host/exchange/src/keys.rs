@@ -3,7 +3,7 @@
 use std::io::Write;
 use std::path::{Path, PathBuf};
 
-use hermis_composite::{Error, read_file};
+use hermis_composite::{Error, read_text};
 use ssh_key::{Algorithm, HashAlg, LineEnding, PrivateKey, SshSig};
 
 use crate::unwritable;
@@ -26,14 +26,9 @@ pub struct Keys {
 }
 
 fn text(path: &Path) -> Result<String, Error> {
-    let bytes = read_file(path)
+    let text = read_text(path)
         .map_err(|error| Error::new(error.message(), "`hermis keygen` makes a key"))?;
-    let lines = String::from_utf8_lossy(&bytes);
-    Ok(lines
-        .trim_start_matches('\u{feff}')
-        .lines()
-        .map(|line| format!("{}\n", line.trim()))
-        .collect())
+    Ok(text.lines().map(|line| format!("{}\n", line.trim())).collect())
 }
 
 impl PublicKey {

@@ -35,6 +35,23 @@ pub struct Label {
     pub descriptor: Option<Descriptor>,
 }
 
+/// What terms say in the open, with no signer and no recipients.
+impl From<&Terms> for Label {
+    fn from(terms: &Terms) -> Self {
+        let rights = ["view", "run", "embed"].into_iter().zip(terms.rights).filter(|right| right.1);
+        Self {
+            signer: String::new(),
+            signer_name: String::new(),
+            recipients: Vec::new(),
+            rights: rights.map(|right| right.0.into()).collect(),
+            expires: terms.expires.map(|date| date.to_string()),
+            couple_with: terms.couple_with.clone(),
+            start: terms.start,
+            descriptor: terms.rights[0].then(|| terms.veil.public.clone()),
+        }
+    }
+}
+
 impl Label {
     /// Whether it gives a right.
     pub fn grants(&self, right: &str) -> bool {
@@ -139,17 +156,12 @@ impl<'a> Package<'a> {
         recipients: &[PublicKey],
     ) -> Result<Vec<u8>, Error> {
         const SOUND: &str = "it has no map";
-        let ([view, run, _], signer) = (terms.rights, owner.public());
-        let rights = ["view", "run", "embed"].into_iter().zip(terms.rights).filter(|right| right.1);
+        let (run, signer) = (terms.rights[1], owner.public());
         let label = Label {
             signer: signer.fingerprint(),
             signer_name: signer.name().into(),
             recipients: recipients.iter().map(PublicKey::fingerprint).collect(),
-            rights: rights.map(|right| right.0.into()).collect(),
-            expires: terms.expires.map(|date| date.to_string()),
-            couple_with: terms.couple_with.clone(),
-            start: terms.start,
-            descriptor: view.then(|| terms.veil.public.clone()),
+            ..terms.into()
         };
         let (label, mut contents) = (serde_json::to_vec(&label).expect(SOUND), Vec::new());
         if run {

@@ -4,7 +4,7 @@ use std::path::PathBuf;
 
 use hermis_exchange::{Base, Keys};
 
-/// Keys for packages, and the model bases to look in. None of it bears on results.
+/// Keys, model bases and a broker. None of it bears on results.
 #[derive(Clone, Default)]
 #[non_exhaustive]
 pub struct Access {
@@ -12,6 +12,8 @@ pub struct Access {
     pub keys: Keys,
     /// These come before any that a composite names.
     pub bases: Vec<Base>,
+    /// Where to find the nodes that federates are placed on. Without, all run in this process.
+    pub cluster: Option<crate::Cluster>,
 }
 
 impl Access {

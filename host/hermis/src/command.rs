@@ -1,5 +1,6 @@
 //! The command line.
 
+mod cluster;
 mod conduct;
 pub(crate) mod ending;
 mod graph;
@@ -23,6 +24,7 @@ use std::io::Write;
 use std::path::PathBuf;
 
 use clap::{CommandFactory, Parser, Subcommand};
+use cluster::Network;
 use conduct::{Engine, Output};
 use hermis::{Access, Inputs, Level, Study, Use};
 pub(crate) use search::cards;
@@ -113,7 +115,12 @@ enum Command {
     },
     /// Check a composite, its scenarios, its models and its data without running it
     #[command(after_help = "Example:\n  hermis check chain.toml")]
-    Check(Input),
+    Check {
+        #[command(flatten)]
+        input: Input,
+        #[command(flatten)]
+        network: Network,
+    },
     /// Run a composite in every mode, with forced rollbacks, and name the first difference
     #[command(after_help = "Example:\n  hermis verify chain.toml --until 30d")]
     Verify(Input),
@@ -122,10 +129,17 @@ enum Command {
     Inspect {
         /// `std:NAME`, a file, or a name in a model base. Without it, list the standard models
         model: Option<String>,
+        #[command(flatten)]
+        network: Network,
     },
     /// Print a composite's federates and links in Graphviz's DOT
     #[command(after_help = "Example:\n  hermis graph chain.toml | dot -Tsvg > chain.svg")]
-    Graph(Input),
+    Graph {
+        #[command(flatten)]
+        input: Input,
+        #[command(flatten)]
+        network: Network,
+    },
     /// Copy out an example to start from
     #[command(
         after_help = "Examples:\n  hermis init\n  hermis init --list\n  hermis init blood-supply study"
@@ -149,7 +163,7 @@ enum Command {
     },
     /// Test that a model keeps to the contract, on generated input
     #[command(
-        after_help = "Examples:\n  hermis test workshop\n  hermis test plant.wasm --set machines=3 --until 1y"
+        after_help = "Examples:\n  hermis test workshop\n  hermis test plant.wasm --set machines=3 --until 52w"
     )]
     Test(test::Test),
     /// Make a key, to sign packages with and to receive them
@@ -199,6 +213,32 @@ enum Command {
         /// The files' path without an extension [default: the composite's]
         #[arg(long, value_name = "NAME")]
         out: Option<PathBuf>,
+        #[command(flatten)]
+        network: Network,
+    },
+    /// Take replications from a broker's queue, until stopped
+    #[command(after_help = "Example:\n  hermis worker --nats nats://localhost:4222 --threads 4")]
+    Worker {
+        /// How many to run at once [default: one per core]
+        #[arg(long, value_name = "N", value_parser = clap::value_parser!(u16).range(1..=1024))]
+        threads: Option<u16>,
+        #[command(flatten)]
+        network: Network,
+    },
+    /// Host federates of other machines' runs, and serve private models, until stopped
+    #[command(after_help = "Examples:
+  hermis node --nats nats://localhost:4222 --name east
+  hermis node --nats tls://broker.example --name acme --nats-creds acme.creds \\
+    --serve mill=mill.wasm --terms mill=terms.toml --coordinator buyer.pub")]
+    Node(cluster::Host),
+    /// Show who is on a broker, each run's GVT, and who waits for whom
+    #[command(after_help = "Example:\n  hermis status --nats nats://localhost:4222")]
+    Status {
+        /// Print it as JSON
+        #[arg(long)]
+        json: bool,
+        #[command(flatten)]
+        network: Network,
     },
     /// Print the JSON Schema of composite files, for editors
     #[command(after_help = "Example:\n  hermis schema > hermis.schema.json")]
@@ -223,14 +263,21 @@ impl Cli {
             Command::Reproduce { folder, engine } => {
                 return conduct::reproduce(&folder, &engine, &access, out);
             }
-            Command::Check(input) => return check(&input, &access, out),
+            Command::Check { input, network } => return check(&input, &network.join(access), out),
             Command::Verify(input) => return verify(&input.open(Inputs::default(), &access)?, out),
-            Command::Inspect { model: Some(model) } => {
-                return inspect::listing(&crate::kit::component_of(&model), access, out);
+            Command::Inspect { model: Some(model), network } => {
+                return inspect::listing(
+                    &crate::kit::component_of(&model),
+                    network.join(access),
+                    out,
+                );
             }
-            Command::Inspect { model: None } => return inspect::standard_models(out),
-            Command::Graph(input) => {
-                return Ok(graph::write(input.open(Inputs::default(), &access)?.plan(), out)?);
+            Command::Inspect { model: None, .. } => return inspect::standard_models(out),
+            Command::Graph { input, network } => {
+                return Ok(graph::write(
+                    input.open(Inputs::default(), &network.join(access))?.plan(),
+                    out,
+                )?);
             }
             Command::Init(init) => return init.execute(out),
             Command::New { folder, lang } => return vendor::new(&folder, lang, out),
@@ -244,10 +291,14 @@ impl Cli {
             Command::Search(search) => return search.execute(&access, out),
             Command::Pull(pull) => return pull.execute(access, out),
             Command::Compose(compose) => return compose.execute(&access, out),
-            Command::Export { input, out: stem, .. } => {
+            Command::Export { input, out: stem, network, .. } => {
+                let access = network.join(access);
                 let stem = stem.unwrap_or(input.composite.with_extension(""));
                 return hla::export(&input.open(Inputs::default(), &access)?, &stem, out);
             }
+            Command::Worker { threads, network } => return network.work(threads, &access, out),
+            Command::Node(host) => return host.execute(access, out),
+            Command::Status { json, network } => return network.status(json, out),
             Command::Schema => return schema::write(out),
             Command::Completions { shell } => {
                 // It would panic at a closed pipe.

@@ -95,6 +95,10 @@ impl Conformance {
             .transpose()?
         {
             Some(Loaded::Model(model, _)) => Ok(model),
+            Some(Loaded::Private(_)) => Err(hermis_composite::Error::new(
+                format!("{model} stays on its node"),
+                "its owner can test it there",
+            )),
             _ => Err(hermis_composite::Error::new(
                 format!("{model} is a composite"),
                 "test its models, and `verify` one that uses it",
@@ -110,7 +114,7 @@ impl Conformance {
         inputs.get(name, || Ok(composite(&descriptor, skipped).into()))?;
         let (composite, mut loaded) =
             (Composite::read(name.as_ref(), overrides, &inputs)?, HashMap::new());
-        let model = load(crate::study::limits(&composite))?;
+        let model = load(crate::study::limits(composite.limits()))?;
         let plan = composite.plan(|source| {
             let name = source.to_string();
             let faced = descriptor

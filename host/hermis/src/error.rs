@@ -20,6 +20,9 @@ pub enum Error {
         /// What happened.
         cause: Cause,
     },
+    /// The broker, a node or a worker failed, or refused. That says nothing of the composite.
+    #[error("error: {}\nhelp: {}", printable(&.0.message), printable(&.0.help))]
+    Cluster(hermis_cluster::Error),
     /// A model failed on what [`Conformance`](crate::Conformance) generated for it.
     #[error(
         "error: the model failed at {at}: {}\n  its last input: {input}\n\
@@ -54,6 +57,12 @@ pub enum Error {
         /// What the other has.
         found: String,
     },
+}
+
+impl From<hermis_cluster::Error> for Error {
+    fn from(error: hermis_cluster::Error) -> Self {
+        Self::Cluster(error)
+    }
 }
 
 /// Keeps a panic's line breaks, indented so that its text cannot pass for ours.

@@ -1,5 +1,6 @@
 //! Experiments: replications of one composite, or of several variants of it.
 
+mod farm;
 mod lab;
 mod optimize;
 mod pool;
@@ -13,6 +14,7 @@ mod statistics;
 
 use std::sync::Arc;
 
+pub(crate) use farm::Worker;
 use hermis::{Override, Study};
 use hermis_composite::{BASE, Error};
 pub(crate) use lab::{Lab, Settings};

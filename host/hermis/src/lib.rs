@@ -18,6 +18,7 @@
 mod access;
 mod conformance;
 mod error;
+mod federation;
 mod library;
 mod results;
 mod standard;
@@ -27,6 +28,7 @@ mod verify;
 pub use access::Access;
 pub use conformance::Conformance;
 pub use error::Error;
+pub use federation::{Cluster, Node, Offer};
 pub use hermis_composite::{Inputs, Override, Use};
 pub use hermis_kernel::{Event, Interest, Level, Mode, Observer, Options, Record};
 pub use library::{Library, Listing, describe};

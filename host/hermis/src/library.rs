@@ -32,12 +32,15 @@ pub(crate) enum Loaded {
     /// With its package's label.
     Model(Model, Option<Arc<Label>>),
     Bundle(Arc<Bundle>),
+    /// It stays on its node.
+    Private(Arc<Descriptor>),
 }
 
 impl Loaded {
     pub(crate) fn found(&self) -> Found {
         match self {
             Self::Model(model, _) => Found::Model(model.descriptor().clone()),
+            Self::Private(descriptor) => Found::Model(descriptor.clone()),
             Self::Bundle(files) => Found::Bundle(files.clone()),
         }
     }
@@ -95,6 +98,15 @@ impl Library {
         Ok(lock.save()?.then(|| lock.path().into()))
     }
 
+    pub(crate) fn access(&self) -> &Access {
+        &self.access
+    }
+
+    /// How many models it has compiled.
+    pub(crate) fn size(&self) -> usize {
+        self.sandboxes.iter().map(|(_, _, models)| models.len().max(1)).sum()
+    }
+
     fn lock(&mut self) -> Result<Option<&mut Lock>, Error> {
         if let (None, Some(composite)) = (&self.lock, &self.composite) {
             self.lock = Some(Lock::of(composite)?);
@@ -142,13 +154,22 @@ impl Library {
         Ok(bytes)
     }
 
-    fn file(&mut self, source: &ModelSource, inputs: &Inputs) -> Result<Arc<[u8]>, Error> {
+    /// Of a private model, all that there is here is its descriptor.
+    pub(crate) fn file(
+        &mut self,
+        source: &ModelSource,
+        inputs: &Inputs,
+    ) -> Result<Arc<[u8]>, Error> {
         let name = source.to_string();
         match source {
             ModelSource::Standard(_) => inputs.get(&name, || standard::component(&name)),
             ModelSource::File(path) => inputs.get(&name, || self.read(path)),
             ModelSource::Base(_) => inputs.get(&name, || self.pull(&name, inputs)),
             ModelSource::Bundled(member) => Ok(member.bytes.clone()),
+            ModelSource::Private(path) => inputs.get(&name, || {
+                let described = crate::federation::describe(&self.access, path);
+                described.map_err(|cause| unusable(source, &Error::new(cause.message, cause.help)))
+            }),
         }
     }
 
@@ -161,7 +182,13 @@ impl Library {
         let unsound = |error: LoadError| {
             Error::new(format!("cannot use {source} as a model: {error}"), error.remedy())
         };
-        if bundle::is_one(file) {
+        if source.owner().is_some() {
+            let descriptor =
+                serde_json::from_slice::<Descriptor>(file).ok().filter(|it| it.validate().is_ok());
+            let unsound =
+                || unusable(source, &Error::new("its descriptor is not sound", "tell its owner"));
+            return Ok(Loaded::Private(descriptor.ok_or_else(unsound)?.into()));
+        } else if bundle::is_one(file) {
             let files = bundle::read(file)
                 .map_err(|cause| unusable(source, &Error::new(cause, "pull it again")))?;
             return Ok(Loaded::Bundle(files.into()));

@@ -2,22 +2,23 @@
 
 use std::collections::{BTreeMap, HashMap};
 use std::path::{Path, PathBuf};
-use std::sync::{Arc, Mutex, PoisonError};
+use std::sync::{Arc, Mutex, MutexGuard, OnceLock, PoisonError};
 
 use hermis_composite::{Composite, Inputs, ModelSource, Override, Plan, Stop, Use};
 use hermis_descriptor::Unit;
 use hermis_exchange::Label;
 use hermis_kernel::{
-    Cause, Duration, Fault, Federate, FederateId, Instant, Observer, Options, Reading, Simulation,
+    Cause, Duration, Fault, FederateId, Instant, Observer, Options, Reading, Run, Simulation,
     Statistics, Usage,
 };
 use hermis_sandbox::{Guest, Limits, Model, Setup};
 
+use crate::federation::Shipments;
 use crate::library::Loaded;
 use crate::{Access, Ending, Error, Library, Results};
 
-pub(crate) fn limits(composite: &Composite<'_>) -> Limits {
-    let (usual, asked) = (Limits::default(), composite.limits());
+pub(crate) fn limits(asked: &hermis_composite::Limits) -> Limits {
+    let usual = Limits::default();
     Limits {
         memory: asked.memory.unwrap_or(usual.memory),
         timeout: asked.timeout.unwrap_or(usual.timeout),
@@ -32,7 +33,13 @@ struct Origin {
     library: Mutex<Library>,
 }
 
-/// Each with its package's label.
+impl Origin {
+    fn library(&self) -> MutexGuard<'_, Library> {
+        self.library.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+}
+
+/// Each with its package's label. Those that run only on other nodes are absent.
 pub(crate) type Models = HashMap<ModelSource, (Model, Option<Arc<Label>>)>;
 
 /// A checked composite with its compiled models. It can be run any number of times, at once too.
@@ -40,6 +47,8 @@ pub struct Study {
     plan: Plan,
     models: Models,
     origin: Arc<Origin>,
+    overrides: Vec<Override>,
+    shipments: OnceLock<Shipments>,
 }
 
 impl Study {
@@ -86,20 +95,19 @@ impl Study {
 
     fn read(origin: Arc<Origin>, overrides: &[Override]) -> Result<Self, Error> {
         let composite = Composite::read(&origin.path, overrides, &origin.inputs)?;
-        let (limits, mut models) = (limits(&composite), HashMap::new());
+        let (limits, mut models) = (limits(composite.limits()), HashMap::new());
         let plan = composite.plan(|source| {
-            let mut library = origin.library.lock().unwrap_or_else(PoisonError::into_inner);
-            let loaded = library.load(source, limits, &origin.inputs)?;
+            let loaded = origin.library().load(source, limits, &origin.inputs)?;
             if let Loaded::Model(model, label) = &loaded {
                 models.entry(source.clone()).or_insert_with(|| (model.clone(), label.clone()));
             }
             Ok(loaded.found())
         })?;
-        let study = Self { plan, models, origin };
+        let study = Self { origin, overrides: overrides.into(), ..Self::of(plan, models) };
         Ok(study.check_terms().map(|()| study)?)
     }
 
-    fn check_terms(&self) -> Result<(), hermis_composite::Error> {
+    pub(crate) fn check_terms(&self) -> Result<(), hermis_composite::Error> {
         for (name, label) in self.packages() {
             if label.start.is_some_and(|start| self.plan.experiment.start() != Some(start)) {
                 let date = label.start.map(hermis_composite::date).unwrap_or_default();
@@ -113,8 +121,11 @@ impl Study {
         for link in self.plan.links() {
             let [a, b] = link.ends.map(|end| self.plan.federate(FederateId(end.federates.start)));
             for (own, far) in [(&a, &b.descriptor.model_type), (&b, &a.descriptor.model_type)] {
-                if let Some(label) =
-                    self.models[own.model].1.as_ref().filter(|label| !label.couples_with(far))
+                if let Some(label) = self
+                    .models
+                    .get(own.model)
+                    .and_then(|it| it.1.as_ref())
+                    .filter(|label| !label.couples_with(far))
                 {
                     let allowed = label.couple_with.as_deref().unwrap_or_default().join("`, `");
                     let message =
@@ -142,12 +153,49 @@ impl Study {
     ///
     /// If that cannot be written.
     pub fn save_lock(&self) -> Result<Option<PathBuf>, Error> {
-        Ok(self.origin.library.lock().unwrap_or_else(PoisonError::into_inner).save_lock()?)
+        Ok(self.origin.library().save_lock()?)
     }
 
     /// One that has no file.
     pub(crate) fn of(plan: Plan, models: Models) -> Self {
-        Self { plan, models, origin: Arc::default() }
+        Self {
+            plan,
+            models,
+            origin: Arc::default(),
+            overrides: Vec::new(),
+            shipments: OnceLock::new(),
+        }
+    }
+
+    /// The composite's file.
+    pub fn path(&self) -> &Path {
+        &self.origin.path
+    }
+
+    /// The changes that it was read with.
+    pub fn overrides(&self) -> &[Override] {
+        &self.overrides
+    }
+
+    /// If it is to run on nodes, what it takes to reach them.
+    fn nodes(&self) -> Option<Access> {
+        let library = self.origin.library();
+        (library.access().cluster.is_some() && !self.plan.nodes().is_empty())
+            .then(|| library.access().clone())
+    }
+
+    pub(crate) fn shipments(&self) -> Result<&Shipments, Error> {
+        if let Some(known) = self.shipments.get() {
+            return Ok(known);
+        }
+        let shipments = self.models.keys().map(|source| {
+            let (file, path) =
+                (self.origin.library().file(source, self.inputs())?, source.to_string());
+            let name = path.rsplit(['/', '\\', ':']).next().unwrap_or_default();
+            Ok((source.clone(), (format!("{name}#{}", hermis_exchange::sha256(&file)), file)))
+        });
+        let shipments = shipments.collect::<Result<_, Error>>()?;
+        Ok(self.shipments.get_or_init(|| shipments))
     }
 
     /// The composite, data and models that it and its variants have read.
@@ -168,8 +216,15 @@ impl Study {
     ///
     /// If a model refuses its parameters, or fails as it starts.
     pub fn check(&self, observer: &mut dyn Observer) -> Result<Vec<Use>, Error> {
-        let (mut simulation, uses) =
-            self.start(self.plan.experiment.first_replication, observer)?;
+        let first = self.plan.experiment.first_replication;
+        if let Some(access) = self.nodes() {
+            let led = self.lead((&access, first), observer, |run, observer| {
+                run.flush(observer);
+                Ok(())
+            });
+            return Ok(led?.1);
+        }
+        let (mut simulation, uses) = self.start(first, observer)?;
         simulation.flush(observer);
         Ok(uses)
     }
@@ -183,7 +238,8 @@ impl Study {
         self.replicate(self.plan.experiment.first_replication, options, observer)
     }
 
-    /// Runs the replication of a number, from 1, with its models in their first state.
+    /// Runs the replication of a number, from 1, with its models in their first state. If it has a
+    /// broker, federates run on the nodes that they are placed on.
     ///
     /// # Errors
     ///
@@ -194,7 +250,14 @@ impl Study {
         options: &Options,
         observer: &mut dyn Observer,
     ) -> Result<Results, Error> {
-        self.replicate_peeking(replication, options, 0, observer)
+        let Some(access) = self.nodes() else {
+            return self.replicate_peeking(replication, options, 0, observer);
+        };
+        Ok(self
+            .lead((&access, replication), observer, |run, observer| {
+                self.finish(run, options, 0, observer)
+            })?
+            .0)
     }
 
     pub(crate) fn replicate_peeking(
@@ -211,13 +274,13 @@ impl Study {
     }
 
     /// Runs to the end, and reads all measures about `peeks` times on the way, for no purpose.
-    pub(crate) fn finish(
+    pub(crate) fn finish<R: Run>(
         &self,
-        simulation: &mut Simulation<impl Federate>,
+        simulation: &mut R,
         options: &Options,
         peeks: u64,
         observer: &mut dyn Observer,
-    ) -> Result<Results, Fault> {
+    ) -> Result<Results, R::Error> {
         let (began, until, stop) =
             (std::time::Instant::now(), self.plan.experiment.until, &self.plan.frame.stop);
         let (mut engine, mut profile) = (Statistics::default(), Vec::<Usage>::new());
@@ -260,12 +323,12 @@ impl Study {
         readings.into_iter().map(|r| (r.name, self.in_units(id, r.measure, r.value))).collect()
     }
 
-    fn is_met(
+    fn is_met<R: Run>(
         &self,
         stop: &Stop,
         time: Duration,
-        simulation: &mut Simulation<impl Federate>,
-    ) -> Result<bool, Fault> {
+        simulation: &mut R,
+    ) -> Result<bool, R::Error> {
         let mut values = BTreeMap::new();
         let ids = stop.when.measures().into_iter().flat_map(|(_, ids)| ids.iter().copied());
         for id in std::collections::BTreeSet::from_iter(ids) {
@@ -310,6 +373,13 @@ impl Study {
         replication: u64,
         observer: &mut dyn Observer,
     ) -> Result<(Simulation<Guest>, Vec<Use>), Error> {
+        if let Some(model) =
+            self.plan.ids().map(|id| self.plan.federate(id).model).find(|it| it.owner().is_some())
+        {
+            let (message, help) =
+                (format!("{model} runs only on its node"), "use `run` with `--nats URL`");
+            return Err(hermis_composite::Error::new(message, help).into());
+        }
         let guests =
             self.plan.ids().map(|id| self.guest(replication, id)).collect::<Result<_, _>>();
         let started = guests.and_then(|guests| self.plan.start(replication, guests, observer));

@@ -4,6 +4,8 @@
 
 use xxhash_rust::xxh3::{Xxh3, xxh3_128};
 
+use serde::{Deserialize, Serialize};
+
 use crate::{Message, Reading};
 
 /// The fingerprint of all committed messages and measures.
@@ -17,7 +19,7 @@ impl std::fmt::Display for Digest {
 }
 
 /// All that one federate has sent. A rollback puts an earlier value back.
-#[derive(Clone, Copy, Default)]
+#[derive(Clone, Copy, Default, Serialize, Deserialize)]
 pub(crate) struct Chain {
     pub(crate) length: u64,
     /// Two halves, because a `u128` would pad every record that holds a chain.

@@ -1,9 +1,11 @@
 //! What ends a run early.
 
+use serde::{Deserialize, Serialize};
+
 use crate::{Duration, FederateId, Instant};
 
 /// A federate broke down or broke a rule.
-#[derive(Clone, Debug, PartialEq, Eq)]
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub struct Fault {
     /// The instant that it had published.
     pub at: Instant,
@@ -21,7 +23,7 @@ impl Fault {
 }
 
 /// What a federate did wrong. Each reads as a sentence about "it".
-#[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
+#[derive(Clone, Debug, PartialEq, Eq, thiserror::Error, Serialize, Deserialize)]
 #[non_exhaustive]
 pub enum Cause {
     /// The model trapped, or gave its own reason.

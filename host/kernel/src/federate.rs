@@ -1,9 +1,11 @@
 //! What the kernel asks of a model.
 
+use serde::{Deserialize, Serialize};
+
 use crate::{Cause, Context, Duration, Instant, Message};
 
 /// The value of a measure.
-#[derive(Clone, Debug, PartialEq)]
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Reading {
     /// The measure's name, with its label in brackets if it has one.
     pub name: String,

@@ -2,11 +2,13 @@
 
 use std::collections::BTreeSet;
 
+use serde::{Deserialize, Serialize};
+
 use crate::context::ENTRY_BYTES;
-use crate::{Duration, Fault, FederateId, Instant, Message};
+use crate::{Cause, Duration, Fault, FederateId, Instant, Message, Topology};
 
 /// How much a line of a model's log matters.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
 pub enum Level {
     /// For the model's author.
     Debug,
@@ -17,7 +19,7 @@ pub enum Level {
 }
 
 /// Something that a federate did.
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, Serialize, Deserialize)]
 pub enum Event {
     /// It sent a message.
     Sent(Message),
@@ -51,7 +53,7 @@ impl Event {
 }
 
 /// An event with its place in the run.
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct Record {
     /// When it happened.
     pub at: Instant,
@@ -62,7 +64,7 @@ pub struct Record {
 }
 
 /// Which records an observer wants. The others are never made.
-#[derive(Clone, Copy, Debug, Default)]
+#[derive(Clone, Copy, Debug, Default, Serialize, Deserialize)]
 pub struct Interest {
     /// Every message.
     pub messages: bool,
@@ -139,9 +141,16 @@ impl<'a> Journal<'a> {
         }
     }
 
-    /// Hands over the records up to a fault, the last being those of the federate that failed.
-    pub(crate) fn close(&mut self, fault: &Fault) {
+    /// Hands over the records up to a fault, the last being those of the federate that failed. If
+    /// the fault is a loop, it gets its members' names.
+    pub(crate) fn end_at(&mut self, mut fault: Fault, topology: &Topology) -> Fault {
         self.release_before((fault.at, FederateId(fault.federate.0 + 1)));
+        if let Cause::Loop(names) = &mut fault.cause {
+            let mut members = self.looping(fault.at);
+            members.extend(members.is_empty().then_some(fault.federate));
+            *names = members.into_iter().map(|id| topology.name(id).to_owned()).collect();
+        }
+        fault
     }
 
     fn release_before(&mut self, end: (Instant, FederateId)) {
@@ -165,7 +174,7 @@ impl<'a> Journal<'a> {
     }
 
     /// The federates on the zero-delay cycles that led to `at`, without mere onlookers.
-    pub(crate) fn looping(&self, at: Instant) -> BTreeSet<FederateId> {
+    fn looping(&self, at: Instant) -> BTreeSet<FederateId> {
         let mut edges = self.deep.1.clone();
         edges.retain(|_| self.deep.0 == at.phase_start());
         loop {

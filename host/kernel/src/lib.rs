@@ -1,7 +1,8 @@
 //! The simulation kernel of hermis: time, ordering, routing and synchronisation.
 //!
 //! The kernel sees models only through the [`Federate`] trait, and does no I/O. Build a
-//! [`Topology`], hand it to a [`Simulation`] with one federate per name, and run it.
+//! [`Topology`], hand it to a [`Simulation`] with one federate per name, and [`Run`] it. Across
+//! processes, a [`Conductor`] leads a [`Part`] in each.
 //!
 //! # Guarantees
 //!
@@ -41,6 +42,9 @@ pub use journal::{Event, Interest, Level, Observer, Record};
 pub use message::{Message, Payload};
 pub use meter::Usage;
 pub use options::{Limits, Mode, Options, Statistics, Stress};
-pub use simulation::Simulation;
+pub use parallel::remote::{
+    Batch, Conductor, Division, Gate, Halt, Order, Part, Podium, Report, Signal, Standing, Wire,
+};
+pub use simulation::{Run, Simulation};
 pub use time::{Duration, Instant};
 pub use topology::{Carrier, Conduct, Conveyed, Direction, Endpoint, FederateId, Jitter, Topology};

@@ -2,13 +2,15 @@
 
 use std::cmp::{Ordering, Reverse};
 
+use serde::{Deserialize, Serialize};
+
 use crate::{FederateId, Instant};
 
 /// An entity's bytes. Small ones need no allocation.
 pub type Payload = smallvec::SmallVec<[u8; 32]>;
 
 /// An entity sent by one federate to another, in the receiver's terms.
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct Message {
     /// When it arrives.
     pub arrival: Instant,
@@ -24,7 +26,10 @@ pub struct Message {
     pub class: u32,
     /// The entity.
     pub payload: Payload,
+    /// These two follow from the link, so another process is not believed on them.
+    #[serde(skip)]
     pub(crate) priority: i32,
+    #[serde(skip)]
     pub(crate) batched: bool,
     /// How many messages the sender sent before this one.
     pub(crate) serial: u64,

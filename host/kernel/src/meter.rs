@@ -3,6 +3,8 @@
 use std::collections::{BTreeMap, HashMap};
 use std::time::Duration;
 
+use serde::{Deserialize, Serialize};
+
 use crate::FederateId;
 use crate::context::Outgoing;
 
@@ -10,7 +12,7 @@ use crate::context::Outgoing;
 const SAMPLE_EVERY: Duration = Duration::from_micros(20);
 
 /// What running one federate cost.
-#[derive(Clone, Debug, Default)]
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
 #[non_exhaustive]
 pub struct Usage {
     /// Instants run and committed.

@@ -2,10 +2,12 @@
 
 use std::num::NonZeroUsize;
 
+use serde::{Deserialize, Serialize};
+
 use crate::Instant;
 
 /// How federates are kept in step.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
 pub enum Mode {
     /// Tries the others as it goes, and keeps to the fastest.
     #[default]
@@ -113,7 +115,7 @@ impl Default for Limits {
 }
 
 /// What the engine did. Only `messages` and `instants` are the same from run to run.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 pub struct Statistics {
     /// The mode that ran the most instants.
     pub mode: Mode,
@@ -137,6 +139,23 @@ pub struct Statistics {
     pub cancelled: u64,
     /// Faults in speculation that a rollback undid.
     pub faults_undone: u64,
+}
+
+impl Statistics {
+    /// All that add up.
+    pub(crate) fn counts(&self) -> [u64; 9] {
+        [
+            self.instants,
+            self.null_messages,
+            self.gvt_rounds,
+            self.messages,
+            self.rollbacks,
+            self.snapshots,
+            self.cancel_messages,
+            self.cancelled,
+            self.faults_undone,
+        ]
+    }
 }
 
 impl std::ops::AddAssign for Statistics {

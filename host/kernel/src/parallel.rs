@@ -13,6 +13,7 @@ mod history;
 mod null;
 mod pace;
 mod packet;
+pub(crate) mod remote;
 mod schedule;
 mod window;
 mod worker;

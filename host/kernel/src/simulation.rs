@@ -12,9 +12,59 @@ use crate::{
     Reading, Record, Statistics, Topology, Usage,
 };
 
-/// Federates and the messages between them, at a committed time.
-///
-/// After a fault it is of no further use.
+/// A run under way, at a committed time. After an error it is of no further use.
+pub trait Run {
+    /// Why it cannot go on.
+    type Error;
+
+    /// Runs all events before `until`. It may be called again, in any mode, to go further.
+    ///
+    /// # Errors
+    ///
+    /// The earliest fault. The observer has then seen all records up to its instant.
+    fn run(
+        &mut self,
+        until: Duration,
+        options: &Options,
+        observer: &mut dyn Observer,
+    ) -> Result<Statistics, Self::Error>;
+
+    /// What each federate cost in the last run, or nothing if that was not profiled.
+    fn profile(&self) -> &[Usage];
+
+    /// The last instant at which anything happened, if nothing more ever will.
+    fn exhausted(&self) -> Option<Instant>;
+
+    /// One federate's measures up to the time reached.
+    ///
+    /// # Errors
+    ///
+    /// If it fails to give them, or gives one that is not finite.
+    fn measures(&mut self, federate: FederateId) -> Result<Vec<Reading>, Self::Error>;
+
+    /// Each federate's measures up to the time reached, and the digest of the run so far.
+    ///
+    /// # Errors
+    ///
+    /// As for [`Self::measures`].
+    fn results(&mut self) -> Result<(Vec<Vec<Reading>>, Digest), Self::Error>;
+}
+
+/// What a federate has given for its measures at a time, unless one is not finite.
+pub(crate) fn finite(
+    read: Result<Vec<Reading>, Cause>,
+    time: Duration,
+    federate: FederateId,
+) -> Result<Vec<Reading>, Fault> {
+    let checked =
+        read.and_then(|readings| match readings.iter().find(|it| !it.value.is_finite()) {
+            Some(bad) => Err(Cause::NotFinite(format!("the measure `{}`", bad.name))),
+            None => Ok(readings),
+        });
+    checked.map_err(|cause| Fault { at: Instant::at(time), federate, cause })
+}
+
+/// Federates and the messages between them, in one process.
 pub struct Simulation<F> {
     topology: Arc<Topology>,
     limits: Limits,
@@ -70,12 +120,21 @@ impl<F: Federate> Simulation<F> {
         self.opening_records.drain(..).for_each(|record| observer.record(record));
     }
 
-    /// Runs all events before `until`. It may be called again, in any mode, to go further.
-    ///
-    /// # Errors
-    ///
-    /// The earliest fault. The observer has then seen all records up to its instant.
-    pub fn run(
+    /// One of the federates, as it stands at the time reached.
+    pub fn federate(&mut self, id: FederateId) -> &mut F {
+        &mut self.nodes[id.index()].federate
+    }
+
+    /// Ends it, and gives its federates back.
+    pub fn into_federates(self) -> impl Iterator<Item = F> {
+        self.nodes.into_iter().map(|node| node.federate)
+    }
+}
+
+impl<F: Federate> Run for Simulation<F> {
+    type Error = Fault;
+
+    fn run(
         &mut self,
         until: Duration,
         options: &Options,
@@ -88,14 +147,8 @@ impl<F: Federate> Simulation<F> {
         journal.waiting.append(&mut self.opening_records);
         let mut statistics =
             Course::new(nodes, &mut context, &mut journal, options, self.time..until).run()?;
-        if let Some(mut fault) = Fault::earliest(nodes.iter().filter_map(Node::fault)) {
-            journal.close(&fault);
-            if let Cause::Loop(names) = &mut fault.cause {
-                let mut members = journal.looping(fault.at);
-                members.extend(members.is_empty().then_some(fault.federate));
-                names.extend(members.into_iter().map(|id| topology.name(id).to_owned()));
-            }
-            return Err(fault);
+        if let Some(fault) = Fault::earliest(nodes.iter().filter_map(Node::fault)) {
+            return Err(journal.end_at(fault, topology));
         }
         self.time = self.time.max(until);
         statistics.messages = nodes.iter().map(|node| node.sender.chain.length).sum();
@@ -108,49 +161,20 @@ impl<F: Federate> Simulation<F> {
         Ok(statistics)
     }
 
-    /// One of the federates, as it stands at the time reached.
-    pub fn federate(&mut self, id: FederateId) -> &mut F {
-        &mut self.nodes[id.index()].federate
-    }
-
-    /// Ends it, and gives its federates back.
-    pub fn into_federates(self) -> impl Iterator<Item = F> {
-        self.nodes.into_iter().map(|node| node.federate)
-    }
-
-    /// What each federate cost in the last run, or nothing if that was not profiled.
-    pub fn profile(&self) -> &[Usage] {
+    fn profile(&self) -> &[Usage] {
         &self.profile
     }
 
-    /// The last instant at which anything happened, if nothing more ever will.
-    pub fn exhausted(&self) -> Option<Instant> {
+    fn exhausted(&self) -> Option<Instant> {
         let idle = self.nodes.iter().all(|node| node.due() == Instant::NEVER);
         self.nodes.iter().map(|node| node.last).max().filter(|_| idle)
     }
 
-    /// One federate's measures up to the time reached.
-    ///
-    /// # Errors
-    ///
-    /// If it fails to give them, or gives one that is not finite.
-    pub fn measures(&mut self, federate: FederateId) -> Result<Vec<Reading>, Fault> {
-        let readings =
-            self.nodes[federate.index()].federate.measures(self.time).and_then(|readings| {
-                match readings.iter().find(|reading| !reading.value.is_finite()) {
-                    Some(bad) => Err(Cause::NotFinite(format!("the measure `{}`", bad.name))),
-                    None => Ok(readings),
-                }
-            });
-        readings.map_err(|cause| Fault { at: Instant::at(self.time), federate, cause })
+    fn measures(&mut self, federate: FederateId) -> Result<Vec<Reading>, Fault> {
+        finite(self.nodes[federate.index()].federate.measures(self.time), self.time, federate)
     }
 
-    /// Each federate's measures up to the time reached, and the digest of the run so far.
-    ///
-    /// # Errors
-    ///
-    /// As for [`Self::measures`].
-    pub fn results(&mut self) -> Result<(Vec<Vec<Reading>>, Digest), Fault> {
+    fn results(&mut self) -> Result<(Vec<Vec<Reading>>, Digest), Fault> {
         let ids = (0..self.nodes.len() as u32).map(FederateId);
         let readings: Vec<_> = ids.map(|id| self.measures(id)).collect::<Result<_, _>>()?;
         let parts = self.nodes.iter().zip(&readings).map(|(node, readings)| {

@@ -3,8 +3,12 @@
 use std::fmt;
 use std::hint::select_unpredictable;
 
+use serde::{Deserialize, Serialize};
+
 /// A span of simulated time, or a time as the span since the start.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Hash)]
+#[derive(
+    Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize,
+)]
 pub struct Duration(pub u64);
 
 impl Duration {
@@ -42,7 +46,7 @@ impl fmt::Display for Duration {
 }
 
 /// A point in simulated time. The step orders what happens at one time.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
 pub struct Instant {
     time: u64,
     step: u32,

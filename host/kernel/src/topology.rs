@@ -4,10 +4,12 @@ use std::borrow::Cow;
 use std::ops::Range;
 use std::sync::Arc;
 
+use serde::{Deserialize, Serialize};
+
 use crate::Duration;
 
 /// A federate's place in the order of names, which is also the order of its messages in a tie.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
 pub struct FederateId(pub u32);
 
 impl FederateId {
@@ -63,7 +65,7 @@ pub struct Direction {
 }
 
 /// What a federate allows under Time Warp. Neither choice changes results.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub struct Conduct {
     /// If not, it runs only safe events, and is never copied.
     pub rollback: bool,

@@ -201,8 +201,9 @@ impl Federate for Guest {
     fn restore(&mut self, snapshot: &Snapshot) -> Result<(), Cause> {
         // A memory cannot shrink, so the way back past a growth is a new instance.
         if !snapshot.fits(&self.instance) {
-            *self = Self::instantiate(&self.model, self.setup.clone())?;
+            *self = Self::instantiate(&self.model, self.setup.clone())
+                .map_err(|cause| self.model.mask(cause))?;
         }
-        snapshot.put_back(&mut self.instance)
+        snapshot.put_back(&mut self.instance).map_err(|cause| self.model.mask(cause))
     }
 }

@@ -40,7 +40,9 @@ pub(crate) fn mask(veil: Option<&Veil>, cause: Cause) -> Cause {
                 },
             }
         }
-        Cause::Failed(_) if veil.log.is_none() => Cause::Failed(WITHHELD.into()),
+        Cause::Failed(_) | Cause::Backwards(_) | Cause::Overflow(_) if veil.log.is_none() => {
+            Cause::Failed(WITHHELD.into())
+        }
         other => other,
     }
 }

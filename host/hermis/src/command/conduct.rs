@@ -8,6 +8,7 @@ use clap::{Args, ValueEnum};
 use hermis::{Access, Inputs, Level, Mode, Options};
 use hermis_composite::{printable, read_file};
 
+use super::cluster::Network;
 use super::{ending, json, profile, studies, summary};
 use crate::experiment::{Findings, Kind, Lab, Request, Settings, pin};
 use crate::folder::{self, Earlier, Folder, Manifest, Opened};
@@ -49,6 +50,8 @@ pub(super) struct Engine {
     /// The least level of the models' log to show
     #[arg(long, value_name = "LEVEL", default_value = "info")]
     log: LogFlag,
+    #[command(flatten)]
+    network: Network,
 }
 
 #[derive(Args)]
@@ -86,10 +89,15 @@ fn size(text: &str) -> Result<usize, &'static str> {
     hermis_composite::size(text).map_err(|_| "write it like 512MiB or 2GB")
 }
 
+/// As many as a flag says, or one per core.
+pub(super) fn threads(flag: Option<u16>) -> NonZeroUsize {
+    let cores = || std::thread::available_parallelism().unwrap_or(NonZeroUsize::MIN);
+    flag.and_then(|n| NonZeroUsize::new(n.into())).unwrap_or_else(cores)
+}
+
 impl Engine {
-    fn settings(&self, profile: bool) -> Settings {
-        let cores = || std::thread::available_parallelism().unwrap_or(NonZeroUsize::MIN);
-        let threads = self.threads.and_then(|n| NonZeroUsize::new(n.into())).unwrap_or_else(cores);
+    fn settings(&self, profile: bool, access: &Access) -> Settings {
+        let threads = threads(self.threads);
         let mode = match self.mode {
             ModeFlag::Sequential => Mode::Sequential,
             ModeFlag::Auto => Mode::Auto,
@@ -105,6 +113,7 @@ impl Engine {
         Settings {
             options: Options { profile, ..Options::new(mode, threads) },
             memory: self.memory,
+            cluster: access.cluster.clone(),
             log,
         }
     }
@@ -153,6 +162,7 @@ pub(super) fn experiment(
     access: &Access,
     out: &mut impl Write,
 ) -> anyhow::Result<()> {
+    let access = &output.engine.network.join(access.clone());
     let prepared = request.prepare(request.input.open(Inputs::default(), access)?)?;
     pin(&prepared.base);
     let earlier = match (output.force, output.resume) {
@@ -183,7 +193,7 @@ pub(super) fn experiment(
             }
         }
     }
-    let mut lab = Lab::new(output.engine.settings(output.profile), folder);
+    let mut lab = Lab::new(output.engine.settings(output.profile, access), folder);
     let findings = request.answer(prepared, &mut lab);
     let folder = lab.folder.take();
     let findings = match findings {
@@ -219,8 +229,8 @@ pub(super) fn reproduce(
     access: &Access,
     out: &mut impl Write,
 ) -> anyhow::Result<()> {
-    let manifest = Manifest::read(path)?;
-    let (request, mut lab) = (&manifest.request, Lab::new(engine.settings(false), None));
+    let (manifest, access) = (Manifest::read(path)?, &engine.network.join(access.clone()));
+    let (request, mut lab) = (&manifest.request, Lab::new(engine.settings(false, access), None));
     let prepared = request.prepare(request.input.open(manifest.inputs(path)?, access)?)?;
     let digest = request.answer(prepared, &mut lab)?.digest();
     let (expected, version) =

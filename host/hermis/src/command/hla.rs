@@ -80,13 +80,31 @@ impl Interaction<'_> {
     }
 }
 
+/// An RTI loads a FOM only if it sets each of these.
+const SWITCHES: [&str; 10] = [
+    "autoProvide",
+    "conveyRegionDesignatorSets",
+    "conveyProducingFederate",
+    "attributeScopeAdvisory",
+    "attributeRelevanceAdvisory",
+    "objectClassRelevanceAdvisory",
+    "interactionRelevanceAdvisory",
+    "serviceReporting",
+    "exceptionReporting",
+    "delaySubscriptionEvaluation",
+];
+
 fn fom(federation: &str, roots: &[Interaction<'_>]) -> String {
     let mut types = Types::default();
     let identification =
         [("name", federation), ("type", "FOM"), ("version", "1"), ("description", MARK)];
-    let root = [element("name", "HLAinteractionRoot")]
-        .into_iter()
-        .chain(roots.iter().map(|class| class.fom(&mut types)));
+    let root = [
+        element("name", "HLAinteractionRoot"),
+        element("transportation", "HLAreliable"),
+        element("order", "TimeStamp"),
+    ]
+    .into_iter()
+    .chain(roots.iter().map(|class| class.fom(&mut types)));
     let interactions = group("interactions", [group("interactionClass", Vec::from_iter(root))]);
     let time = ["timeStamp", "lookahead"].map(|tag| {
         group(tag, [element("dataType", "HLAinteger64Time"), element("semantics", "Microseconds")])
@@ -95,7 +113,10 @@ fn fom(federation: &str, roots: &[Interaction<'_>]) -> String {
         group("modelIdentification", identification.map(|(tag, text)| element(tag, text))),
         group("objects", [group("objectClass", [element("name", "HLAobjectRoot")])]),
         interactions,
+        group("dimensions", []),
         group("time", time),
+        group("transportations", []),
+        group("switches", SWITCHES.map(|switch| format!("<{switch} isEnabled=\"false\"/>\n"))),
         types.finish(),
     ];
     let model = group("objectModel", parts).replacen(

@@ -108,6 +108,7 @@ pub(super) fn write(out: &mut impl Write) -> anyhow::Result<()> {
         "model": { "type": "string", "description": "std:NAME, a path, or a name in a model base.", "examples": Vec::from_iter(hermis::standard_models()) },
         "params": typed("object", "The model's parameters."),
         "count": typed(["integer", "string"], "Makes a group of so many, or of as many as another has."),
+        "node": typed(["string", "array"], "With --nats, the node that runs it. A group may have several."),
         "rollback": typed("boolean", "If false, it runs only safe events under Time Warp."),
         "speculative-messages": typed("boolean", "If false, its messages wait until they are sure."),
     });

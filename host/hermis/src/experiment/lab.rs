@@ -5,12 +5,13 @@ use std::num::NonZeroUsize;
 use std::sync::Arc;
 use std::time::Instant;
 
-use hermis::{Level, Mode, Options, Study};
+use hermis::{Cluster, Level, Mode, Options, Study};
 use hermis_composite::printable;
 
+use super::farm::{Dispatch, Stored};
 use super::pool::{self, Schedule};
 use super::progress::{Progress, say};
-use super::recorder::{Log, Recorder};
+use super::recorder::{Log, Task};
 use super::{Estimate, Point, Replication, Sample};
 use crate::Failure;
 use crate::folder::{Folder, Tapes};
@@ -21,12 +22,16 @@ const LEAST_FOR_PRECISION: u64 = 10;
 /// Of the replications after the first, so many warnings are shown.
 const MAX_WARNINGS: usize = 20;
 
+/// The most replications that are with workers or in their queue at once.
+const MAX_FARMED: u64 = 256;
+
 /// How to run. None of it bears on results.
 pub(crate) struct Settings {
     pub(crate) options: Options,
     /// The budget for all threads together, if the user has given one.
     pub(crate) memory: Option<usize>,
     pub(crate) log: Option<Level>,
+    pub(crate) cluster: Option<Cluster>,
 }
 
 #[derive(Clone, Copy)]
@@ -48,6 +53,7 @@ pub(crate) struct Lab {
     pub(crate) workers: usize,
     /// How many it has found finished in the folder.
     pub(crate) resumed: u64,
+    stored: Arc<Stored>,
 }
 
 /// How far a point is.
@@ -78,6 +84,7 @@ struct Done {
 
 struct Batch<'a> {
     lab: &'a mut Lab,
+    dispatch: Option<&'a Dispatch<'a>>,
     points: &'a mut [Point],
     courses: Vec<Course>,
     /// The next job's point, and how many replications come before it there.
@@ -159,6 +166,12 @@ impl Schedule for Batch<'_> {
         if self.failure.is_none() && !self.courses[done.job.point].is_done {
             self.failure = self.accept(done).err();
         }
+        if self.failure.is_some()
+            || self.courses.last().is_some_and(|last| last.is_done)
+                && self.courses.iter().all(|it| it.is_done)
+        {
+            self.dispatch.inspect(|dispatch| dispatch.farm.abandon());
+        }
     }
 }
 
@@ -177,7 +190,7 @@ impl Batch<'_> {
         }
         let replication = match outcome.map_err(anyhow::Error::downcast::<hermis::Error>) {
             Ok(replication) => replication,
-            Err(Ok(error)) if self.goes_on => {
+            Err(Ok(error)) if self.goes_on && !matches!(error, hermis::Error::Cluster(_)) => {
                 (point.outcome, course.is_done) = (Err(error), true);
                 return Ok(());
             }
@@ -215,27 +228,34 @@ impl Batch<'_> {
     }
 }
 
-fn work(mut job: Job, options: Options, log: Option<Level>, is_alone: bool) -> Done {
+fn work(
+    mut job: Job,
+    options: Options,
+    log: Option<Level>,
+    is_alone: bool,
+    dispatch: Option<&Dispatch<'_>>,
+) -> Done {
     if let Some(finished) = job.finished.take() {
+        if !finished.fits(&job.study, None) {
+            let report = "error: the journal in the results folder is not of this experiment\nhelp: start anew with `--force`";
+            return Done { job, outcome: Err(Failure(report.into()).into()), warnings: Vec::new() };
+        }
         return Done { job, outcome: Ok(finished), warnings: Vec::new() };
     }
-    let study = &*job.study;
-    let log = match job.is_first {
-        true => Log::shown(study, log, is_alone),
-        false => Log::kept(
-            study,
-            log.map(|_| Level::Warning),
-            format!("{} {}: ", job.name, job.replication),
-        ),
+    let (study, replication) = (&*job.study, job.replication);
+    let kept = match job.is_first {
+        true => (log, String::new()),
+        false => (log.map(|_| Level::Warning), format!("{} {replication}: ", job.name)),
     };
     // The report has a profile of the first replication.
-    let profile = job.is_first && (options.profile || job.tapes.is_some());
-    let mut recorder =
-        Recorder::new(log, job.tapes.as_mut().map(|tapes| (tapes, &*job.name, job.replication)));
-    let results = study.replicate(job.replication, &Options { profile, ..options }, &mut recorder);
-    let replication =
-        results.map(|results| Replication::new(results, study.plan().experiment.until));
-    let (warnings, outcome) = recorder.finish(replication);
+    let options =
+        Options { profile: job.is_first && (options.profile || job.tapes.is_some()), ..options };
+    let task = Task { study, point: &job.name, replication, options, tapes: job.tapes.as_mut() };
+    let (warnings, outcome) = match dispatch {
+        Some(dispatch) => dispatch.run(task, kept),
+        None if job.is_first => task.run(Log::shown(study, log, is_alone)),
+        None => task.run(Log::kept(study, kept.0, kept.1)),
+    };
     Done { job, outcome, warnings }
 }
 
@@ -249,6 +269,7 @@ impl Lab {
             warnings: 0,
             workers: 1,
             resumed: 0,
+            stored: Arc::default(),
         }
     }
 
@@ -283,7 +304,7 @@ impl Lab {
         let courses = Vec::from_iter(points.iter().map(|point| Course::new(point, count)));
         let jobs: u64 = courses.iter().map(|course| course.least).sum();
         // Whole replications side by side need no synchronisation, so they come first.
-        let (Settings { options, memory, log }, threads) =
+        let (Settings { options, memory, log, cluster }, threads) =
             (&self.settings, self.settings.options.threads.get());
         let is_parallel = matches!(options.mode, Mode::Conservative | Mode::Optimistic);
         let workers = if is_parallel { 1 } else { (threads as u64).min(jobs).max(1) as usize };
@@ -293,11 +314,19 @@ impl Lab {
         );
         let memory = memory.map_or(each.memory, |all| all / workers);
         let (options, log) = (Options { memory, profile: options.profile, ..each }, *log);
-        self.workers = self.workers.max(workers);
+        let mut plans = points.iter().filter_map(Point::sample).map(|sample| sample.study.plan());
+        let is_farmed = cluster.is_some() && plans.all(|plan| plan.nodes().is_empty());
+        let (stored, farm) = (self.stored.clone(), cluster.as_ref().filter(|_| is_farmed));
+        let broker = farm.map(Cluster::broker).transpose().map_err(hermis::Error::from)?;
+        let _shown = broker.as_ref().map(|broker| broker.show("an experiment on workers".into()));
+        let dispatch = broker.map(|broker| Dispatch::open(&broker, &stored));
+        let dispatch = dispatch.transpose().map_err(hermis::Error::from)?;
+        let at_once = if is_farmed { jobs.clamp(1, MAX_FARMED) as usize } else { workers };
 
         let (next, failure, progress) = ((0, 0), None, Progress::new());
         let mut batch = Batch {
             lab: self,
+            dispatch: dispatch.as_ref(),
             points,
             courses,
             next,
@@ -308,9 +337,10 @@ impl Lab {
             counts: (0, jobs),
         };
         let began = Instant::now();
-        pool::run(workers, &mut batch, |job| work(job, options, log, jobs == 1));
+        pool::run(at_once, &mut batch, |job| work(job, options, log, jobs == 1, dispatch.as_ref()));
         let failure = batch.failure.take();
         drop(batch);
+        self.workers = self.workers.max(dispatch.as_ref().map_or(workers, Dispatch::threads));
         self.points += points.len();
         self.wall += began.elapsed();
         failure.map_or(Ok(()), Err)

@@ -1,6 +1,6 @@
 //! Takes a replication's committed records to the terminal, the results folder and the report.
 
-use hermis::{Observer, Study};
+use hermis::{Observer, Options, Study};
 use hermis_composite::{Experiment, printable};
 use hermis_kernel::{Duration, Event, Interest, Level, Record};
 
@@ -64,33 +64,39 @@ impl Observer for Log<'_> {
     }
 }
 
+/// One replication to run.
+pub(super) struct Task<'a> {
+    pub(super) study: &'a Study,
+    pub(super) point: &'a str,
+    pub(super) replication: u64,
+    pub(super) options: Options,
+    pub(super) tapes: Option<&'a mut Tapes>,
+}
+
+impl<'a> Task<'a> {
+    /// Gives the lines of the log that were kept, and the replication with its sketch.
+    pub(super) fn run(self, log: Log<'a>) -> (Vec<String>, anyhow::Result<Replication>) {
+        let Self { study, point, replication, options, tapes } = self;
+        let until = study.plan().experiment.until;
+        let series = tapes.map(|tapes| ((tapes, point, replication), Sketcher::new(study.plan())));
+        let mut recorder = Recorder { log, series };
+        let outcome = study.replicate(replication, &options, &mut recorder).map(|results| {
+            let mut replication = Replication::new(results, until);
+            let end =
+                if let End::Condition(time) = replication.end { Duration(time) } else { until };
+            replication.sketch = recorder.series.map(|(_, sketcher)| sketcher.finish(end));
+            replication
+        });
+        (recorder.log.kept, outcome.map_err(Into::into))
+    }
+}
+
 /// Where a replication's time series go, with its point's name and its number.
 type Reel<'a> = (&'a mut Tapes, &'a str, u64);
 
-pub(super) struct Recorder<'a> {
+struct Recorder<'a> {
     log: Log<'a>,
     series: Option<(Reel<'a>, Sketcher<'a>)>,
-}
-
-impl<'a> Recorder<'a> {
-    pub(super) fn new(log: Log<'a>, reel: Option<Reel<'a>>) -> Self {
-        Self { series: reel.map(|reel| (reel, Sketcher::new(log.study.plan()))), log }
-    }
-
-    /// Gives the lines that were kept, and the replication with its sketch.
-    pub(super) fn finish(
-        self,
-        replication: Result<Replication, hermis::Error>,
-    ) -> (Vec<String>, anyhow::Result<Replication>) {
-        let until = self.log.study.plan().experiment.until;
-        let outcome = replication.map_err(Into::into).map(|mut replication| {
-            let end =
-                if let End::Condition(time) = replication.end { Duration(time) } else { until };
-            replication.sketch = self.series.map(|(_, sketcher)| sketcher.finish(end));
-            replication
-        });
-        (self.log.kept, outcome)
-    }
 }
 
 impl Observer for Recorder<'_> {

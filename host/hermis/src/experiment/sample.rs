@@ -43,6 +43,8 @@ impl End {
     }
 }
 
+pub(super) type Cost = (Statistics, std::time::Duration, Vec<Usage>);
+
 /// What is kept of a finished replication, on disk too.
 #[derive(Serialize, Deserialize)]
 pub(crate) struct Replication {
@@ -53,9 +55,9 @@ pub(crate) struct Replication {
     /// By federate.
     measures: BTreeMap<String, BTreeMap<String, f64>>,
     pub(crate) sketch: Option<Sketch>,
-    /// What it cost, if it ran in this process.
+    /// What it cost, unless it was read from the disk.
     #[serde(skip)]
-    cost: Option<(Statistics, std::time::Duration, Vec<Usage>)>,
+    pub(super) cost: Option<Cost>,
 }
 
 impl Replication {
@@ -70,7 +72,22 @@ impl Replication {
         Self { digest: digest.to_string(), end, messages, instants, measures, sketch: None, cost }
     }
 
-    /// Whether it ran in this process.
+    /// Whether it could have come from a study, at that cost if any.
+    pub(super) fn fits(&self, study: &Study, cost: Option<&Cost>) -> bool {
+        let (plan, names) = (study.plan(), study.plan().topology.names());
+        let is_known = |usage: &Usage| usage.rollbacks.keys().all(|id| id.index() < names.len());
+        self.digest.len() == 32
+            && self.digest.bytes().all(|byte| byte.is_ascii_hexdigit())
+            && self.measures.len() == names.len()
+            && names.iter().all(|name| self.measures.contains_key(name))
+            && self.end.parts().1 <= plan.experiment.until
+            && self.sketch.as_ref().is_none_or(|sketch| sketch.fits(plan))
+            && cost.is_none_or(|(.., profile)| {
+                [0, names.len()].contains(&profile.len()) && profile.iter().all(is_known)
+            })
+    }
+
+    /// Whether it was not read from the disk.
     pub(super) fn is_new(&self) -> bool {
         self.cost.is_some()
     }

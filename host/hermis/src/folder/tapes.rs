@@ -1,7 +1,6 @@
 //! One replication's rows of `series.csv` and `trace.csv`, kept apart until it is finished.
 
-use std::fs::File;
-use std::io::Seek;
+use std::io::{Seek, Write};
 use std::path::Path;
 
 use hermis::Study;
@@ -26,7 +25,7 @@ pub(crate) struct Tapes {
 
 impl Tapes {
     /// For none of the two files, the first, or both.
-    pub(super) fn new(folder: &Path, count: usize) -> Self {
+    pub(crate) fn new(folder: &Path, count: usize) -> Self {
         let writer = |_| csv::Writer::from_writer(tempfile::spooled_tempfile_in(IN_MEMORY, folder));
         Self { writers: Ok((0..count).map(writer).collect()) }
     }
@@ -79,7 +78,29 @@ impl Tapes {
         }
     }
 
-    pub(super) fn copy_to(self, files: &mut [File]) -> anyhow::Result<()> {
+    /// For how many files it has rows.
+    pub(crate) fn count(&self) -> usize {
+        self.writers.as_ref().map_or(0, Vec::len)
+    }
+
+    /// Its rows for each file, which another's [`Self::fill`] takes.
+    pub(crate) fn into_rows(self) -> anyhow::Result<Vec<Vec<u8>>> {
+        let mut rows = vec![Vec::new(); self.count()];
+        self.copy_to(&mut rows).map(|()| rows)
+    }
+
+    pub(crate) fn fill(&mut self, rows: &[Vec<u8>]) {
+        let fill = |(writer, rows): (csv::Writer<SpooledTempFile>, &Vec<u8>)| {
+            let mut file = writer.into_inner().map_err(csv::IntoInnerError::into_error)?;
+            file.write_all(rows)?;
+            Ok(csv::Writer::from_writer(file))
+        };
+        let writers = std::mem::replace(&mut self.writers, Ok(Vec::new()));
+        self.writers =
+            writers.and_then(|writers| writers.into_iter().zip(rows).map(fill).collect());
+    }
+
+    pub(super) fn copy_to(self, files: &mut [impl Write]) -> anyhow::Result<()> {
         for (writer, file) in self.writers?.into_iter().zip(files) {
             let mut rows = writer.into_inner().map_err(csv::IntoInnerError::into_error)?;
             rows.rewind()?;

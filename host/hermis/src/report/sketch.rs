@@ -35,6 +35,17 @@ pub(crate) struct Sketch {
     pub(super) flows: Vec<Flow>,
 }
 
+impl Sketch {
+    /// Whether it has the shape of one from a plan.
+    pub(crate) fn fits(&self, plan: &Plan) -> bool {
+        let Network { boxes, families } = Network::new(plan);
+        let periods = plan.experiment.until.0.div_ceil(period(&plan.experiment));
+        self.series.len() == families.len()
+            && self.series.iter().flatten().all(|series| series.len() as u64 <= periods)
+            && self.flows.iter().flat_map(|flow| flow.ends).all(|end| end < boxes.len())
+    }
+}
+
 /// The length of a period: a round one, and the unit of time if there are enough of those.
 pub(super) fn period(experiment: &Experiment) -> u64 {
     let (until, unit) = (experiment.until.0, experiment.time_unit.1.0);

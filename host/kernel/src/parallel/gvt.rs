@@ -9,6 +9,8 @@ use std::sync::atomic::{AtomicU32, AtomicU64, Ordering};
 
 use crossbeam_utils::CachePadded;
 
+use serde::{Deserialize, Serialize};
+
 use crate::Instant;
 
 /// An instant that is written and read under the protection of a round number.
@@ -48,12 +50,20 @@ impl Rounds {
 }
 
 /// What a round found.
-#[derive(Clone, Copy)]
+#[derive(Clone, Copy, Serialize, Deserialize)]
 pub(super) struct Outcome {
     /// Nothing before this instant can change.
     pub(super) gvt: Instant,
     /// The earliest fault, if it is committed. `gvt` is then the instant after it.
     pub(super) fault: Option<Instant>,
+}
+
+impl Outcome {
+    /// From the earliest instant that may yet be run, and the earliest fault that is held.
+    pub(super) fn new(gvt: Instant, fault: Instant) -> Self {
+        // Whatever could undo a fault lies at or before it, and would hold `gvt` there.
+        Self { gvt: gvt.min(fault.next()), fault: (fault < gvt).then_some(fault) }
+    }
 }
 
 /// One worker's part in the rounds.
@@ -124,7 +134,6 @@ impl<'a> Reporter<'a> {
             fault = fault.min(report.fault.get());
         }
         self.read = self.reported;
-        // Whatever could undo a fault lies at or before it, and would hold `gvt` there.
-        Some(Outcome { gvt: gvt.min(fault.next()), fault: (fault < gvt).then_some(fault) })
+        Some(Outcome::new(gvt, fault))
     }
 }

@@ -19,6 +19,16 @@ impl Clocks {
     pub(super) fn new(workers: usize) -> Self {
         Self((0..workers).map(|_| CachePadded::default()).collect())
     }
+
+    #[inline]
+    pub(super) fn get(&self, worker: usize) -> u64 {
+        self.0[worker].load(Ordering::Acquire)
+    }
+
+    #[inline]
+    pub(super) fn set(&self, worker: usize, time: u64) {
+        self.0[worker].store(time, Ordering::Release);
+    }
 }
 
 /// What a worker knows of those that can send to it.
@@ -77,7 +87,7 @@ impl<'a> Watch<'a> {
             return false;
         };
         self.announced = quiet.time();
-        clocks.0[self.worker].store(quiet.time(), Ordering::Release);
+        clocks.set(self.worker, quiet.time());
         true
     }
 
@@ -86,7 +96,7 @@ impl<'a> Watch<'a> {
     pub(super) fn read(&self, gvt: Instant) -> Promise {
         let mut promise = Promise { quiet: Instant::NEVER, sealed: Instant::NEVER };
         for &(source, delay) in &self.sources {
-            let time = self.clocks.map_or(0, |clocks| clocks.0[source].load(Ordering::Acquire));
+            let time = self.clocks.map_or(0, |clocks| clocks.get(source));
             let quiet = gvt.max(Instant::new(time, 0));
             promise.quiet = promise.quiet.min(quiet);
             promise.sealed = promise.sealed.min(quiet.after(delay));

@@ -1,5 +1,7 @@
 //! What workers send each other.
 
+use serde::{Deserialize, Serialize};
+
 use crate::{FederateId, Instant, Message};
 
 pub(super) enum Packet {
@@ -24,7 +26,7 @@ impl Packet {
 ///
 /// It must not overtake the messages that it voids, and channels keep that order. Messages sent
 /// after the rollback may overtake it: their higher count protects them.
-#[derive(Clone, Copy)]
+#[derive(Clone, Copy, Serialize, Deserialize)]
 pub(super) struct Cancel {
     pub(super) sender: FederateId,
     pub(super) receiver: FederateId,
@@ -41,5 +43,7 @@ impl Cancel {
         message.sender == self.sender
             && message.rollbacks < self.rollbacks
             && message.serial >= self.serial
+// This follows from the others, unless another process has lied.
+&& message.arrival >= self.earliest
     }
 }

@@ -10,7 +10,7 @@ use crossbeam_channel::Receiver;
 pub(super) use run::Step;
 
 use super::Shared;
-use super::gvt::Reporter;
+use super::gvt::{Outcome, Reporter};
 use super::history::History;
 use super::null::{Promise, Watch};
 use super::pace::Pace;
@@ -66,7 +66,7 @@ pub(super) struct Worker<'a, 'j, F: Federate> {
     watch: Watch<'a>,
     promise: Promise,
     pub(super) window: Window,
-    gvt: Instant,
+    pub(super) gvt: Instant,
     pub(super) finished: bool,
     /// The faults that its federates hold: when, and which.
     faults: BTreeSet<(Instant, usize)>,
@@ -206,23 +206,34 @@ impl<'a, 'j, F: Federate> Worker<'a, 'j, F> {
         }
     }
 
-    /// Reports in the open round. The channel must have been emptied since it was seen open.
-    pub(super) fn report(&mut self) {
+    /// Sends what waits in its outboxes. Then it gives the first instant that it has yet to deal
+    /// with, and its earliest held fault.
+    pub(super) fn position(&mut self) -> (Instant, Instant) {
         self.empty_outboxes();
         let fault = self.faults.first().map_or(Instant::NEVER, |(at, _)| *at);
         // Whatever undoes the fault lies at or before it, and so holds GVT for what waits on it.
         let next = if self.is_past_fault() { fault.next() } else { self.agenda.first().0 };
-        self.reporter.report(next.min(self.first_chore()), fault);
         self.calls_since_round = 0;
         if let Some((first, _)) = &mut self.laggard {
             *first = self.agenda.first();
         }
+        (next.min(self.first_chore()), fault)
+    }
+
+    /// Reports in the open round. The channel must have been emptied since it was seen open.
+    pub(super) fn report(&mut self) {
+        let (pending, fault) = self.position();
+        self.reporter.report(pending, fault);
     }
 
     /// Takes in the outcome of a round, if one has ended. True if GVT has moved.
     #[inline]
     pub(super) fn learn(&mut self) -> bool {
-        let Some(outcome) = self.reporter.outcome() else { return false };
+        self.reporter.outcome().is_some_and(|outcome| self.take(outcome))
+    }
+
+    /// Takes in a new GVT. True if it has moved.
+    pub(super) fn take(&mut self, outcome: Outcome) -> bool {
         let moved = outcome.gvt > self.gvt;
         self.gvt = self.gvt.max(outcome.gvt);
         self.finished = outcome.fault.is_some() || outcome.gvt >= self.shared.end;

@@ -3,5 +3,6 @@
 mod equivalence;
 mod network;
 mod oracle;
+mod parts;
 mod rules;
 mod scrambler;

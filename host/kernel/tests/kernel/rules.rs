@@ -5,7 +5,7 @@ use std::sync::atomic::{AtomicU64, Ordering};
 
 use hermis_kernel::{
     Cause, Context, Duration, Fault, Federate, FederateId, Instant, Interest, Level, Limits,
-    Message, Mode, Observer, Options, Reading, Record, Simulation,
+    Message, Mode, Observer, Options, Reading, Record, Run, Simulation,
 };
 
 use crate::network::{Link, topology};
