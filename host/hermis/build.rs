@@ -1,7 +1,7 @@
 //! Lists the files that the command writes out: the examples, the templates and the SDKs.
 
 use std::fmt::Write;
-use std::path::Path;
+use std::path::{Path, PathBuf};
 
 const TREES: [&str; 13] = [
     "Cargo.toml",
@@ -23,16 +23,17 @@ const KINDS: [&str; 10] = ["c", "csv", "h", "py", "rs", "sh", "toml", "txt", "ty
 const SKIPPED: [&str; 4] = [".venv", "hermis", "target", "tests"];
 
 fn list(root: &Path, name: &str, out: &mut String) -> std::io::Result<()> {
-    let path = root.join(name);
+    let linked = root.join(format!("{name}.link"));
+    let path = if linked.exists() { linked } else { root.join(name) };
     if path.is_dir() {
         let entries = std::fs::read_dir(&path)?.map(|entry| Ok(entry?.file_name()));
         let mut entries = entries.collect::<std::io::Result<Vec<_>>>()?;
         entries.sort();
         for entry in entries.iter().filter(|entry| !SKIPPED.iter().any(|skipped| entry == skipped))
         {
-            list(root, &format!("{name}/{}", entry.display()), out)?;
+            list(root, format!("{name}/{}", entry.display()).trim_end_matches(".link"), out)?;
         }
-    } else if path.extension().is_some_and(|kind| KINDS.iter().any(|known| kind == *known)) {
+    } else if name.rsplit_once('.').is_some_and(|(_, kind)| KINDS.contains(&kind)) {
         writeln!(out, "({name:?}, include_str!({path:?})),").expect("a string takes any text");
     }
     Ok(())
@@ -40,7 +41,9 @@ fn list(root: &Path, name: &str, out: &mut String) -> std::io::Result<()> {
 
 fn main() -> std::io::Result<()> {
     let variable = |name| std::env::var_os(name).expect("cargo sets it");
-    let (root, mut out) = (Path::new(&variable("CARGO_MANIFEST_DIR")).join("../.."), String::new());
+    let (own, mut out) = (PathBuf::from(variable("CARGO_MANIFEST_DIR")), String::new());
+    // A package has copies in place of the links that `scripts/link-kit` makes.
+    let root = own.join(if own.join("Cargo.toml.orig").exists() { "kit" } else { "../.." });
     for tree in TREES {
         println!("cargo::rerun-if-changed={}", root.join(tree).display());
         list(&root, tree, &mut out)?;

@@ -3,7 +3,8 @@
 use std::collections::HashMap;
 
 use fastrand::Rng;
-use hermis::{Event, Interest, Mode, Observer, Options, Record, Study};
+use hermis::{Event, Interest, Mode, Observer, Options, Override, Record, Study};
+use hermis_kernel::{Statistics, Stress};
 use hermis_sdk::__private::decode;
 use hermis_sdk::entities::{Order, Shipment};
 
@@ -218,4 +219,36 @@ fn every_unit_is_on_hand_in_transit_delivered_or_wasted() {
         seen.iter_mut().zip(parts).for_each(|(seen, part)| *seen += f64::from(part > 0.0));
     }
     assert!(seen.iter().all(|networks| *networks > NETWORKS as f64 / 5.0), "{seen:?}");
+}
+
+/// `RANDOM_COMPOSITES` makes a longer search.
+#[test]
+fn random_networks_give_one_digest_in_every_mode() {
+    let count = std::env::var("RANDOM_COMPOSITES").map_or(100, |count| count.parse().unwrap());
+    let first = Case::market(1, "model = 'std:supplier'");
+    let (first, mut totals) =
+        (Study::open(&first.path("chain.toml"), &[]).unwrap(), Statistics::default());
+    for seed in 0..count {
+        let lines = Network::new(&mut Rng::with_seed(!seed)).lines;
+        let text: toml::Table = Case::brief("20d", &lines).read("chain.toml").parse().unwrap();
+        // Whole tables are replaced, so that no model is loaded again.
+        let changes = Vec::from_iter(
+            text.iter().map(|(key, table)| Override::set(&format!("{key}={table}"))),
+        );
+        let study = first.reopen(&changes).unwrap();
+        let stress = Some(Stress { seed, interleave: true, rollbacks: true });
+        let ways = [Mode::Sequential, Mode::Conservative, Mode::Optimistic, Mode::Auto]
+            .map(|mode| (mode, None));
+        let digests = Vec::from_iter(ways.into_iter().chain([(Mode::Optimistic, stress)]).map(
+            |(mode, stress)| {
+                let options = Options { stress, ..Options::new(mode, 2.try_into().unwrap()) };
+                let results = study.replicate(seed + 1, &options, &mut ()).unwrap();
+                totals += results.engine;
+                results.digest
+            },
+        ));
+        assert!(digests.iter().all(|digest| *digest == digests[0]), "{seed}: {lines}");
+    }
+    println!("{totals:?}");
+    assert!(totals.messages > 500 * count && totals.rollbacks > 20 * count);
 }

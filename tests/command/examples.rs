@@ -89,6 +89,7 @@ fn three_languages_give_one_digest_and_python_and_c_roll_back() {
             "{name}: {usage:?}"
         );
     }
+    crate::checkpoints::resumes_from_anywhere(&case, "chain.toml", "60d");
     for folder in ["plant", "truck"] {
         case.hermis(&["test", folder]).success();
     }

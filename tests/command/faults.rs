@@ -111,3 +111,135 @@ fn a_reference_model_must_be_named_rightly_and_at_the_start() {
     let late = Probe::advancing("(call $follow (i32.const 0) (i32.const 0))");
     late.case().fault(&[], &["outside `start`"]);
 }
+
+#[test]
+fn every_call_checks_its_pointers_lengths_and_indices() {
+    let extra = r#"(data (i32.const 500) "\ff")"#;
+    for (advance, cause) in [
+        (
+            "(call $send (i32.const 0) (i32.const -1) (i32.const 0) (i64.const 0) (i32.const 0) (i32.const 0) (i32.const 768))",
+            "peer 4294967295",
+        ),
+        (
+            "(call $send (i32.const 0) (i32.const 0) (i32.const 0) (i64.const 0) (i32.const -1) (i32.const 2) (i32.const 768))",
+            "outside its memory",
+        ),
+        (
+            "(call $send (i32.const 0) (i32.const 0) (i32.const 0) (i64.const 0) (i32.const 8) (i32.const -1) (i32.const 768))",
+            "outside its memory",
+        ),
+        (
+            "(call $send (i32.const 0) (i32.const 0) (i32.const 0) (i64.const 0) (i32.const 0) (i32.const 0) (i32.const -8))",
+            "outside its memory",
+        ),
+        (
+            "(call $poll (i32.const -1) (i64.const -2) (i32.const 0) (i32.const 768))",
+            "not a batched port",
+        ),
+        (
+            "(call $observe (i32.const -1) (i32.const 0) (i32.const 0) (f64.const 1))",
+            "not declared",
+        ),
+        (
+            "(call $observe (i32.const 0) (i32.const -1) (i32.const 9) (f64.const 1))",
+            "outside its memory",
+        ),
+        (
+            "(call $observe (i32.const 0) (i32.const 500) (i32.const 1) (f64.const 1))",
+            "not valid Unicode",
+        ),
+        ("(call $fail (i32.const 65535) (i32.const 2))", "outside its memory"),
+        ("(call $fail (i32.const 500) (i32.const 1))", "not valid Unicode"),
+        ("(i32.store (i32.const -4) (i32.const 0))", "out of bounds"),
+        ("(drop (memory.grow (i32.const 60000)))", "ran out of memory"),
+    ] {
+        Probe { extra, advance, ..Probe::default() }
+            .case()
+            .fault(&[], &["`a` failed at 1s:", cause]);
+    }
+    for (measures, cause) in [
+        ("(return (i32.const -8))", "outside its memory"),
+        ("(i32.store (i32.const 644) (i32.const -1))", "outside its memory"),
+        ("(i64.store (i32.const 660) (i64.const -1))", "outside its memory"),
+        ("(i64.store (i32.const 660) (i64.const 0x1000001f4))", "not valid Unicode"),
+    ] {
+        Probe { extra, measures, ..Probe::default() }
+            .case()
+            .fault(&[], &["`a` failed at 1min 40s:", cause]);
+    }
+    for start in [
+        "(return (i32.const -8))",
+        "(i32.store (i32.const 512) (i32.const 1)) (i64.store (i32.const 520) (i64.const -1))",
+    ] {
+        Probe { start, ..Probe::default() }
+            .case()
+            .fault(&[], &["`a` failed at 0s:", "outside its memory"]);
+    }
+    let allocator = Probe::default()
+        .module()
+        .replace("(result i32) (i32.const 1024))", "(result i32) (i32.const -4))");
+    let component =
+        crate::probe::componentize(&allocator, &crate::probe::wit(), Default::default());
+    crate::probe::pair(component).run(&[]).failure(2, &["outside its memory"]);
+}
+
+#[test]
+#[cfg(target_os = "linux")]
+fn a_flood_of_any_kind_ends_within_the_usual_limits() {
+    let measured = "import resource, subprocess, sys
+status = subprocess.run(sys.argv[1:], stderr=open('stderr', 'w')).returncode
+print(status, resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss >> 10)";
+    for (advance, cause) in [
+        ("(loop (call $emit (i64.const 0)) (br 0))", "1000000 times"),
+        ("(loop (call $log (i32.const 0) (i32.const 16) (i32.const 5)) (br 0))", "1000000 times"),
+        (
+            "(loop (call $log (i32.const 0) (i32.const 4096) (i32.const 60000)) (br 0))",
+            "268435456 bytes",
+        ),
+        (
+            "(loop (call $observe (i32.const 0) (i32.const 0) (i32.const 0) (f64.const 1)) (br 0))",
+            "1000000 times",
+        ),
+    ] {
+        let case = Probe::advancing(advance).case();
+        for mode in crate::harness::MODES {
+            let run = ["-c", measured, "hermis", "run", "chain.toml", "--set=limits.timeout=100s"];
+            let printed = case.tool("python3", &[&run[..], mode].concat());
+            let (status, mebibytes) = printed.trim().split_once(' ').unwrap();
+            assert!(
+                status == "1" && mebibytes.parse::<u32>().unwrap() < 1024,
+                "{advance}: {printed}"
+            );
+            assert!(case.read("stderr").contains(cause));
+        }
+    }
+}
+
+#[test]
+fn a_federate_that_wrecks_its_own_memory_changes_no_others_history() {
+    // `a` counts its calls, one a second, and `b` fills its memory at 5 s.
+    let counting = "(global.set $value (i64.add (global.get $value) (i64.const 1)))
+        (call $observe (i32.const 0) (i32.const 0) (i32.const 0) (f64.convert_i64_u (global.get $value)))
+        (call $wake (i64.add (local.get $time) (i64.const 1000000)))";
+    let wrecking = "(if (i64.eq (local.get $time) (i64.const 5000000)) (then (memory.fill (i32.const 0) (i32.const 255) (i32.const 65536)) (return (i32.const 576))))
+        (call $wake (i64.add (local.get $time) (i64.const 1000000)))";
+    let case =
+        Probe::advancing(counting).case().with("wild.wasm", Probe::advancing(wrecking).component());
+    let study = hermis::Study::open(
+        &case.path("chain.toml"),
+        &[hermis::Override::set("b.model=wild.wasm")],
+    )
+    .unwrap();
+    for mode in [hermis::Mode::Sequential, hermis::Mode::Conservative, hermis::Mode::Optimistic] {
+        let mut records = Vec::new();
+        let error = study
+            .run(&hermis::Options::new(mode, 2.try_into().unwrap()), &mut records)
+            .unwrap_err();
+        assert!(error.to_string().contains("`b` failed at 5s"), "{error}");
+        let values = records.iter().map(|record: &hermis::Record| match record.event {
+            hermis::Event::Observed { value, .. } => value,
+            _ => 0.0,
+        });
+        assert_eq!(Vec::from_iter(values), [1.0, 2.0, 3.0, 4.0, 5.0]);
+    }
+}

@@ -80,6 +80,16 @@ fn a_model_that_cannot_describe_itself_is_refused() {
         ("", "(i32.store (i32.const 292) (i32.const -1))", "outside its memory"),
         ("", "(i32.store8 (i32.const 48) (i32.const 27))", "is not made of letters"),
         ("", "(i32.store8 (i32.const 336) (i32.const 1))", "parent of class `token`"),
+        ("(table 100000000 funcref)", "", "ran out of memory"),
+        // A thousand measures, each with all of its memory as its name.
+        (
+            "",
+            "(local $at i32) (drop (memory.grow (i32.const 1))) (memory.fill (i32.const 4096) (i32.const 97) (i32.const 60000))
+            (loop (i64.store offset=65536 (local.get $at) (i64.const 0xea6000001000))
+              (br_if 0 (i32.lt_u (local.tee $at (i32.add (local.get $at) (i32.const 28))) (i32.const 28000))))
+            (i64.store (i32.const 304) (i64.const 0x3e800010000))",
+            "a descriptor that is too large",
+        ),
         // One parameter, whose shape is a sequence of itself.
         (
             r#"(data (i32.const 2048) "\08") (data (i32.const 4096) "\10\00\00\00\01")"#,

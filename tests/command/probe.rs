@@ -73,6 +73,8 @@ impl Probe {
               (import "{host}" "observe" (func $observe (param i32 i32 i32 f64)))
               (import "{host}" "log" (func $log (param i32 i32 i32)))
               (import "{host}" "follow" (func $follow (param i32 i32)))
+              (import "{host}" "poll" (func $poll (param i32 i64 i32 i32)))
+              (import "{host}" "fail" (func $fail (param i32 i32)))
               (memory (export "memory") 1)
               (global $value (mut i64) (i64.const 0))
               {memory} {extra}

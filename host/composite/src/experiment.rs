@@ -136,13 +136,23 @@ impl Experiment {
     }
 }
 
-/// Where a federate is stopped as a runaway.
+/// How large anything may be, and where a federate is stopped as a runaway.
 #[derive(Clone, Copy, Debug)]
+#[non_exhaustive]
 pub struct Limits {
     /// Its memory in bytes, if the composite says.
     pub memory: Option<usize>,
     /// The real time that it may spend on one instant, if the composite says.
     pub timeout: Option<std::time::Duration>,
+    /// The bytes of its model's component, if the composite says.
+    pub component: Option<usize>,
+    /// The bytes of that model's descriptor, if the composite says.
+    pub descriptor: Option<usize>,
+    /// The bytes of any one file.
+    pub(crate) file: usize,
+    pub(crate) federates: u32,
+    /// How deep composites may be nested.
+    pub(crate) nesting: usize,
     /// What it may do in one instant.
     pub kernel: hermis_kernel::Limits,
 }
@@ -152,7 +162,19 @@ impl Limits {
         table.only(
             "`[limits]`",
             "key",
-            &["memory", "timeout", "steps", "outputs", "output-size"],
+            &[
+                "memory",
+                "timeout",
+                "steps",
+                "outputs",
+                "output-size",
+                "payload-size",
+                "component-size",
+                "descriptor-size",
+                "file-size",
+                "federates",
+                "nesting",
+            ],
         )?;
         let usual = hermis_kernel::Limits::default();
         let size = |node: &Node| node.with_unit(units::size);
@@ -162,7 +184,15 @@ impl Limits {
         Ok(Self {
             memory: table.get("memory").map(size).transpose()?,
             timeout: table.or("timeout", None, real_time)?,
+            component: table.get("component-size").map(size).transpose()?,
+            descriptor: table.get("descriptor-size").map(size).transpose()?,
+            file: table.or("file-size", crate::text::USUAL_FILE_LIMIT, size)?,
+            federates: table.or("federates", 100_000, |node| {
+                node.integer(1, crate::federates::MAX_FEDERATES)
+            })?,
+            nesting: table.or("nesting", 16, |node| node.integer(0, crate::nesting::MAX_DEPTH))?,
             kernel: hermis_kernel::Limits {
+                payload: table.or("payload-size", usual.payload, size)?,
                 steps: table.or("steps", usual.steps, |node| node.integer(2, most_steps))?,
                 outputs: table.or("outputs", usual.outputs, |node| node.integer(1, u32::MAX))?,
                 output_bytes: table.or("output-size", usual.output_bytes, size)?,

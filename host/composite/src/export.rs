@@ -88,6 +88,7 @@ pub fn interface(
         folder: Folder { path, inputs, start: None, warnings: &warnings },
         find: &mut find,
         nested: 0,
+        deepest: crate::nesting::MAX_DEPTH,
     };
     let Some(mut root) = nester.open(source, None)? else {
         let Found::Model(descriptor) = find(source)? else { unreachable!("it is no composite") };
@@ -96,8 +97,9 @@ pub fn interface(
     nester.flatten(&mut root, 0)?;
     let start = root.or("experiment", None, Experiment::start_of)?;
     let folder = Folder { path, inputs, start, warnings: &warnings };
-    let groups =
-        root.or("federate", Vec::new(), |tables| federates::read(tables, folder, &mut find))?;
+    let groups = root.or("federate", Vec::new(), |tables| {
+        federates::read(tables, folder, federates::MAX_FEDERATES, &mut find)
+    })?;
     let ports = exported(&root, "ports")?;
     let ends = ports
         .values()

@@ -108,6 +108,7 @@ pub(crate) fn group_of(groups: &[Group], id: u32) -> &Group {
 pub(crate) fn read(
     tables: &Node,
     folder: Folder<'_>,
+    most: u32,
     find: &mut Find<'_>,
 ) -> Result<Vec<Group>, Error> {
     let mut groups: Vec<Group> = Vec::new();
@@ -120,8 +121,9 @@ pub(crate) fn read(
         table.only(&owner, "key", &KEYS)?;
         let first = groups.last().map_or(0, |group| group.ids.end);
         let end = first + count(table, tables)?;
-        if end > MAX_FEDERATES {
-            let help = format!("a composite can have {MAX_FEDERATES}");
+        if end > most {
+            let help =
+                format!("the limit is {most}; `limits.federates` raises it up to {MAX_FEDERATES}");
             return Err(entry.key.error("there are too many federates", help));
         }
         let node = table.require(&owner, "model", "\"std:stock\"")?;

@@ -8,7 +8,7 @@ use jiff::civil::DateTime;
 
 use crate::document::Node;
 use crate::source::Home;
-use crate::{Error, ModelSource, read_file};
+use crate::{Error, ModelSource, text};
 
 /// Every file that has been read, by name. Each is read once, so all runs that share these see the
 /// same bytes, and can keep a copy of them.
@@ -16,12 +16,14 @@ use crate::{Error, ModelSource, read_file};
 pub struct Inputs {
     files: Mutex<BTreeMap<String, Arc<[u8]>>>,
     is_closed: bool,
+    /// The most bytes in one, as the last composite to be read has it.
+    pub(crate) limit: Mutex<Option<usize>>,
 }
 
 impl Inputs {
     /// Only these files, in place of those on the disk.
     pub fn from_copies(files: impl IntoIterator<Item = (String, Arc<[u8]>)>) -> Self {
-        Self { files: Mutex::new(files.into_iter().collect()), is_closed: true }
+        Self { files: Mutex::new(files.into_iter().collect()), is_closed: true, ..Self::default() }
     }
 
     fn files(&self) -> MutexGuard<'_, BTreeMap<String, Arc<[u8]>>> {
@@ -50,9 +52,19 @@ impl Inputs {
         Ok(self.files().entry(name.into()).or_insert(bytes.into()).clone())
     }
 
+    /// A file from the disk, which is not kept.
+    ///
+    /// # Errors
+    ///
+    /// If it cannot be read, or is larger than the composite's limit.
+    pub fn read_file(&self, path: &Path) -> Result<Vec<u8>, Error> {
+        let limit = *self.limit.lock().unwrap_or_else(PoisonError::into_inner);
+        text::read_within(path, limit.unwrap_or(text::USUAL_FILE_LIMIT))
+    }
+
     pub(crate) fn read(&self, path: &Path) -> Result<(String, Arc<[u8]>), Error> {
         let name = path.display().to_string();
-        self.get(&name, || read_file(path)).map(|bytes| (name, bytes))
+        self.get(&name, || self.read_file(path)).map(|bytes| (name, bytes))
     }
 
     /// All so far, in the order of their names.

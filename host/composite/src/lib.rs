@@ -45,4 +45,4 @@ pub use plan::{Composite, Federate, Joint, Plan, bases};
 pub use source::{BUNDLED_COMPOSITE, Bundle, Found, Member, ModelSource};
 pub use terms::Terms;
 pub use text::{printable, read_file, read_text};
-pub use units::size;
+pub use units::{duration, size};

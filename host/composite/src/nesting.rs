@@ -10,7 +10,8 @@ use crate::overrides::Change;
 use crate::source::{BUNDLED_COMPOSITE, Find, Found, Home};
 use crate::{Error, ModelSource, federates, plan, text};
 
-const MAX_DEPTH: usize = 16;
+/// The most that `limits.nesting` may be.
+pub(crate) const MAX_DEPTH: usize = 64;
 /// Nesting lets a few small files ask for very many.
 const MAX_NESTED: usize = 20_000;
 const CONDUCT: [&str; 3] = ["node", "rollback", "speculative-messages"];
@@ -18,6 +19,7 @@ const CONDUCT: [&str; 3] = ["node", "rollback", "speculative-messages"];
 pub(crate) struct Nester<'a, 'f> {
     pub(crate) folder: Folder<'a>,
     pub(crate) find: &'a mut Find<'f>,
+    pub(crate) deepest: usize,
     pub(crate) nested: usize,
 }
 
@@ -136,9 +138,10 @@ impl Nester<'_, '_> {
                 self.open(&source, Home::of(model)).map_err(|error| error.at(&model.place))?;
             let Some(mut inner) = opened else { continue };
             self.nested += 1;
-            if depth == MAX_DEPTH || self.nested > MAX_NESTED {
+            if depth == self.deepest || self.nested > MAX_NESTED {
                 let help = format!(
-                    "they may go {MAX_DEPTH} deep, and be {MAX_NESTED} in all; does {source} hold itself?"
+                    "they may go {} deep, as `limits.nesting` says, and be {MAX_NESTED} in all; does {source} hold itself?",
+                    self.deepest
                 );
                 return Err(model.place.error("too many composites are nested", help));
             }

@@ -279,7 +279,7 @@ impl Change {
 
     /// Whether it must come before the tables of sites and links are read.
     pub(crate) fn is_early(&self) -> bool {
-        network::KEYS.contains(&&*self.path[0])
+        self.path[0] == "limits" || network::KEYS.contains(&&*self.path[0])
     }
 
     pub(crate) fn apply(mut self, root: &mut Node) -> Result<(), Error> {

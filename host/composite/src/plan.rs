@@ -61,13 +61,14 @@ impl<'a> Composite<'a> {
             changes.into_iter().flatten().partition(|c| c.is_early());
         early.into_iter().try_for_each(|change| change.apply(&mut root))?;
         check_format(&root)?;
+        let none = Node::empty_table(&root.place);
+        let limits = Limits::read(root.get("limits").unwrap_or(&none))?;
+        *inputs.limit.lock().unwrap_or_else(PoisonError::into_inner) = Some(limits.file);
         let (path, warnings) = (path.parent().unwrap_or(path), Mutex::default());
         network::expand(&mut root, Folder { path, inputs, start: None, warnings: &warnings })?;
         late.into_iter().try_for_each(|change| change.apply(&mut root))?;
         check_keys(&root)?;
-        let none = Node::empty_table(&root.place);
         let experiment = Experiment::read(root.get("experiment").unwrap_or(&none))?;
-        let limits = Limits::read(root.get("limits").unwrap_or(&none))?;
         Ok(Self { root, folder: path.into(), inputs, warnings, experiment, limits })
     }
 
@@ -87,8 +88,9 @@ impl<'a> Composite<'a> {
     ) -> Result<Plan, Error> {
         let Self { mut root, folder, inputs, warnings, experiment, limits } = self;
         let folder = Folder { path: &folder, inputs, start: experiment.start, warnings: &warnings };
-        Nester { folder, find: &mut find, nested: 0 }.flatten(&mut root, 0)?;
-        let read = |tables: &Node| federates::read(tables, folder, &mut find);
+        Nester { folder, find: &mut find, nested: 0, deepest: limits.nesting }
+            .flatten(&mut root, 0)?;
+        let read = |tables: &Node| federates::read(tables, folder, limits.federates, &mut find);
         let groups = root.or("federate", Vec::new(), read)?;
         if groups.is_empty() {
             let help = "add a table `[federate.NAME]` with a `model`";

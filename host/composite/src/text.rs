@@ -19,13 +19,27 @@ pub fn printable(text: &str) -> Cow<'_, str> {
     text.chars().map(escape).collect::<String>().into()
 }
 
-/// The bytes of a regular file. A device or pipe might never end, so it is refused.
+pub(crate) const USUAL_FILE_LIMIT: usize = 1 << 30;
+
+/// The bytes of a regular file of at most 1 GiB. A device or pipe might never end, so it is refused.
 ///
 /// # Errors
 ///
 /// If it cannot be read.
 pub fn read_file(path: &Path) -> Result<Vec<u8>, Error> {
-    let bytes = std::fs::metadata(path).and_then(|metadata| {
+    read_within(path, USUAL_FILE_LIMIT)
+}
+
+pub(crate) fn read_within(path: &Path, limit: usize) -> Result<Vec<u8>, Error> {
+    let metadata = std::fs::metadata(path);
+    if metadata.as_ref().is_ok_and(|file| file.is_file() && file.len() > limit as u64) {
+        let message = format!("{} has more than {limit} bytes", path.display());
+        return Err(Error::new(
+            message,
+            "for a composite's models and data, raise `limits.file-size`",
+        ));
+    }
+    let bytes = metadata.and_then(|metadata| {
         if metadata.is_file() {
             std::fs::read(path)
         } else {

@@ -82,7 +82,12 @@ fn sum<'a>(text: &'a str, units: &[(&[&str], u64)]) -> Result<u64, Problem> {
     }
 }
 
-pub(crate) fn duration(text: &str) -> Result<Duration, Error> {
+/// Reads a span of time, such as `1h 30min`.
+///
+/// # Errors
+///
+/// If it is not one.
+pub fn duration(text: &str) -> Result<Duration, Error> {
     sum(text, &TIME_UNITS).map(Duration).map_err(|problem| {
         let (cause, help) = match problem {
             Problem::Syntax => (

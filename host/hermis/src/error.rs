@@ -78,6 +78,7 @@ fn remedy(cause: &Cause) -> &'static str {
             "the machine may be short of memory, or of address space for so many federates"
         }
         Cause::Flood(_) => "if that is meant, raise `limits.outputs` or `limits.output-size`",
+        Cause::TooLarge(_) => "if that is meant, raise `limits.payload-size`",
         Cause::Loop(_) => "give a link in the loop a delay, or raise `limits.steps` if it does end",
         _ => "this is a fault in the model, or in what it was given; `--log debug` may show more",
     }

@@ -1,10 +1,12 @@
-//! `--out DIR`.
+//! `--out DIR` and `--checkpoint DIR`.
 //!
 //! While an experiment runs, its work is kept in `unfinished/`. At the end each file appears whole,
 //! the manifest last, so earlier results stand until there are new ones to take their place.
 
+mod checkpoint;
 mod journal;
 mod manifest;
+mod pair;
 mod state;
 mod tables;
 mod tapes;
@@ -14,10 +16,12 @@ use std::io::{BufWriter, Write};
 use std::path::{Path, PathBuf};
 
 use anyhow::Context;
+pub(crate) use checkpoint::Checkpoint;
 use hermis::Inputs;
 use hermis_composite::Error;
 use journal::Journal;
 pub(crate) use manifest::Manifest;
+pub(crate) use pair::{Folders, Places};
 use state::{State, check_safe};
 pub(crate) use tapes::Tapes;
 
@@ -40,7 +44,7 @@ pub(crate) enum Earlier {
     Resume,
 }
 
-pub(crate) enum Opened {
+enum Opened {
     Ready(Box<Folder>),
     /// It has the results of this very experiment, and whether that failed.
     Finished(bool),
@@ -79,7 +83,7 @@ fn remove(path: &Path) -> std::io::Result<()> {
 
 impl Folder {
     /// `series` is how many replications of each point have their time series kept.
-    pub(crate) fn open(
+    fn open(
         path: &Path,
         earlier: Earlier,
         request: &Request,
@@ -93,7 +97,7 @@ impl Folder {
             Ok(error) => error,
             Err(cause) => Error::new(
                 format!("cannot write to {}: {cause}", path.display()),
-                "give `--out` another folder",
+                "give another folder",
             ),
         };
         // A refusal is to leave nothing behind, so it looks once before it takes the lock.
@@ -108,26 +112,28 @@ impl Folder {
             state => matches!(state, State::Begun),
         };
         let journal = Journal::open(&work, file, &manifest, resumes).map_err(unwritable)?;
+        manifest.keep_standard(path, inputs).map_err(unwritable)?;
         Ok(Opened::Ready(Self { path: path.into(), manifest, journal }.into()))
     }
 
     /// Records the files that have been read so far, before any work that rests on them is kept.
-    pub(crate) fn note(&mut self, inputs: &Inputs) -> anyhow::Result<()> {
+    fn note(&mut self, inputs: &Inputs) -> anyhow::Result<()> {
         if !self.manifest.note(inputs) {
             return Ok(());
         }
+        self.manifest.keep_standard(&self.path, inputs).with_context(|| self.context())?;
         let name = format!("{UNFINISHED}/{}", manifest::NAME);
         place(&self.path, &name, |file| self.manifest.write(file)).with_context(|| self.context())
     }
 
     /// A replication that was finished before this run was resumed.
-    pub(crate) fn finished(&mut self, point: usize, replication: u64) -> Option<Replication> {
+    fn finished(&mut self, point: usize, replication: u64) -> Option<Replication> {
         self.journal.finished.remove(&(point, replication))
     }
 
     /// Somewhere for the time series of a replication that has so many before it, if the tables or
     /// the report want them.
-    pub(crate) fn tapes(&self, before: u64) -> Option<Tapes> {
+    fn tapes(&self, before: u64) -> Option<Tapes> {
         let Manifest { series, trace, .. } = self.manifest;
         let count = if before < series { 1 + usize::from(trace) } else { 0 };
         (before < series.max(SKETCHED)).then(|| Tapes::new(&self.path.join(UNFINISHED), count))
@@ -137,7 +143,7 @@ impl Folder {
         format!("cannot write to {}", self.path.display())
     }
 
-    pub(crate) fn keep(
+    fn keep(
         &mut self,
         point: usize,
         number: u64,
@@ -148,7 +154,7 @@ impl Folder {
     }
 
     /// After a failure, it leaves the work in place only if there is some to resume.
-    pub(crate) fn abandon(self) {
+    fn abandon(self) {
         if !Journal::is_begun(&self.path.join(UNFINISHED)) {
             drop(self.journal.remove());
         }

@@ -16,6 +16,7 @@
 //! every mode and on any number of threads. `docs/time.md` gives the order of events.
 
 mod access;
+mod checkpoint;
 mod conformance;
 mod error;
 mod federation;
@@ -26,6 +27,7 @@ mod study;
 mod verify;
 
 pub use access::Access;
+pub use checkpoint::Keeper;
 pub use conformance::Conformance;
 pub use error::Error;
 pub use federation::{Cluster, Node, Offer};

@@ -4,7 +4,7 @@ use std::collections::{BTreeSet, HashMap};
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
-use hermis_composite::{BUNDLED_COMPOSITE, Bundle, Error, Found, Inputs, ModelSource, read_file};
+use hermis_composite::{BUNDLED_COMPOSITE, Bundle, Error, Found, Inputs, ModelSource};
 use hermis_descriptor::Descriptor;
 use hermis_exchange::{
     Base, Bases, Identity, Kind, Label, Lock, Package, Pin, PublicKey, Reference, bundle,
@@ -118,13 +118,13 @@ impl Library {
         self.composite.as_deref().and_then(Path::parent).unwrap_or(Path::new(""))
     }
 
-    fn read(&mut self, path: &Path) -> Result<Vec<u8>, Error> {
+    fn read(&mut self, path: &Path, inputs: &Inputs) -> Result<Vec<u8>, Error> {
         if path.ends_with("model.wasm") && !path.exists() {
             let build = format!("hermis build {}", path.parent().unwrap_or(path).display());
             let help = format!("if its source is there, run `{}`", build.trim());
             return Err(Error::new(format!("there is no file {}", path.display()), help));
         }
-        let (bytes, pins_files) = (read_file(path)?, self.pins_files);
+        let (bytes, pins_files) = (inputs.read_file(path)?, self.pins_files);
         let name = path.strip_prefix(self.folder()).unwrap_or(path).display().to_string();
         if let Some(lock) = self.lock()?.filter(|lock| pins_files || lock.get(&name).is_some()) {
             lock.hold(&name, Pin { version: None, sha256: hermis_exchange::sha256(&bytes) })?;
@@ -163,7 +163,7 @@ impl Library {
         let name = source.to_string();
         match source {
             ModelSource::Standard(_) => inputs.get(&name, || standard::component(&name)),
-            ModelSource::File(path) => inputs.get(&name, || self.read(path)),
+            ModelSource::File(path) => inputs.get(&name, || self.read(path, inputs)),
             ModelSource::Base(_) => inputs.get(&name, || self.pull(&name, inputs)),
             ModelSource::Bundled(member) => Ok(member.bytes.clone()),
             ModelSource::Private(path) => inputs.get(&name, || {

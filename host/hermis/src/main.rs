@@ -34,7 +34,10 @@ fn main() -> ExitCode {
     let report = match error.downcast_ref::<std::io::Error>() {
         Some(io) if io.kind() == ErrorKind::BrokenPipe => return ExitCode::SUCCESS,
         _ if is_input || error.is::<hermis::Error>() || error.is::<Failure>() => error.to_string(),
-        _ => format!("error: {}", hermis_composite::printable(&format!("{error:#}"))),
+        _ => format!(
+            "error: {}\nhelp: if a disk is full, make room; with `--out` or `--checkpoint`, `--resume` then goes on",
+            hermis_composite::printable(&format!("{error:#}"))
+        ),
     };
     // With standard error closed, the status is all that is left to tell.
     let _ = out.flush();

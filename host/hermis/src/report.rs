@@ -13,7 +13,7 @@ use std::path::Path;
 use hermis_kernel::Duration;
 use html::{Html, text};
 use network::Network;
-pub(crate) use sketch::{Sketch, Sketcher};
+pub(crate) use sketch::{Progress, Sketch, Sketcher};
 
 use crate::command::profile;
 use crate::command::table::{count, interval, number};

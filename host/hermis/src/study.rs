@@ -6,7 +6,7 @@ use std::sync::{Arc, Mutex, MutexGuard, OnceLock, PoisonError};
 
 use hermis_composite::{Composite, Inputs, ModelSource, Override, Plan, Stop, Use};
 use hermis_descriptor::Unit;
-use hermis_exchange::Label;
+use hermis_exchange::{Identity, Label};
 use hermis_kernel::{
     Cause, Duration, Fault, FederateId, Instant, Observer, Options, Reading, Run, Simulation,
     Statistics, Usage,
@@ -22,6 +22,8 @@ pub(crate) fn limits(asked: &hermis_composite::Limits) -> Limits {
     Limits {
         memory: asked.memory.unwrap_or(usual.memory),
         timeout: asked.timeout.unwrap_or(usual.timeout),
+        component: asked.component.unwrap_or(usual.component),
+        descriptor: asked.descriptor.unwrap_or(usual.descriptor),
     }
 }
 
@@ -178,10 +180,22 @@ impl Study {
     }
 
     /// If it is to run on nodes, what it takes to reach them.
-    fn nodes(&self) -> Option<Access> {
+    pub(crate) fn nodes(&self) -> Option<Access> {
         let library = self.origin.library();
         (library.access().cluster.is_some() && !self.plan.nodes().is_empty())
             .then(|| library.access().clone())
+    }
+
+    /// Those that its packages were opened with, in the order of their fingerprints.
+    pub(crate) fn keys(&self) -> Vec<Identity> {
+        let library = self.origin.library();
+        let own = Vec::from_iter(
+            library.access().keys.identities.iter().map(|key| (key.public().fingerprint(), key)),
+        );
+        let used = self
+            .packages()
+            .filter_map(|(_, label)| own.iter().find(|(name, _)| label.recipients.contains(name)));
+        BTreeMap::from_iter(used.cloned()).into_values().cloned().collect()
     }
 
     pub(crate) fn shipments(&self) -> Result<&Shipments, Error> {
@@ -284,7 +298,7 @@ impl Study {
         let (began, until, stop) =
             (std::time::Instant::now(), self.plan.experiment.until, &self.plan.frame.stop);
         let (mut engine, mut profile) = (Statistics::default(), Vec::<Usage>::new());
-        let mut time = self.plan.experiment.warm_up;
+        let mut time = self.plan.experiment.warm_up.max(simulation.time());
         loop {
             let next = |Stop { every, .. }: &Stop| (time.0 / every.0 + 1).saturating_mul(every.0);
             let end = stop.as_ref().map_or(until, |stop| Duration(next(stop)).min(until));
@@ -294,12 +308,8 @@ impl Study {
                 simulation.results()?;
             }
             time = end;
-            let mut leg = simulation.run(time, options, observer)?;
-            // These two count from the start.
-            leg += Statistics { messages: 0, instants: 0, ..engine };
-            engine = leg;
-            profile.resize_with(simulation.profile().len(), Usage::default);
-            profile.iter_mut().zip(simulation.profile()).for_each(|(sum, leg)| *sum += leg);
+            engine = engine.then(simulation.run(time, options, observer)?);
+            Usage::add_leg(&mut profile, simulation.profile());
             if time == until
                 || stop.as_ref().map_or(Ok(true), |stop| self.is_met(stop, time, simulation))?
             {
@@ -368,7 +378,7 @@ impl Study {
         guest.map_err(|cause| Fault { at: Instant::ZERO, federate: id, cause })
     }
 
-    fn start(
+    pub(crate) fn start(
         &self,
         replication: u64,
         observer: &mut dyn Observer,

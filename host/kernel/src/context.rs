@@ -129,6 +129,16 @@ impl Context {
         Ok(go_on)
     }
 
+    /// Drops the messages of an instant that has failed, which may be a flood. They would arrive
+    /// after the fault, or else be cancelled with it.
+    #[cold]
+    pub(crate) fn take_back(&mut self) {
+        let kept = self.outgoing.partition_point(|outgoing| outgoing.sent < self.now);
+        self.sender.chain = self.outgoing.get(kept).map_or(self.sender.chain, |first| first.before);
+        self.outgoing.truncate(kept);
+        self.outgoing.shrink_to_fit();
+    }
+
     /// Whether the observer wants observations.
     pub fn keeps_series(&self) -> bool {
         self.interest.observations
@@ -190,6 +200,9 @@ impl Context {
     ) -> Result<Instant, Cause> {
         if self.muted {
             return Ok(self.horizon);
+        }
+        if payload.len() > self.limits.payload {
+            return Err(Cause::TooLarge(self.limits.payload));
         }
         self.count_output(payload.len())?;
         let sender = self.sender.id;

@@ -84,4 +84,7 @@ pub enum Cause {
     /// It did something else when its calls were repeated after a rollback.
     #[error("it took another course when it was replayed, so it depends on its horizons")]
     Diverged,
+    /// It sent an entity of more than this many bytes.
+    #[error("it sent an entity of more than {0} bytes")]
+    TooLarge(usize),
 }

@@ -143,6 +143,15 @@ impl Mailbox {
         }
     }
 
+    pub(crate) fn messages(&self) -> impl Iterator<Item = &Message> {
+        let queues = self.batched.iter().chain([&self.pushed]);
+        queues.flat_map(|queue| queue.row.iter().chain(queue.others.iter().map(|unread| &unread.0)))
+    }
+
+    pub(crate) fn polls(&self) -> impl Iterator<Item = (Instant, u32)> {
+        self.polls.iter().map(|Reverse(poll)| (poll.at, poll.port))
+    }
+
     /// Forgets the polls that were booked at or after `point`.
     pub(crate) fn unbook(&mut self, point: Instant) {
         self.polls.retain(|poll| poll.0.booked < point);

@@ -4,7 +4,7 @@ use std::cmp::{Ordering, Reverse};
 
 use serde::{Deserialize, Serialize};
 
-use crate::{FederateId, Instant};
+use crate::{Duration, FederateId, Instant, Topology};
 
 /// An entity's bytes. Small ones need no allocation.
 pub type Payload = smallvec::SmallVec<[u8; 32]>;
@@ -38,6 +38,22 @@ pub struct Message {
 }
 
 impl Message {
+    /// Completes one that comes from outside this process, if a link could have carried it and the
+    /// host `admits` its entity. It gives that link's least delay.
+    pub(crate) fn vet(
+        &mut self,
+        topology: &Topology,
+        admits: &dyn Fn(&Self) -> bool,
+    ) -> Option<Duration> {
+        let Self { sender, receiver, port, peer, .. } = *self;
+        topology.names().get(receiver.index())?;
+        let (back, _) = topology.resolve(receiver, port, peer).filter(|(_, far)| *far == sender)?;
+        let own_peer = topology.peer_of((sender, back.far.port), (receiver, port));
+        let way = &topology.resolve(sender, back.far.port, own_peer)?.0.direction;
+        (self.priority, self.batched) = (way.priority, way.batched);
+        (way.carries && self.arrival < Instant::NEVER && admits(self)).then_some(way.delay)
+    }
+
     #[inline]
     pub(crate) fn delivery_order(&self, other: &Self) -> Ordering {
         let tie = |m: &Self| (Reverse(m.priority), m.sender, m.serial);

@@ -36,6 +36,15 @@ pub struct Usage {
 }
 
 impl Usage {
+    /// Adds the profile of a later leg of the same run. Its `instants` count from the start already.
+    pub fn add_leg(profile: &mut Vec<Self>, later: &[Self]) {
+        profile.resize_with(later.len(), Self::default);
+        for (sum, later) in profile.iter_mut().zip(later) {
+            sum.instants = later.instants;
+            sum.add_costs(later);
+        }
+    }
+
     /// Adds all but `instants`.
     fn add_costs(&mut self, more: &Self) {
         self.undone += more.undone;
@@ -48,14 +57,6 @@ impl Usage {
         for (culprit, count) in &more.rollbacks {
             *self.rollbacks.entry(*culprit).or_default() += count;
         }
-    }
-}
-
-/// Adds a later leg of the same run. Its `instants` count from the start already.
-impl std::ops::AddAssign<&Self> for Usage {
-    fn add_assign(&mut self, later: &Self) {
-        self.instants = later.instants;
-        self.add_costs(later);
     }
 }
 

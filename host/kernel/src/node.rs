@@ -105,7 +105,10 @@ impl<F: Federate> Node<F> {
         let begun = context.begin(self.sender, slice);
         match begun.and_then(|()| call(&mut self.federate, context)) {
             Ok(next) => self.next = next,
-            Err(cause) => self.fault = Some(Box::new(cause)),
+            Err(cause) => {
+                self.fault = Some(Box::new(cause));
+                context.take_back();
+            }
         }
         self.last = context.now();
         self.sender.chain = context.sender.chain;

@@ -101,6 +101,8 @@ pub struct Limits {
     pub outputs: u32,
     /// The bytes in those.
     pub output_bytes: usize,
+    /// The bytes of one entity.
+    pub payload: usize,
 }
 
 impl Limits {
@@ -110,7 +112,7 @@ impl Limits {
 
 impl Default for Limits {
     fn default() -> Self {
-        Self { steps: 100_000, outputs: 1_000_000, output_bytes: 256 << 20 }
+        Self { steps: 100_000, outputs: 1_000_000, output_bytes: 256 << 20, payload: 16 << 20 }
     }
 }
 
@@ -142,6 +144,12 @@ pub struct Statistics {
 }
 
 impl Statistics {
+    /// With those of a later leg of the same run, whose messages and instants count from the start.
+    pub fn then(self, mut later: Self) -> Self {
+        later += Self { messages: 0, instants: 0, ..self };
+        later
+    }
+
     /// All that add up.
     pub(crate) fn counts(&self) -> [u64; 9] {
         [

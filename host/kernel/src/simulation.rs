@@ -5,11 +5,12 @@ use std::sync::Arc;
 use crate::course::Course;
 use crate::digest::{self, Digest};
 use crate::draws::Draws;
+use crate::image::{Image, Likeness};
 use crate::journal::Journal;
 use crate::node::Node;
 use crate::{
-    Cause, Context, Duration, Fault, Federate, FederateId, Instant, Limits, Observer, Options,
-    Reading, Record, Statistics, Topology, Usage,
+    Cause, Context, Duration, Fault, Federate, FederateId, Instant, Limits, Message, Observer,
+    Options, Reading, Record, Statistics, Topology, Usage,
 };
 
 /// A run under way, at a committed time. After an error it is of no further use.
@@ -28,6 +29,9 @@ pub trait Run {
         options: &Options,
         observer: &mut dyn Observer,
     ) -> Result<Statistics, Self::Error>;
+
+    /// Everything before this time has run.
+    fn time(&self) -> Duration;
 
     /// What each federate cost in the last run, or nothing if that was not profiled.
     fn profile(&self) -> &[Usage];
@@ -115,6 +119,29 @@ impl<F: Federate> Simulation<F> {
         Ok(Self { topology, limits, link_key, nodes, time, opening_records, profile: Vec::new() })
     }
 
+    /// What it holds itself, once it has run for some time.
+    pub fn image(&self) -> Image {
+        Image { time: self.time, nodes: self.nodes.iter().map(Likeness::of).collect() }
+    }
+
+    /// Goes on from an image, with federates as they were then. There is none if a run could not
+    /// have come to that image, or if the host does not admit an entity in it.
+    pub fn resume(
+        (topology, limits, link_key): (Arc<Topology>, Limits, (u64, u64)),
+        federates: Vec<F>,
+        Image { time, nodes }: Image,
+        admits: &dyn Fn(&Message) -> bool,
+    ) -> Option<Self> {
+        (nodes.len() == topology.names().len() && nodes.len() == federates.len()).then_some(())?;
+        let nodes = (0..).zip(federates).zip(nodes).map(|((id, federate), likeness)| {
+            let mut node = Node::new(federate, FederateId(id), &topology);
+            likeness.put(&mut node, Instant::at(time), &topology, admits).map(|()| node)
+        });
+        let (nodes, opening_records, profile) =
+            (nodes.collect::<Option<_>>()?, Vec::new(), Vec::new());
+        Some(Self { topology, limits, link_key, nodes, time, opening_records, profile })
+    }
+
     /// Hands over what the federates recorded as they started, which a run would do first.
     pub fn flush(&mut self, observer: &mut dyn Observer) {
         self.opening_records.drain(..).for_each(|record| observer.record(record));
@@ -159,6 +186,10 @@ impl<F: Federate> Run for Simulation<F> {
         };
         self.profile = nodes.iter().filter(|_| options.profile).map(usage).collect();
         Ok(statistics)
+    }
+
+    fn time(&self) -> Duration {
+        self.time
     }
 
     fn profile(&self) -> &[Usage] {

@@ -5,7 +5,6 @@ use hermis_kernel::Cause;
 
 use crate::abi::{Allowance, Value, View, bad};
 
-const MAX_BYTES: usize = 16 << 20;
 const MAX_DEPTH: usize = 32;
 
 struct Lifter<'a> {
@@ -15,9 +14,9 @@ struct Lifter<'a> {
     open: Vec<u32>,
 }
 
-pub(crate) fn lift(view: View<'_>, at: u32) -> Result<Descriptor, Cause> {
+pub(crate) fn lift(view: View<'_>, at: u32, bytes: usize) -> Result<Descriptor, Cause> {
     let value = view.value(at, 64)?;
-    let allowance = Allowance { what: "a descriptor that is", bytes: MAX_BYTES };
+    let allowance = Allowance { what: "a descriptor that is", bytes };
     let mut lifter = Lifter { shapes: Vec::new(), allowance, open: Vec::new() };
     lifter.shapes = lifter.list(value, 16, 12, |_, shape| Ok(shape))?;
     let descriptor = Descriptor {

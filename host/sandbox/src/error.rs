@@ -12,6 +12,9 @@ pub enum LoadError {
     /// The file is a core module.
     #[error("it is a core WebAssembly module, not a component")]
     CoreModule,
+    /// The component has more than this many bytes.
+    #[error("it has more than {0} bytes")]
+    TooLarge(usize),
     /// The file is damaged.
     #[error("it is not a valid component: {0}")]
     Malformed(String),
@@ -39,6 +42,12 @@ impl LoadError {
             Self::NotWasm => "a model is a `.wasm` component, or `std:NAME`",
             Self::CoreModule => {
                 "build it with `hermis build`, or wrap it with `wasm-tools component new`"
+            }
+            Self::TooLarge(_) => "if that is meant, raise `limits.component-size`",
+            Self::Undescribed(Cause::Failed(words))
+                if words.ends_with("descriptor that is too large") =>
+            {
+                "if that is meant, raise `limits.descriptor-size`"
             }
             Self::Malformed(_) => "the file may be damaged: get or build it again",
             Self::UnknownImport(_) => {

@@ -9,7 +9,7 @@ use hermis_kernel::{Cause, Context, Duration, Federate, Instant, Message, Readin
 use crate::abi::{Allowance, bad};
 use crate::instance::{Export, Instance};
 use crate::wasi::Ambient;
-use crate::{Model, Snapshot, veil};
+use crate::{Image, Model, Snapshot, veil};
 
 /// What comes before each payload in an `inbox`.
 const HEADER: usize = 24;
@@ -62,6 +62,17 @@ impl Guest {
     /// forget them.
     pub fn follows(&self) -> impl Iterator<Item = (u32, ReferenceModel)> {
         self.instance.store.data().follows.iter().copied()
+    }
+
+    /// Its state, to be stored.
+    pub fn image(&mut self) -> Image {
+        Image::take(&mut self.instance, &self.model.spares.first)
+    }
+
+    /// Takes a stored state in place of starting. False if it is not one of this model's.
+    #[must_use]
+    pub fn resume(&mut self, image: &Image) -> bool {
+        image.put(&mut self.instance).is_some()
     }
 
     /// Ends it, so that a later guest of its model may have its memory. That one begins with the

@@ -102,6 +102,9 @@ impl Sandbox {
         component: &[u8],
         cipher: Option<&dyn Cipher>,
     ) -> Result<Model, LoadError> {
+        if component.len() > self.limits.component {
+            return Err(LoadError::TooLarge(self.limits.component));
+        }
         world::check(component)?;
         let wiring = Wiring::new(component)?;
         let modules = wiring.modules.iter().map(|module| self.compile(module, cipher));
@@ -124,7 +127,11 @@ impl Sandbox {
         let model = Instance::new(&code, Arc::default()).and_then(|mut instance| {
             let (spares, describe) =
                 (Spares::new(&mut instance).into(), instance.export(&code.describe)?);
-            let descriptor = describe.call(&mut instance.store, None, (), describe::lift)?.into();
+            let descriptor = describe
+                .call(&mut instance.store, None, (), |view, at| {
+                    describe::lift(view, at, self.limits.descriptor)
+                })?
+                .into();
             let advance = instance.export::<crate::guest::Advance>(&code.advance)?;
             let frees_empty = advance.allocate(&mut instance.store, 1, 0)?.0 != 1;
             Ok(Model { code, descriptor, veil: None, spares, frees_empty })

@@ -7,7 +7,7 @@ use wasmtime::Val;
 
 use crate::instance::{Instance, cause};
 
-const PAGE: usize = 4096;
+pub(crate) const PAGE: usize = 4096;
 const WASM_PAGE: usize = 65536;
 static ZEROS: [u8; PAGE] = [0; PAGE];
 
@@ -62,6 +62,11 @@ impl Snapshot {
         let memories = memories.collect();
         let globals = instance.globals.iter().map(|g| g.get(&mut instance.store)).collect();
         (Self { memories, globals }, added)
+    }
+
+    /// The pages of one memory, and then zeros without end.
+    pub(crate) fn pages(&self, memory: usize) -> impl Iterator<Item = &[u8; PAGE]> {
+        self.memories[memory].iter().flat_map(pages).map(bytes).chain(std::iter::repeat(&ZEROS))
     }
 
     /// Whether the instance can take this state. It cannot if a memory has grown since.

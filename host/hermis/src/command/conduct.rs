@@ -5,13 +5,13 @@ use std::num::NonZeroUsize;
 use std::path::{Path, PathBuf};
 
 use clap::{Args, ValueEnum};
-use hermis::{Access, Inputs, Level, Mode, Options};
+use hermis::{Access, Level, Mode, Options};
 use hermis_composite::{printable, read_file};
 
 use super::cluster::Network;
 use super::{ending, json, profile, studies, summary};
 use crate::experiment::{Findings, Kind, Lab, Request, Settings, pin};
-use crate::folder::{self, Earlier, Folder, Manifest, Opened};
+use crate::folder::{self, Earlier, Folders, Manifest, Places};
 use crate::{Failure, report};
 
 #[derive(Clone, Copy, ValueEnum)]
@@ -55,7 +55,7 @@ pub(super) struct Engine {
 }
 
 #[derive(Args)]
-#[command(next_help_heading = "Output")]
+#[command(next_help_heading = "Output", group(clap::ArgGroup::new("folder").multiple(true)))]
 pub(super) struct Output {
     /// Print the results as JSON
     #[arg(long)]
@@ -67,13 +67,19 @@ pub(super) struct Output {
     #[arg(long)]
     profile: bool,
     /// Also write tables, a report and all that it takes to reproduce them to this folder
-    #[arg(long, value_name = "DIR")]
+    #[arg(long, value_name = "DIR", group = "folder")]
     out: Option<PathBuf>,
-    /// Replace the results that are in that folder
-    #[arg(long, requires = "out")]
+    /// Save the state of each replication to this folder as it runs
+    #[arg(long, value_name = "DIR", group = "folder")]
+    checkpoint: Option<PathBuf>,
+    /// The real time between two checkpoints
+    #[arg(long, value_name = "T", requires = "checkpoint", default_value = "1min", value_parser = real_time)]
+    checkpoint_every: std::time::Duration,
+    /// Replace what is in those folders
+    #[arg(long, requires = "folder")]
     force: bool,
-    /// Go on from the replications that were finished there
-    #[arg(long, requires = "out", conflicts_with = "force")]
+    /// Go on from the finished replications and the checkpoints there
+    #[arg(long, requires = "folder", conflicts_with = "force")]
     resume: bool,
     /// Keep the time series of so many replications of each scenario in series.csv
     #[arg(long, value_name = "N", requires = "out", default_value_t = 3)]
@@ -87,6 +93,11 @@ pub(super) struct Output {
 
 fn size(text: &str) -> Result<usize, &'static str> {
     hermis_composite::size(text).map_err(|_| "write it like 512MiB or 2GB")
+}
+
+fn real_time(text: &str) -> Result<std::time::Duration, &'static str> {
+    let time = hermis_composite::duration(text).map_err(|_| "write it like 30s or 5min")?;
+    Ok(std::time::Duration::from_micros(time.0))
 }
 
 /// As many as a flag says, or one per core.
@@ -120,6 +131,19 @@ impl Engine {
 }
 
 impl Output {
+    /// Ends as the finished experiment in its folder did.
+    fn recall(&self, failed: bool, out: &mut impl Write) -> anyhow::Result<()> {
+        let path = self.out.as_deref().expect("it has a folder");
+        let results = path.join(folder::RESULTS);
+        let [shown, file] = [path, &results].map(crate::kit::shown);
+        match self.json {
+            true => out.write_all(&read_file(&results)?)?,
+            false => writeln!(out, "The experiment in {shown} is finished.")?,
+        }
+        let failure = format!("error: the experiment in {shown} failed\nhelp: see {file}");
+        if failed { Err(Failure(failure).into()) } else { Ok(()) }
+    }
+
     fn print(&self, findings: &Findings, lab: &Lab, out: &mut impl Write) -> std::io::Result<()> {
         match &findings.kind {
             Kind::Run => summary::write(findings.main(), self.parts, out)?,
@@ -163,46 +187,33 @@ pub(super) fn experiment(
     out: &mut impl Write,
 ) -> anyhow::Result<()> {
     let access = &output.engine.network.join(access.clone());
-    let prepared = request.prepare(request.input.open(Inputs::default(), access)?)?;
-    pin(&prepared.base);
     let earlier = match (output.force, output.resume) {
         (true, _) => Earlier::Replace,
         (_, true) => Earlier::Resume,
         _ => Earlier::Refuse,
     };
-    let mut folder = None;
-    if let Some(path) = &output.out {
-        match Folder::open(
-            path,
-            earlier,
-            request,
-            prepared.base.inputs(),
-            (output.series, output.trace),
-        )? {
-            Opened::Ready(ready) => folder = Some(*ready),
-            Opened::Finished(failed) => {
-                let results = path.join(folder::RESULTS);
-                let [shown, file] = [path, &results]
-                    .map(|path| printable(&path.display().to_string()).into_owned());
-                match output.json {
-                    true => out.write_all(&read_file(&results)?)?,
-                    false => writeln!(out, "The experiment in {shown} is finished.")?,
-                }
-                let failure = format!("error: the experiment in {shown} failed\nhelp: see {file}");
-                return if failed { Err(Failure(failure).into()) } else { Ok(()) };
-            }
-        }
-    }
-    let mut lab = Lab::new(output.engine.settings(output.profile, access), folder);
+    let places = Places {
+        results: output.out.as_deref().map(|path| (path, (output.series, output.trace))),
+        checkpoints: output.checkpoint.as_deref().map(|path| (path, output.checkpoint_every)),
+        earlier,
+    };
+    let prepared = request.prepare(request.input.open(places.inputs(), access)?)?;
+    pin(&prepared.base);
+    let folders = match places.open(request, prepared.base.inputs())? {
+        Ok(folders) => folders,
+        Err(failed) => return output.recall(failed, out),
+    };
+    let mut lab = Lab::new(output.engine.settings(output.profile, access), folders);
     let findings = request.answer(prepared, &mut lab);
-    let folder = lab.folder.take();
+    let mut folders = std::mem::take(&mut lab.folders);
     let findings = match findings {
         Ok(findings) => findings,
         Err(error) => {
-            folder.into_iter().for_each(Folder::abandon);
+            folders.abandon();
             return Err(error);
         }
     };
+    let folder = folders.results.take();
     let mut json = Vec::new();
     if output.json || folder.is_some() {
         json::write(&findings, &lab, output.profile, &mut json)?;
@@ -219,7 +230,8 @@ pub(super) fn experiment(
     });
     let printed =
         if output.json { out.write_all(&json) } else { output.print(&findings, &lab, out) };
-    saved.and(printed.map_err(Into::into))?;
+    saved.and(printed.and_then(|()| out.flush()).map_err(Into::into))?;
+    folders.clear()?;
     failure.map_or(Ok(()), |failure| Err(failure.into()))
 }
 
@@ -230,7 +242,8 @@ pub(super) fn reproduce(
     out: &mut impl Write,
 ) -> anyhow::Result<()> {
     let (manifest, access) = (Manifest::read(path)?, &engine.network.join(access.clone()));
-    let (request, mut lab) = (&manifest.request, Lab::new(engine.settings(false, access), None));
+    let (request, mut lab) =
+        (&manifest.request, Lab::new(engine.settings(false, access), Folders::default()));
     let prepared = request.prepare(request.input.open(manifest.inputs(path)?, access)?)?;
     let digest = request.answer(prepared, &mut lab)?.digest();
     let (expected, version) =

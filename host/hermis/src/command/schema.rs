@@ -139,6 +139,12 @@ pub(super) fn write(out: &mut impl Write) -> anyhow::Result<()> {
         "steps": typed("integer", "Zero-delay steps in one phase of one time."),
         "outputs": typed("integer", "Its messages, polls, observations and log lines in one instant."),
         "output-size": size("The bytes in those."),
+        "payload-size": size("The bytes of one entity."),
+        "component-size": size("The bytes of a model's component."),
+        "descriptor-size": size("The bytes of what a model says about itself."),
+        "file-size": size("The bytes of any model's file or data file."),
+        "federates": typed("integer", "The federates in all."),
+        "nesting": typed("integer", "How deep composites may be nested."),
     });
     let export = json!({
         "type": typed("string", "Its model type."),

@@ -1,6 +1,7 @@
 //! Replications on other machines: what a worker is sent, what it does, and what it sends back.
 
 use std::collections::{HashMap, HashSet, VecDeque};
+use std::io::Write;
 use std::num::NonZeroUsize;
 use std::path::PathBuf;
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
@@ -141,7 +142,13 @@ impl<'a> Dispatch<'a> {
             .collect();
         match outcome {
             Outcome::Finished(mut replication, cost, rows) => {
-                task.tapes.iter_mut().for_each(|tapes| tapes.fill(&rows));
+                for (index, rows) in rows.iter().enumerate() {
+                    // The tapes keep a failure until they are copied.
+                    let _ = task
+                        .tapes
+                        .as_mut()
+                        .map(|tapes| tapes.with(index, |own| own.write_all(rows)));
+                }
                 replication.cost = cost;
                 (lines, Ok(*replication))
             }
@@ -216,6 +223,7 @@ impl<'a> Worker<'a> {
             replication: job.replication,
             options,
             tapes: tapes.as_mut(),
+            checkpoint: None,
         };
         let (lines, outcome) = task.run(Log::kept(&study, job.log.0, job.log.1));
         let outcome = match outcome.map_err(anyhow::Error::downcast) {

@@ -14,7 +14,7 @@ use super::progress::{Progress, say};
 use super::recorder::{Log, Task};
 use super::{Estimate, Point, Replication, Sample};
 use crate::Failure;
-use crate::folder::{Folder, Tapes};
+use crate::folder::{Checkpoint, Folders, Tapes};
 
 /// With a precision, an interval from fewer replications than this is too likely to be narrow by
 /// chance.
@@ -43,7 +43,7 @@ pub(super) enum Count {
 
 pub(crate) struct Lab {
     settings: Settings,
-    pub(crate) folder: Option<Folder>,
+    pub(crate) folders: Folders,
     /// The real time that it has spent running.
     pub(crate) wall: std::time::Duration,
     /// How many points it has been given, which numbers them in the folder.
@@ -73,6 +73,7 @@ struct Job {
     /// It is the experiment's first, which shows its log and has the profile.
     is_first: bool,
     tapes: Option<Tapes>,
+    checkpoint: Option<Checkpoint>,
     finished: Option<Replication>,
 }
 
@@ -153,12 +154,12 @@ impl Schedule for Batch<'_> {
         self.next.1 += 1;
         let (replication, number) =
             (study.plan().experiment.first_replication + before, self.lab.points + index);
-        let folder = self.lab.folder.as_mut();
-        let (finished, tapes) = folder.map_or((None, None), |folder| {
-            (folder.finished(number, replication), folder.tapes(before).filter(|_| self.has_series))
-        });
+        let folders = &mut self.lab.folders;
+        let tapes = folders.tapes(before).filter(|_| self.has_series);
+        let (finished, checkpoint) =
+            (folders.finished(number, replication), folders.checkpoint(number, replication));
         let (name, is_first) = (point.name.clone(), (number, before) == (0, 0));
-        Some(Job { point: index, study, name, replication, is_first, tapes, finished })
+        Some(Job { point: index, study, name, replication, is_first, tapes, checkpoint, finished })
     }
 
     fn take(&mut self, done: Done) {
@@ -207,10 +208,11 @@ impl Batch<'_> {
         };
         let is_new = replication.is_new();
         self.lab.resumed += u64::from(!is_new);
-        if let Some(folder) = self.lab.folder.as_mut().filter(|_| is_new) {
-            folder.note(job.study.inputs())?;
-            folder.keep(self.lab.points + job.point, job.replication, &replication, job.tapes)?;
+        if is_new {
+            let place = (self.lab.points + job.point, job.replication);
+            self.lab.folders.keep(place, job.study.inputs(), &replication, job.tapes)?;
         }
+        job.checkpoint.map(Checkpoint::remove).transpose()?;
         let Ok(sample) = &mut point.outcome else { return Ok(()) };
         sample.add(replication);
         if let Some(wide) = course.note(sample) {
@@ -250,7 +252,14 @@ fn work(
     // The report has a profile of the first replication.
     let options =
         Options { profile: job.is_first && (options.profile || job.tapes.is_some()), ..options };
-    let task = Task { study, point: &job.name, replication, options, tapes: job.tapes.as_mut() };
+    let task = Task {
+        study,
+        point: &job.name,
+        replication,
+        options,
+        tapes: job.tapes.as_mut(),
+        checkpoint: job.checkpoint.as_mut(),
+    };
     let (warnings, outcome) = match dispatch {
         Some(dispatch) => dispatch.run(task, kept),
         None if job.is_first => task.run(Log::shown(study, log, is_alone)),
@@ -260,10 +269,10 @@ fn work(
 }
 
 impl Lab {
-    pub(crate) fn new(settings: Settings, folder: Option<Folder>) -> Self {
+    pub(crate) fn new(settings: Settings, folders: Folders) -> Self {
         Self {
             settings,
-            folder,
+            folders,
             wall: Default::default(),
             points: 0,
             warnings: 0,
@@ -301,6 +310,11 @@ impl Lab {
         has_series: bool,
         goes_on: bool,
     ) -> anyhow::Result<()> {
+        points
+            .iter()
+            .filter_map(Point::sample)
+            .take(1)
+            .try_for_each(|it| self.folders.note(it.study.inputs()))?;
         let courses = Vec::from_iter(points.iter().map(|point| Course::new(point, count)));
         let jobs: u64 = courses.iter().map(|course| course.least).sum();
         // Whole replications side by side need no synchronisation, so they come first.

@@ -1,13 +1,15 @@
 //! Takes a replication's committed records to the terminal, the results folder and the report.
 
-use hermis::{Observer, Options, Study};
+use std::sync::{Mutex, MutexGuard, PoisonError};
+
+use hermis::{Keeper, Observer, Options, Results, Study};
 use hermis_composite::{Experiment, printable};
 use hermis_kernel::{Duration, Event, Interest, Level, Record};
 
 use super::Replication;
 use super::progress::Progress;
 use super::sample::End;
-use crate::folder::Tapes;
+use crate::folder::{Checkpoint, Tapes};
 use crate::report::Sketcher;
 
 /// So many lines are kept of a replication whose log is not shown as it comes.
@@ -71,23 +73,28 @@ pub(super) struct Task<'a> {
     pub(super) replication: u64,
     pub(super) options: Options,
     pub(super) tapes: Option<&'a mut Tapes>,
+    pub(super) checkpoint: Option<&'a mut Checkpoint>,
 }
 
 impl<'a> Task<'a> {
     /// Gives the lines of the log that were kept, and the replication with its sketch.
     pub(super) fn run(self, log: Log<'a>) -> (Vec<String>, anyhow::Result<Replication>) {
-        let Self { study, point, replication, options, tapes } = self;
+        let Self { study, point, replication, options, tapes, checkpoint } = self;
         let until = study.plan().experiment.until;
         let series = tapes.map(|tapes| ((tapes, point, replication), Sketcher::new(study.plan())));
         let mut recorder = Recorder { log, series };
-        let outcome = study.replicate(replication, &options, &mut recorder).map(|results| {
+        let results = match checkpoint {
+            Some(checkpoint) => recorder.run_kept(replication, &options, checkpoint),
+            None => study.replicate(replication, &options, &mut recorder).map_err(Into::into),
+        };
+        let outcome = results.map(|results| {
             let mut replication = Replication::new(results, until);
             let end =
                 if let End::Condition(time) = replication.end { Duration(time) } else { until };
             replication.sketch = recorder.series.map(|(_, sketcher)| sketcher.finish(end));
             replication
         });
-        (recorder.log.kept, outcome.map_err(Into::into))
+        (recorder.log.kept, outcome)
     }
 }
 
@@ -97,6 +104,63 @@ type Reel<'a> = (&'a mut Tapes, &'a str, u64);
 struct Recorder<'a> {
     log: Log<'a>,
     series: Option<(Reel<'a>, Sketcher<'a>)>,
+}
+
+/// A recorder that a keeper can look at between legs.
+struct Shared<'a, 'r>(&'a Mutex<&'a mut Recorder<'r>>);
+
+impl<'a, 'r> Shared<'a, 'r> {
+    fn get(&self) -> MutexGuard<'a, &'a mut Recorder<'r>> {
+        self.0.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+}
+
+impl Observer for Shared<'_, '_> {
+    fn interest(&self) -> Interest {
+        self.get().interest()
+    }
+
+    fn progress(&mut self, committed: Duration) {
+        self.get().progress(committed);
+    }
+
+    fn record(&mut self, record: Record) {
+        self.get().record(record);
+    }
+}
+
+impl Recorder<'_> {
+    fn run_kept(
+        &mut self,
+        replication: u64,
+        options: &Options,
+        checkpoint: &mut Checkpoint,
+    ) -> anyhow::Result<Results> {
+        const FOREIGN: &str = "is from other models, parameters or keys";
+        let (study, every) = (self.log.study, checkpoint.every);
+        let saved = checkpoint.load(self.series.as_mut().map(|((tapes, ..), _)| &mut **tapes))?;
+        let (from, sketch) = saved.map(|saved| (saved.state, saved.sketch)).unzip();
+        if let Some(progress) = sketch.flatten()
+            && let Some((reel, sketcher)) = self.series.take()
+        {
+            self.series =
+                Some((reel, sketcher.resume(progress).ok_or_else(|| checkpoint.refusal(FOREIGN))?));
+        }
+        let recorder = &Mutex::new(self);
+        let keep = &mut |state| {
+            let mut recorder = Shared(recorder).get();
+            let series = recorder.series.as_mut();
+            checkpoint
+                .save(state, series.map(|((tapes, ..), it)| (&mut **tapes, it.progress.clone())))
+        };
+        let results = study.replicate_kept(
+            (replication, from),
+            options,
+            &mut Shared(recorder),
+            Keeper { every, keep },
+        )?;
+        Ok(results.ok_or_else(|| checkpoint.refusal(FOREIGN))?)
+    }
 }
 
 impl Observer for Recorder<'_> {

@@ -12,7 +12,7 @@ use std::path::{Path, PathBuf};
 use hermis_composite::Error;
 
 use super::tapes::HEADERS;
-use super::{Manifest, TAPES, Tapes, create, manifest, remove};
+use super::{Manifest, TAPES, Tapes, checkpoint, create, manifest, remove};
 use crate::experiment::Replication;
 
 const NAME: &str = "journal";
@@ -42,6 +42,7 @@ impl Journal {
     /// Whether a folder has any finished work.
     pub(super) fn is_begun(folder: &Path) -> bool {
         folder.join(NAME).metadata().is_ok_and(|file| file.len() > 0)
+            || checkpoint::files(folder).next().is_some()
     }
 
     /// Its file, which no other process can have for as long as this one does.
@@ -51,7 +52,7 @@ impl Journal {
         // Some file systems have no locks, which is no reason to stop.
         if let Err(std::fs::TryLockError::WouldBlock) = file.try_lock() {
             let message = format!("another hermis is writing to {}", folder.display());
-            return Err(Error::new(message, "wait for it, or give `--out` another folder").into());
+            return Err(Error::new(message, "wait for it, or give another folder").into());
         }
         Ok(file)
     }
@@ -63,7 +64,9 @@ impl Journal {
         resumes: bool,
     ) -> anyhow::Result<Self> {
         if !resumes {
+            checkpoint::clear(folder)?;
             cut(&mut file, 0)?;
+            Manifest::standard_in(folder).try_for_each(|(_, path)| remove(&path))?;
             let mut file = create(&folder.join(manifest::NAME))?;
             manifest.write(&mut file).and_then(|()| Ok(file.sync_all()?))?;
         }
@@ -139,7 +142,10 @@ impl Journal {
 
     /// Removes its own files, and the folder if nothing else is in it.
     pub(super) fn remove(self) -> std::io::Result<()> {
-        for name in [NAME, manifest::NAME, "draft"].into_iter().chain(TAPES) {
+        checkpoint::clear(&self.folder)?;
+        remove(&self.folder.join(NAME))?;
+        Manifest::standard_in(&self.folder).try_for_each(|(_, path)| remove(&path))?;
+        for name in [manifest::NAME, "draft"].into_iter().chain(TAPES) {
             remove(&self.folder.join(name))?;
         }
         drop(std::fs::remove_dir(&self.folder));

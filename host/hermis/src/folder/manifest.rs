@@ -1,7 +1,7 @@
 //! `manifest.json`: all that it takes to run an experiment again.
 
 use std::io::Write;
-use std::path::Path;
+use std::path::{Path, PathBuf};
 
 use hermis::Inputs;
 use hermis_composite::{Error, read_file};
@@ -149,6 +149,25 @@ impl Manifest {
         Self::read(folder).map(|earlier| earlier.copies()).unwrap_or_default()
     }
 
+    /// Copies its standard models beside unfinished work, since a later hermis may have others.
+    pub(super) fn keep_standard(&self, folder: &Path, inputs: &Inputs) -> anyhow::Result<()> {
+        for (Input { name, copy, .. }, (_, bytes)) in self.inputs.iter().zip(inputs.all()) {
+            let copy = format!("{}/{copy}", super::UNFINISHED);
+            if name.starts_with("std:") && !folder.join(&copy).exists() {
+                super::place(folder, &copy, |file| Ok(file.write_all(&bytes)?))?;
+            }
+        }
+        Ok(())
+    }
+
+    /// The name and path of each such copy. It is checked as the model itself would be.
+    pub(super) fn standard_in(work: &Path) -> impl Iterator<Item = (String, PathBuf)> {
+        let inputs = Self::read(work).into_iter().flat_map(|manifest| manifest.inputs);
+        inputs
+            .filter(|input| input.name.starts_with("std:"))
+            .map(|input| (input.name, work.join(input.copy)))
+    }
+
     /// The copies in a folder, once they have been seen to be unchanged.
     pub(crate) fn inputs(&self, folder: &Path) -> Result<Inputs, Error> {
         let help = "the folder must be as `--out` wrote it";
@@ -182,8 +201,6 @@ impl Manifest {
         } else if let Some(changed) = changed.or(self.inputs.iter().find(|own| !is_unchanged(own)))
         {
             format!("{} has changed since", changed.name)
-        } else if self.hermis != new.hermis && self.digest.is_none() {
-            format!("it was begun by hermis {}", self.hermis)
         } else {
             return Ok(());
         };

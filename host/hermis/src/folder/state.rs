@@ -15,7 +15,7 @@ fn files(folder: &Path) -> impl DoubleEndedIterator<Item = PathBuf> {
 
 /// Refuses a folder in which to write would be to harm other files. It may have come from anyone.
 pub(super) fn check_safe(folder: &Path, inputs: &Inputs) -> Result<(), Error> {
-    let (work, help) = (folder.join(UNFINISHED), "give `--out` another folder");
+    let (work, help) = (folder.join(UNFINISHED), "give another folder");
     let within = std::fs::read_dir(&work).into_iter().flatten().flatten().map(|each| each.path());
     let mut paths =
         [work, folder.join(manifest::INPUTS)].into_iter().chain(within).chain(files(folder));
@@ -71,7 +71,7 @@ impl State {
                 Err(Error::new(format!("{shown} has an unfinished experiment"), help))
             }
             (Earlier::Refuse, Some(taken)) => {
-                let help = "give `--out` another folder, or add --force to replace its results";
+                let help = "give another folder, or add --force to replace its results";
                 Err(Error::new(format!("{} exists already", taken.display()), help))
             }
             _ => Ok(Self::New),

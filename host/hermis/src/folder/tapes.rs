@@ -83,21 +83,29 @@ impl Tapes {
         self.writers.as_ref().map_or(0, Vec::len)
     }
 
-    /// Its rows for each file, which another's [`Self::fill`] takes.
+    /// Its rows for each file.
     pub(crate) fn into_rows(self) -> anyhow::Result<Vec<Vec<u8>>> {
         let mut rows = vec![Vec::new(); self.count()];
         self.copy_to(&mut rows).map(|()| rows)
     }
 
-    pub(crate) fn fill(&mut self, rows: &[Vec<u8>]) {
-        let fill = |(writer, rows): (csv::Writer<SpooledTempFile>, &Vec<u8>)| {
-            let mut file = writer.into_inner().map_err(csv::IntoInnerError::into_error)?;
-            file.write_all(rows)?;
-            Ok(csv::Writer::from_writer(file))
-        };
-        let writers = std::mem::replace(&mut self.writers, Ok(Vec::new()));
-        self.writers =
-            writers.and_then(|writers| writers.into_iter().zip(rows).map(fill).collect());
+    /// Lends the rows for one file, which must be left at their end. A failure is kept, too.
+    pub(crate) fn with<T>(
+        &mut self,
+        index: usize,
+        action: impl FnOnce(&mut SpooledTempFile) -> std::io::Result<T>,
+    ) -> std::io::Result<T> {
+        let writers =
+            self.writers.as_mut().map_err(|error| std::io::Error::other(error.to_string()))?;
+        let lent =
+            writers.remove(index).into_inner().map_err(csv::IntoInnerError::into_error).and_then(
+                |mut rows| {
+                    let value = action(&mut rows)?;
+                    writers.insert(index, csv::Writer::from_writer(rows));
+                    Ok(value)
+                },
+            );
+        lent.inspect_err(|error| self.writers = Err(std::io::Error::from(error.kind()).into()))
     }
 
     pub(super) fn copy_to(self, files: &mut [impl Write]) -> anyhow::Result<()> {

@@ -63,7 +63,7 @@ pub(super) fn period(experiment: &Experiment) -> u64 {
 }
 
 /// A sum of levels, and the area below it in each period.
-#[derive(Clone, Default)]
+#[derive(Clone, Default, Serialize, Deserialize)]
 struct Curve {
     level: f64,
     since: u64,
@@ -121,11 +121,18 @@ pub(crate) struct Sketcher<'a> {
     period: u64,
     /// Each federate's box and family.
     places: [Vec<usize>; 2],
+    classes: HashMap<(FederateId, u32), Class<'a>>,
+    pub(crate) progress: Progress,
+}
+
+/// A sketch so far. Checkpoints keep this, so its layout is part of their format.
+#[derive(Clone, Serialize, Deserialize)]
+pub(crate) struct Progress {
     curves: Vec<[Curve; 3]>,
     /// The last value of each measure and part.
     levels: HashMap<(FederateId, u32), HashMap<String, f64>>,
-    classes: HashMap<(FederateId, u32), Class<'a>>,
-    flows: BTreeMap<([usize; 2], &'a str), f64>,
+    /// By ends and class.
+    flows: BTreeMap<[usize; 2], BTreeMap<String, f64>>,
 }
 
 impl<'a> Sketcher<'a> {
@@ -134,7 +141,26 @@ impl<'a> Sketcher<'a> {
             (Network::new(plan), Default::default());
         let (curves, places) =
             (vec![Default::default(); families.len()], [places(&boxes), places(&families)]);
-        Self { plan, period: period(&plan.experiment), places, curves, levels, classes, flows }
+        Self {
+            plan,
+            period: period(&plan.experiment),
+            places,
+            classes,
+            progress: Progress { curves, levels, flows },
+        }
+    }
+
+    /// Goes on from where another was, if that one could have had this plan.
+    pub(crate) fn resume(mut self, progress: Progress) -> Option<Self> {
+        let (until, boxes) = (self.plan.experiment.until.0, Network::new(self.plan).boxes.len());
+        let is_sound = |curve: &Curve| {
+            curve.since <= until && curve.areas.len() as u64 <= until.div_ceil(self.period)
+        };
+        let fits = progress.curves.len() == self.progress.curves.len()
+            && progress.curves.iter().flatten().all(is_sound)
+            && progress.flows.keys().flatten().all(|end| *end < boxes);
+        self.progress = progress;
+        fits.then_some(self)
     }
 
     pub(crate) fn record(&mut self, Record { at, federate, event }: &Record) {
@@ -161,8 +187,8 @@ impl<'a> Sketcher<'a> {
             _ => return,
         };
         let (parts, curve) = (
-            self.levels.entry(key).or_default(),
-            &mut self.curves[self.places[1][federate.0 as usize]][series],
+            self.progress.levels.entry(key).or_default(),
+            &mut self.progress.curves[self.places[1][federate.0 as usize]][series],
         );
         let last = match parts.get_mut(label) {
             Some(last) => std::mem::replace(last, value),
@@ -178,7 +204,7 @@ impl<'a> Sketcher<'a> {
         let class = self.classes.entry((*receiver, *class)).or_insert_with(new);
         let amount = class.amount(payload).unwrap_or(1.0);
         if class.name == "order" {
-            let curve = &mut self.curves[self.places[1][sender.0 as usize]][ORDERS];
+            let curve = &mut self.progress.curves[self.places[1][sender.0 as usize]][ORDERS];
             *curve.at(time, self.period) += amount;
             curve.is_used = true;
         }
@@ -187,7 +213,11 @@ impl<'a> Sketcher<'a> {
             >= self.plan.experiment.warm_up.0
         {
             let ends = [sender, receiver].map(|id| self.places[0][id.0 as usize]);
-            *self.flows.entry((ends, class.name)).or_default() += amount;
+            let flows = self.progress.flows.entry(ends).or_default();
+            match flows.get_mut(class.name) {
+                Some(sum) => *sum += amount,
+                None => drop(flows.insert(class.name.into(), amount)),
+            }
         }
     }
 
@@ -196,7 +226,8 @@ impl<'a> Sketcher<'a> {
         let bounded = |value: f64| if value.is_nan() { 0.0 } else { value.clamp(-1e300, 1e300) };
         let series = |(kind, mut curve): (usize, Curve)| {
             curve.advance(end, self.period);
-            let length = |index: u64| (end - index * self.period).min(self.period) as f64;
+            let length =
+                |index: u64| end.saturating_sub(index * self.period).min(self.period) as f64;
             // The last period may be short, so its orders are scaled to a whole one.
             let scale = if kind == ORDERS { self.period as f64 } else { 1.0 };
             let means =
@@ -206,14 +237,16 @@ impl<'a> Sketcher<'a> {
         let family = |[stock, backlog, orders]: [Curve; 3]| {
             [(STOCK, stock), (BACKLOG, backlog), (ORDERS, orders)].map(series)
         };
-        let flow = |((ends, class), amount): ((_, &str), _)| Flow {
-            ends,
-            class: class.into(),
-            amount: bounded(amount),
-        };
+        let flows = self.progress.flows.into_iter().flat_map(|(ends, flows)| {
+            flows.into_iter().map(move |(class, amount)| Flow {
+                ends,
+                class,
+                amount: bounded(amount),
+            })
+        });
         Sketch {
-            series: self.curves.into_iter().map(family).collect(),
-            flows: self.flows.into_iter().map(flow).collect(),
+            series: self.progress.curves.into_iter().map(family).collect(),
+            flows: flows.collect(),
         }
     }
 }

@@ -44,7 +44,7 @@ impl Federate for Scripted {
 
 /// Runs one federate per script, of which only the first starts by itself.
 fn fault(scripts: &[Script], links: &[Link]) -> Fault {
-    let limits = Limits { steps: 500, outputs: 100, output_bytes: 1000 };
+    let limits = Limits { steps: 500, outputs: 100, output_bytes: 1000, ..Limits::default() };
     let [first, others @ ..] = MODES.map(|mode| {
         let federates = (0..).zip(scripts).map(|(id, script)| Scripted(*script, id == 0)).collect();
         let topology = topology(scripts.len() as u32, links, &[]);

@@ -4,7 +4,6 @@ use std::sync::Arc;
 use std::time::Duration as RealTime;
 
 use super::ledger::Ledger;
-use super::neighbours::vet;
 use super::{Command, Division, Gate, Halt, News, Order, Report, Tally};
 use crate::digest::{self, Digest};
 use crate::journal::Journal;
@@ -112,7 +111,8 @@ impl<'a, P: Podium> Conductor<'a, P> {
         self.owns(part, *federate)
             && match event {
                 Event::Sent(message) => {
-                    message.sender == *federate && vet(message, &self.topology, self.gate).is_some()
+                    message.sender == *federate
+                        && message.vet(&self.topology, &|it| self.gate.admits(it)).is_some()
                 }
                 Event::Observed { measure, value, .. } => {
                     value.is_finite() && self.gate.declares(*federate, *measure)
@@ -173,12 +173,16 @@ impl<'a, P: Podium> Conductor<'a, P> {
                 _ => return breach("a report out of turn"),
             }
             let Some(end) = end else { continue };
-            journal.release(marks.iter().copied().fold(end, Instant::min));
+            let marks = marks.iter().zip(&self.members).filter(|(_, ids)| !ids.is_empty());
+            journal.release(marks.map(|(mark, _)| *mark).fold(end, Instant::min));
             let Some(outcome) = self.ledger.outcome().filter(|_| last.is_none()) else { continue };
             let is_last = outcome.fault.is_some() || outcome.gvt >= end;
             if outcome.gvt > gvt || is_last {
                 (gvt, last) = (gvt.max(outcome.gvt), is_last.then_some(outcome.fault));
-                for part in 0..count {
+                // A part with no federates needs to hear only that the leg is over.
+                for part in
+                    (0..count).filter(|part| is_last || !self.members[*part as usize].is_empty())
+                {
                     self.podium.order(part, Order(Command::Gvt(outcome, self.ledger.owed(part))));
                 }
             }
@@ -272,6 +276,10 @@ impl<P: Podium> Run for Conductor<'_, P> {
             instants: self.tallies().map(|tally| tally.usage.instants).sum(),
             ..statistics
         })
+    }
+
+    fn time(&self) -> Duration {
+        self.time
     }
 
     fn profile(&self) -> &[Usage] {

@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 
 use super::{Batch, Division, Gate, Item};
 use crate::parallel::packet::Packet;
-use crate::{Duration, FederateId, Instant, Message, Topology};
+use crate::{Duration, FederateId, Instant, Topology};
 
 pub(super) struct Neighbours {
     own: u32,
@@ -19,18 +19,6 @@ pub(super) struct Neighbours {
     /// Since the last report.
     pub(super) sent: Vec<(u32, Instant)>,
     pub(super) received: BTreeMap<u32, u64>,
-}
-
-/// Completes a message that has come over a wire, if a link could have carried it. It gives that
-/// link's least delay.
-pub(super) fn vet(message: &mut Message, topology: &Topology, gate: &dyn Gate) -> Option<Duration> {
-    let Message { sender, receiver, port, peer, .. } = *message;
-    topology.names().get(receiver.index())?;
-    let (back, _) = topology.resolve(receiver, port, peer).filter(|(_, far)| *far == sender)?;
-    let own_peer = topology.peer_of((sender, back.far.port), (receiver, port));
-    let way = &topology.resolve(sender, back.far.port, own_peer)?.0.direction;
-    (message.priority, message.batched) = (way.priority, way.batched);
-    (way.carries && message.arrival < Instant::NEVER && gate.admits(message)).then_some(way.delay)
 }
 
 impl Neighbours {
@@ -97,7 +85,7 @@ impl Neighbours {
         let unpack = |item| {
             let (ends, delay, packet) = match item {
                 Item::Message(mut message) => {
-                    let delay = vet(&mut message, topology, gate).ok_or(UNLINKED)?;
+                    let delay = message.vet(topology, &|it| gate.admits(it)).ok_or(UNLINKED)?;
                     ([message.sender, message.receiver], delay, Packet::Message(message))
                 }
                 Item::Cancel(cancel) => {

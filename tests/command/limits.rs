@@ -1,0 +1,55 @@
+//! Each stated limit refuses what is past it, and can be raised.
+
+use crate::harness::{Case, guest};
+use crate::probe::Probe;
+
+#[test]
+fn files_components_and_descriptors() {
+    let case = Case::market(3, "model = 'mill.wasm'")
+        .with("sales.csv", "units\n1\n".to_owned() + &"2\n".repeat(500));
+    let component = std::fs::read(guest("secretive")).unwrap();
+    let (size, case) = (component.len(), case.with("mill.wasm", component));
+    let limit = |key: &str, bytes: usize| case.run(&[&format!("--set=limits.{key}={bytes}B")]);
+    limit("file-size", size - 1).failure(2, &["mill.wasm has more than", "limits.file-size"]);
+    limit("file-size", size).success();
+    limit("component-size", 1000).failure(2, &["more than 1000 bytes", "limits.component-size"]);
+    limit("descriptor-size", 1000)
+        .failure(2, &["a descriptor that is too large", "limits.descriptor-size"]);
+    let sales = "--set=market.quantity={ file = 'sales.csv', column = 'units' }";
+    case.run(&[sales, "--set=seller.model=std:supplier", "--set=limits.file-size=1000B"])
+        .failure(2, &["sales.csv has more than 1000 bytes"]);
+
+    // It is refused by its length, and never read.
+    std::fs::File::create(case.path("mill.wasm")).unwrap().set_len(1 << 40).unwrap();
+    case.run(&[]).failure(2, &["more than 1073741824 bytes"]);
+}
+
+#[test]
+fn an_entity() {
+    let case = Case::market(3, "model = 'std:supplier'");
+    let product = format!("--set=market.products.{}={{}}", "x".repeat(2000));
+    case.fault(
+        &[&product, "--set=limits.payload-size=2000B"],
+        &["`market` failed at 0s", "more than 2000 bytes", "limits.payload-size"],
+    );
+    case.run(&[&product, "--set=limits.payload-size=2100B"]).success();
+}
+
+#[test]
+fn federates_and_nesting() {
+    let case = Probe::default().case();
+    let check = |flags: &[&str]| case.hermis(&[&["graph", "chain.toml"], flags].concat());
+    check(&["--set=a.count=100000"]).failure(2, &["too many federates", "limits.federates"]);
+    check(&["--set=a.count=100000", "--set=limits.federates=100001"]).success();
+
+    let level = |model: &str| {
+        format!("export.ports.customer = 'inner.customer'\nfederate.inner.model = '{model}'")
+    };
+    let case = (1..20).fold(Case::market(3, "model = '1.toml'"), |case, depth| {
+        case.with(&format!("{depth}.toml"), level(&format!("{}.toml", depth + 1)))
+    });
+    let case = case.with("20.toml", level("std:supplier"));
+    case.run(&[]).failure(2, &["16 deep", "limits.nesting"]);
+    case.run(&["--set=limits.nesting=19"]).failure(2, &["19 deep"]);
+    case.run(&["--set=limits.nesting=20"]).success();
+}
