@@ -10,6 +10,7 @@ mod guests;
 mod library;
 mod line;
 mod native;
+mod scale;
 
 use std::path::{Path, PathBuf};
 use std::process::Command;
@@ -191,7 +192,7 @@ fn memory() {
 
 fn main() {
     let wanted: Vec<_> = std::env::args().skip(1).filter(|word| !word.starts_with('-')).collect();
-    let sections: [(&str, fn()); 17] = [
+    let sections: [(&str, fn()); 19] = [
         ("phold", phold),
         ("cases", cases),
         ("loose-chain", loose_chain),
@@ -206,6 +207,8 @@ fn main() {
         ("experiments", experiments::all),
         ("workers", cluster::workers),
         ("nodes", cluster::federation),
+        ("tenfold", scale::tenfold),
+        ("checkpoints", scale::checkpoints),
         ("line", line::long_line),
         ("line-scaling", line::scaling),
         ("line-sweeps", line::sweeps),

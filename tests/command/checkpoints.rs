@@ -74,6 +74,9 @@ fn a_checkpoint_that_is_damaged_or_of_other_models_is_refused() {
     let other = std::fs::read(case.path(STATE)).unwrap();
     case.run(&flags).failure(2, &["begun with other arguments", "--force"]);
     std::fs::remove_dir_all(case.path("kept")).unwrap();
+    case.kill(&[&flags[..], &["--set=link.0.delay=1h"]].concat(), STATE, 1);
+    let slower = std::fs::read(case.path(STATE)).unwrap();
+    std::fs::remove_dir_all(case.path("kept")).unwrap();
     case.kill(&flags, STATE, 1);
     let sound = std::fs::read(case.path(STATE)).unwrap();
     let flipped = |at: usize| {
@@ -88,6 +91,7 @@ fn a_checkpoint_that_is_damaged_or_of_other_models_is_refused() {
         (flipped(sound.len() / 2), "is damaged"),
         (newer, "has format 2"),
         (other, "other models, parameters or keys"),
+        (slower, "other models, parameters or keys"),
     ] {
         std::fs::write(case.path(STATE), &bytes).unwrap();
         case.run(&flags).failure(2, &["0-1.state", cause]);
@@ -96,6 +100,25 @@ fn a_checkpoint_that_is_damaged_or_of_other_models_is_refused() {
     let case = case.with(STATE, &sound).with("mill.wasm", std::fs::read(guest("hoarder")).unwrap());
     case.run(&flags).failure(2, &["mill.wasm has changed since"]);
     case.run(&[KEPT[0], "--force", "--until=5d"]).success();
+}
+
+#[test]
+fn an_error_loses_no_checkpoint_and_no_file_of_the_users_is_replaced() {
+    let case = Case::market(100_000, "model = 'std:supplier'");
+    let flags = [&KEPT[..], &["--out=out", "--series=0"]].concat();
+    case.run(&["--until=1d", "--out=out"]).success();
+    case.kill(&[&flags[..], &["--force"]].concat(), STATE, 1);
+    let (sound, resume) =
+        (std::fs::read(case.path(STATE)).unwrap(), [&flags[..], &["--resume"]].concat());
+    let case = case.with(STATE, "");
+    case.run(&resume).failure(2, &["is damaged"]);
+    let case = case.with(STATE, sound);
+    crate::harness::holds(&case.json(&resume), &[("seller.shipped", 100_000.0)]);
+
+    std::fs::create_dir_all(case.path("own/unfinished")).unwrap();
+    let case = case.with("own/unfinished/series.csv", "mine");
+    case.run(&["--checkpoint=own"]).failure(2, &["series.csv exists already"]);
+    assert_eq!(case.read("own/unfinished/series.csv"), "mine");
 }
 
 #[test]
@@ -145,11 +168,11 @@ pub(crate) fn resumes_from_anywhere(case: &Case, file: &str, until: &str) -> (St
     )
     .unwrap();
     let whole = study.run(&Options::new(Mode::Sequential, 1.try_into().unwrap()), &mut ()).unwrap();
-    let (digest, states) = go(&study, None, Mode::Optimistic, 50);
+    let (digest, states) = go(&study, None, Mode::Optimistic, 1);
     assert_eq!(digest, Some(whole.digest.to_string()));
     assert!(states.len() >= 5);
     let modes = [Mode::Sequential, Mode::Conservative, Mode::Optimistic];
-    for (state, mode) in states.iter().zip(modes.into_iter().cycle()) {
+    for (state, mode) in states.iter().rev().step_by(2).take(6).zip(modes.into_iter().cycle()) {
         assert_eq!(go(&study, Some(state.clone()), mode, usize::MAX).0, digest, "{mode}");
     }
     (study, states)

@@ -4,8 +4,8 @@ use std::time::Duration as RealTime;
 
 use hermis_exchange::{Identity, PublicKey};
 use hermis_kernel::{
-    Digest, Duration, FederateId, Message, Observer, Options, Reading, Run, Simulation, Statistics,
-    Usage,
+    Digest, Duration, Endpoint, FederateId, Message, Observer, Options, Reading, Run, Simulation,
+    Statistics, Usage,
 };
 use hermis_sandbox::Guest;
 use serde::{Deserialize, Serialize};
@@ -13,8 +13,9 @@ use sha2::{Digest as _, Sha256};
 
 use crate::{Error, Results, Study};
 
-/// A leg is at most this share of the run, since a quiet stretch says nothing of the next.
-const LEAST_LEGS: u64 = 256;
+/// A leg is at most this share of the run, since a quiet stretch says nothing of the next. Shorter
+/// ones would leave `auto` no time to try the parallel modes.
+const LEAST_LEGS: u64 = 8;
 
 /// Legs are not sized for less time between states than this, or they would be all overhead.
 const SHORTEST: RealTime = RealTime::from_millis(50);
@@ -89,7 +90,7 @@ impl<E: From<Error>> Run for Kept<'_, '_, E> {
             let longest = self.study.plan().experiment.until.0 / LEAST_LEGS + 1;
             let fitting = ((end.0.saturating_sub(from.0) as f64 * pace) as u64)
                 .min(self.span.saturating_mul(4));
-            self.span = fitting.clamp(longest / 4096 + 1, longest);
+            self.span = fitting.clamp(1, longest);
             let instants = leg.instants - total.instants;
             most = if instants >= most.0 { (instants, leg) } else { most };
             total = total.then(leg);
@@ -126,6 +127,23 @@ impl Study {
     fn fingerprint(&self, replication: u64, observer: &dyn Observer) -> Result<[u8; 32], Error> {
         let (plan, files, mut hasher) = (self.plan(), self.shipments()?, Sha256::new());
         hasher.update([u8::from(observer.interest().observations)]);
+        let frame = &plan.experiment;
+        hasher.update(format!(
+            "{} {} {}\n",
+            frame.until.0,
+            frame.warm_up.0,
+            frame.start().unwrap_or(0)
+        ));
+        for link in plan.links() {
+            for (Endpoint { federates, port }, delay) in link.ends.into_iter().zip(link.delays) {
+                hasher.update(format!(
+                    "{} {} {port} {}\n",
+                    federates.start,
+                    federates.end,
+                    delay.unwrap_or_default()
+                ));
+            }
+        }
         for id in plan.ids() {
             let (federate, key) =
                 (plan.federate(id), plan.experiment.key(replication, plan.topology.name(id)));

@@ -91,7 +91,7 @@ impl Folder {
         (series, trace): (u64, bool),
     ) -> Result<Opened, Error> {
         check_safe(path, inputs)?;
-        let (manifest, work) =
+        let (mut manifest, work) =
             (Manifest::new(request, inputs, series, trace), path.join(UNFINISHED));
         let unwritable = |cause: anyhow::Error| match cause.downcast::<Error>() {
             Ok(error) => error,
@@ -106,11 +106,20 @@ impl Folder {
         {
             return Ok(Opened::Finished(failed));
         }
+        if let Some(own) = Journal::foreign(&work).filter(|_| earlier != Earlier::Replace) {
+            return Err(Error::new(
+                format!("{} exists already", own.display()),
+                "give another folder",
+            ));
+        }
         let file = Journal::lock(&work).map_err(unwritable)?;
         let resumes = match State::of(&manifest, path, earlier)? {
             State::Finished(failed) => return Ok(Opened::Finished(failed)),
             state => matches!(state, State::Begun),
         };
+        if resumes {
+            manifest.inherit(Manifest::read(&work)?);
+        }
         let journal = Journal::open(&work, file, &manifest, resumes).map_err(unwritable)?;
         manifest.keep_standard(path, inputs).map_err(unwritable)?;
         Ok(Opened::Ready(Self { path: path.into(), manifest, journal }.into()))
@@ -118,7 +127,7 @@ impl Folder {
 
     /// Records the files that have been read so far, before any work that rests on them is kept.
     fn note(&mut self, inputs: &Inputs) -> anyhow::Result<()> {
-        if !self.manifest.note(inputs) {
+        if !self.manifest.note(inputs)? {
             return Ok(());
         }
         self.manifest.keep_standard(&self.path, inputs).with_context(|| self.context())?;
@@ -151,13 +160,6 @@ impl Folder {
         tapes: Option<Tapes>,
     ) -> anyhow::Result<()> {
         self.journal.add(point, number, replication, tapes).with_context(|| self.context())
-    }
-
-    /// After a failure, it leaves the work in place only if there is some to resume.
-    fn abandon(self) {
-        if !Journal::is_begun(&self.path.join(UNFINISHED)) {
-            drop(self.journal.remove());
-        }
     }
 
     pub(crate) fn finish(

@@ -230,8 +230,12 @@ pub(super) fn experiment(
     });
     let printed =
         if output.json { out.write_all(&json) } else { output.print(&findings, &lab, out) };
-    saved.and(printed.and_then(|()| out.flush()).map_err(Into::into))?;
-    folders.clear()?;
+    let printed = printed.and_then(|()| out.flush());
+    // Checkpoints go once the results are somewhere else.
+    if saved.is_ok() && (output.out.is_some() || printed.is_ok()) {
+        folders.clear()?;
+    }
+    saved.and(printed.map_err(Into::into))?;
     failure.map_or(Ok(()), |failure| Err(failure.into()))
 }
 

@@ -45,6 +45,13 @@ impl Journal {
             || checkpoint::files(folder).next().is_some()
     }
 
+    /// A file that it would replace, in a folder that is not a journal's.
+    pub(super) fn foreign(folder: &Path) -> Option<PathBuf> {
+        let paths =
+            [manifest::NAME, "draft"].into_iter().chain(TAPES).map(|name| folder.join(name));
+        paths.into_iter().find(|path| path.exists()).filter(|_| !folder.join(NAME).exists())
+    }
+
     /// Its file, which no other process can have for as long as this one does.
     pub(super) fn lock(folder: &Path) -> anyhow::Result<File> {
         std::fs::create_dir_all(folder)?;
@@ -142,10 +149,10 @@ impl Journal {
 
     /// Removes its own files, and the folder if nothing else is in it.
     pub(super) fn remove(self) -> std::io::Result<()> {
-        checkpoint::clear(&self.folder)?;
-        remove(&self.folder.join(NAME))?;
+        // Emptied first and removed last, it marks the folder as ours and the work as not begun.
+        checkpoint::clear(&self.folder).and_then(|()| self.file.set_len(0))?;
         Manifest::standard_in(&self.folder).try_for_each(|(_, path)| remove(&path))?;
-        for name in [manifest::NAME, "draft"].into_iter().chain(TAPES) {
+        for name in [manifest::NAME, "draft"].into_iter().chain(TAPES).chain([NAME]) {
             remove(&self.folder.join(name))?;
         }
         drop(std::fs::remove_dir(&self.folder));

@@ -1,5 +1,6 @@
 //! `manifest.json`: all that it takes to run an experiment again.
 
+use std::collections::BTreeMap;
 use std::io::Write;
 use std::path::{Path, PathBuf};
 
@@ -34,6 +35,9 @@ pub(crate) struct Manifest {
     pub(super) series: u64,
     pub(super) trace: bool,
     inputs: Vec<Input>,
+    /// While it is unfinished, what had been read before it was resumed.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    earlier: Vec<Input>,
     /// These are known once the experiment is finished.
     seed: Option<u64>,
     pub(crate) digest: Option<String>,
@@ -76,24 +80,45 @@ impl Manifest {
             series,
             trace,
             inputs,
+            earlier: Vec::new(),
             seed: None,
             digest: None,
             failed: false,
         }
     }
 
+    fn all_inputs(&self) -> impl Iterator<Item = &Input> {
+        self.inputs.iter().chain(&self.earlier)
+    }
+
+    /// Remembers what the work that it resumes rests on.
+    pub(super) fn inherit(&mut self, begun: Self) {
+        let all = begun.inputs.into_iter().chain(begun.earlier);
+        self.earlier = BTreeMap::from_iter(all.map(|input| (input.name.clone(), input)))
+            .into_values()
+            .collect();
+    }
+
     /// A search may read more files than were known at first. It gives whether there are any.
-    pub(super) fn note(&mut self, inputs: &Inputs) -> bool {
-        let has_more = inputs.all().len() != self.inputs.len();
-        if has_more {
-            self.inputs = list(inputs);
+    pub(super) fn note(&mut self, inputs: &Inputs) -> Result<bool, Error> {
+        if inputs.all().len() == self.inputs.len() {
+            return Ok(false);
         }
-        has_more
+        self.inputs = list(inputs);
+        let differs = |old: &&Input| {
+            self.inputs.iter().any(|new| new.name == old.name && new.sha256 != old.sha256)
+        };
+        self.earlier.iter().find(differs).map_or(Ok(true), |Input { name, .. }| {
+            Err(Error::new(
+                format!("cannot resume the experiment: {name} has changed since"),
+                "put --force for --resume to begin again",
+            ))
+        })
     }
 
     pub(super) fn complete(&mut self, findings: &Findings, failed: bool) {
         let study = &findings.main().study;
-        self.note(study.inputs());
+        (self.inputs, self.earlier) = (list(study.inputs()), Vec::new());
         (self.seed, self.digest) = (Some(study.plan().experiment.seed), Some(findings.digest()));
         self.failed = failed;
     }
@@ -133,8 +158,10 @@ impl Manifest {
             copy.chars().all(is_plain)
                 && sha256.get(..12).is_some_and(|start| copy.starts_with(&format!("{start}-")))
         };
-        match manifest.inputs.iter().find(|input| !is_ours(input)) {
-            Some(Input { copy, .. }) => Err(damaged(&format!("`{copy}` is no file of `{INPUTS}`"))),
+        let stray =
+            manifest.all_inputs().find(|input| !is_ours(input)).map(|input| input.copy.clone());
+        match stray {
+            Some(copy) => Err(damaged(&format!("`{copy}` is no file of `{INPUTS}`"))),
             None => Ok(manifest),
         }
     }
@@ -162,7 +189,8 @@ impl Manifest {
 
     /// The name and path of each such copy. It is checked as the model itself would be.
     pub(super) fn standard_in(work: &Path) -> impl Iterator<Item = (String, PathBuf)> {
-        let inputs = Self::read(work).into_iter().flat_map(|manifest| manifest.inputs);
+        let inputs =
+            Self::read(work).into_iter().flat_map(|it| it.inputs.into_iter().chain(it.earlier));
         inputs
             .filter(|input| input.name.starts_with("std:"))
             .map(|input| (input.name, work.join(input.copy)))
@@ -187,19 +215,21 @@ impl Manifest {
         let is_known = |input: &&Input| {
             self.inputs.iter().any(|own| (&own.name, &own.sha256) == (&input.name, &input.sha256))
         };
-        // What a search read on its way has not been read again yet.
+        // What a search read on its way has not been read again yet. If that is no file, as a model
+        // from a base is not, it is checked when it is read.
         let is_unchanged = |own: &&Input| {
             own.name.starts_with("std:")
                 || new.inputs.iter().any(|input| input.name == own.name)
-                || read_file(Path::new(&own.name)).is_ok_and(|bytes| hash(&bytes) == own.sha256)
+                || read_file(Path::new(&own.name))
+                    .ok()
+                    .is_none_or(|bytes| hash(&bytes) == own.sha256)
         };
         let changed = new.inputs.iter().find(|input| !is_known(input));
         let cause = if self.request != new.request
             || (self.series, self.trace) != (new.series, new.trace)
         {
             "it was begun with other arguments".into()
-        } else if let Some(changed) = changed.or(self.inputs.iter().find(|own| !is_unchanged(own)))
-        {
+        } else if let Some(changed) = changed.or(self.all_inputs().find(|own| !is_unchanged(own))) {
             format!("{} has changed since", changed.name)
         } else {
             return Ok(());

@@ -54,7 +54,14 @@ impl Places<'_> {
         let open =
             |path| Folder::open(path, self.earlier, request, inputs, series.unwrap_or_default());
         match results.map(open).transpose()? {
-            Some(Opened::Finished(failed)) => return Ok(Err(failed)),
+            Some(Opened::Finished(failed)) => {
+                // It was stopped between writing its results and clearing its checkpoints.
+                let left = self.checkpoints.filter(|(path, _)| path.join(UNFINISHED).exists());
+                if let Some(Ok(Opened::Ready(folder))) = left.map(|(path, _)| open(path)) {
+                    drop(folder.journal.remove());
+                }
+                return Ok(Err(failed));
+            }
             Some(Opened::Ready(folder)) => folders.results = Some(*folder),
             None => {}
         }
@@ -111,8 +118,12 @@ impl Folders {
         self.main().map_or(Ok(()), |folder| folder.keep(point, number, replication, tapes))
     }
 
+    /// After a failure, it leaves the work in place only if there is some to resume.
     pub(crate) fn abandon(self) {
-        self.results.into_iter().chain(self.own).for_each(Folder::abandon);
+        let all = Vec::from_iter(self.results.into_iter().chain(self.own));
+        if !all.iter().any(|folder| Journal::is_begun(&folder.path.join(UNFINISHED))) {
+            all.into_iter().for_each(|folder| drop(folder.journal.remove()));
+        }
     }
 
     /// Once the results are safe.

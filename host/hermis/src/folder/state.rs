@@ -47,10 +47,14 @@ impl State {
         let (work, shown) = (path.join(UNFINISHED), path.display());
         let (is_begun, taken) = (Journal::is_begun(&work), files(path).find(|path| path.exists()));
         let begun = || Manifest::read(&work)?.check_same(manifest, path);
+        let is_finished = || {
+            let finished = Manifest::read(path).and_then(|it| it.check_same(manifest, path));
+            finished.is_ok() && files(path).rev().skip(1).all(|file| file.exists())
+        };
         match (earlier, taken) {
             (Earlier::Resume, _) if is_begun => begun().map(|()| Self::Begun),
             // It was stopped before its first replication ended.
-            (Earlier::Resume, _) if begun().is_ok() => Ok(Self::New),
+            (Earlier::Resume, _) if begun().is_ok() && !is_finished() => Ok(Self::New),
             (Earlier::Resume, Some(_)) => {
                 let finished = Manifest::read(path)?;
                 finished.check_same(manifest, path)?;

@@ -19,10 +19,8 @@ use crate::parallel::worker::{Step, Worker};
 use crate::parallel::{Shared, gvt, null};
 use crate::{Duration, Fault, Federate, Instant, Interest, Mode, Observer, Options, Record};
 
-/// How long it runs before it attends to the wire.
+/// How long it runs before it attends to the wire. Longer turns save messages and cause rollbacks.
 const TURN: RealTime = RealTime::from_micros(500);
-/// How often it sends batches while it has work. Each costs far more than the messages in it.
-const SEND_EVERY: RealTime = RealTime::from_millis(2);
 /// How often it reports while it has work, and hands in records.
 const REPORT_EVERY: RealTime = RealTime::from_millis(4);
 /// Over a network a wait costs far more than in one process, so the window starts as this share of
@@ -63,7 +61,6 @@ struct Leg<'a, 'j, F: Federate> {
     fault: Option<Instant>,
     /// Its last report, without the batches.
     told: Option<Position>,
-    sent: Now,
     reported: Now,
     collected: Now,
 }
@@ -170,10 +167,7 @@ impl<F: Federate> Leg<'_, '_, F> {
                 return Ok(());
             }
             step = self.turn().map_err(Halt::Fault)?;
-            if step != Step::Ran || self.sent.elapsed() >= SEND_EVERY {
-                self.speak(step != Step::Ran, wire);
-                self.sent = Now::now();
-            }
+            self.speak(step != Step::Ran, wire);
         }
     }
 }
@@ -215,7 +209,7 @@ impl<F: Federate> Part<'_, F> {
         let mut worker = Worker::new(own, nodes, inlet, self.context.fork(), shared, watch, window);
         worker.gvt = Instant::at(self.time);
         let (outcomes, fault, told) = Default::default();
-        let [sent, reported, collected] = [Now::now(); 3];
+        let [reported, collected] = [Now::now(); 2];
         let mut leg = Leg {
             own,
             worker,
@@ -228,7 +222,6 @@ impl<F: Federate> Part<'_, F> {
             outcomes,
             fault,
             told,
-            sent,
             reported,
             collected,
         };
