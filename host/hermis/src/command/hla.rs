@@ -115,7 +115,10 @@ fn fom(federation: &str, roots: &[Interaction<'_>]) -> String {
         interactions,
         group("dimensions", []),
         group("time", time),
-        group("transportations", []),
+        group(
+            "transportations",
+            [group("transportation", [element("name", "HLAreliable"), element("reliable", "Yes")])],
+        ),
         group("switches", SWITCHES.map(|switch| format!("<{switch} isEnabled=\"false\"/>\n"))),
         types.finish(),
     ];
