@@ -20,6 +20,7 @@ use station::{Outgoing, subject};
 use crate::{Error, lock};
 
 const MAX_MESSAGE: usize = 1 << 30;
+const AGAIN: &str = "run it again; with `--out`, `--resume` keeps the finished replications";
 
 /// A process has two queues of messages, so that two threads can each wait for their own.
 #[derive(Clone, Copy)]
@@ -47,6 +48,8 @@ struct Peer {
 struct State {
     id: u128,
     is_caller: bool,
+    /// How often this process had connected when it began.
+    connections: u64,
     /// From peer 1 on.
     peers: Vec<Peer>,
     places: HashMap<String, usize>,
@@ -83,7 +86,21 @@ impl State {
         }
     }
 
-    fn take(&mut self, from: &str, frame: &Frame<'_>) -> Option<()> {
+    /// A peer that has found a loss leaves, and its word of why may be lost as well.
+    fn explain(&self, station: &Station, error: Error) -> Error {
+        match self.is_caller && self.connections != station.broker.connections() {
+            true => Error::new(
+                format!(
+                    "messages were lost when the connection to the broker dropped: {}",
+                    error.message
+                ),
+                AGAIN,
+            ),
+            false => error,
+        }
+    }
+
+    fn take(&mut self, station: &Station, from: &str, frame: &Frame<'_>) -> Option<()> {
         let index = *self.places.get(from).filter(|_| !self.is_over)?;
         let peer = &mut self.peers[index];
         peer.heard = Instant::now();
@@ -93,10 +110,8 @@ impl State {
                 "stop one, or rename it",
             )
         } else if frame.kind == Kind::Bye && frame.body.is_empty() {
-            Error {
-                is_farewell: true,
-                ..Error::new(format!("`{from}` has left the run"), "its log may say why")
-            }
+            let left = Error::new(format!("`{from}` has left the run"), "its log may say why");
+            self.explain(station, Error { is_farewell: true, ..left })
         } else if frame.kind == Kind::Bye {
             let words = String::from_utf8_lossy(&frame.body[..frame.body.len().min(2000)]);
             let (message, help) = words.split_once('\n').unwrap_or((&words, "ask its owner"));
@@ -105,10 +120,7 @@ impl State {
             let message = format!(
                 "messages from `{from}` were lost, as when a connection to the broker drops"
             );
-            Error::new(
-                message,
-                "run it again; with `--out`, `--resume` keeps the finished replications",
-            )
+            Error::new(message, AGAIN)
         } else if frame.kind == Kind::Side && !self.is_caller {
             Error::new(format!("`{from}` sent what only a coordinator may get"), "tell its owner")
         } else if peer.pieces.len() + frame.body.len() > MAX_MESSAGE {
@@ -152,7 +164,7 @@ impl State {
                         .into(),
                 ),
             };
-            self.fail(&station.broker.blame(Error::new(message, help)));
+            self.fail(&station.broker.blame(self.explain(station, Error::new(message, help))));
         }
         for index in 0..self.peers.len() {
             let is_unheard = self.is_caller && self.peers[index].process.is_none();
@@ -174,6 +186,7 @@ impl Session {
         let mut state = State {
             id,
             is_caller,
+            connections: station.broker.connections(),
             peers: Vec::new(),
             places: HashMap::new(),
             lanes: [main, side],

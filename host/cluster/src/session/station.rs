@@ -133,7 +133,7 @@ impl Station {
                     .then(|| state.fail(&Error::other_protocol(from, protocol)))
             }
             Reading::Ours(frame) => match sessions.get_mut(&frame.session) {
-                Some(state) => state.take(from, &frame),
+                Some(state) => state.take(self, from, &frame),
                 None => {
                     let (calls, _) = self.calls.as_ref().filter(|_| frame.kind == Kind::Call)?;
                     let own = sessions
