@@ -4,7 +4,7 @@ use std::time::Duration as RealTime;
 
 use hermis_exchange::{Identity, PublicKey};
 use hermis_kernel::{
-    Digest, Duration, Endpoint, FederateId, Message, Observer, Options, Reading, Run, Simulation,
+    Digest, Duration, Endpoint, FederateId, Observer, Options, Reading, Run, Simulation,
     Statistics, Usage,
 };
 use hermis_sandbox::Guest;
@@ -165,13 +165,12 @@ impl Study {
         let guests =
             plan.ids().map(|id| self.guest(replication, id).map_err(|it| self.explain(it)));
         let mut guests = guests.collect::<Result<Vec<_>, _>>()?;
-        let admits = |Message { receiver, port, class, payload, .. }: &Message| {
-            plan.federate(*receiver).descriptor.accepts(*port, *class, payload)
-        };
         let fits = guests.len() == state.guests.len()
             && guests.iter_mut().zip(&state.guests).all(|(guest, image)| guest.resume(image));
         let simulation =
-            Simulation::resume(plan.ground(replication), guests, state.kernel, &admits);
+            Simulation::resume(plan.ground(replication), guests, state.kernel, &|it| {
+                self.admits(it)
+            });
         Ok(simulation.filter(|simulation| fits && simulation.time() < plan.experiment.until))
     }
 

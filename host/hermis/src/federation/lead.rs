@@ -195,13 +195,13 @@ impl Study {
             let (blueprint, division) = (plan.blueprint(node, name), division.clone());
             Request::Host(Share { blueprint, nodes, division, replication }.into())
         })?;
-        let guard = &Guard { plan, division: &division, own: 0 };
+        let guard = &Guard { study: self, division: &division, own: 0 };
         std::thread::scope(|scope| {
             let _dismissal = Dismissal(session);
             let line = Line { session, peers: (0..=nodes.len()).map(Some).collect() };
             scope.spawn(move || {
                 let _dismissal = Dismissal(session);
-                line.serve(self, replication, guard).map_err(|error| session.fail(&error))
+                line.serve(replication, guard).map_err(|error| session.fail(&error))
             });
             let explain = |halt| match halt {
                 Halt::Fault(fault) => self.explain(fault),

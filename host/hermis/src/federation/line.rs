@@ -3,33 +3,32 @@
 use std::time::Duration;
 
 use hermis_cluster::{Error, Lane, Session};
-use hermis_composite::Plan;
 use hermis_kernel::{Batch, Division, FederateId, Gate, Halt, Message, Part, Report, Signal, Wire};
 use hermis_sandbox::Guest;
 
 use super::{Down, GARBLED, Up, breach, encode};
 use crate::Study;
 
-/// What the plan says of the federates, as one part sees it.
+/// What a study says of the federates, as one part sees it.
 pub(super) struct Guard<'a> {
-    pub(super) plan: &'a Plan,
+    pub(super) study: &'a Study,
     pub(super) division: &'a Division,
     pub(super) own: u32,
 }
 
 impl Gate for Guard<'_> {
-    fn admits(&self, Message { receiver, port, class, payload, .. }: &Message) -> bool {
-        self.plan.federate(*receiver).descriptor.accepts(*port, *class, payload)
+    fn admits(&self, message: &Message) -> bool {
+        self.study.admits(message)
     }
 
     fn declares(&self, federate: FederateId, measure: u32) -> bool {
-        (measure as usize) < self.plan.federate(federate).descriptor.measures.len()
+        (measure as usize) < self.study.plan().federate(federate).descriptor.measures.len()
     }
 
     /// A node cannot know which federates of other nodes are private, so it takes all to be.
     fn conceals(&self, federate: FederateId) -> bool {
         ![0, self.own].contains(&self.division.parts[federate.index()])
-            || self.plan.federate(federate).model.owner().is_some()
+            || self.study.plan().federate(federate).model.owner().is_some()
     }
 }
 
@@ -49,13 +48,8 @@ impl Line<'_> {
     }
 
     /// Runs the federates of one part until the coordinator ends the session.
-    pub(super) fn serve(
-        mut self,
-        study: &Study,
-        replication: u64,
-        guard: &Guard<'_>,
-    ) -> Result<(), Error> {
-        let (plan, division) = (study.plan(), guard.division);
+    pub(super) fn serve(mut self, replication: u64, guard: &Guard<'_>) -> Result<(), Error> {
+        let (study, plan, division) = (guard.study, guard.study.plan(), guard.division);
         let own = plan.ids().filter(|id| division.parts[id.index()] == guard.own);
         let guests = match own.map(|id| study.guest(replication, id)).collect() {
             Ok(guests) => guests,

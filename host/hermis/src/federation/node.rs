@@ -242,8 +242,8 @@ impl Node {
         }
         let study = Study::of(plan, models);
         study.check_terms().map_err(refusal)?;
-        let guard = Guard { plan: study.plan(), division: &division, own };
-        Line { session, peers }.serve(&study, replication, &guard)
+        let guard = Guard { study: &study, division: &division, own };
+        Line { session, peers }.serve(replication, &guard)
     }
 
     fn shelf(&self) -> MutexGuard<'_, Shelf> {

@@ -7,7 +7,6 @@ use std::path::{Path, PathBuf};
 use hermis::Inputs;
 use hermis_composite::{Error, read_file};
 use serde::{Deserialize, Serialize};
-use sha2::{Digest, Sha256};
 
 use crate::experiment::{Findings, Request};
 
@@ -45,17 +44,14 @@ pub(crate) struct Manifest {
     pub(super) failed: bool,
 }
 
-fn hash(bytes: &[u8]) -> String {
-    format!("{:x}", Sha256::digest(bytes))
-}
-
 fn is_plain(c: char) -> bool {
     c.is_ascii_alphanumeric() || "-_.".contains(c)
 }
 
 fn list(inputs: &Inputs) -> Vec<Input> {
     let input = |(name, bytes): (String, std::sync::Arc<[u8]>)| {
-        let (sha256, file) = (hash(&bytes), name.rsplit(['/', '\\']).next().unwrap_or_default());
+        let (sha256, file) =
+            (hermis_exchange::sha256(&bytes), name.rsplit(['/', '\\']).next().unwrap_or_default());
         let file =
             String::from_iter(file.chars().take(100).map(|c| if is_plain(c) { c } else { '-' }));
         let copy = format!(
@@ -202,7 +198,7 @@ impl Manifest {
         let copies = self.inputs.iter().zip(self.copies()).map(|(input, copy)| {
             let path = folder.join(copy);
             let bytes = read_file(&path).map_err(|error| Error::new(error.message(), help))?;
-            if hash(&bytes) != input.sha256 {
+            if hermis_exchange::sha256(&bytes) != input.sha256 {
                 return Err(Error::new(format!("{} has been changed", path.display()), help));
             }
             Ok((input.name.clone(), bytes.into()))
@@ -222,7 +218,7 @@ impl Manifest {
                 || new.inputs.iter().any(|input| input.name == own.name)
                 || read_file(Path::new(&own.name))
                     .ok()
-                    .is_none_or(|bytes| hash(&bytes) == own.sha256)
+                    .is_none_or(|bytes| hermis_exchange::sha256(&bytes) == own.sha256)
         };
         let changed = new.inputs.iter().find(|input| !is_known(input));
         let cause = if self.request != new.request

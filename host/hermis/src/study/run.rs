@@ -5,8 +5,8 @@ use std::collections::BTreeMap;
 use hermis_composite::{Plan, Stop, Use};
 use hermis_descriptor::Unit;
 use hermis_kernel::{
-    Cause, Duration, Fault, FederateId, Instant, Observer, Options, Reading, Run, Simulation,
-    Statistics, Usage,
+    Cause, Duration, Fault, FederateId, Instant, Message, Observer, Options, Reading, Run,
+    Simulation, Statistics, Usage,
 };
 use hermis_sandbox::{Guest, Setup};
 
@@ -161,6 +161,11 @@ impl Study {
             parameters: self.plan.federate(id).parameters.clone(),
             peers: self.plan.peers(id),
         }
+    }
+
+    /// Whether a message from outside this process is an entity that its receiver's port needs.
+    pub(crate) fn admits(&self, Message { receiver, port, class, payload, .. }: &Message) -> bool {
+        self.plan.federate(*receiver).descriptor.accepts(*port, *class, payload)
     }
 
     pub(crate) fn guest(&self, replication: u64, id: FederateId) -> Result<Guest, Fault> {
