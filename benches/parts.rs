@@ -4,11 +4,11 @@ use std::num::NonZeroUsize;
 use std::path::Path;
 
 use criterion::{Criterion, Throughput};
-use hermis::{Mode, Options, Override, Study};
 use hermis_kernel::{
     Cause, Context, Duration, Federate, Instant, Message, Reading, Run, Simulation,
 };
 use hermis_sandbox::{Guest, Sandbox};
+use hermis_study::{Mode, Options, Override, Study};
 
 const SOUND: &str = "the benchmark is sound";
 const SECOND: u64 = 1_000_000;
@@ -20,7 +20,7 @@ fn phold(sets: &[&str]) -> Study {
 
 fn guests(study: &Study) -> Vec<Guest> {
     let sandbox = Sandbox::new(Default::default(), None).expect(SOUND);
-    let model = sandbox.load(include_bytes!("../host/hermis/models/phold.wasm")).expect(SOUND);
+    let model = sandbox.load(include_bytes!("../host/study/models/phold.wasm")).expect(SOUND);
     let plan = study.plan();
     let guest = |id| Guest::new(&model, study.setup(1, id)).expect(SOUND);
     plan.ids().map(guest).collect()

@@ -19,7 +19,7 @@ fn hermis(folder: &Path, arguments: &[&str]) -> (f64, String) {
 
 pub(crate) fn all() {
     let scratch = tempfile::tempdir().expect("there is a temporary folder");
-    let (folder, models) = (scratch.path(), Vec::from_iter(hermis::standard_models()));
+    let (folder, models) = (scratch.path(), Vec::from_iter(hermis_study::standard_models()));
     for (n, model) in (0..1000).zip(models.iter().cycle()) {
         hermis(
             folder,

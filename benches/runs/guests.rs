@@ -3,9 +3,9 @@
 use std::path::{Path, PathBuf};
 use std::process::Command;
 
-use hermis::{Mode, Options, Study};
 use hermis_kernel::{Duration, Federate, FederateId, Run};
 use hermis_sandbox::{Guest, Limits, Sandbox};
+use hermis_study::{Mode, Options, Study};
 
 use crate::library::baseline;
 use crate::{ROUNDS, Runs, heading, median, root, row, run};
@@ -85,7 +85,7 @@ pub(crate) fn python() {
 fn snapshots(folder: &Path) {
     let study = Study::open(&folder.join("one.toml"), &[]).expect("it is sound");
     let sandbox = Sandbox::new(Limits::default(), Some(scratch("cache"))).expect("it starts");
-    let paths = [root().join("host/hermis/models/demand.wasm"), folder.join("model.wasm")];
+    let paths = [root().join("host/study/models/demand.wasm"), folder.join("model.wasm")];
     let guests = study.plan().ids().zip(paths).map(|(id, path)| {
         let model = sandbox.load(&std::fs::read(path).expect("it is there")).expect("it is sound");
         Guest::new(&model, study.setup(1, id)).expect("it starts")

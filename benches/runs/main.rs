@@ -16,7 +16,7 @@ use std::path::{Path, PathBuf};
 use std::process::Command;
 use std::time::Instant;
 
-use hermis::{Mode, Options, Study};
+use hermis_study::{Mode, Options, Study};
 use serde_json::Value;
 
 const ROUNDS: usize = 3;
@@ -36,14 +36,24 @@ fn median(values: impl IntoIterator<Item = f64>) -> f64 {
     values[values.len() / 2]
 }
 
-/// The results of a run, by default on two threads, with the seconds of the whole process in `engine`.
-fn run(composite: &str, mode: &str, arguments: &[&str]) -> Value {
+/// A run, by default on two threads.
+fn command(composite: &str, mode: &str, arguments: &[&str]) -> Command {
     let mut command = Command::new(env!("CARGO_BIN_EXE_hermis"));
     command.current_dir(root()).args(["run", composite, "--json", "--mode", mode]);
     command
         .args(arguments.iter().all(|flag| !flag.starts_with("--threads")).then_some("--threads=2"));
+    command.args(arguments);
+    command
+}
+
+fn run(composite: &str, mode: &str, arguments: &[&str]) -> Value {
+    results_of(&mut command(composite, mode, arguments))
+}
+
+/// With the seconds of the whole process in `engine`.
+fn results_of(command: &mut Command) -> Value {
     let began = Instant::now();
-    let output = command.args(arguments).output().expect("hermis starts");
+    let output = command.output().expect("hermis starts");
     let seconds = began.elapsed().as_secs_f64();
     assert!(output.status.success(), "{}", String::from_utf8_lossy(&output.stderr));
     let mut results: Value = serde_json::from_slice(&output.stdout).expect("it prints JSON");

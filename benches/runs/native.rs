@@ -1,9 +1,9 @@
 //! The job shop's own source, compiled natively and run by the same kernel with no sandbox.
 
-use hermis::{Options, Study};
 use hermis_kernel::{Cause, Context, Digest, Duration, Federate, Instant, Message, Reading, Run};
 use hermis_sandbox::Setup;
 use hermis_sdk::__private::{self as sdk, Model, Runner};
+use hermis_study::{Options, Study};
 
 #[expect(unreachable_pub, reason = "it is the root of a crate of its own elsewhere")]
 #[path = "../../guest-models/job-shop/src/lib.rs"]

@@ -10,10 +10,10 @@ const hermis_class hermis_order_class = {
     sizeof(hermis_order),
     (const hermis_field[]){
         HERMIS_FIELD(hermis_order, quantity, HERMIS_NUMBER),
-        HERMIS_FIELD(hermis_order, product, HERMIS_TEXT, .fallback = "''"),
-        HERMIS_FIELD(hermis_order, id, HERMIS_UNSIGNED, .fallback = "0"),
-        HERMIS_FIELD(hermis_order, urgent, HERMIS_BOOLEAN, .fallback = "false"),
-        HERMIS_FIELD(hermis_order, immediate, HERMIS_BOOLEAN, .fallback = "false"),
+        HERMIS_FIELD(hermis_order, product, HERMIS_TEXT, .default_value = "''"),
+        HERMIS_FIELD(hermis_order, id, HERMIS_UNSIGNED, .default_value = "0"),
+        HERMIS_FIELD(hermis_order, urgent, HERMIS_BOOLEAN, .default_value = "false"),
+        HERMIS_FIELD(hermis_order, immediate, HERMIS_BOOLEAN, .default_value = "false"),
         {0},
     },
     .doc = "A request for goods.",
@@ -24,7 +24,7 @@ const hermis_class hermis_shipment_class = {
     sizeof(hermis_shipment),
     (const hermis_field[]){
         HERMIS_FIELD(hermis_shipment, quantity, HERMIS_NUMBER),
-        HERMIS_FIELD(hermis_shipment, product, HERMIS_TEXT, .fallback = "''"),
+        HERMIS_FIELD(hermis_shipment, product, HERMIS_TEXT, .default_value = "''"),
         HERMIS_OPTIONAL_FIELD(hermis_shipment, order, HERMIS_UNSIGNED),
         HERMIS_OPTIONAL_FIELD(hermis_shipment, refused, HERMIS_NUMBER),
         HERMIS_OPTIONAL_FIELD(hermis_shipment, sent, HERMIS_DURATION),
@@ -39,6 +39,14 @@ hermis_shipment hermis_fill(const hermis_order *order) {
                            .sent = {true, hermis_now()}};
     memcpy(all.product, order->product, sizeof all.product);
     return all;
+}
+
+hermis_shipment hermis_refuse(const hermis_order *order) {
+    hermis_shipment none = hermis_fill(order);
+    none.quantity = 0;
+    none.refused.is_some = true;
+    none.refused.value = order->quantity;
+    return none;
 }
 
 // A list's room is its length, rounded up to a power of two and to 16.

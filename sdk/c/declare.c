@@ -56,7 +56,8 @@ static hermis_federate_types_list_field_t describe_fields(const hermis_field *fi
                                              .maximum = bound(field->max)};
         for (size_t at = 0; at < own.name.len; at++)
             if (own.name.ptr[at] == '_') own.name.ptr[at] = '-';
-        if (field->fallback) own.default_ = (federate_option_string_t){true, text(field->fallback)};
+        if (field->default_value)
+            own.default_ = (federate_option_string_t){true, text(field->default_value)};
         *HERMIS_PUSH(all) = own;
     }
     return all;
@@ -90,7 +91,7 @@ hermis_port *hermis_add_port(const char *name, const char *doc, uint32_t min_pee
     port->index = descriptor->ports.len;
     *HERMIS_PUSH(descriptor->ports) =
         (hermis_federate_types_port_t){text(name), text(doc), text(name), .min_peers = min_peers,
-                                       .max_peers = {max_peers != HERMIS_ANY_NUMBER, max_peers}};
+                                       .max_peers = {max_peers != HERMIS_UNLIMITED, max_peers}};
     return *HERMIS_PUSH(hermis_declared.ports) = port;
 }
 

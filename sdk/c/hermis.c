@@ -81,7 +81,7 @@ bool hermis_cancel(uint64_t order) {
 hermis_time hermis_now(void) { return now.time; }
 hermis_time hermis_warm_up(void) { return setup.warm_up; }
 const char *hermis_name(void) { return name; }
-uint32_t hermis_peers(const hermis_port *port) { return port->peers; }
+uint32_t hermis_peer_count(const hermis_port *port) { return port->peers; }
 
 static void close_in(instant limit) {
     if (precedes(limit, horizon)) horizon = limit;
@@ -142,14 +142,14 @@ hermis_stream hermis_open_stream(const char *own_name) {
 }
 
 double hermis_uniform(hermis_stream *stream) {
-    return (mix(stream->state += 0x9e3779b97f4a7c15) >> 11) * 0x1p-53;
+    return (mix(stream->private_state += 0x9e3779b97f4a7c15) >> 11) * 0x1p-53;
 }
 
 double hermis_exponential(hermis_stream *stream, double mean) {
     return mean * -log1p(-hermis_uniform(stream));
 }
 
-void hermis_refuse(const char *parameter, const char *reason) {
+void hermis_refuse_parameter(const char *parameter, const char *reason) {
     if (refusal.reason.ptr) return;
     federate_string_dup(&refusal.parameter, parameter);
     federate_string_dup(&refusal.reason, reason);

@@ -62,16 +62,18 @@ typedef struct {
 // A member of a struct. Write it with one of the three macros below. A list of them ends in `{0}`.
 typedef struct hermis_field {
     const char *name; // Users see `_` as `-`.
+    // The macros set these four, which may change in any release.
     enum { HERMIS_ONE, HERMIS_MAYBE, HERMIS_MANY } count;
     size_t offset, inner, size; // Of the member, of the value or items within it, and of one value.
     hermis_shape shape;
     const char *doc;
-    const char *fallback; // The default, in TOML: "4", or "'2d'".
+    const char *default_value; // The default, in TOML: "4", or "'2d'".
     hermis_bound min, max;
     const struct hermis_field *group;
 } hermis_field;
 
-// The shape may be followed by more: HERMIS_FIELD(truck, load, HERMIS_NUMBER, .fallback = "4").
+// The shape may be followed by more: HERMIS_FIELD(truck, load, HERMIS_NUMBER, .default_value =
+// "4").
 #define HERMIS_FIELD(type, member, ...)                                                            \
     {#member, HERMIS_ONE, offsetof(type, member), 0, sizeof(((type *)0)->member), __VA_ARGS__}
 #define HERMIS_OPTIONAL_FIELD(type, member, ...)                                                   \
@@ -121,6 +123,8 @@ extern const hermis_class hermis_order_class, hermis_shipment_class;
 
 // All that an order asks for, leaving now.
 hermis_shipment hermis_fill(const hermis_order *order);
+// Word that none of it will come.
+hermis_shipment hermis_refuse(const hermis_order *order);
 
 // What you define
 
@@ -135,9 +139,9 @@ typedef struct hermis_port hermis_port;
 typedef struct hermis_measure hermis_measure;
 typedef void hermis_handler(const void *entity, uint32_t peer);
 
-typedef enum { HERMIS_IN_NUMBERS, HERMIS_IN_TIME, HERMIS_PER_TIME } hermis_unit;
+typedef enum { HERMIS_UNIT_NUMBER, HERMIS_UNIT_DURATION, HERMIS_UNIT_RATE } hermis_unit;
 
-#define HERMIS_ANY_NUMBER UINT32_MAX
+#define HERMIS_UNLIMITED UINT32_MAX
 
 void hermis_model(const char *type, const char *doc);
 // `values` is the struct that the fields are members of.
@@ -167,7 +171,7 @@ hermis_time hermis_warm_up(void);
 // This federate's name in the composite.
 const char *hermis_name(void);
 // Peers count from 0, in the order of their names.
-uint32_t hermis_peers(const hermis_port *port);
+uint32_t hermis_peer_count(const hermis_port *port);
 
 // The entity arrives after `delay` plus the link's delay.
 void hermis_send(hermis_port *port, uint32_t peer, hermis_time delay, const hermis_class *kind,
@@ -187,7 +191,7 @@ void hermis_record(hermis_measure *measure, double value);
 
 // Random numbers that depend only on the seed, the replication, the federate and the stream's name.
 typedef struct {
-    uint64_t state;
+    uint64_t private_state; // Its size may change.
 } hermis_stream;
 
 hermis_stream hermis_open_stream(const char *name);
@@ -196,7 +200,7 @@ double hermis_uniform(hermis_stream *stream);
 double hermis_exponential(hermis_stream *stream, double mean);
 
 // In `hermis_start`, before you return: users see the reason at the line that sets the parameter.
-void hermis_refuse(const char *parameter, const char *reason);
+void hermis_refuse_parameter(const char *parameter, const char *reason);
 // Ends the run with a reason.
 __attribute__((noreturn, format(printf, 1, 2))) void hermis_fail(const char *format, ...);
 

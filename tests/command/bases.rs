@@ -148,7 +148,7 @@ fn pull_pins_files_too() {
     case.run(&[]).failure(2, &["w.wasm is not the model that chain.lock pins", "--update"]);
     case.hermis(&["pull", "chain.toml", "--update"]).success();
     case.run(&[]).success();
-    case.with("chain.lock", "format = 2").run(&[]).failure(2, &["newer hermis"]);
+    case.with("chain.lock", "format = 2\nmodel = []").run(&[]).failure(2, &["newer hermis"]);
 }
 
 #[test]

@@ -1,6 +1,6 @@
 //! Runs that are killed, and go on from their checkpoints.
 
-use hermis::{Keeper, Mode, Options, Study};
+use hermis_study::{Keeper, Mode, Options, Study};
 
 use crate::harness::{Case, MODES, guest};
 use crate::nats::essence;
@@ -153,7 +153,7 @@ fn go(
     let keep = &mut |state| {
         count += 1;
         states.extend((count % nth == 0).then_some(state));
-        Ok::<_, hermis::Error>(())
+        Ok::<_, hermis_study::Error>(())
     };
     let every =
         if nth == usize::MAX { std::time::Duration::MAX } else { std::time::Duration::ZERO };
@@ -164,7 +164,7 @@ fn go(
 pub(crate) fn resumes_from_anywhere(case: &Case, file: &str, until: &str) -> (Study, Vec<Vec<u8>>) {
     let study = Study::open(
         &case.path(file),
-        &[hermis::Override::flag("--until", "experiment.until", until)],
+        &[hermis_study::Override::flag("--until", "experiment.until", until)],
     )
     .unwrap();
     let whole = study.run(&Options::new(Mode::Sequential, 1.try_into().unwrap()), &mut ()).unwrap();

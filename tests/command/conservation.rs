@@ -3,10 +3,10 @@
 use std::collections::HashMap;
 
 use fastrand::Rng;
-use hermis::{Event, Interest, Mode, Observer, Options, Override, Record, Study};
 use hermis_kernel::{Statistics, Stress};
 use hermis_sdk::__private::decode;
 use hermis_sdk::entities::{Order, Shipment};
+use hermis_study::{Event, Interest, Mode, Observer, Options, Override, Record, Study};
 
 use crate::harness::Case;
 

@@ -1,7 +1,7 @@
 //! The composites in `examples/`.
 
-use hermis::{Mode, Options, Study};
 use hermis_kernel::Stress;
+use hermis_study::{Mode, Options, Study};
 
 use crate::harness::{Case, measure, near, root};
 

@@ -69,7 +69,7 @@ fn is_busy(status: &Value) -> bool {
 #[test]
 fn a_killed_worker_and_a_restarted_broker_change_no_result() {
     let (mut nats, case) = (Nats::new(""), Case::copy("examples/blood-supply.toml"));
-    let arguments = ["--replications=24", "--patience=60"];
+    let arguments = ["--replications=24", "--patience=60s"];
     let mut run = case.begin(&[&arguments[..], &[&nats.flag]].concat());
     crate::server::eventually(|| case.read("stderr").contains("Waiting for a worker"));
     let first = nats.join(&WORKER);
@@ -87,7 +87,7 @@ fn a_killed_worker_and_a_restarted_broker_change_no_result() {
 fn a_frozen_worker_and_a_purged_queue_change_no_result() {
     let (nats, case) = (Nats::new(""), shop());
     let frozen = nats.join(&WORKER);
-    let arguments = ["--replications=20", &nats.flag, "--patience=30"];
+    let arguments = ["--replications=20", &nats.flag, "--patience=30s"];
     let mut client = Client::new(nats.port, "");
     client.say("SUB hermis.farm.1.jobs 1");
     case.tool("bash", &["-c", &format!("kill -STOP {}", frozen.0.id())]);
@@ -103,7 +103,7 @@ fn a_frozen_worker_and_a_purged_queue_change_no_result() {
 fn it_says_what_is_missing() {
     let (mut nats, case) = (Nats::new(""), shop());
     let flag = nats.flag.clone();
-    let flags = [&*flag, "--patience=2"];
+    let flags = [&*flag, "--patience=2s"];
     case.run(&flags).failure(1, &["Waiting for a worker", "no worker has been", "hermis worker"]);
     // A point of a sweep may fail alone, but not for this.
     let sweep = [&["sweep", "chain.toml", "--vary=shop.policy.level=3..6"], &flags[..]].concat();
@@ -116,7 +116,7 @@ fn it_says_what_is_missing() {
     newer.publish(&reply, br#"{ "name": "new", "role": "worker", "protocol": 2 }"#);
     case.end(run).failure(1, &["`new` speaks protocol 2, and this hermis speaks 1"]);
 
-    let run = case.begin(&[&flag, "--patience=4"]);
+    let run = case.begin(&[&flag, "--patience=4s"]);
     crate::server::eventually(|| case.read("stderr").contains("Waiting"));
     nats.kill();
     case.end(run).failure(1, &["connection to the broker at 127.0.0.1", "is lost"]);
@@ -124,7 +124,7 @@ fn it_says_what_is_missing() {
 
     let plain = Nats::new("accounts { firm { users: [{ user: a, password: b }] } }");
     let flag = plain.flag.replace("//", "//a:b@");
-    assert!(!case.run(&[&flag, "--patience=2"]).failure(1, &["needs JetStream"]).contains("a:b"));
+    assert!(!case.run(&[&flag, "--patience=2s"]).failure(1, &["needs JetStream"]).contains("a:b"));
 }
 
 #[test]

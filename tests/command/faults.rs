@@ -225,19 +225,23 @@ fn a_federate_that_wrecks_its_own_memory_changes_no_others_history() {
         (call $wake (i64.add (local.get $time) (i64.const 1000000)))";
     let case =
         Probe::advancing(counting).case().with("wild.wasm", Probe::advancing(wrecking).component());
-    let study = hermis::Study::open(
+    let study = hermis_study::Study::open(
         &case.path("chain.toml"),
-        &[hermis::Override::set("b.model=wild.wasm")],
+        &[hermis_study::Override::set("b.model=wild.wasm")],
     )
     .unwrap();
-    for mode in [hermis::Mode::Sequential, hermis::Mode::Conservative, hermis::Mode::Optimistic] {
+    for mode in [
+        hermis_study::Mode::Sequential,
+        hermis_study::Mode::Conservative,
+        hermis_study::Mode::Optimistic,
+    ] {
         let mut records = Vec::new();
         let error = study
-            .run(&hermis::Options::new(mode, 2.try_into().unwrap()), &mut records)
+            .run(&hermis_study::Options::new(mode, 2.try_into().unwrap()), &mut records)
             .unwrap_err();
         assert!(error.to_string().contains("`b` failed at 5s"), "{error}");
-        let values = records.iter().map(|record: &hermis::Record| match record.event {
-            hermis::Event::Observed { value, .. } => value,
+        let values = records.iter().map(|record: &hermis_study::Record| match record.event {
+            hermis_study::Event::Observed { value, .. } => value,
             _ => 0.0,
         });
         assert_eq!(Vec::from_iter(values), [1.0, 2.0, 3.0, 4.0, 5.0]);

@@ -1,7 +1,7 @@
 //! Firms that keep their models at home, and the broker's part in that.
 
-use hermis::Study;
 use hermis_composite::Blueprint;
+use hermis_study::Study;
 
 use crate::harness::{Case, guest, holds, root};
 use crate::nats::{Client, Nats};

@@ -139,6 +139,12 @@ fn batched_ports_wait_for_their_polls() {
     }
 }
 
+#[test]
+fn a_model_in_c_can_refuse_an_order() {
+    let results = with_market(mirror("8d", "motto = 'nay'"), "c.mail").results(&[]);
+    holds(&results, &[("market.received", 0.0), ("market.lost", 7.0)]);
+}
+
 /// The two encoders have no code in common, and the host checks both.
 #[test]
 fn an_entity_of_every_shape_goes_from_python_to_c_and_back() {

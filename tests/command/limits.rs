@@ -1,6 +1,6 @@
 //! Each stated limit refuses what is past it, and can be raised.
 
-use crate::harness::{Case, guest};
+use crate::harness::{Case, MODES, guest};
 use crate::probe::Probe;
 
 #[test]
@@ -52,4 +52,39 @@ fn federates_and_nesting() {
     case.run(&[]).failure(2, &["16 deep", "limits.nesting"]);
     case.run(&["--set=limits.nesting=19"]).failure(2, &["19 deep"]);
     case.run(&["--set=limits.nesting=20"]).success();
+}
+
+/// Each second `a` sends 100 empty entities, which count for 128 bytes each.
+#[test]
+fn messages_that_wait() {
+    let burst = |delay: &str| {
+        format!(
+            "(local.set $bytes (i32.const 100))
+            (loop (call $emit (i64.const {delay}))
+              (br_if 0 (local.tee $bytes (i32.sub (local.get $bytes) (i32.const 1)))))
+            (call $wake (i64.add (local.get $time) (i64.const 1000000)))"
+        )
+    };
+    let flags = [
+        "--set=b.model=idle.wasm",
+        "--set=limits.queue-size=1MiB",
+        "--set=limits.outputs=1000",
+        "--set=limits.output-size=1KiB",
+        "--memory=1MiB",
+    ];
+    let case = |delay| {
+        Probe::advancing(burst(delay).leak()).case().with("idle.wasm", Probe::default().component())
+    };
+    let (far, near) = (case("1000000000000"), case("70000000"));
+    for mode in MODES {
+        let run = |case: &Case, more: &[&str]| case.run(&[mode, &flags, more].concat());
+        let phrases = ["`b` failed", "more than 1048576 bytes from `a`", "limits.queue-size"];
+        run(&far, &["--until=900000s"]).failure(1, &phrases);
+        // Legs that are each too short for a look add up.
+        let stop = "--set=experiment.stop={ when = 'a.value < 0', every = '2s' }";
+        run(&far, &["--until=900000s", stop]).failure(1, &phrases);
+        run(&far, &["--until=80s"]).success();
+        // 7,100 are on their way at any time, which is just below the limit.
+        run(&near, &["--until=1000s"]).success();
+    }
 }

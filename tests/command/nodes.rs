@@ -27,7 +27,7 @@ fn three_nodes_run_the_blood_supply_in_each_mode_as_one_process_does() {
     for (mode, rolls_back) in
         [(&MODES[..1], false), (&MODES[1..], true), (&mixed, true), (&crossed, true)]
     {
-        let more = [&*nats.flag, "--trace", "--out=joint", "--force", "--patience=60"];
+        let more = [&*nats.flag, "--trace", "--out=joint", "--force", "--patience=60s"];
         let joint = case.json(&[&BLOOD, mode, &more].concat());
         assert_eq!(joint["engine"]["threads"], 4);
         assert_eq!(joint["engine"]["rollbacks"] != 0, rolls_back, "{mode:?}");
@@ -100,13 +100,13 @@ fn a_missing_doubled_stalled_or_killed_node_is_named() {
     let _east = nats.node("east");
     let endless = [HALVES, "--until=100000d", "--mode=conservative", &nats.flag];
     let within = |patience| [&endless[..], &[patience]].concat();
-    case.run(&within("--patience=3"))
+    case.run(&within("--patience=3s"))
         .failure(1, &["`west` did not answer within 3s", "hermis node --name west"]);
     let (west, twin) = (nats.node("west"), nats.node("west"));
     case.run(&endless).failure(1, &["two processes answer to the name `west`"]);
     drop(twin);
 
-    let run = case.begin(&within("--patience=8"));
+    let run = case.begin(&within("--patience=8s"));
     nats.sees(is_under_way);
     case.tool("bash", &["-c", &format!("kill -STOP {}", west.0.id())]);
     let stalled = nats.sees(|status| status["activities"][0]["members"][0]["waits-for"] == "west");
@@ -153,7 +153,7 @@ fn a_restarted_broker_or_a_dropped_connection_gives_the_cause_or_the_right_resul
         let short = ["--until=10d", HALVES, &flag];
         assert_eq!(case.json(&short)["digest"], case.json(&short[..1])["digest"]);
     }
-    let run = case.begin(&["--until=100000d", HALVES, &flag, "--patience=5"]);
+    let run = case.begin(&["--until=100000d", HALVES, &flag, "--patience=5s"]);
     nats.sees(is_under_way);
     nats.kill();
     case.end(run).failure(1, &["the connection to the broker", "is lost"]);

@@ -3,10 +3,10 @@
 use std::sync::mpsc::{Receiver, Sender, channel};
 
 use bindings::hermis::federate::{host, types};
-use hermis::{Mode, Options, Override, Study};
 use hermis_composite::ModelSource;
 use hermis_descriptor::{self as descriptor, Descriptor, Shape, Unit};
 use hermis_kernel::{Cause, Context, Duration, Federate, Instant, Message, Reading, Run};
+use hermis_study::{Mode, Options, Override, Study};
 use wasmtime::component::{Component, HasSelf, Linker};
 use wasmtime::{Config, Engine, Store};
 
@@ -161,6 +161,7 @@ fn fields(shapes: &[types::Shape], fields: &[types::Field]) -> Vec<descriptor::F
 fn shape(shapes: &[types::Shape], id: u32) -> Shape {
     let case = |case: &types::Case| descriptor::Case {
         name: case.name.clone(),
+        doc: case.doc.clone(),
         fields: fields(shapes, &case.fields),
         bare: case.bare,
     };
@@ -219,7 +220,7 @@ fn compare(case: &Case, sets: &[&str]) {
     let federates = plan.ids().map(|id| {
         let (federate, name) = (plan.federate(id), plan.topology.name(id));
         let path = match federate.model {
-            ModelSource::Standard(name) => root().join(format!("host/hermis/models/{name}.wasm")),
+            ModelSource::Standard(name) => root().join(format!("host/study/models/{name}.wasm")),
             other => other.to_string().into(),
         };
         let component = Component::from_file(&engine, path).unwrap();
@@ -237,7 +238,7 @@ fn compare(case: &Case, sets: &[&str]) {
         let setup = types::Setup {
             name: name.into(),
             key: plan.experiment.key(1, name),
-            start: plan.experiment.start(),
+            start_date: plan.experiment.start(),
             warm_up: plan.experiment.warm_up.0,
             parameters: federate.parameters.to_vec(),
             peers: plan.peers(id).into_iter().map(run).collect(),

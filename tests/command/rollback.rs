@@ -1,7 +1,7 @@
 //! Guests are put back whole, with no help from them.
 
-use hermis::{Mode, Options, Results, Study};
 use hermis_kernel::{Event, Record, Run, Stress};
+use hermis_study::{Mode, Options, Results, Study};
 
 use crate::harness::{Case, guest};
 use crate::probe::Probe;

@@ -44,7 +44,9 @@ fn parameters_that_cannot_work_are_refused() {
         );
         Case::brief("1d", &lines).run(&[]).failure(2, &[cause]);
     }
-    Case::brief("1d", "a station").run(&[]).failure(2, &["must be above zero"]);
+    for station in ["a station", "a station | service = ['0s', '0s']"] {
+        Case::brief("1d", station).run(&[]).failure(2, &["must be above zero"]);
+    }
 }
 
 /// The day station is in the middle of a part when its shift ends.

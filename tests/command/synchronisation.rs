@@ -1,7 +1,7 @@
 //! Mixed runs, batched ports, the memory budget and the profile.
 
-use hermis::{Mode, Options, Override, Study};
 use hermis_kernel::Stress;
+use hermis_study::{Mode, Options, Override, Study};
 use serde_json::Value;
 
 use crate::harness::{Case, measure, root};

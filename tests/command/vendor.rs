@@ -102,7 +102,7 @@ fn nothing_of_the_vendors_is_replaced() {
 #[test]
 fn each_standard_model_conforms() {
     let case = Case::new("");
-    for model in hermis::standard_models() {
+    for model in hermis_study::standard_models() {
         let arguments: &[&str] = match model {
             "std:demand" => &["--set=quantity=poisson(4)"],
             "std:disruption" => &["--set=uptime=exponential(1d)"],

@@ -74,8 +74,8 @@ void hermis_declare(void) {
     supplier = hermis_add_port("supplier", "", 1, 1);
     hermis_needs(supplier, &hermis_shipment_class, on_goods);
     hermis_gives(supplier, &hermis_order_class);
-    trips = hermis_total("trips", "Trips begun.", HERMIS_IN_NUMBERS);
-    load = hermis_tally("load", "The share of its capacity that a trip uses.", HERMIS_IN_NUMBERS);
+    trips = hermis_total("trips", "Trips begun.", HERMIS_UNIT_NUMBER);
+    load = hermis_tally("load", "The share of its capacity that a trip uses.", HERMIS_UNIT_NUMBER);
 }
 
 void hermis_start(void) { traffic = hermis_open_stream("traffic"); }

@@ -61,7 +61,7 @@ impl Pattern {
             ));
         } else if self.history.as_ref().is_some_and(Vec::is_empty) {
             return Err(Refusal::new("history", "the list is empty"));
-        } else if self.every.as_ref().is_some_and(Distribution::is_always_zero) {
+        } else if self.every.as_ref().is_some_and(|gaps| gaps.is_always_zero() && !gaps.is_list()) {
             return Err(Refusal::new("every", "it must be above zero, or time would stand still"));
         } else if self.season.as_ref().is_some_and(|season| season.factors.is_empty()) {
             return Err(Refusal::new("season.factors", "the list is empty"));

@@ -43,7 +43,7 @@ impl Disruption {
             (Some(times), _) if !times.is_sorted() => {
                 Err(Refusal::new("at", "the times are not in rising order"))
             }
-            (_, Some(uptime)) if uptime.is_always_zero() => {
+            (_, Some(uptime)) if uptime.is_always_zero() && !uptime.is_list() => {
                 Err(Refusal::new("uptime", "it must be above zero"))
             }
             _ => Ok(()),

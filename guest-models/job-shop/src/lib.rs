@@ -150,8 +150,8 @@ impl JobShop {
             }
         }
         let next = cx.now() + self.period;
-        self.customer.poll_at(cx, next, 0);
-        self.supplier.poll_at(cx, next, 0);
+        self.customer.poll_at(cx, next);
+        self.supplier.poll_at(cx, next);
         self.release.set_at(cx, next, ());
     }
 

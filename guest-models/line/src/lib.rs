@@ -140,7 +140,7 @@ impl Line {
     fn hear(&mut self, cx: &mut Context, news: News) {
         match news {
             News::Done { entered, .. } if self.output.is_linked() => {
-                self.outlet.send(cx, Peer::FIRST, Duration::ZERO, Part { entered });
+                self.outlet.send_after(cx, Peer::FIRST, Duration::ZERO, Part { entered });
             }
             News::Done { .. } => self.trade.finish(cx),
             News::Taken { dock, count, .. } => self.docks.release(cx, dock, count),

@@ -70,7 +70,7 @@ impl Feeding {
             |parameter| Err(Refusal::new(parameter, "the times are not in rising order"));
         match &self.arrivals {
             Some(Arrivals::Times(times)) if !times.iter().is_sorted() => unsorted("arrivals"),
-            Some(Arrivals::Gaps(gaps)) if gaps.is_always_zero() => {
+            Some(Arrivals::Gaps(gaps)) if gaps.is_always_zero() && !gaps.is_list() => {
                 Err(Refusal::new("arrivals", "the gap must be above zero"))
             }
             _ if !self.priority_changes.is_sorted_by_key(|change| change.at) => {

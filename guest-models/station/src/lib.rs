@@ -308,7 +308,7 @@ impl Station {
         self.completed.add(cx, 1.0);
         self.time_in_system.record(cx, cx.now() - part.entered.min(cx.now()));
         if self.output.is_linked() {
-            self.outlet.send(cx, Peer::FIRST, self.travel.sample(&mut self.travels), part);
+            self.outlet.send_after(cx, Peer::FIRST, self.travel.sample(&mut self.travels), part);
         }
     }
 

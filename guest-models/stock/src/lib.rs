@@ -208,7 +208,7 @@ impl Stock {
     }
 
     fn plan_round(&mut self, cx: &mut Context, at: Time, rounds: Schedule) {
-        self.scheduled_customer.poll_at(cx, at, phase::ROUND);
+        self.scheduled_customer.poll_in_phase(cx, at, phase::ROUND);
         self.round.set_in_phase(cx, at, phase::ROUND, rounds);
     }
 

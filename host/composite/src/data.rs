@@ -6,7 +6,6 @@
 pub(crate) mod dates;
 mod header;
 pub(crate) mod lists;
-pub(crate) mod network;
 pub(crate) mod numbers;
 mod sheet;
 mod table;

@@ -30,7 +30,12 @@ fn shape() -> Shape {
     let case = |name: &str, arguments: &[&str], positive: bool| {
         let minimum = positive.then_some(Bound { value: 0.0, inclusive: false });
         let field = |name: &&str| Field { minimum, ..Field::new(name, Shape::Duration) };
-        Case { name: name.into(), fields: arguments.iter().map(field).collect(), bare: false }
+        Case {
+            name: name.into(),
+            doc: String::new(),
+            fields: arguments.iter().map(field).collect(),
+            bare: false,
+        }
     };
     Shape::Choice(vec![
         case("exponential", &["mean"], true),

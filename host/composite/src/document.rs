@@ -37,6 +37,11 @@ pub(crate) struct Entry {
 }
 
 impl Node {
+    /// A TOML file, in any encoding that users' files have.
+    pub(crate) fn read(name: &str, bytes: &[u8]) -> Result<Self, Error> {
+        Self::document(&crate::text::decode(name, bytes)?)
+    }
+
     /// Parses the whole of a source as a document.
     pub(crate) fn document(source: &Place) -> Result<Self, Error> {
         let table = DeTable::parse(&source.source.text).map_err(|error| syntax(source, &error))?;

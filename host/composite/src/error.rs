@@ -110,6 +110,17 @@ impl Error {
         Self::new(message, format!("{guess}{these} are {}", list(&known)))
     }
 
+    /// Refuses what a later release has written.
+    ///
+    /// # Errors
+    ///
+    /// If the format that was `found` is above the `known` one.
+    pub fn if_newer(what: impl fmt::Display, found: u64, known: u64) -> Result<(), Self> {
+        let message =
+            || format!("{what} has format {found}, and this hermis reads up to format {known}");
+        if found > known { Err(Self::new(message(), "install a newer hermis")) } else { Ok(()) }
+    }
+
     /// Its cause alone.
     pub fn message(&self) -> &str {
         &self.message

@@ -88,7 +88,7 @@ pub fn interface(
         folder: Folder { path, inputs, start: None, warnings: &warnings },
         find: &mut find,
         nested: 0,
-        deepest: crate::nesting::MAX_DEPTH,
+        deepest: crate::limits::MAX_DEPTH,
     };
     let Some(mut root) = nester.open(source, None)? else {
         let Found::Model(descriptor) = find(source)? else { unreachable!("it is no composite") };

@@ -3,15 +3,13 @@
 use std::collections::BTreeMap;
 use std::path::PathBuf;
 
-use crate::data::network;
 use crate::document::{Entry, Node, Value};
 use crate::inputs::Folder;
+use crate::network;
 use crate::overrides::Change;
 use crate::source::{BUNDLED_COMPOSITE, Find, Found, Home};
-use crate::{Error, ModelSource, federates, plan, text};
+use crate::{Error, ModelSource, federates, format};
 
-/// The most that `limits.nesting` may be.
-pub(crate) const MAX_DEPTH: usize = 64;
 /// Nesting lets a few small files ask for very many.
 const MAX_NESTED: usize = 20_000;
 const CONDUCT: [&str; 3] = ["node", "rollback", "speculative-messages"];
@@ -88,8 +86,8 @@ impl Nester<'_, '_> {
                 }
             },
         };
-        let mut root = Node::document(&text::decode(&name, &bytes)?)?;
-        plan::check_keys(&root)?;
+        let mut root = Node::read(&name, &bytes)?;
+        format::check_keys(&root)?;
         settle(&root, &home);
         network::expand(&mut root, self.folder)?;
         settle(&root, &home);

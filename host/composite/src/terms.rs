@@ -10,19 +10,39 @@ use crate::document::Node;
 use crate::error::Place;
 use crate::inputs::Folder;
 use crate::parameters::Encoder;
-use crate::{Error, Inputs, experiment, text};
+use crate::{Error, Inputs, experiment};
 
+const FORMAT: u64 = 1;
 const KEYS: [&str; 8] =
     ["format", "rights", "expires", "couple-with", "start", "sealed", "settable", "disclose"];
-const RIGHTS: [&str; 3] = ["view", "run", "embed"];
 const LEVELS: [&str; 4] = ["debug", "info", "warning", "off"];
+
+/// What an owner may allow.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Right {
+    /// To see its interface with no key.
+    View,
+    /// To run it.
+    Run,
+    /// To put it in a composite that is published.
+    Embed,
+}
+
+impl Right {
+    const ALL: [Self; 3] = [Self::View, Self::Run, Self::Embed];
+
+    /// As terms and labels have it.
+    pub fn name(self) -> &'static str {
+        ["view", "run", "embed"][self as usize]
+    }
+}
 
 /// An owner's terms, checked against the model. `docs/packages.md` has the format.
 pub struct Terms {
     /// What is sealed and what is disclosed.
     pub veil: Veil,
-    /// Whether others may view it, run it, and embed it in what they publish.
-    pub rights: [bool; 3],
+    /// What others may do.
+    pub rights: Vec<Right>,
     /// The last day on which it may be run.
     pub expires: Option<jiff::civil::Date>,
     /// The model types that it may be linked to, if not all.
@@ -129,11 +149,11 @@ impl Terms {
     pub fn read(path: Option<&Path>, own: &Descriptor) -> Result<Self, Error> {
         let (inputs, warnings) = (Inputs::default(), Mutex::default());
         let root = match path.map(|path| inputs.read(path)).transpose()? {
-            Some((name, bytes)) => Node::document(&text::decode(&name, &bytes)?)?,
+            Some((name, bytes)) => Node::read(&name, &bytes)?,
             None => Node::empty_table(&Place::new("the terms", String::new())),
         };
+        crate::format::check_version(&root, FORMAT)?;
         root.only("the terms", "key", &KEYS)?;
-        root.or("format", 1, |node| node.integer(1, 1))?;
         let none = Node::empty_table(&root.place);
         let [sealed, disclose] = ["sealed", "disclose"].map(|key| root.get(key).unwrap_or(&none));
         let names = Vec::from_iter(own.parameters.iter().map(|field| &*field.name));
@@ -196,11 +216,13 @@ impl Terms {
             node.text()?;
             Ok(Some(chosen(Some(node), "level", &LEVELS)?[0] as u8).filter(|level| *level < 3))
         })?;
-        let rights = root.or("rights", vec![0, 1], |node| chosen(Some(node), "right", &RIGHTS))?;
+        let rights = root.or("rights", vec![0, 1], |node| {
+            chosen(Some(node), "right", &Right::ALL.map(Right::name))
+        })?;
         let types = |list: &Node| list.items().iter().map(|node| Ok(node.text()?.into())).collect();
         Ok(Self {
             veil: Veil::new(own, ports, measures, parameters, log),
-            rights: [0, 1, 2].map(|right| rights.contains(&right)),
+            rights: rights.into_iter().map(|right| Right::ALL[right as usize]).collect(),
             expires: root.get("expires").map(date).transpose()?.map(|at| at.date()),
             couple_with: root.get("couple-with").map(types).transpose()?,
             start: start.map(experiment::since_1970),

@@ -69,6 +69,8 @@ pub enum Shape {
 pub struct Case {
     /// What users call it.
     pub name: String,
+    /// What it means.
+    pub doc: String,
     /// Its arguments.
     pub fields: Vec<Field>,
     /// Whether users write its one field with no name around it.
@@ -202,6 +204,11 @@ impl Measure {
 }
 
 impl Descriptor {
+    /// An entity of one of its classes, as users would write it.
+    pub fn show(&self, class: u32, payload: &[u8]) -> String {
+        Shape::Group(self.fields(class).into_iter().cloned().collect()).show(payload)
+    }
+
     /// A class and then its ancestors, nearest first, each with its index.
     pub fn lineage(&self, class: u32) -> impl Iterator<Item = (u32, &Class)> {
         let entry = |index: u32| (index, &self.classes[index as usize]);

@@ -241,7 +241,7 @@ mod tests {
     #[test]
     fn refuses_values_outside_the_shape() {
         let refuse = |shape: Shape, bytes: &[u8]| shape.rest(bytes).unwrap_err();
-        let only = Case { name: "a".into(), fields: vec![], bare: false };
+        let only = Case { name: "a".into(), doc: String::new(), fields: vec![], bare: false };
         assert_eq!(refuse(Shape::Number, &f64::NAN.to_le_bytes()), PayloadError::NotFinite);
         assert_eq!(refuse(Shape::Boolean, &[2]), PayloadError::Malformed);
         assert_eq!(refuse(Shape::Text, &[1, 0xff]), PayloadError::Malformed);

@@ -3,7 +3,7 @@
 use std::collections::BTreeMap;
 use std::path::{Path, PathBuf};
 
-use hermis_composite::{Error, read_file};
+use hermis_composite::{Error, read_text};
 use semver::Version;
 use serde::{Deserialize, Serialize};
 
@@ -52,14 +52,11 @@ impl Lock {
         }
         let damaged =
             |cause: &str| Error::new(format!("{} is damaged: {cause}", lock.path.display()), HELP);
-        let text = String::from_utf8_lossy(&read_file(&lock.path)?).into_owned();
-        let file = toml::from_str::<File>(&text).map_err(|error| damaged(error.message()))?;
-        if file.format > FORMAT {
-            return Err(Error::new(
-                format!("{} has format {}", lock.path.display(), file.format),
-                "install a newer hermis",
-            ));
-        }
+        let table = toml::from_str::<toml::Table>(&read_text(&lock.path)?);
+        let table = table.map_err(|error| damaged(error.message()))?;
+        let format = table.get("format").and_then(toml::Value::as_integer).unwrap_or(0);
+        Error::if_newer(lock.path.display(), format.try_into().unwrap_or(0), FORMAT)?;
+        let file = table.try_into::<File>().map_err(|error| damaged(error.message()))?;
         match file.model.iter().find(|(_, pin)| !crate::card::is_hash(&pin.sha256)) {
             Some((name, _)) => Err(damaged(&format!("`{name}` has no SHA-256"))),
             None => Ok(Self { file, ..lock }),

@@ -3,7 +3,7 @@
 //! After its first line come a label in JSON, the contents, and a signature of all before it. The
 //! contents are a hash of the label, the veil in JSON, and the component.
 
-use hermis_composite::{Error, Terms};
+use hermis_composite::{Error, Right, Terms};
 use hermis_descriptor::{Descriptor, Veil};
 use jiff::civil::Date;
 use serde::{Deserialize, Serialize};
@@ -13,7 +13,8 @@ use crate::{Identity, Keys, PublicKey, parts, sha256, strip};
 const HEADING: &str = "hermis-package ";
 const PURPOSE: &str = "hermis-package";
 
-/// What anyone who has a package can read.
+/// What anyone who has a package can read. Unknown keys are ignored, here and in the veil, so a new
+/// one that restricts use needs a new format.
 #[derive(Clone, Debug, Serialize, Deserialize)]
 #[serde(rename_all = "kebab-case")]
 pub struct Label {
@@ -38,24 +39,23 @@ pub struct Label {
 /// What terms say in the open, with no signer and no recipients.
 impl From<&Terms> for Label {
     fn from(terms: &Terms) -> Self {
-        let rights = ["view", "run", "embed"].into_iter().zip(terms.rights).filter(|right| right.1);
         Self {
             signer: String::new(),
             signer_name: String::new(),
             recipients: Vec::new(),
-            rights: rights.map(|right| right.0.into()).collect(),
+            rights: terms.rights.iter().map(|right| right.name().into()).collect(),
             expires: terms.expires.map(|date| date.to_string()),
             couple_with: terms.couple_with.clone(),
             start: terms.start,
-            descriptor: terms.rights[0].then(|| terms.veil.public.clone()),
+            descriptor: terms.rights.contains(&Right::View).then(|| terms.veil.public.clone()),
         }
     }
 }
 
 impl Label {
     /// Whether it gives a right.
-    pub fn grants(&self, right: &str) -> bool {
-        self.rights.iter().any(|own| own == right)
+    pub fn grants(&self, right: Right) -> bool {
+        self.rights.iter().any(|own| own == right.name())
     }
 
     /// Whether it may be linked to a type of model.
@@ -69,7 +69,7 @@ impl Label {
     ///
     /// The reason, as a sentence about "it".
     pub fn admits<'k>(&self, keys: &'k Keys) -> Result<Option<&'k Identity>, Error> {
-        if !self.grants("run") {
+        if !self.grants(Right::Run) {
             return Err(Error::new(
                 "its terms give no right to run it",
                 "ask its owner for a package that does",
@@ -156,7 +156,7 @@ impl<'a> Package<'a> {
         recipients: &[PublicKey],
     ) -> Result<Vec<u8>, Error> {
         const SOUND: &str = "it has no map";
-        let (run, signer) = (terms.rights[1], owner.public());
+        let (run, signer) = (terms.rights.contains(&Right::Run), owner.public());
         let label = Label {
             signer: signer.fingerprint(),
             signer_name: signer.name().into(),

@@ -9,7 +9,7 @@ pub struct Reference {
     /// Such as `acme/cpu`.
     pub name: String,
     /// A whole version stands for itself alone, and `1.2` for any from 1.2.0 up to 2.
-    pub versions: VersionReq,
+    pub(crate) versions: VersionReq,
 }
 
 /// It must suit any file system and any registry.

@@ -12,9 +12,9 @@ use std::path::{Path, PathBuf};
 use board::Board;
 use catalogue::Catalogue;
 use clap::Args;
-use hermis::{Access, Inputs, Library, Study};
 use hermis_composite::Error;
 use hermis_exchange::Base;
+use hermis_study::{Access, Inputs, Library, Study};
 
 use crate::experiment::say;
 use crate::kit::shown;
@@ -63,7 +63,7 @@ impl Target<'_> {
     }
 
     /// Loads its models and starts them, as `hermis check` would.
-    fn check(&self, board: &Board<'_>) -> Result<Study, hermis::Error> {
+    fn check(&self, board: &Board<'_>) -> Result<Study, hermis_study::Error> {
         let inputs = Inputs::default();
         inputs.get(&self.path.display().to_string(), || Ok(self.text(board).into()))?;
         let study = Study::open_from(

@@ -1,5 +1,6 @@
 //! Experiments: replications of one composite, or of several variants of it.
 
+mod course;
 mod farm;
 mod lab;
 mod optimize;
@@ -15,8 +16,8 @@ mod statistics;
 use std::sync::Arc;
 
 pub(crate) use farm::Worker;
-use hermis::{Override, Study};
 use hermis_composite::{BASE, Error};
+use hermis_study::{Override, Study};
 pub(crate) use lab::{Lab, Settings};
 pub(crate) use optimize::{Optimum, subject};
 pub(crate) use progress::say;
@@ -34,14 +35,14 @@ pub(crate) struct Point {
     pub(crate) name: String,
     /// The keys that make it, each with its value.
     pub(crate) settings: Vec<(String, String)>,
-    pub(crate) outcome: Result<Sample, hermis::Error>,
+    pub(crate) outcome: Result<Sample, hermis_study::Error>,
 }
 
 impl Point {
     fn new(
         name: Option<String>,
         settings: Vec<(String, String)>,
-        study: Result<Study, hermis::Error>,
+        study: Result<Study, hermis_study::Error>,
     ) -> Self {
         let listed = || {
             Vec::from_iter(settings.iter().map(|(key, value)| format!("{key}={value}"))).join(" ")
@@ -140,7 +141,7 @@ impl Request {
         base: &Study,
         settings: &[(String, String)],
         more: &[Override],
-    ) -> Result<Study, hermis::Error> {
+    ) -> Result<Study, hermis_study::Error> {
         let changes = settings
             .iter()
             .map(|(key, value)| Override::assign("--vary", &format!("{key}={value}")));
@@ -233,16 +234,19 @@ impl Request {
         let Prepared { base, mut points } = prepared;
         let mut asked = self.measures().to_vec();
         let kind = match &self.question {
-            Question::Run => lab.run(&mut points, lab::Count::Own(1), true).map(|()| Kind::Run)?,
+            Question::Run => {
+                lab.run(&mut points, course::Count::Own(1), true).map(|()| Kind::Run)?
+            }
             Question::Compare(_) => {
                 // Pairs need the same replications, so the baseline settles how many.
                 let (baseline, others) = points.split_at_mut(1);
-                lab.run(baseline, lab::Count::Own(COMPARED), true)?;
+                lab.run(baseline, course::Count::Own(COMPARED), true)?;
                 let count = baseline[0].sample().map_or(0, Sample::len);
-                lab.run(others, lab::Count::Exactly(count as u64), true).map(|()| Kind::Compare)?
+                lab.run(others, course::Count::Exactly(count as u64), true)
+                    .map(|()| Kind::Compare)?
             }
             Question::Sweep(_) => {
-                lab.try_all(&mut points, lab::Count::Own(1))?;
+                lab.try_all(&mut points, course::Count::Own(1))?;
                 fail_if_all_did(&mut points).map(|()| Kind::Sweep)?
             }
             Question::Optimize(optimize) => {

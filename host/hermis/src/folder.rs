@@ -17,8 +17,8 @@ use std::path::{Path, PathBuf};
 
 use anyhow::Context;
 pub(crate) use checkpoint::Checkpoint;
-use hermis::Inputs;
 use hermis_composite::Error;
+use hermis_study::Inputs;
 use journal::Journal;
 pub(crate) use manifest::Manifest;
 pub(crate) use pair::{Folders, Places};

@@ -1,40 +1,34 @@
 //! Supply-chain simulation across firms, from sandboxed WebAssembly models.
 //!
-//! This is the library behind the `hermis` command.
+//! This library runs a composite from your own program, as the `hermis` command would.
 //!
 //! ```
 //! use hermis::{Mode, Options, Study};
 //!
-//! let study = Study::open("../../examples/beer-game.toml".as_ref(), &[])?;
-//! let options = Options::new(Mode::Optimistic, 2.try_into().unwrap());
-//! let results = study.run(&options, &mut ())?;
+//! let study = Study::open("../../examples/beer-game.toml")?;
+//! let results = study.run(&Options::default().mode(Mode::Optimistic).threads(2))?;
 //! assert_eq!(results.measures["retailer"]["cost"], 46.0);
+//!
+//! let short = study.with(["experiment.until=10w"])?.run(&Options::default())?;
+//! assert!(short.messages < results.messages);
 //! # Ok::<(), hermis::Error>(())
 //! ```
 //!
-//! The same composite and seed give the same [`Results::digest`] and measures, bit for bit, in
-//! every mode and on any number of threads. `docs/time.md` gives the order of events.
+//! # Guarantees
+//!
+//! - The same composite and seed give the same [`Results::digest`] and measures, bit for bit, in
+//!   every [`Mode`] and on any number of threads.
+//! - A [`Record`] is handed over only once no rollback can undo it. Records come in the order of
+//!   their instants, then of their federates' names, then of their making.
+//! - A run ends at its earliest fault. A fault that a rollback undoes is never seen.
+//!
+//! `docs/time.md` gives the order of events. Experiments, reports, checkpoints and work across
+//! machines are the command's, whose `--json` is for programs.
 
-mod access;
-mod checkpoint;
-mod conformance;
-mod error;
-mod federation;
-mod library;
-mod results;
-mod standard;
-mod study;
-mod verify;
+mod api;
 
-pub use access::Access;
-pub use checkpoint::Keeper;
-pub use conformance::Conformance;
-pub use error::Error;
-pub use federation::{Cluster, Node, Offer};
-pub use hermis_composite::{Inputs, Override, Use};
-pub use hermis_kernel::{Event, Interest, Level, Mode, Observer, Options, Record};
-pub use library::{Library, Listing, describe};
-pub use results::{Ending, Results};
-pub use standard::standard_models;
-pub use study::Study;
-pub use verify::Trial;
+pub use api::error::{Error, ErrorKind};
+pub use api::options::{Mode, Options};
+pub use api::record::{Event, Level, Record};
+pub use api::results::{Ending, Results};
+pub use api::study::{Builder, Study};

@@ -1,11 +1,14 @@
 //! The `hermis` command.
 
+mod cards;
 mod command;
 mod compose;
 mod experiment;
 mod folder;
 mod kit;
 mod report;
+mod summary;
+mod table;
 mod vendor;
 
 use std::io::{ErrorKind, Write};
@@ -30,10 +33,12 @@ fn main() -> ExitCode {
     let outcome = command::Cli::parse().execute(&mut out).and_then(|()| Ok(out.flush()?));
     let Err(error) = outcome else { return ExitCode::SUCCESS };
     let is_input = error.is::<hermis_composite::Error>()
-        || matches!(error.downcast_ref(), Some(hermis::Error::Input(_)));
+        || matches!(error.downcast_ref(), Some(hermis_study::Error::Input(_)));
     let report = match error.downcast_ref::<std::io::Error>() {
         Some(io) if io.kind() == ErrorKind::BrokenPipe => return ExitCode::SUCCESS,
-        _ if is_input || error.is::<hermis::Error>() || error.is::<Failure>() => error.to_string(),
+        _ if is_input || error.is::<hermis_study::Error>() || error.is::<Failure>() => {
+            error.to_string()
+        }
         _ => format!(
             "error: {}\nhelp: if a disk is full, make room; with `--out` or `--checkpoint`, `--resume` then goes on",
             hermis_composite::printable(&format!("{error:#}"))

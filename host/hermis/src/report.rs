@@ -15,9 +15,9 @@ use html::{Html, text};
 use network::Network;
 pub(crate) use sketch::{Progress, Sketch, Sketcher};
 
-use crate::command::profile;
-use crate::command::table::{count, interval, number};
 use crate::experiment::{Estimate, Findings, Kind, Request, Sample};
+use crate::summary::profile;
+use crate::table::{count, interval, number};
 
 /// So many scenarios have a diagram and time series.
 const MAX_VIEWS: usize = 6;
@@ -64,7 +64,7 @@ fn title_in_units(sample: &Sample, expression: &str) -> String {
             plan.federate(id).descriptor.measures.iter().find(|measure| measure.name == name)
         });
     declared.map_or(title.clone(), |measure| {
-        crate::command::heading(&sample.study, &title, measure.unit)
+        crate::summary::heading(&sample.study, &title, measure.unit)
     })
 }
 
@@ -160,7 +160,7 @@ fn measures(page: &mut Html, sample: &Sample) {
             model.measures.iter().filter(|measure| has(&measure.name)).take(MAX_LISTED),
         );
         let headings =
-            columns.iter().map(|of| crate::command::heading(&sample.study, &of.name, of.unit));
+            columns.iter().map(|of| crate::summary::heading(&sample.study, &of.name, of.unit));
         let mut rows = vec![Vec::from_iter([String::new()].into_iter().chain(headings))];
         rows.extend(shown.iter().map(|id| {
             let cells = columns.iter().map(|of| interval(sample.estimate(*id, &of.name)));

@@ -155,7 +155,7 @@ pub(crate) fn build(folder: &Path, out: &mut impl Write) -> anyhow::Result<()> {
         );
         replace(&path, &component)?;
         // This checks it, and leaves it compiled for its first run.
-        let model_type = &hermis::describe(&path.display().to_string())?.model_type;
+        let model_type = &hermis_study::describe(&path.display().to_string())?.model_type;
         writeln!(
             out,
             "Built {}: `{model_type}`, {} KiB",

@@ -5,8 +5,10 @@ use std::sync::Arc;
 use crate::digest::Chain;
 use crate::draws::Draws;
 use crate::mailbox::Poll;
+use crate::message::ENTRY_BYTES;
 use crate::meter::Meter;
 use crate::options::Slice;
+use crate::pile::Piles;
 use crate::{
     Cause, Duration, Event, FederateId, Instant, Interest, Level, Limits, Message, Payload, Record,
     Topology,
@@ -14,9 +16,6 @@ use crate::{
 
 /// When its outputs take this many bytes, a call is asked to return, so that they can move on.
 const FULL: usize = 256 * ENTRY_BYTES;
-
-/// About what a call, a message or a record costs to keep.
-pub(crate) const ENTRY_BYTES: usize = 128;
 
 /// A message as it leaves its sender.
 pub(crate) struct Outgoing {
@@ -59,6 +58,7 @@ pub struct Context {
     /// Kept only to save allocating it.
     pub(crate) inbox: Vec<Message>,
     pub(crate) meter: Meter,
+    pub(crate) piles: Piles,
 }
 
 #[expect(clippy::missing_errors_doc, reason = "said once, on the type")]
@@ -87,6 +87,7 @@ impl Context {
             records: Vec::new(),
             inbox: Vec::new(),
             meter: Meter::default(),
+            piles: Piles::new(limits),
         }
     }
 
@@ -94,8 +95,17 @@ impl Context {
     pub(crate) fn fork(&self) -> Self {
         let mut fork =
             Self::new(self.topology.clone(), self.limits, self.interest, self.draws.clone());
-        fork.meter.metering = self.meter.metering;
+        (fork.meter.metering, fork.piles) = (self.meter.metering, self.piles);
         fork
+    }
+
+    /// Takes back what the forks of one leg have counted.
+    pub(crate) fn join(&mut self, forks: impl IntoIterator<Item = Self>) {
+        self.piles.forget();
+        for fork in forks {
+            self.meter.merge(fork.meter);
+            self.piles.merge(fork.piles);
+        }
     }
 
     /// About what it takes to keep the last call with its messages and records.

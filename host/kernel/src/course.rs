@@ -118,7 +118,8 @@ impl<'a, 'j, F: Federate> Course<'a, 'j, F> {
         let (end, before) = (Instant::new(self.now, 0), self.instants());
         let (options, began) = (Options { mode, ..*self.options }, std::time::Instant::now());
         if mode == Mode::Sequential {
-            sequential::run(self.nodes, end, self.context, self.journal, options.stress);
+            sequential::run(self.nodes, end, self.context, self.journal, &options)
+                .map_err(Over::Broken)?;
         } else {
             let ran = parallel::run(
                 self.nodes,
@@ -149,10 +150,11 @@ impl<'a, 'j, F: Federate> Course<'a, 'j, F> {
         graph.place(&mut self.layout.workers, workers);
     }
 
-    /// Keeps to one parallel mode, and places the federates anew after two short legs.
+    /// Keeps to one parallel mode, and places the federates anew after each of three short legs.
+    /// The last is long enough for goods to have reached most of a chain.
     fn settle(&mut self, mode: Mode) -> Result<std::convert::Infallible, Over> {
         if (2..self.nodes.len()).contains(&self.layout.threads()) {
-            for share in [512, 32] {
+            for share in [512, 32, 8] {
                 self.leg(mode, (self.until - self.now) / share, true)?;
                 self.place();
             }

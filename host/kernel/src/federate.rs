@@ -1,19 +1,6 @@
 //! What the kernel asks of a model.
 
-use serde::{Deserialize, Serialize};
-
-use crate::{Cause, Context, Duration, Instant, Message};
-
-/// The value of a measure.
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
-pub struct Reading {
-    /// The measure's name, with its label in brackets if it has one.
-    pub name: String,
-    /// The measure's index in its model.
-    pub measure: u32,
-    /// Its value.
-    pub value: f64,
-}
+use crate::{Cause, Context, Duration, Instant, Message, Reading};
 
 /// A running model. `wit/federate.wit` gives the rules that it must follow.
 ///

@@ -4,7 +4,7 @@ use std::collections::BTreeSet;
 
 use serde::{Deserialize, Serialize};
 
-use crate::context::ENTRY_BYTES;
+use crate::message::ENTRY_BYTES;
 use crate::{Cause, Duration, Fault, FederateId, Instant, Message, Topology};
 
 /// How much a line of a model's log matters.

@@ -6,6 +6,9 @@ use serde::{Deserialize, Serialize};
 
 use crate::{Duration, FederateId, Instant, Topology};
 
+/// About what a call, a message or a record costs to keep.
+pub(crate) const ENTRY_BYTES: usize = 128;
+
 /// An entity's bytes. Small ones need no allocation.
 pub type Payload = smallvec::SmallVec<[u8; 32]>;
 

@@ -92,7 +92,8 @@ impl Slice {
     }
 }
 
-/// Where a run is stopped as a runaway. All count per instant, so the mode has no bearing.
+/// Where a run is stopped as a runaway. All but `queue` count per instant, so the mode has no
+/// bearing on them.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Limits {
     /// Zero-delay steps in one phase of one time. At most [`Self::MAX_STEPS`].
@@ -103,6 +104,8 @@ pub struct Limits {
     pub output_bytes: usize,
     /// The bytes of one entity.
     pub payload: usize,
+    /// The bytes of one federate's messages that wait on one thread for their delivery.
+    pub queue: usize,
 }
 
 impl Limits {
@@ -112,7 +115,13 @@ impl Limits {
 
 impl Default for Limits {
     fn default() -> Self {
-        Self { steps: 100_000, outputs: 1_000_000, output_bytes: 256 << 20, payload: 16 << 20 }
+        Self {
+            steps: 100_000,
+            outputs: 1_000_000,
+            output_bytes: 256 << 20,
+            payload: 16 << 20,
+            queue: 1 << 30,
+        }
     }
 }
 

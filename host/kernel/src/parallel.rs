@@ -24,7 +24,6 @@ use std::sync::atomic::{AtomicBool, AtomicU64, Ordering};
 use crossbeam_utils::CachePadded;
 
 use crate::journal::Journal;
-use crate::meter::Meter;
 use crate::node::Node;
 use crate::{Context, Fault, Federate, Instant, Mode, Options, Record, Statistics, Topology};
 use worker::Worker;
@@ -84,7 +83,8 @@ impl Shared<'_, '_> {
 /// Runs every instant before `end`, or until a fault commits. That fault stays in its node.
 ///
 /// The workers' contexts are copies of `context`, whose meter gets what they measure. An error
-/// means that a federate could not be put back, which no later rollback can mend.
+/// means that a federate could not be put back or that messages pile up, which no later rollback
+/// can mend.
 pub(crate) fn run<F: Federate>(
     nodes: &mut [Node<F>],
     end: Instant,
@@ -126,12 +126,13 @@ pub(crate) fn run<F: Federate>(
         Some(stress) => schedule::interleave(&mut workers, stress.seed)?,
         None => schedule::threads(&mut workers, &shared.abandoned)?,
     }
-    let mut statistics = Statistics::default();
+    let (mut statistics, mut forks) = (Statistics::default(), Vec::new());
     for (worker, width) in workers.into_iter().zip(&mut layout.windows) {
         *width = worker.window.width();
-        let (counts, meter): (_, Meter) = worker.finish()?;
+        let (counts, fork) = worker.finish()?;
         statistics += counts;
-        context.meter.merge(meter);
+        forks.push(fork);
     }
+    context.join(forks);
     Ok(statistics)
 }

@@ -4,28 +4,31 @@ use crate::agenda::Agenda;
 use crate::journal::Journal;
 use crate::node::Node;
 use crate::options::Slice;
-use crate::{Context, Federate, Instant, Stress};
+use crate::{Context, Fault, Federate, Instant, Options};
 
 /// Records are released each time that calls with this many bytes of output have been made.
 const RELEASE_EVERY: usize = 32 << 10;
 
-/// Runs every instant before `end`, or up to the first fault, which stays in its node.
+/// Runs every instant before `end`, or up to the first fault, which stays in its node. An error
+/// means that messages pile up.
 pub(crate) fn run<F: Federate>(
     nodes: &mut [Node<F>],
     end: Instant,
     context: &mut Context,
     journal: &mut Journal<'_>,
-    stress: Option<Stress>,
-) {
+    options: &Options,
+) -> Result<(), Fault> {
     let mut agenda = Agenda::new(nodes.iter().map(Node::due));
-    let mut random = stress.map(|stress| fastrand::Rng::with_seed(stress.seed));
+    let mut random = options.stress.map(|stress| fastrand::Rng::with_seed(stress.seed));
     // The first instant and federate not to run, and the horizon that goes with it.
     let (mut stop, mut limit, mut bytes) = ((end, 0), end, 0);
     while agenda.first() < stop {
         let (at, index) = agenda.first();
         if bytes >= RELEASE_EVERY {
             journal.release(at);
-            bytes = 0;
+            if context.piles.add(std::mem::take(&mut bytes)) {
+                context.piles.look(nodes.iter(), (&context.topology, options, at))?;
+            }
         }
         let (node, others) = (&mut nodes[index], agenda.take(index));
         node.run(context, at, |node| {
@@ -52,4 +55,8 @@ pub(crate) fn run<F: Federate>(
         }
     }
     journal.release(stop.0);
+    if context.piles.add(bytes) && limit == end {
+        context.piles.look(nodes.iter(), (&context.topology, options, end))?;
+    }
+    Ok(())
 }

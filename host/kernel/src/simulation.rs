@@ -8,65 +8,12 @@ use crate::draws::Draws;
 use crate::image::{Image, Likeness};
 use crate::journal::Journal;
 use crate::node::Node;
+use crate::pile::Piles;
+use crate::run::{Run, finite};
 use crate::{
-    Cause, Context, Duration, Fault, Federate, FederateId, Instant, Limits, Message, Observer,
-    Options, Reading, Record, Statistics, Topology, Usage,
+    Context, Duration, Fault, Federate, FederateId, Instant, Limits, Message, Observer, Options,
+    Reading, Record, Statistics, Topology, Usage,
 };
-
-/// A run under way, at a committed time. After an error it is of no further use.
-pub trait Run {
-    /// Why it cannot go on.
-    type Error;
-
-    /// Runs all events before `until`. It may be called again, in any mode, to go further.
-    ///
-    /// # Errors
-    ///
-    /// The earliest fault. The observer has then seen all records up to its instant.
-    fn run(
-        &mut self,
-        until: Duration,
-        options: &Options,
-        observer: &mut dyn Observer,
-    ) -> Result<Statistics, Self::Error>;
-
-    /// Everything before this time has run.
-    fn time(&self) -> Duration;
-
-    /// What each federate cost in the last run, or nothing if that was not profiled.
-    fn profile(&self) -> &[Usage];
-
-    /// The last instant at which anything happened, if nothing more ever will.
-    fn exhausted(&self) -> Option<Instant>;
-
-    /// One federate's measures up to the time reached.
-    ///
-    /// # Errors
-    ///
-    /// If it fails to give them, or gives one that is not finite.
-    fn measures(&mut self, federate: FederateId) -> Result<Vec<Reading>, Self::Error>;
-
-    /// Each federate's measures up to the time reached, and the digest of the run so far.
-    ///
-    /// # Errors
-    ///
-    /// As for [`Self::measures`].
-    fn results(&mut self) -> Result<(Vec<Vec<Reading>>, Digest), Self::Error>;
-}
-
-/// What a federate has given for its measures at a time, unless one is not finite.
-pub(crate) fn finite(
-    read: Result<Vec<Reading>, Cause>,
-    time: Duration,
-    federate: FederateId,
-) -> Result<Vec<Reading>, Fault> {
-    let checked =
-        read.and_then(|readings| match readings.iter().find(|it| !it.value.is_finite()) {
-            Some(bad) => Err(Cause::NotFinite(format!("the measure `{}`", bad.name))),
-            None => Ok(readings),
-        });
-    checked.map_err(|cause| Fault { at: Instant::at(time), federate, cause })
-}
 
 /// Federates and the messages between them, in one process.
 pub struct Simulation<F> {
@@ -79,6 +26,7 @@ pub struct Simulation<F> {
     /// What starting made, until a run releases it.
     opening_records: Vec<Record>,
     profile: Vec<Usage>,
+    piles: Piles,
 }
 
 impl<F: Federate> Simulation<F> {
@@ -116,7 +64,16 @@ impl<F: Federate> Simulation<F> {
             nodes[outgoing.message.receiver.index()].mailbox.put(outgoing.message);
         }
         let (time, opening_records) = (Duration::ZERO, context.records);
-        Ok(Self { topology, limits, link_key, nodes, time, opening_records, profile: Vec::new() })
+        Ok(Self {
+            topology,
+            limits,
+            link_key,
+            nodes,
+            time,
+            opening_records,
+            profile: Vec::new(),
+            piles: context.piles,
+        })
     }
 
     /// What it holds itself, once it has run for some time.
@@ -139,7 +96,16 @@ impl<F: Federate> Simulation<F> {
         });
         let (nodes, opening_records, profile) =
             (nodes.collect::<Option<_>>()?, Vec::new(), Vec::new());
-        Some(Self { topology, limits, link_key, nodes, time, opening_records, profile })
+        Some(Self {
+            topology,
+            limits,
+            link_key,
+            nodes,
+            time,
+            opening_records,
+            profile,
+            piles: Piles::new(limits),
+        })
     }
 
     /// Hands over what the federates recorded as they started, which a run would do first.
@@ -170,6 +136,7 @@ impl<F: Federate> Run for Simulation<F> {
         let (topology, limits, nodes) = (&self.topology, self.limits, &mut self.nodes[..]);
         let mut context =
             Context::new(topology.clone(), limits, observer.interest(), Draws::new(self.link_key));
+        context.piles = self.piles;
         let mut journal = Journal::new(observer, limits.steps / 2);
         journal.waiting.append(&mut self.opening_records);
         let mut statistics =
@@ -177,7 +144,7 @@ impl<F: Federate> Run for Simulation<F> {
         if let Some(fault) = Fault::earliest(nodes.iter().filter_map(Node::fault)) {
             return Err(journal.end_at(fault, topology));
         }
-        self.time = self.time.max(until);
+        (self.time, self.piles) = (self.time.max(until), context.piles);
         statistics.messages = nodes.iter().map(|node| node.sender.chain.length).sum();
         statistics.instants = nodes.iter().map(|node| node.instants).sum();
         let usage = |node: &Node<F>| {

@@ -79,7 +79,7 @@ impl<'a> Lifter<'a> {
             8 => Shape::Sequence(self.shape(value.u32(4))?.into()),
             9 => Shape::Table(self.shape(value.u32(4))?.into()),
             10 => Shape::Group(self.fields(value, 4)?),
-            11 => Shape::Choice(self.list(value, 4, 20, Self::case)?),
+            11 => Shape::Choice(self.list(value, 4, 36, Self::case)?),
             _ => return Err(bad("a shape of an unknown kind")),
         };
         self.open.pop();
@@ -87,8 +87,8 @@ impl<'a> Lifter<'a> {
     }
 
     fn case(&mut self, value: Value<'a>) -> Result<Case, Cause> {
-        let (name, fields) = (self.text(value, 0)?, self.fields(value, 8)?);
-        Ok(Case { name, fields, bare: value.u8(16) != 0 })
+        let (name, doc) = (self.text(value, 0)?, self.text(value, 8)?);
+        Ok(Case { name, doc, fields: self.fields(value, 16)?, bare: value.u8(24) != 0 })
     }
 
     fn fields(&mut self, value: Value<'a>, offset: usize) -> Result<Vec<Field>, Cause> {

@@ -7,7 +7,8 @@ use hermis_descriptor::{PeerRun, ReferenceModel};
 use hermis_kernel::{Cause, Context, Duration, Federate, Instant, Message, Reading};
 
 use crate::abi::{Allowance, bad};
-use crate::instance::{Export, Instance};
+use crate::instance::{Advance, Instance};
+use crate::store::Export;
 use crate::wasi::Ambient;
 use crate::{Image, Model, Snapshot, veil};
 
@@ -31,9 +32,6 @@ pub struct Setup {
     /// Who is linked to its ports.
     pub peers: Vec<PeerRun>,
 }
-
-/// `at`, `until` and the inbox, flattened.
-pub(crate) type Advance = (u64, u32, u64, u32, u32, u32);
 
 /// One instance of a model, in a store of its own.
 pub struct Guest {

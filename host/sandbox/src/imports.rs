@@ -7,7 +7,7 @@ use hermis_kernel::{Cause, Duration, Instant, Level};
 use wasmtime::{Caller, Func, FuncType, Memory, Store};
 
 use crate::abi::{self, Encoding, View, bad};
-use crate::instance::{Realloc, State};
+use crate::store::{Realloc, State};
 use crate::{veil, wasi};
 
 /// The most characters of a guest's last words that are kept.

@@ -7,9 +7,9 @@ use hermis_descriptor::{Descriptor, Veil};
 use hermis_kernel::Cause;
 use wasmtime::{Config, Engine, Module};
 
-use crate::instance::Instance;
+use crate::instance::{Advance, Code, Instance};
 use crate::spares::Spares;
-use crate::wiring::{CoreItem, Lifted, Wiring};
+use crate::wiring::Wiring;
 use crate::{Cipher, Limits, LoadError, cache, describe, expose, veil, watchdog, world};
 
 /// wasmtime's usual guard and a few pages more. If memories lay a multiple of 2 MiB apart, all
@@ -21,18 +21,6 @@ pub struct Sandbox {
     engine: Engine,
     limits: Limits,
     cache: Option<PathBuf>,
-}
-
-/// A compiled component.
-pub(crate) struct Code {
-    pub(crate) engine: Engine,
-    pub(crate) limits: Limits,
-    /// The modules to instantiate in order, each with its imports.
-    pub(crate) steps: Vec<(Module, Vec<CoreItem>)>,
-    pub(crate) describe: Lifted,
-    pub(crate) start: Lifted,
-    pub(crate) advance: Lifted,
-    pub(crate) measures: Lifted,
 }
 
 /// A compiled and checked model. Clones share the code.
@@ -132,7 +120,7 @@ impl Sandbox {
                     describe::lift(view, at, self.limits.descriptor)
                 })?
                 .into();
-            let advance = instance.export::<crate::guest::Advance>(&code.advance)?;
+            let advance = instance.export::<Advance>(&code.advance)?;
             let frees_empty = advance.allocate(&mut instance.store, 1, 0)?.0 != 1;
             Ok(Model { code, descriptor, veil: None, spares, frees_empty })
         });

@@ -5,7 +5,8 @@ use std::sync::Arc;
 use hermis_kernel::Cause;
 use wasmtime::Val;
 
-use crate::instance::{Instance, cause};
+use crate::instance::Instance;
+use crate::store::cause;
 
 pub(crate) const PAGE: usize = 4096;
 const WASM_PAGE: usize = 65536;

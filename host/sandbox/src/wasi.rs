@@ -12,7 +12,7 @@ use wasmtime::{Func, FuncType, Store, Val, ValType};
 
 use crate::abi::{self, bad};
 use crate::imports::{Call, Wall};
-use crate::instance::{Realloc, State};
+use crate::store::{Realloc, State};
 use crate::veil;
 
 const STDOUT: u8 = 1;

@@ -9,6 +9,8 @@ use wit_parser::Resolve;
 
 use crate::{LoadError, wasi};
 
+/// The WIT package that models implement.
+pub const INTERFACE: &str = "hermis:federate@1.0.0";
 pub(crate) const HOST: &str = "hermis:federate/host@1.0.0";
 pub(crate) const MODEL: &str = "hermis:federate/model@1.0.0";
 const TYPES: &str = "hermis:federate/types@1.0.0";

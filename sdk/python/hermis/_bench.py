@@ -12,7 +12,7 @@ from ._runner import Message, Runner, Setup
 M = TypeVar("M", bound=Model)
 
 
-@dataclass
+@dataclass(kw_only=True)
 class Sent:
     """An entity that the model has sent, and when it would arrive over a link with no delay."""
 
@@ -48,8 +48,9 @@ class Outside:
 class Bench(Generic[M]):
     """A model with your test or debugger in place of its partners. Exceptions pass through.
 
-    Each port has one peer, or as many as `peers` says. With the `key` that `hermis run --log debug`
-    shows for a federate, the random numbers are that federate's.
+    Ports, parameters and measures go by their attributes' names. Each port has one peer, or more if
+    it must, or as many as `peers` says. With the `key` that `hermis run --log debug` shows for a
+    federate, the random numbers are that federate's.
     """
 
     def __init__(
@@ -69,7 +70,7 @@ class Bench(Generic[M]):
         values |= parameters or {}
         if odd := set(values) ^ {field.attribute for field in interface.parameters}:
             raise TypeError(f"these parameters are missing or unknown: {', '.join(sorted(odd))}")
-        counts = [max(port.min_peers, 1) for port in interface.ports.values()]
+        counts = [max(port._min_peers, 1) for port in interface.ports.values()]
         for name, count in (peers or {}).items():
             counts[self._port(name)] = count
         ports = zip(interface.ports, counts, strict=True)
@@ -90,7 +91,7 @@ class Bench(Generic[M]):
     def send(self, port: str, entity: object, peer: int = 0) -> None:
         """Has an entity arrive now. The next `run` delivers it."""
         index, payload = self._port(port), bytearray()
-        needed = [kind for kind in type(entity).__mro__ if kind in self._runner.ports[index].needs]
+        needed = [kind for kind in type(entity).__mro__ if kind in self._runner.ports[index]._needs]
         if not needed:
             raise TypeError(f"the port `{port}` has no need for {type(entity).__name__}")
         kind, shape = self._interface.classes[needed[0]]
@@ -105,12 +106,12 @@ class Bench(Generic[M]):
         while at[0] < outside.end:
             polled = {port for when, port in outside.polls if when == at}
             outside.polls -= {(at, port) for port in polled}
-            due = {n for n, port in enumerate(runner.ports) if n in polled or not port.batched}
+            due = {n for n, port in enumerate(runner.ports) if n in polled or not port._batched}
             inbox = [message for message in self._inbox if message[0] in due]
             self._inbox = [message for message in self._inbox if message[0] not in due]
             outside.time = at[0]
             runner.advance(at, min([outside.end] + [when[0] for when, _ in outside.polls]), inbox)
-            own = runner.clock.next_time()
+            own = runner.clock._next_time()
             at = min([(outside.end if own is None else own, 0)] + [w for w, _ in outside.polls])
 
     def sent(self, port: str) -> list[Sent]:
@@ -118,7 +119,11 @@ class Bench(Generic[M]):
         index, unit, letters = self._port(port), self._interface.unit, self._outside.sent
         self._outside.sent = [letter for letter in letters if letter[1][0] != index]
         return [
-            Sent(arrival / unit, peer, Reader(payload, unit).take(self._runner.shapes[kind]))
+            Sent(
+                arrival=arrival / unit,
+                peer=peer,
+                entity=Reader(payload, unit).take(self._runner.shapes[kind]),
+            )
             for arrival, (own, peer, kind, payload) in letters
             if own == index
         ]

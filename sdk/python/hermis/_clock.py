@@ -36,17 +36,18 @@ class Clock(simpy.Environment):
     """An event happens at the microsecond nearest its time, in SimPy's own order.
 
     Calls cost twice as much in the sandbox as natively, so the loop and `timeout` do in place what
-    SimPy 4.1 does through several.
+    SimPy 4.1 does through several. Models hold this as `env` and may set attributes on it, so all
+    that it adds begins with an underscore.
     """
 
     def __init__(self, host: Host, unit: int, warm_up: int, series: bool) -> None:
         super().__init__()
-        self.host, self.unit, self.warm_up, self.series = host, unit, warm_up, series
-        self.time = self.hop = self.horizon = 0
+        self._host, self._unit, self._warm_up, self._series = host, unit, warm_up, series
+        self._time = self._hop = self._horizon = 0
         """The current instant, and the first time that it may not go on to."""
-        self.events_left = EVENTS_PER_COLLECTION
-        self.collections_left = 0
-        self.cursor = Cursor()
+        self._events_left = EVENTS_PER_COLLECTION
+        self._collections_left = 0
+        self._cursor = Cursor()
 
     def timeout(self, delay: float = 0, value: Any = None) -> Timeout:
         if not delay >= 0:
@@ -63,41 +64,41 @@ class Clock(simpy.Environment):
     def run(self, until: Any = None) -> None:
         raise RuntimeError("the host runs the environment: start the processes, and return")
 
-    def enter(self, at: Instant, horizon: int) -> None:
-        (self.time, self.hop), self.horizon = at, horizon
+    def _enter(self, at: Instant, horizon: int) -> None:
+        (self._time, self._hop), self._horizon = at, horizon
         # An event of this microsecond may lie just before it, and SimPy's time must not go back.
-        self._now = max(self._now, min(self.time / self.unit, self.peek()))
+        self._now = max(self._now, min(self._time / self._unit, self.peek()))
 
-    def pretend(self, now: float) -> float:
+    def _pretend(self, now: float) -> float:
         """Sets SimPy's time, and gives what it was."""
         now, self._now = self._now, now
         return now
 
-    def next_time(self) -> int | None:
-        micros = self.peek() * self.unit
+    def _next_time(self) -> int | None:
+        micros = self.peek() * self._unit
         return round(micros) if micros < NEVER else None
 
-    def run_to_horizon(self) -> None:
-        queue, unit, now, cursor = self._queue, float(self.unit), self.host.now, self.cursor
+    def _run_to_horizon(self) -> None:
+        queue, unit, now, cursor = self._queue, float(self._unit), self._host.now, self._cursor
         last = self._now
         event: Any
         while True:
-            for left in range(self.events_left, 0, -1):
+            for left in range(self._events_left, 0, -1):
                 if not queue:
-                    self.events_left = left
+                    self._events_left = left
                     return
                 when = queue[0][0]
                 if when != last:
                     micros = when * unit
                     time = round(micros) if micros < NEVER else 1 << 64
-                    if time > self.time:
-                        if time >= self.horizon:
-                            self.events_left = left
+                    if time > self._time:
+                        if time >= self._horizon:
+                            self._events_left = left
                             return
-                        self.time = cursor.time = time
-                        self.hop = 0
+                        self._time = cursor.time = time
+                        self._hop = 0
                         if not now(cursor):
-                            self.horizon = 0
+                            self._horizon = 0
                     self._now = last = when
                 event = heappop(queue)[3]
                 callbacks, event.callbacks = event.callbacks, None
@@ -107,10 +108,10 @@ class Clock(simpy.Environment):
                     raise event._value
                 # What they hold must be freed now, and not when the call happens to end.
                 event = callback = callbacks = None
-            self.events_left = EVENTS_PER_COLLECTION
-            self.collect()
+            self._events_left = EVENTS_PER_COLLECTION
+            self._collect()
 
-    def collect(self) -> None:
+    def _collect(self) -> None:
         """Frees cycles, where the collector is off.
 
         Left to itself it counts allocations, which vary with the host's calls. The `finally` of an
@@ -118,7 +119,7 @@ class Clock(simpy.Environment):
         """
         if gc.isenabled():
             return
-        self.collections_left -= 1
-        gc.collect(0 if self.collections_left >= 0 else 2)
-        if self.collections_left < 0:
-            self.collections_left = 16 + len(gc.get_objects()) // EVENTS_PER_COLLECTION
+        self._collections_left -= 1
+        gc.collect(0 if self._collections_left >= 0 else 2)
+        if self._collections_left < 0:
+            self._collections_left = 16 + len(gc.get_objects()) // EVENTS_PER_COLLECTION

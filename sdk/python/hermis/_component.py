@@ -96,7 +96,7 @@ def read_setup(setup: types.Setup) -> Setup:
 
 
 def next_event() -> types.Instant | None:
-    time = runner.clock.next_time()
+    time = runner.clock._next_time()
     return None if time is None else types.Instant(time, 0)
 
 

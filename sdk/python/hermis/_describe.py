@@ -28,7 +28,7 @@ class Shapes:
         if shape.kind == "group":
             arguments = [[self.field(field) for field in shape.fields]]
         elif shape.kind == "choice":
-            arguments = [[types.Case(kebab(case.name), [], False) for case in shape.source]]
+            arguments = [[types.Case(kebab(case.name), "", [], False, []) for case in shape.source]]
         self.all.append(getattr(types, f"Shape_{shape.kind.title()}")(*arguments))
         return len(self.all) - 1
 
@@ -58,19 +58,19 @@ def describe(interface: Interface) -> types.Descriptor:
     ports = [
         types.Port(
             kebab(name),
-            port.doc,
-            kebab(name) if port.partner is None else port.partner,
-            [known[kind][0] for kind in port.needs],
-            [known[kind][0] for kind in port.gives],
-            port.min_peers,
-            port.max_peers,
-            port.batched,
+            port._doc,
+            kebab(name) if port._partner is None else port._partner,
+            [known[kind][0] for kind in port._needs],
+            [known[kind][0] for kind in port._gives],
+            port._min_peers,
+            port._max_peers,
+            port._batched,
             [],
         )
         for name, port in interface.ports.items()
     ]
     measures = [
-        types.Measure(kebab(name), inspect.cleandoc(each.doc), types.Unit[each.unit.upper()], [])
+        types.Measure(kebab(name), inspect.cleandoc(each._doc), types.Unit[each._unit.upper()], [])
         for name, each in interface.measures.items()
     ]
     parameters = [shapes.field(field) for field in interface.parameters]

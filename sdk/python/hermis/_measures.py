@@ -15,15 +15,15 @@ class Measure:
     """`unit` is `Duration` or `Rate` if its values are, so that users get them in their own unit."""
 
     def __init__(self, doc: str = "", unit: object = float) -> None:
-        self.doc = doc
-        self.unit = "duration" if unit == Duration else "rate" if unit == Rate else "number"
+        self._doc = doc
+        self._unit = "duration" if unit == Duration else "rate" if unit == Rate else "number"
 
     def _open(self, clock: Clock, index: int) -> None:
         self._clock, self._index = clock, index
-        self._scale = {"number": 1, "duration": clock.unit, "rate": 1 / clock.unit}[self.unit]
+        self._scale = {"number": 1, "duration": clock._unit, "rate": 1 / clock._unit}[self._unit]
 
     def _observe(self, value: float) -> None:
-        self._clock.host.observe(self._index, float(value * self._scale))
+        self._clock._host.observe(self._index, float(value * self._scale))
 
     def _read(self, model: object, time: int) -> Values:
         raise NotImplementedError
@@ -35,7 +35,7 @@ class Total(Measure):
     value = 0.0
 
     def add(self, amount: float = 1) -> None:
-        if self._clock.time >= self._clock.warm_up:
+        if self._clock._time >= self._clock._warm_up:
             self.value += amount
 
     def _read(self, model: object, time: int) -> Values:
@@ -49,10 +49,10 @@ class Tally(Measure):
     _sum = 0.0
 
     def record(self, value: float) -> None:
-        if self._clock.time >= self._clock.warm_up:
+        if self._clock._time >= self._clock._warm_up:
             self.count += 1
             self._sum += value
-        if self._clock.series:
+        if self._clock._series:
             self._observe(value)
 
     def _read(self, model: object, time: int) -> Values:
@@ -67,20 +67,20 @@ class Level(Measure):
     _area = 0.0
 
     def _area_at(self, time: int) -> float:
-        return self._area + self.value * max(0, time - max(self._since, self._clock.warm_up))
+        return self._area + self.value * max(0, time - max(self._since, self._clock._warm_up))
 
     def set(self, value: float) -> None:
         if value != self.value:
-            time = self._clock.time
+            time = self._clock._time
             self._area, self._since, self.value = self._area_at(time), time, value
-            if self._clock.series:
+            if self._clock._series:
                 self._observe(value)
 
     def add(self, amount: float) -> None:
         self.set(self.value + amount)
 
     def _read(self, model: object, time: int) -> Values:
-        measured = time - self._clock.warm_up
+        measured = time - self._clock._warm_up
         return {"": self._area_at(time) / measured if measured > 0 else None}
 
 

@@ -90,7 +90,7 @@ class Interface:
         self.classes: dict[type, tuple[int, Shape]] = {}
         """Each with its index, and all its fields. A parent comes before its children."""
         for port in self.ports.values():
-            for kind in port.needs + port.gives:
+            for kind in port._needs + port._gives:
                 self.add_class(kind)
 
     def add_class(self, kind: type) -> None:

@@ -14,8 +14,8 @@ Filter = Callable[[Any], bool] | None
 
 
 class Take(StoreGet):
-    def __init__(self, port: "Port", wanted: Filter, with_sender: bool) -> None:
-        self.wanted, self.with_sender = wanted, with_sender
+    def __init__(self, port: "Port", filter: Filter, with_sender: bool) -> None:
+        self.filter, self.with_sender = filter, with_sender
         super().__init__(port)
 
 
@@ -38,10 +38,10 @@ class Port(simpy.Store):
         partner: str | None = None,
         batched: bool = False,
     ) -> None:
-        self.doc, self.partner, self.batched = doc, partner, batched
-        self.needs = [needs] if isinstance(needs, type) else list(needs)
-        self.gives = [gives] if isinstance(gives, type) else list(gives)
-        self.min_peers, self.max_peers = (peers, peers) if isinstance(peers, int) else peers
+        self._doc, self._partner, self._batched = doc, partner, batched
+        self._needs = [needs] if isinstance(needs, type) else list(needs)
+        self._gives = [gives] if isinstance(gives, type) else list(gives)
+        self._min_peers, self._max_peers = (peers, peers) if isinstance(peers, int) else peers
         self.peers: list[str] = []
         """The partners' names in the composite. A peer is an index of this list."""
 
@@ -53,13 +53,13 @@ class Port(simpy.Store):
         self._senders: dict[int, int] = {}
         self._polls: dict[Instant, simpy.Event] = {}
 
-    def get(self, wanted: Filter = None) -> StoreGet:
+    def get(self, filter: Filter = None) -> StoreGet:
         """Waits for the first entity to have arrived, or the first that a filter accepts."""
-        return Take(self, wanted, False)
+        return Take(self, filter, False)
 
-    def receive(self, wanted: Filter = None) -> StoreGet:
+    def receive(self, filter: Filter = None) -> StoreGet:
         """As `get`, but gives the entity and the peer that sent it."""
-        return Take(self, wanted, True)
+        return Take(self, filter, True)
 
     def put(self, item: Any, to: int | None = None, delay: float = 0) -> simpy.Event:  # type: ignore[override]
         """Sends an entity at once. It arrives after `delay` plus the link's delay.
@@ -79,18 +79,18 @@ class Port(simpy.Store):
         else:
             raise TypeError(f"{type(item).__name__} is not among the classes that the port gives")
         clock, (index, shape), payload = self._clock, self._given[kind], bytearray()
-        put(payload, shape, item, clock.unit)
-        micros = round(delay * clock.unit)
-        horizon = clock.host.send(self._index, to or 0, index, micros, bytes(payload))
-        clock.horizon = min(clock.horizon, horizon)
+        put(payload, shape, item, clock._unit)
+        micros = round(delay * clock._unit)
+        horizon = clock._host.send(self._index, to or 0, index, micros, bytes(payload))
+        clock._horizon = min(clock._horizon, horizon)
         return clock.timeout(0)
 
     def poll(self, delay: float = 0) -> simpy.Event:
         """On a batched port, waits a while, and then has all that has arrived put in the store."""
         clock = self._clock
-        at = max((clock.time + round(delay * clock.unit), 0), (clock.time, clock.hop + 1))
+        at = max((clock._time + round(delay * clock._unit), 0), (clock._time, clock._hop + 1))
         if at not in self._polls:
-            clock.horizon = min(clock.horizon, clock.host.poll(self._index, at))
+            clock._horizon = min(clock._horizon, clock._host.poll(self._index, at))
             self._polls[at] = clock.event()
         return self._polls[at]
 
@@ -105,7 +105,7 @@ class Port(simpy.Store):
     def _do_get(self, event: StoreGet) -> bool:
         assert isinstance(event, Take)
         for index, item in enumerate(self.items):
-            if event.wanted is None or event.wanted(item):
+            if event.filter is None or event.filter(item):
                 del self.items[index]
                 sender = self._senders.pop(id(item), None)
                 event.succeed((item, sender) if event.with_sender else item)

@@ -31,9 +31,9 @@ class Runner:
         self.shapes = [shape for _, shape in interface.classes.values()]
         self.ports = [copy.copy(port) for port in interface.ports.values()]
         for index, port in enumerate(self.ports):
-            given = {kind: interface.classes[kind] for kind in port.gives}
+            given = {kind: interface.classes[kind] for kind in port._gives}
             port._open(clock, index, setup.peers[index], given)
-        self.batched = [port for port in self.ports if port.batched]
+        self.batched = [port for port in self.ports if port._batched]
         self.measures = [copy.copy(measure) for measure in interface.measures.values()]
         for index, measure in enumerate(self.measures):
             measure._open(clock, index)
@@ -48,17 +48,17 @@ class Runner:
 
     def advance(self, at: Instant, horizon: int, inbox: Iterable[Message]) -> None:
         clock = self.clock
-        clock.enter(at, horizon)
+        clock._enter(at, horizon)
         for port, peer, kind, payload in inbox:
-            self.ports[port]._arrive(Reader(payload, clock.unit).take(self.shapes[kind]), peer)
+            self.ports[port]._arrive(Reader(payload, clock._unit).take(self.shapes[kind]), peer)
         for batched in self.batched:
             if at in batched._polls:
                 batched._polls.pop(at).succeed()
-        clock.run_to_horizon()
+        clock._run_to_horizon()
 
     def read(self, time: int) -> list[tuple[int, str, float]]:
         """Each value with its measure's index and its label, in the model's own units."""
-        now = self.clock.pretend(time / self.clock.unit)
+        now = self.clock._pretend(time / self.clock._unit)
         try:
             return [
                 (index, label, float(value))
@@ -67,4 +67,4 @@ class Runner:
                 if value is not None
             ]
         finally:
-            self.clock.pretend(now)
+            self.clock._pretend(now)

@@ -132,7 +132,7 @@ impl<M: Exported> Guest for Component<M> {
 
     fn start(setup: types::Setup) -> Result<Option<types::Instant>, types::Refusal> {
         report_panics();
-        let types::Setup { name, key, warm_up, start, parameters, peers, series, .. } = setup;
+        let types::Setup { name, key, warm_up, start_date, parameters, peers, series, .. } = setup;
         let run =
             |types::PeerRun { port, name, first, count }| PeerRun { port, name, first, count };
         let peers = Vec::from_iter(peers.into_iter().map(run));
@@ -140,7 +140,7 @@ impl<M: Exported> Guest for Component<M> {
             name: &name,
             key,
             warm_up,
-            start,
+            start: start_date,
             parameters: &parameters,
             peers: &peers,
             series,

@@ -55,6 +55,13 @@ impl<T: Quantity + Value> Distribution<T> {
         let is_valid = match new.kind {
             Kind::Constant(_) | Kind::List(_) | Kind::Uniform(..) => true,
             Kind::Exponential(mean) => mean.to_number() > 0.0,
+            Kind::Normal(_, deviation)
+            | Kind::Lognormal(_, deviation)
+            | Kind::Gamma(_, deviation)
+                if deviation.to_number() < 0.0 =>
+            {
+                false
+            }
             _ => new.draw(&mut Stream::__new((0, 0), ""), &mut []).is_some(),
         };
         assert!(is_valid && new.check().is_ok(), "a distribution has an argument out of range");
@@ -160,9 +167,15 @@ impl<T: Quantity + Value> Distribution<T> {
         (!ended).then(|| self.sample(stream))
     }
 
-    /// Whether it gives zero for ever, which as a gap between events would stop time.
+    /// Whether [`Self::sample_once`] comes to an end.
+    pub fn is_list(&self) -> bool {
+        self.as_list().is_some()
+    }
+
+    /// Whether it gives nothing but zero, which as an endless gap between events would stop time.
     pub fn is_always_zero(&self) -> bool {
         match self.kind {
+            Kind::List(ref values) => values.iter().all(|value| value.to_number() == 0.0),
             Kind::Constant(most) | Kind::Uniform(_, most) | Kind::Triangular(_, _, most) => {
                 most.to_number() == 0.0
             }
@@ -214,7 +227,12 @@ impl<T: Quantity + Value> Value for Distribution<T> {
         let any = |name| field::<T>(name, "", None, None, None);
         let positive = |name| field::<T>(name, "", None, low(false), None);
         let spread = || field::<T>("deviation", "", None, low(true), None);
-        let case = |name: &str, fields| Case { name: name.into(), fields, bare: false };
+        let case = |name: &str, fields| Case {
+            name: name.into(),
+            doc: String::new(),
+            fields,
+            bare: false,
+        };
         let bare = |name, field| Case { bare: true, ..case(name, vec![field]) };
         let mut cases = vec![
             bare("constant", any("value")),
@@ -271,6 +289,14 @@ mod tests {
             let (sum, squares) = errors.fold((0.0, 0.0), |(a, b), e: f64| (a + e, b + e * e));
             assert!((sum / COUNT).abs() < 4.0 * (variance / COUNT).sqrt(), "{distribution:?}");
             assert!((squares / COUNT / variance - 1.0).abs() < 0.03, "{distribution:?}");
+        }
+    }
+
+    #[test]
+    fn a_negative_deviation_is_refused() {
+        for make in [Distribution::normal, Distribution::lognormal, Distribution::gamma] {
+            make(5.0, 1.0);
+            assert!(std::panic::catch_unwind(|| make(5.0, -1.0)).is_err());
         }
     }
 

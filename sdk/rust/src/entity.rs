@@ -6,7 +6,7 @@ use serde::de::DeserializeOwned;
 
 use crate::payload::{Fields, Payload};
 
-/// A struct marked [`#[entity]`](macro@crate::entity).
+/// A struct marked [`#[entity]`](macro@crate::entity). Only that macro may implement it.
 pub trait Entity: Serialize + DeserializeOwned {
     /// Adds its class and ancestors to a model's, and gives its index.
     #[doc(hidden)]
@@ -19,7 +19,8 @@ pub trait Entity: Serialize + DeserializeOwned {
     fn read(fields: &mut Fields<'_>) -> Self;
 }
 
-/// What goes one way through a port: an entity, an enum of entities, or `()` for nothing.
+/// What goes one way through a port: an entity, an enum of entities, or `()` for nothing. Only the
+/// macro may implement it.
 pub trait Entities: Sized {
     /// Adds the classes to a model's, and gives their indices.
     #[doc(hidden)]

@@ -17,7 +17,7 @@ mod bounded;
 mod priority;
 mod shared;
 
-pub use bounded::{Buffer, Offer, Outlet, PlaceRequest, Places, Queued};
+pub use bounded::{Buffer, Offer, Outlet, Places, Queued};
 pub use priority::{Priority, Ties};
 pub use shared::{
     Change, Claim, DataChange, DataValue, ResourceState, SharedData, SharedEvent, SharedEvents,

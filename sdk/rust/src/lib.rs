@@ -83,3 +83,16 @@ pub mod __private {
     pub use crate::timer::earliest;
     pub use crate::value::{field, flattened};
 }
+
+/// Keeps traits to the SDK's own types, so that they can change.
+mod sealed {
+    pub trait Sealed {}
+
+    impl Sealed for f64 {}
+    impl Sealed for crate::Duration {}
+    impl Sealed for crate::Rate {}
+    impl Sealed for crate::Total {}
+    impl Sealed for crate::Share {}
+    impl Sealed for crate::Level {}
+    impl<T: crate::Quantity> Sealed for crate::Tally<T> {}
+}

@@ -70,7 +70,7 @@ impl Series {
 }
 
 /// A [`Total`], [`Tally`], [`Share`] or [`Level`].
-pub trait Statistic {
+pub trait Statistic: crate::sealed::Sealed {
     #[doc(hidden)]
     const UNIT: Unit = Unit::Number;
 

@@ -154,16 +154,22 @@ impl<Needs: Entities, Gives: Entities> Port<Needs, Gives> {
         cx.close_in(horizon);
     }
 
-    /// On a `#[port(batched)]`, asks for all that has arrived by a time and phase.
+    /// On a `#[port(batched)]`, asks for all that has arrived by a time.
     ///
-    /// The entities come to the port's handler then, before any timer of that instant. If the
-    /// phase has already begun, they come at the next step.
+    /// The entities come to the port's handler then, before any timer of that instant. If the time
+    /// is now, they come at the next step.
     ///
     /// # Panics
     ///
     /// If the time is in the past.
     #[track_caller]
-    pub fn poll_at(&self, cx: &mut Context, time: Time, phase: u8) {
+    pub fn poll_at(&self, cx: &mut Context, time: Time) {
+        self.poll_in_phase(cx, time, 0);
+    }
+
+    /// The same, in a phase of that time, once the zero-delay traffic of earlier ones has settled.
+    #[track_caller]
+    pub fn poll_in_phase(&self, cx: &mut Context, time: Time, phase: u8) {
         let mut at = cx.instant(time, phase);
         at.step += u64::from(at == cx.clock.now);
         let horizon = cx.host.poll(self.index, at);

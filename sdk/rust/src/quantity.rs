@@ -2,10 +2,11 @@
 
 use hermis_descriptor::Unit;
 
+use crate::sealed::Sealed;
 use crate::{Duration, Rate};
 
 /// A number, a [`Duration`] or a [`Rate`]. The last two are shown in the user's unit of time.
-pub trait Quantity: Copy {
+pub trait Quantity: Copy + Sealed {
     #[doc(hidden)]
     const UNIT: Unit;
     #[doc(hidden)]

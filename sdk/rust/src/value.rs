@@ -44,7 +44,7 @@ impl Refusal {
 ///
 /// These have it already: `bool`, `u32`, `u64`, `usize`, `i32`, `i64`, `f64`, `String`,
 /// [`Duration`], [`Time`], [`Rate`], [`Distribution`](crate::Distribution), and `Option`, `Vec`
-/// and `BTreeMap<String, _>` of any value.
+/// and `BTreeMap<String, _>` of any value. Only the macro may implement it for others.
 pub trait Value: Serialize + DeserializeOwned {
     /// The range of an integer that is narrower than its shape.
     #[doc(hidden)]

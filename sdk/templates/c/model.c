@@ -51,13 +51,12 @@ static void on_order(const void *entity, uint32_t peer) {
 void hermis_declare(void) {
     hermis_model("workshop", "Makes orders one after another, and ships each when it is done.");
     hermis_parameters(&given, parameter_fields);
-    customer =
-        hermis_add_port("customer", "Orders come in and goods go out.", 1, HERMIS_ANY_NUMBER);
+    customer = hermis_add_port("customer", "Orders come in and goods go out.", 1, HERMIS_UNLIMITED);
     hermis_needs(customer, &hermis_order_class, on_order);
     hermis_gives(customer, &hermis_shipment_class);
-    shipped = hermis_total("shipped", "Units shipped.", HERMIS_IN_NUMBERS);
-    lead_time =
-        hermis_tally("lead-time", "From an order's arrival until it is done.", HERMIS_IN_TIME);
+    shipped = hermis_total("shipped", "Units shipped.", HERMIS_UNIT_NUMBER);
+    lead_time = hermis_tally("lead-time", "From an order's arrival until it is done.",
+                             HERMIS_UNIT_DURATION);
 }
 
 void hermis_start(void) { work = hermis_open_stream("work"); }

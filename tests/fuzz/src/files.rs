@@ -12,8 +12,9 @@ use crate::{Reader, example};
 pub(crate) type Models = HashMap<String, Arc<Descriptor>>;
 
 pub(crate) fn standard() -> Models {
-    let describe = |name: &str| (name.into(), hermis::describe(name).expect("it is sound").into());
-    hermis::standard_models().map(describe).collect()
+    let describe =
+        |name: &str| (name.into(), hermis_study::describe(name).expect("it is sound").into());
+    hermis_study::standard_models().map(describe).collect()
 }
 
 fn plan(models: &Models, [text, data]: [&[u8]; 2], changes: &[Override]) {

@@ -2,12 +2,12 @@
 
 use std::num::NonZeroUsize;
 
-use hermis::{Override, Study};
 use hermis_composite::{Blueprint, Plan};
 use hermis_kernel::{
     Batch, Cause, Conductor, Context, Division, Duration, Federate, FederateId, Gate, Instant,
     Interest, Message, Mode, Options, Order, Part, Podium, Reading, Report, Run, Signal, Wire,
 };
+use hermis_study::{Override, Study};
 
 use crate::{Reader, example};
 

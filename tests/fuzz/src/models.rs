@@ -3,9 +3,9 @@
 use std::num::NonZeroUsize;
 use std::time::Duration;
 
-use hermis::{Keeper, Mode, Options, Override, Study};
 use hermis_descriptor::Shape;
 use hermis_sandbox::{Limits, Sandbox};
+use hermis_study::{Keeper, Mode, Options, Override, Study};
 use wit_parser::{ManglingAndAbi, Resolve};
 
 use crate::{Reader, example};
@@ -56,7 +56,7 @@ pub(crate) fn checkpoint() -> Reader {
         let (mut last, options) = (Vec::new(), Options::new(Mode::Sequential, NonZeroUsize::MIN));
         let keep = &mut |state| {
             last = state;
-            Ok::<_, hermis::Error>(())
+            Ok::<_, hermis_study::Error>(())
         };
         drop(study.replicate_kept((1, from), &options, &mut (), Keeper { every, keep }));
         last

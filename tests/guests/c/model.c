@@ -44,8 +44,8 @@ typedef struct {
 } parameters;
 
 static const hermis_field parameter_fields[] = {
-    HERMIS_LIST_FIELD(parameters, alarm_times, HERMIS_DURATION, .fallback = "[]"),
-    HERMIS_FIELD(parameters, motto, HERMIS_TEXT, .fallback = "''"),
+    HERMIS_LIST_FIELD(parameters, alarm_times, HERMIS_DURATION, .default_value = "[]"),
+    HERMIS_FIELD(parameters, motto, HERMIS_TEXT, .default_value = "''"),
     {0},
 };
 
@@ -65,7 +65,7 @@ static void on_crate(const void *entity, uint32_t peer) {
 }
 
 static void on_mail(const void *order, uint32_t peer) {
-    hermis_shipment goods = hermis_fill(order);
+    hermis_shipment goods = strcmp(given.motto, "nay") ? hermis_fill(order) : hermis_refuse(order);
     hermis_send(mail, peer, 0, &hermis_shipment_class, &goods);
 }
 
@@ -87,13 +87,13 @@ void hermis_declare(void) {
     hermis_batch(mail);
     hermis_needs(mail, &hermis_order_class, on_mail);
     hermis_gives(mail, &hermis_shipment_class);
-    alarms = hermis_level("alarms", "", HERMIS_IN_NUMBERS);
-    gap = hermis_tally("gap", "", HERMIS_IN_NUMBERS);
-    hermis_computed("hours", "", HERMIS_IN_NUMBERS, hours);
+    alarms = hermis_level("alarms", "", HERMIS_UNIT_NUMBER);
+    gap = hermis_tally("gap", "", HERMIS_UNIT_NUMBER);
+    hermis_computed("hours", "", HERMIS_UNIT_NUMBER, hours);
 }
 
 void hermis_start(void) {
-    if (!strcmp(given.motto, "no")) hermis_refuse("motto", "it is too glum");
+    if (!strcmp(given.motto, "no")) hermis_refuse_parameter("motto", "it is too glum");
     if (!strcmp(given.motto, "cat"))
         printf("%s\n", fopen("chain.toml", "r") ? "opened" : "no file");
     // Each third is cancelled once all are set, and the first waits for a later phase.

@@ -53,7 +53,7 @@ impl<'a> Workbook<'a> {
         bytes.starts_with(b"PK\x03\x04")
     }
 
-    pub(super) fn open(name: &'a str, bytes: &'a [u8]) -> Result<Self, Error> {
+    pub(crate) fn open(name: &'a str, bytes: &'a [u8]) -> Result<Self, Error> {
         Ok(Self { name, book: Xlsx::new(Cursor::new(bytes)).map_err(|e| unreadable(name, e))? })
     }
 

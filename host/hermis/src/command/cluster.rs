@@ -2,15 +2,16 @@
 
 use std::io::Write;
 use std::path::PathBuf;
+use std::time::Duration;
 
 use clap::Args;
-use hermis::{Access, Cluster, Node, Offer};
 use hermis_cluster::{Broker, Hand, Member, PROTOCOL, Role, Settings, Status};
 use hermis_composite::{Error, printable};
+use hermis_study::{Access, Cluster, Node, Offer};
 
-use super::table::{self, count};
 use crate::experiment::{Worker, say};
 use crate::kit::component_of;
+use crate::table::{self, count};
 
 #[derive(Args)]
 #[command(next_help_heading = "Other machines")]
@@ -30,9 +31,14 @@ pub(super) struct Network {
     /// Show the server the certificate in this file, which also holds its key
     #[arg(long, value_name = "FILE", requires = "nats")]
     nats_cert: Option<PathBuf>,
-    /// The seconds for which the server or a node may be silent, or there may be no worker
-    #[arg(long, value_name = "SECONDS", default_value_t = 15, value_parser = clap::value_parser!(u32).range(1..=86_400))]
-    patience: u32,
+    /// The real time for which the server or a node may be silent, or there may be no worker
+    #[arg(long, value_name = "T", default_value = "15s", value_parser = patience)]
+    patience: Duration,
+}
+
+fn patience(text: &str) -> Result<Duration, &'static str> {
+    let time = super::conduct::real_time(text)?;
+    (1..=86_400).contains(&time.as_secs()).then_some(time).ok_or("it must be from 1s to 1d")
 }
 
 impl Network {
@@ -43,7 +49,7 @@ impl Network {
             authority: self.nats_ca.clone(),
             credentials: self.nats_creds.clone(),
             certificate: self.nats_cert.clone(),
-            patience: std::time::Duration::from_secs(self.patience.into()),
+            patience: self.patience,
         })
     }
 
@@ -53,7 +59,7 @@ impl Network {
         access
     }
 
-    fn connect(&self, name: &str) -> Result<Broker, hermis::Error> {
+    fn connect(&self, name: &str) -> Result<Broker, hermis_study::Error> {
         let none =
             || Error::new("no broker is named", "give `--nats URL`, such as nats://localhost:4222");
         Ok(Broker::connect(&self.settings(name).ok_or_else(none)?)?)
@@ -66,7 +72,7 @@ impl Network {
         out: &mut impl Write,
     ) -> anyhow::Result<()> {
         let (broker, threads) = (self.connect("worker")?, super::conduct::threads(threads).get());
-        let hand = Hand::open(&broker).map_err(hermis::Error::from)?;
+        let hand = Hand::open(&broker).map_err(hermis_study::Error::from)?;
         let worker = Worker::new(access, &hand.store);
         broker.announce(Role::Worker);
         writeln!(
@@ -84,7 +90,7 @@ impl Network {
 
     pub(super) fn status(&self, json: bool, out: &mut impl Write) -> anyhow::Result<()> {
         let broker = self.connect("status")?;
-        let all = broker.survey().map_err(hermis::Error::from)?;
+        let all = broker.survey().map_err(hermis_study::Error::from)?;
         if json {
             return Ok(writeln!(
                 out,
@@ -195,6 +201,6 @@ impl Host {
             say(&format!("A request of `{caller}` has failed: {}\n", printable(&error.message)));
         };
         let Err(error) = node.serve(&broker, is_ready, &log);
-        Err(hermis::Error::from(error).into())
+        Err(hermis_study::Error::from(error).into())
     }
 }

@@ -5,13 +5,14 @@ use std::num::NonZeroUsize;
 use std::path::{Path, PathBuf};
 
 use clap::{Args, ValueEnum};
-use hermis::{Access, Level, Mode, Options};
 use hermis_composite::{printable, read_file};
+use hermis_study::{Access, Level, Mode, Options};
 
 use super::cluster::Network;
-use super::{ending, json, profile, studies, summary};
+use super::json;
 use crate::experiment::{Findings, Kind, Lab, Request, Settings, pin};
 use crate::folder::{self, Earlier, Folders, Manifest, Places};
+use crate::summary::{self, ending, profile, studies};
 use crate::{Failure, report};
 
 #[derive(Clone, Copy, ValueEnum)]
@@ -95,7 +96,7 @@ fn size(text: &str) -> Result<usize, &'static str> {
     hermis_composite::size(text).map_err(|_| "write it like 512MiB or 2GB")
 }
 
-fn real_time(text: &str) -> Result<std::time::Duration, &'static str> {
+pub(super) fn real_time(text: &str) -> Result<std::time::Duration, &'static str> {
     let time = hermis_composite::duration(text).map_err(|_| "write it like 30s or 5min")?;
     Ok(std::time::Duration::from_micros(time.0))
 }
@@ -173,7 +174,7 @@ fn shortcoming(findings: &Findings) -> Option<Failure> {
         return (optimum.feasible.last() == Some(&false)).then(failure);
     }
     findings.points.iter().find_map(|point| match &point.outcome {
-        Err(fault @ hermis::Error::Fault { .. }) => {
+        Err(fault @ hermis_study::Error::Fault { .. }) => {
             Some(Failure(format!("{fault}\nnote: this was at `{}`", printable(&point.name))))
         }
         _ => None,

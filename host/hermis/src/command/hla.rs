@@ -6,11 +6,11 @@ use std::collections::{BTreeMap, BTreeSet};
 use std::io::Write;
 use std::path::{Path, PathBuf};
 
-use hermis::Study;
 use hermis_composite::Error;
 use hermis_descriptor::{Class, Descriptor};
 use hermis_exchange::taxonomy;
 use hermis_kernel::FederateId;
+use hermis_study::Study;
 use types::{Names, Types, element, group};
 
 const MARK: &str = "Written by hermis export";
@@ -153,7 +153,9 @@ fn fed(federation: &str, roots: &[Interaction<'_>]) -> String {
 
 /// Writes `STEM.xml` and `STEM.fed`.
 pub(super) fn export(study: &Study, stem: &Path, out: &mut impl Write) -> anyhow::Result<()> {
-    if let Some((name, _)) = study.packages().find(|(_, label)| !label.grants("view")) {
+    if let Some((name, _)) =
+        study.packages().find(|(_, label)| !label.grants(hermis_composite::Right::View))
+    {
         return Err(Error::new(
             format!("the terms of {name} give no right to view it"),
             "ask its owner",

@@ -6,8 +6,8 @@ use std::path::PathBuf;
 use clap::Args;
 use hermis_composite::Error;
 
-use super::table;
 use crate::kit::{self, shown, within};
+use crate::table;
 
 #[derive(Args)]
 pub(super) struct Init {

@@ -2,17 +2,17 @@
 
 use std::io::Write;
 
-use hermis::{Access, Library};
 use hermis_composite::{Error, printable};
 use hermis_descriptor::{Descriptor, Field, Port, Shape, Unit};
+use hermis_study::{Access, Library};
 
 use hermis_exchange::Label;
 
-use super::table;
+use crate::table;
 
 pub(super) fn standard_models(out: &mut impl Write) -> anyhow::Result<()> {
-    let rows = hermis::standard_models().map(|name| {
-        let doc = hermis::describe(name)?.doc.lines().next().unwrap_or_default().into();
+    let rows = hermis_study::standard_models().map(|name| {
+        let doc = hermis_study::describe(name)?.doc.lines().next().unwrap_or_default().into();
         anyhow::Ok(vec![name.into(), doc])
     });
     Ok(table::write(&rows.collect::<Result<Vec<_>, _>>()?, usize::MAX, out)?)
@@ -64,7 +64,8 @@ fn parameter(field: &Field, head: String) -> String {
     Vec::from_iter(facts.into_iter().flatten()).join("; ")
 }
 
-/// Each parameter's line and doc. A list of tables is followed by their keys, if those have docs.
+/// Each parameter's line and doc. A list of tables is followed by their keys, and a choice by its
+/// cases, if those have docs.
 fn parameters<'a>(prefix: &str, fields: &'a [Field], lines: &mut Vec<(String, &'a str)>) {
     for field in fields {
         let name = format!("{prefix}{}", field.name);
@@ -79,6 +80,11 @@ fn parameters<'a>(prefix: &str, fields: &'a [Field], lines: &mut Vec<(String, &'
                 parameters(&format!("{name}.{place}."), keys, lines);
             }
             _ => lines.push((parameter(field, format!("{prefix}{field}")), &field.doc)),
+        }
+        let shape = if let Shape::Optional(inner) = &field.shape { inner } else { &field.shape };
+        if let Shape::Choice(cases) = shape {
+            let described = cases.iter().filter(|case| !case.doc.is_empty());
+            lines.extend(described.map(|case| (format!("{name} = {case}"), &*case.doc)));
         }
     }
 }

@@ -5,8 +5,8 @@ use std::io::Write;
 use hermis_kernel::FederateId;
 use serde_json::{Map, Value, json};
 
-use super::ending;
 use crate::experiment::{End, Estimate, Findings, Kind, Lab, Optimum, Point, Sample};
+use crate::summary::ending;
 
 const FORMAT: u32 = 1;
 
@@ -181,7 +181,7 @@ pub(super) fn write(
     });
     let mut samples = findings.points.iter().filter_map(Point::sample);
     if let Some(sample) = samples.find(|sample| has_profile && !sample.profile.is_empty()) {
-        document["profile"] = super::profile::to_json(&sample.study, &sample.profile);
+        document["profile"] = crate::summary::profile::to_json(&sample.study, &sample.profile);
     }
     serde_json::to_writer_pretty(&mut *out, &document)?;
     writeln!(out)

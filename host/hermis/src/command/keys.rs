@@ -3,9 +3,9 @@
 use std::path::{Path, PathBuf};
 
 use clap::Args;
-use hermis::Access;
 use hermis_composite::Error;
 use hermis_exchange::{Base, Identity, PublicKey};
+use hermis_study::Access;
 
 #[derive(Args)]
 #[command(next_help_heading = "Other firms' models")]

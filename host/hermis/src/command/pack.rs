@@ -4,13 +4,13 @@ use std::io::Write;
 use std::path::{Path, PathBuf};
 
 use clap::Args;
-use hermis::{Access, Library};
 use hermis_composite::{Error, Terms, printable};
 use hermis_exchange::{Identity, Kind, Package};
+use hermis_study::{Access, Library};
 
-use super::table::count;
 use crate::experiment::say;
 use crate::kit::{component_of, shown};
+use crate::table::count;
 
 pub(super) fn keygen(path: &Path, name: Option<&str>, out: &mut impl Write) -> anyhow::Result<()> {
     let own = path.file_stem().unwrap_or_default().to_string_lossy();
@@ -78,7 +78,10 @@ impl Pack {
         let shares =
             shares.map(|(open, all, noun)| format!("{open} of {}", count(all as u64, noun)));
         writeln!(out, "It discloses {}.", shares.join(", "))?;
-        if recipients.is_empty() && sealed > 0 && terms.rights[1] {
+        if recipients.is_empty()
+            && sealed > 0
+            && terms.rights.contains(&hermis_composite::Right::Run)
+        {
             say(
                 "warning: anyone who has this file can read its sealed values\nhelp: encrypt it with `--to KEY.pub`\n",
             );

@@ -4,9 +4,9 @@ use std::io::Write;
 use std::path::{Path, PathBuf};
 
 use clap::Args;
-use hermis::{Access, Inputs, Library, Override, Study};
 use hermis_composite::{Error, ModelSource, printable};
 use hermis_exchange::{Card, Reference};
+use hermis_study::{Access, Inputs, Library, Override, Study};
 
 use crate::kit::{component_of, shown};
 
@@ -29,7 +29,9 @@ impl Publish {
             Error::new("you have no folder for a model base", "name one with `--base`")
         })?;
         let listing = Library::new(access, None).list(&component_of(&self.model))?;
-        if let Some((name, _)) = listing.packages.iter().find(|(_, label)| !label.grants("embed")) {
+        if let Some((name, _)) =
+            listing.packages.iter().find(|(_, label)| !label.grants(hermis_composite::Right::Embed))
+        {
             let message =
                 format!("the terms of {name} give no right to embed it in a published composite");
             return Err(Error::new(message, "ask its owner for a package that does").into());

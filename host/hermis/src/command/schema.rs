@@ -98,14 +98,14 @@ fn experiment() -> Value {
 
 pub(super) fn write(out: &mut impl Write) -> anyhow::Result<()> {
     let mut models = Vec::new();
-    for name in hermis::standard_models() {
+    for name in hermis_study::standard_models() {
         models.push(json!({
             "if": { "properties": { "model": { "const": name } }, "required": ["model"] },
-            "then": { "properties": { "params": fields(&hermis::describe(name)?.parameters, []) } },
+            "then": { "properties": { "params": fields(&hermis_study::describe(name)?.parameters, []) } },
         }));
     }
     let federate = json!({
-        "model": { "type": "string", "description": "std:NAME, a path, or a name in a model base.", "examples": Vec::from_iter(hermis::standard_models()) },
+        "model": { "type": "string", "description": "std:NAME, a path, or a name in a model base.", "examples": Vec::from_iter(hermis_study::standard_models()) },
         "params": typed("object", "The model's parameters."),
         "count": typed(["integer", "string"], "Makes a group of so many, or of as many as another has."),
         "node": typed(["string", "array"], "With --nats, the node that runs it. A group may have several."),
@@ -139,6 +139,7 @@ pub(super) fn write(out: &mut impl Write) -> anyhow::Result<()> {
         "steps": typed("integer", "Zero-delay steps in one phase of one time."),
         "outputs": typed("integer", "Its messages, polls, observations and log lines in one instant."),
         "output-size": size("The bytes in those."),
+        "queue-size": size("The bytes of one federate's messages that wait for delivery."),
         "payload-size": size("The bytes of one entity."),
         "component-size": size("The bytes of a model's component."),
         "descriptor-size": size("The bytes of what a model says about itself."),

@@ -4,14 +4,15 @@ use std::collections::{BTreeMap, BTreeSet};
 use std::io::Write;
 
 use clap::Args;
-use hermis::Access;
-use hermis_composite::{Error, printable};
+use hermis_composite::printable;
 use hermis_descriptor::Descriptor;
 use hermis_exchange::{Card, Kind, taxonomy};
+use hermis_study::Access;
 use serde_json::json;
 
-use super::table;
+use crate::cards::cards;
 use crate::experiment::say;
+use crate::table;
 
 #[derive(Args)]
 pub(super) struct Search {
@@ -41,22 +42,6 @@ pub(super) struct Search {
     /// Print it as JSON
     #[arg(long)]
     json: bool,
-}
-
-/// The cards of all bases. A name belongs to the first base that has it.
-pub(crate) fn cards(access: &Access, all_versions: bool) -> Result<Vec<Card>, Error> {
-    let (mut all, mut taken) = (Vec::<Card>::new(), BTreeSet::new());
-    for base in access.bases_with([]) {
-        let before = all.len();
-        for card in base.cards(all_versions)? {
-            match card {
-                Ok(card) => all.extend((!taken.contains(&card.name)).then_some(card)),
-                Err(error) => say(&format!("warning: {}\n", printable(error.message()))),
-            }
-        }
-        taken.extend(all[before..].iter().map(|card| card.name.clone()));
-    }
-    Ok(all)
 }
 
 fn joined<'a>(names: impl IntoIterator<Item = &'a str>) -> String {

@@ -3,10 +3,10 @@
 use std::io::Write;
 
 use clap::Args;
-use hermis::{Access, Conformance, Mode, Override};
+use hermis_study::{Access, Conformance, Mode, Override};
 
-use super::table::count;
 use crate::kit::component_of;
+use crate::table::count;
 
 #[derive(Args)]
 pub(super) struct Test {

@@ -192,7 +192,7 @@ impl<'a> Board<'a> {
         let links = self.links.iter().enumerate().map(|(n, ([a, b], _))| {
             vec![format!("  link.{n}"), format!("{} -> {}", self.name(*a), self.name(*b))]
         });
-        crate::command::table::write(&Vec::from_iter(federates.chain(links)), usize::MAX, out)
+        crate::table::write(&Vec::from_iter(federates.chain(links)), usize::MAX, out)
     }
 
     pub(super) fn toml(&self, bases: &[String]) -> String {

@@ -1,9 +1,9 @@
 //! The models that can be chosen, and how well each suits a port.
 
-use hermis::Access;
 use hermis_composite::{Error, check_link};
 use hermis_descriptor::Descriptor;
 use hermis_exchange::Label;
+use hermis_study::Access;
 
 pub(super) struct Candidate {
     /// As a composite names it.
@@ -85,7 +85,7 @@ pub(super) struct Catalogue(pub(super) Vec<Candidate>);
 impl Catalogue {
     /// The newest version of each model in the bases that may be viewed, and the standard models.
     pub(super) fn read(access: &Access) -> anyhow::Result<Self> {
-        let published = crate::command::cards(access, false)?.into_iter().filter_map(|card| {
+        let published = crate::cards::cards(access, false)?.into_iter().filter_map(|card| {
             // With no key given, it is not known whom the composite is for.
             let for_anyone = |label: &Label| Label { recipients: Vec::new(), ..label.clone() };
             let label = card.label.as_ref().map(|label| {
@@ -103,10 +103,10 @@ impl Catalogue {
             })
         });
         let mut all = Vec::from_iter(published);
-        for name in hermis::standard_models() {
+        for name in hermis_study::standard_models() {
             all.push(Candidate {
                 reference: name.into(),
-                model: hermis::describe(name)?,
+                model: hermis_study::describe(name)?,
                 detail: None,
                 label: None,
                 barred: None,

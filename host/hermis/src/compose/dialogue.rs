@@ -7,7 +7,7 @@ use hermis_composite::{Error, printable};
 use super::Target;
 use super::board::{Board, End};
 use super::catalogue::{Candidate, Catalogue, Fit};
-use crate::command::table::{self, count};
+use crate::table::{self, count};
 
 const SHOWN: usize = 8;
 const HELP: &str = "  NUMBER, TYPE or NAME   choose that model

@@ -5,14 +5,14 @@ use std::io::Write;
 use std::path::Path;
 use std::sync::Arc;
 
-use hermis::{Access, Inputs, Library, Override};
 use hermis_composite::{Composite, Error, Found, ModelSource, Plan, check_link};
 use hermis_descriptor::Descriptor;
 use hermis_exchange::{Base, Label};
 use hermis_kernel::FederateId;
+use hermis_study::{Access, Inputs, Library, Override};
 
 use super::catalogue::{Candidate, Catalogue};
-use crate::command::table;
+use crate::table;
 
 const STAND_IN: &str = "(candidate)";
 

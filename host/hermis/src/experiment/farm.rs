@@ -6,10 +6,10 @@ use std::num::NonZeroUsize;
 use std::path::PathBuf;
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 
-use hermis::{Access, Inputs, Level, Library, Mode, Options, Override, Study};
 use hermis_cluster::{Broker, Error, Farm, Hand, Store};
 use hermis_composite::printable;
 use hermis_kernel::{Cause, Instant};
+use hermis_study::{Access, Inputs, Level, Library, Mode, Options, Override, Study};
 use serde::{Deserialize, Serialize};
 
 use super::recorder::{Log, Task};
@@ -133,7 +133,7 @@ impl<'a> Dispatch<'a> {
         };
         let Answer { thread, lines, outcome } = match send() {
             Ok(answer) => answer,
-            Err(error) => return (Vec::new(), Err(hermis::Error::from(error).into())),
+            Err(error) => return (Vec::new(), Err(hermis_study::Error::from(error).into())),
         };
         lock(&self.threads).insert(thread);
         let lines = lines
@@ -154,7 +154,7 @@ impl<'a> Dispatch<'a> {
             }
             Outcome::Fault(federate, at, cause) => {
                 let federate = printable(&federate).into();
-                (lines, Err(hermis::Error::Fault { federate, at, cause }.into()))
+                (lines, Err(hermis_study::Error::Fault { federate, at, cause }.into()))
             }
             Outcome::Refused => {
                 let (_turn, log) = (lock(&self.turn), Log::kept(task.study, log.0, log.1));
@@ -200,7 +200,7 @@ impl<'a> Worker<'a> {
             }
         };
         let study = Arc::new(study.map_err(|error| match error {
-            hermis::Error::Input(error) => {
+            hermis_study::Error::Input(error) => {
                 Error::new(error.message(), format!("on the worker: {}", error.help()))
             }
             other => Error::new(other.to_string(), "run it here to see more"),
@@ -240,7 +240,7 @@ impl<'a> Worker<'a> {
                 );
                 Outcome::Finished(replication.into(), cost, rows)
             }
-            Err(Ok(hermis::Error::Fault { federate, at, cause })) => {
+            Err(Ok(hermis_study::Error::Fault { federate, at, cause })) => {
                 Outcome::Fault(federate, at, cause)
             }
             Err(_) => Outcome::Refused,

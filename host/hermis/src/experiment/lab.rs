@@ -5,20 +5,18 @@ use std::num::NonZeroUsize;
 use std::sync::Arc;
 use std::time::Instant;
 
-use hermis::{Cluster, Level, Mode, Options, Study};
 use hermis_composite::printable;
+use hermis_study::{Cluster, Level, Mode, Options, Study};
 
+use super::course::{Count, Course};
 use super::farm::{Dispatch, Stored};
 use super::pool::{self, Schedule};
 use super::progress::{Progress, say};
 use super::recorder::{Log, Task};
-use super::{Estimate, Point, Replication, Sample};
+use super::{Point, Replication};
 use crate::Failure;
 use crate::folder::{Checkpoint, Folders, Tapes};
 
-/// With a precision, an interval from fewer replications than this is too likely to be narrow by
-/// chance.
-const LEAST_FOR_PRECISION: u64 = 10;
 /// Of the replications after the first, so many warnings are shown.
 const MAX_WARNINGS: usize = 20;
 
@@ -34,13 +32,6 @@ pub(crate) struct Settings {
     pub(crate) cluster: Option<Cluster>,
 }
 
-#[derive(Clone, Copy)]
-pub(super) enum Count {
-    /// As the composite says, or else so many.
-    Own(u64),
-    Exactly(u64),
-}
-
 pub(crate) struct Lab {
     settings: Settings,
     pub(crate) folders: Folders,
@@ -54,15 +45,6 @@ pub(crate) struct Lab {
     /// How many it has found finished in the folder.
     pub(crate) resumed: u64,
     stored: Arc<Stored>,
-}
-
-/// How far a point is.
-struct Course {
-    least: u64,
-    most: u64,
-    /// For each precision that is asked for.
-    estimates: Vec<Estimate>,
-    is_done: bool,
 }
 
 struct Job {
@@ -96,45 +78,6 @@ struct Batch<'a> {
     failure: Option<anyhow::Error>,
     progress: Progress,
     counts: (u64, u64),
-}
-
-impl Course {
-    fn new(point: &Point, count: Count) -> Self {
-        let Some(plan) = point.sample().map(|sample| sample.study.plan()) else {
-            return Self { least: 0, most: 0, estimates: Vec::new(), is_done: true };
-        };
-        let (experiment, wanted) = (&plan.experiment, plan.frame.precision.len());
-        let (least, most) = match count {
-            Count::Own(_) if wanted > 0 && experiment.replications != Some(1) => {
-                let least = experiment.replications.unwrap_or(LEAST_FOR_PRECISION).max(2);
-                (least.min(experiment.max_replications), experiment.max_replications)
-            }
-            Count::Own(usual) => [experiment.replications.unwrap_or(usual); 2].into(),
-            Count::Exactly(count) => (count, count),
-        };
-        let wanted = if matches!(count, Count::Own(_)) && most > 1 { wanted } else { 0 };
-        Self { least, most, estimates: vec![Estimate::default(); wanted], is_done: false }
-    }
-
-    /// Notes a sample's newest replication. If that is the last that may be had, it gives a
-    /// measure that is not yet precise enough.
-    fn note<'a>(&mut self, sample: &'a Sample) -> Option<&'a str> {
-        let mut wide = None;
-        for (estimate, wanted) in
-            self.estimates.iter_mut().zip(&sample.study.plan().frame.precision)
-        {
-            sample.evaluate_one(&wanted.of, sample.len() - 1).inspect(|value| estimate.add(*value));
-            let most =
-                wanted.half_width * if wanted.is_relative { estimate.mean.abs() } else { 1.0 };
-            // More replications will not help a measure that has had no value.
-            let is_wide =
-                estimate.count > 0 && estimate.half_width().is_none_or(|width| width > most);
-            wide = wide.or(is_wide.then_some(&*wanted.name));
-        }
-        let count = sample.len() as u64;
-        self.is_done = count >= self.most || count >= self.least && wide.is_none();
-        wide.filter(|_| self.is_done)
-    }
 }
 
 impl Schedule for Batch<'_> {
@@ -189,13 +132,15 @@ impl Batch<'_> {
                 _ => {}
             }
         }
-        let replication = match outcome.map_err(anyhow::Error::downcast::<hermis::Error>) {
+        let replication = match outcome.map_err(anyhow::Error::downcast::<hermis_study::Error>) {
             Ok(replication) => replication,
-            Err(Ok(error)) if self.goes_on && !matches!(error, hermis::Error::Cluster(_)) => {
+            Err(Ok(error)) if self.goes_on && !matches!(error, hermis_study::Error::Cluster(_)) => {
                 (point.outcome, course.is_done) = (Err(error), true);
                 return Ok(());
             }
-            Err(Ok(error @ hermis::Error::Fault { .. })) if self.counts.1 > 1 || !job.is_first => {
+            Err(Ok(error @ hermis_study::Error::Fault { .. }))
+                if self.counts.1 > 1 || !job.is_first =>
+            {
                 let (name, number) = (printable(&point.name), job.replication);
                 let how =
                     format!("`--first-replication {number} --replications 1` runs that alone");
@@ -331,10 +276,10 @@ impl Lab {
         let mut plans = points.iter().filter_map(Point::sample).map(|sample| sample.study.plan());
         let is_farmed = cluster.is_some() && plans.all(|plan| plan.nodes().is_empty());
         let (stored, farm) = (self.stored.clone(), cluster.as_ref().filter(|_| is_farmed));
-        let broker = farm.map(Cluster::broker).transpose().map_err(hermis::Error::from)?;
+        let broker = farm.map(Cluster::broker).transpose().map_err(hermis_study::Error::from)?;
         let _shown = broker.as_ref().map(|broker| broker.show("an experiment on workers".into()));
         let dispatch = broker.map(|broker| Dispatch::open(&broker, &stored));
-        let dispatch = dispatch.transpose().map_err(hermis::Error::from)?;
+        let dispatch = dispatch.transpose().map_err(hermis_study::Error::from)?;
         let at_once = if is_farmed { jobs.clamp(1, MAX_FARMED) as usize } else { workers };
 
         let (next, failure, progress) = ((0, 0), None, Progress::new());

@@ -1,9 +1,9 @@
 //! `hermis optimize`: a search on common random numbers, and a test of its winner on fresh ones.
 
-use hermis::{Override, Study};
 use hermis_composite::Error;
+use hermis_study::{Override, Study};
 
-use super::lab::Count;
+use super::course::Count;
 use super::search::{self, Score};
 use super::{Estimate, Lab, Optimize, Point, Request, Sample, fail_if_all_did, ranges};
 

@@ -2,9 +2,9 @@
 
 use std::sync::{Mutex, MutexGuard, PoisonError};
 
-use hermis::{Keeper, Observer, Options, Results, Study};
 use hermis_composite::{Experiment, printable};
 use hermis_kernel::{Duration, Event, Interest, Level, Record};
+use hermis_study::{Keeper, Observer, Options, Results, Study};
 
 use super::Replication;
 use super::progress::Progress;

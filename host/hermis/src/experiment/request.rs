@@ -4,7 +4,7 @@
 use std::path::PathBuf;
 
 use clap::Args;
-use hermis::{Access, Inputs, Library, Override, Study};
+use hermis_study::{Access, Inputs, Library, Override, Study};
 use serde::{Deserialize, Serialize};
 
 #[derive(Args, Clone, Default, PartialEq, Serialize, Deserialize)]
@@ -53,7 +53,11 @@ impl Input {
     }
 
     /// Reads the composite, and shows any warnings about its data.
-    pub(crate) fn open(&self, inputs: Inputs, access: &Access) -> Result<Study, hermis::Error> {
+    pub(crate) fn open(
+        &self,
+        inputs: Inputs,
+        access: &Access,
+    ) -> Result<Study, hermis_study::Error> {
         let library = Library::new(access.clone(), Some(&self.composite));
         let study = Study::open_from(inputs, library, &self.composite, &self.overrides(None))?;
         study

@@ -3,9 +3,9 @@
 use std::collections::{BTreeMap, BTreeSet};
 use std::sync::Arc;
 
-use hermis::{Ending, Results, Study};
 use hermis_composite::Expression;
 use hermis_kernel::{Duration, FederateId, Statistics, Usage};
+use hermis_study::{Ending, Results, Study};
 use serde::{Deserialize, Serialize};
 
 use super::Estimate;

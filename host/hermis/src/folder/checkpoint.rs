@@ -17,7 +17,7 @@ use super::{Tapes, create, remove};
 use crate::report::Progress;
 
 const HEADING: &str = "hermis-checkpoint ";
-const FORMAT: u32 = 1;
+const FORMAT: u64 = 1;
 const STATE: &str = "state";
 const ROWS: [&str; 2] = ["series", "trace"];
 const DRAFT: &str = "draft";
@@ -119,14 +119,8 @@ impl Checkpoint {
             .strip_prefix(HEADING.as_bytes())
             .unwrap_or_default()
             .splitn(2, |byte| *byte == b'\n');
-        let format = parts.next().and_then(|line| str::from_utf8(line).ok()?.parse::<u32>().ok());
-        if let Some(newer) = format.filter(|format| *format > FORMAT) {
-            let message = format!(
-                "{} has format {newer}, and this hermis reads up to {FORMAT}",
-                path.display()
-            );
-            return Err(Error::new(message, "install a newer hermis"));
-        }
+        let format = parts.next().and_then(|line| str::from_utf8(line).ok()?.parse::<u64>().ok());
+        Error::if_newer(path.display(), format.unwrap_or(0), FORMAT)?;
         let body =
             parts.next().filter(|_| format == Some(FORMAT)).and_then(<[u8]>::split_first_chunk);
         let body = body.filter(|(sum, body)| xxh3_128(body).to_le_bytes() == **sum);

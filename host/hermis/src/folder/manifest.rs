@@ -4,8 +4,9 @@ use std::collections::BTreeMap;
 use std::io::Write;
 use std::path::{Path, PathBuf};
 
-use hermis::Inputs;
 use hermis_composite::{Error, read_file};
+use hermis_sandbox::INTERFACE;
+use hermis_study::Inputs;
 use serde::{Deserialize, Serialize};
 
 use crate::experiment::{Findings, Request};
@@ -13,7 +14,6 @@ use crate::experiment::{Findings, Request};
 pub(super) const NAME: &str = "manifest.json";
 pub(super) const INPUTS: &str = "inputs";
 const FORMAT: u64 = 1;
-const INTERFACE: &str = "hermis:federate@1.0.0";
 
 #[derive(Serialize, Deserialize)]
 struct Input {
@@ -44,6 +44,10 @@ pub(crate) struct Manifest {
     pub(super) failed: bool,
 }
 
+fn is_standard(name: &str) -> bool {
+    name.starts_with("std:")
+}
+
 fn is_plain(c: char) -> bool {
     c.is_ascii_alphanumeric() || "-_.".contains(c)
 }
@@ -54,11 +58,8 @@ fn list(inputs: &Inputs) -> Vec<Input> {
             (hermis_exchange::sha256(&bytes), name.rsplit(['/', '\\']).next().unwrap_or_default());
         let file =
             String::from_iter(file.chars().take(100).map(|c| if is_plain(c) { c } else { '-' }));
-        let copy = format!(
-            "{}-{file}{}",
-            &sha256[..12],
-            if name.starts_with("std:") { ".wasm" } else { "" }
-        );
+        let copy =
+            format!("{}-{file}{}", &sha256[..12], if is_standard(&name) { ".wasm" } else { "" });
         Input { name, sha256, copy }
     };
     inputs.all().into_iter().map(input).collect()
@@ -141,14 +142,7 @@ impl Manifest {
             })?;
         let value: serde_json::Value =
             serde_json::from_slice(&bytes).map_err(|error| damaged(&error))?;
-        if value["format"].as_u64() > Some(FORMAT) {
-            let message = format!(
-                "{} has format {}, and this hermis reads up to {FORMAT}",
-                path.display(),
-                value["format"]
-            );
-            return Err(Error::new(message, "install a newer hermis"));
-        }
+        Error::if_newer(path.display(), value["format"].as_u64().unwrap_or(0), FORMAT)?;
         let manifest = Self::deserialize(value).map_err(|error| damaged(&error))?;
         let is_ours = |Input { copy, sha256, .. }: &Input| {
             copy.chars().all(is_plain)
@@ -176,7 +170,7 @@ impl Manifest {
     pub(super) fn keep_standard(&self, folder: &Path, inputs: &Inputs) -> anyhow::Result<()> {
         for (Input { name, copy, .. }, (_, bytes)) in self.inputs.iter().zip(inputs.all()) {
             let copy = format!("{}/{copy}", super::UNFINISHED);
-            if name.starts_with("std:") && !folder.join(&copy).exists() {
+            if is_standard(name) && !folder.join(&copy).exists() {
                 super::place(folder, &copy, |file| Ok(file.write_all(&bytes)?))?;
             }
         }
@@ -188,7 +182,7 @@ impl Manifest {
         let inputs =
             Self::read(work).into_iter().flat_map(|it| it.inputs.into_iter().chain(it.earlier));
         inputs
-            .filter(|input| input.name.starts_with("std:"))
+            .filter(|input| is_standard(&input.name))
             .map(|input| (input.name, work.join(input.copy)))
     }
 
@@ -214,7 +208,7 @@ impl Manifest {
         // What a search read on its way has not been read again yet. If that is no file, as a model
         // from a base is not, it is checked when it is read.
         let is_unchanged = |own: &&Input| {
-            own.name.starts_with("std:")
+            is_standard(&own.name)
                 || new.inputs.iter().any(|input| input.name == own.name)
                 || read_file(Path::new(&own.name))
                     .ok()

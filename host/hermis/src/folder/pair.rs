@@ -3,8 +3,8 @@
 use std::path::Path;
 use std::time::Duration;
 
-use hermis::Inputs;
 use hermis_composite::{Error, read_file};
+use hermis_study::Inputs;
 
 use super::{Checkpoint, Earlier, Folder, Journal, Manifest, Opened, Tapes, UNFINISHED};
 use crate::experiment::{Replication, Request};

@@ -2,8 +2,8 @@
 
 use std::path::{Path, PathBuf};
 
-use hermis::Inputs;
 use hermis_composite::Error;
+use hermis_study::Inputs;
 
 use super::{Earlier, Journal, Manifest, REPORT, RESULTS, TABLES, TAPES, UNFINISHED, manifest};
 

@@ -3,9 +3,8 @@
 use std::io::{Seek, Write};
 use std::path::Path;
 
-use hermis::Study;
-use hermis_descriptor::Shape;
 use hermis_kernel::{Duration, Event, Record};
+use hermis_study::Study;
 use tempfile::SpooledTempFile;
 
 use super::tables::inert;
@@ -61,9 +60,7 @@ impl Tapes {
             }
             (Event::Sent(message), Ok([_, trace])) => {
                 let model = plan.federate(message.receiver).descriptor;
-                let entity =
-                    Shape::Group(model.fields(message.class).into_iter().cloned().collect())
-                        .show(&message.payload);
+                let entity = model.show(message.class, &message.payload);
                 let (port, class) = (
                     &model.ports[message.port as usize].name,
                     &model.classes[message.class as usize].name,

@@ -10,8 +10,8 @@ use plotters::prelude::*;
 use plotters::style::text_anchor::{HPos, Pos, VPos};
 
 use super::html::shortened;
-use crate::command::table::{interval, number};
 use crate::experiment::Estimate;
+use crate::table::{interval, number};
 
 /// They can be told apart with the common kinds of colour blindness.
 pub(super) const COLOURS: [RGBColor; 8] = [

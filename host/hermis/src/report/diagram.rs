@@ -5,8 +5,8 @@ use std::collections::BTreeMap;
 use super::charts::{self, hex};
 use super::html::{Html, shortened, text};
 use super::network::{Cluster, Network};
-use crate::command::table::number;
 use crate::experiment::Sample;
+use crate::table::number;
 
 const BOX: (f64, f64) = (118.0, 46.0);
 /// From one row to the next, and the least and the most from one stage to the next.

@@ -6,8 +6,8 @@ use super::charts::{self, Band, TimeAxis};
 use super::html::{Html, text};
 use super::network::{Cluster, Network};
 use super::sketch::{self, BACKLOG, ORDERS, STOCK};
-use crate::command::table::number;
 use crate::experiment::Sample;
+use crate::table::number;
 
 const CHARTS: [(usize, &str); 3] =
     [(ORDERS, "Orders placed"), (STOCK, "On hand"), (BACKLOG, "Backlog")];

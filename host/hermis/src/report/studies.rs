@@ -5,8 +5,8 @@ use plotters::style::RGBColor;
 use super::charts::{self, COLOURS, Trace, hex};
 use super::html::{Html, text};
 use super::title_in_units;
-use crate::command::studies as tables;
 use crate::experiment::{Estimate, Findings, Optimum, Point};
+use crate::summary::studies as tables;
 
 const MAX_CHARTS: usize = 8;
 const MAX_BARS: usize = 30;

@@ -1,9 +1,10 @@
 //! What one federate has done since its oldest snapshot, and how to undo it.
 
 use super::packet::Cancel;
-use crate::context::{ENTRY_BYTES, Outgoing, Sender};
+use crate::context::{Outgoing, Sender};
 use crate::digest::Chain;
 use crate::mailbox::Poll;
+use crate::message::ENTRY_BYTES;
 use crate::node::Node;
 use crate::options::Slice;
 use crate::{Cause, Context, Fault, Federate, FederateId, Instant, Message, Record};

@@ -18,7 +18,6 @@ use super::packet::{Cancel, Packet};
 use super::window::Window;
 use crate::agenda::Agenda;
 use crate::context::Outgoing;
-use crate::meter::Meter;
 use crate::node::Node;
 use crate::{Context, Fault, Federate, FederateId, Instant, Message, Mode, Record, Statistics};
 
@@ -296,10 +295,10 @@ impl<'a, 'j, F: Federate> Worker<'a, 'j, F> {
     }
 
     /// Takes in what was still on its way when the run ended, for a later run to find.
-    pub(super) fn finish(mut self) -> Result<(Statistics, Meter), Fault> {
+    pub(super) fn finish(mut self) -> Result<(Statistics, Context), Fault> {
         if self.gvt >= self.shared.end {
             self.drain()?;
         }
-        Ok((self.statistics, self.context.meter))
+        Ok((self.statistics, self.context))
     }
 }

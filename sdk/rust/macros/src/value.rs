@@ -4,7 +4,7 @@ use proc_macro2::TokenStream;
 use quote::{format_ident, quote};
 use syn::{Data, DeriveInput, Fields};
 
-use crate::attributes::{concat, describe_field, name, take_plain, with_serde};
+use crate::attributes::{concat, describe_field, doc, name, take_plain, with_serde};
 
 /// The list that describes some fields, and a match arm that checks them.
 fn fields(path: TokenStream, fields: &mut Fields) -> syn::Result<(TokenStream, TokenStream)> {
@@ -35,8 +35,10 @@ pub(crate) fn expand(item: &mut DeriveInput) -> syn::Result<TokenStream> {
             for variant in &mut data.variants {
                 let (ident, bare) = (&variant.ident, take_plain(&mut variant.attrs, "bare")?);
                 let (list, arm) = fields(quote!(Self::#ident), &mut variant.fields)?;
-                let name = name(ident);
-                cases.push(quote!(sdk::descriptor::Case { name: #name.into(), fields: #list, bare: #bare }));
+                let (name, doc) = (name(ident), doc(&variant.attrs));
+                cases.push(quote! {
+                    sdk::descriptor::Case { name: #name.into(), doc: #doc.into(), fields: #list, bare: #bare }
+                });
                 arms.push(arm);
             }
             (quote!(Choice(::std::vec![#(#cases),*])), arms)

@@ -24,8 +24,10 @@ impl Shapes {
             Shape::Choice(cases) => {
                 let cases = cases.into_iter().map(|case| types::Case {
                     name: case.name,
+                    doc: case.doc,
                     fields: self.fields(case.fields),
                     bare: case.bare,
+                    attributes: Vec::new(),
                 });
                 types::Shape::Choice(cases.collect())
             }

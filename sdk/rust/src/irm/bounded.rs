@@ -14,7 +14,7 @@ use crate::{Context, Duration, Entities, Entity, Peer, Port, Time, entity};
 /// A sender has an entity and no place for it.
 #[entity]
 #[derive(Clone, Debug)]
-pub struct PlaceRequest {}
+struct PlaceRequest {}
 
 /// Places that a receiver now keeps for this sender.
 #[entity]
@@ -100,7 +100,7 @@ impl<E: Entity> Outlet<E> {
     ///
     /// Unless [`Self::has_place`] is true.
     #[track_caller]
-    pub fn send(&mut self, cx: &mut Context, to: Peer, travel: Duration, entity: E) {
+    pub fn send_after(&mut self, cx: &mut Context, to: Peer, travel: Duration, entity: E) {
         assert!(take_one(&mut self.peers[to.index()].0), "the receiver keeps no place for this");
         self.port.send_after(cx, to, travel, Offer::Entity(entity));
     }

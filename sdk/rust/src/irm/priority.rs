@@ -9,8 +9,7 @@ use crate::{Context, Entities, Peer, Port, Refusal};
 pub struct Priority(Vec<u32>);
 
 impl Priority {
-    /// The rank of a peer that has been given none.
-    pub const LAST: u32 = u32::MAX;
+    const LAST: u32 = u32::MAX;
 
     /// Ranks the peers by their places in a list of names, as users would write it.
     ///
@@ -33,7 +32,7 @@ impl Priority {
         Ok(priority)
     }
 
-    /// The rank of a peer.
+    /// The rank of a peer, or `u32::MAX` if it has been given none.
     #[inline]
     pub fn rank(&self, peer: Peer) -> u32 {
         self.0.get(peer.index()).copied().unwrap_or(Self::LAST)

@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 
 use super::graph::Graph;
 use super::{Arrivals, Input, Layout, Routing, Station, cuts, listed};
-use crate::{Distribution, Duration, Refusal, Value};
+use crate::{Refusal, Value};
 
 const DONE: &str = "done";
 
@@ -58,11 +58,6 @@ pub(super) fn blame(station: usize, key: &str, reason: String) -> Refusal {
     Refusal::new(key, reason).within(&format!("station.{station}"))
 }
 
-fn takes_no_time(times: &Distribution<Duration>) -> bool {
-    let is_zero = |times: &[Duration]| times.iter().all(|time| *time == Duration::ZERO);
-    times.is_always_zero() || times.as_list().is_some_and(is_zero)
-}
-
 impl Check<'_> {
     fn refuse<T>(&self, key: &str, predicate: impl AsRef<str>) -> Result<T, Refusal> {
         Err(blame(self.index, key, format!("`{}` {}", self.station.name, predicate.as_ref())))
@@ -99,7 +94,7 @@ impl Check<'_> {
         match (&self.station.failure, &self.station.repair) {
             (Some(_), None) => self.refuse("failure", "has a `failure` and no `repair`"),
             (None, Some(_)) => self.refuse("repair", "has a `repair` and no `failure`"),
-            (Some(failure), _) if takes_no_time(failure) => {
+            (Some(failure), _) if failure.is_always_zero() => {
                 self.refuse("failure", "would never work, since it always fails at once")
             }
             _ => Ok(()),
@@ -134,7 +129,7 @@ impl Check<'_> {
             (_, Some(Arrivals::Times(times))) if !times.is_sorted() => {
                 Some(("arrivals", format!("has arrivals{of} that are not in rising order")))
             }
-            (_, Some(Arrivals::Gaps(gaps))) if gaps.is_always_zero() => {
+            (_, Some(Arrivals::Gaps(gaps))) if gaps.is_always_zero() && !gaps.is_list() => {
                 Some(("arrivals", format!("has no gap between arrivals{of}; write \"unlimited\"")))
             }
             _ => None,

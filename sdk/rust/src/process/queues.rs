@@ -79,11 +79,11 @@ impl Resource {
 
     /// Waits for a unit, at priority 0.
     pub fn acquire(&self) -> impl Future<Output = Permit> + use<> {
-        self.acquire_at(0)
+        self.acquire_with_priority(0)
     }
 
     /// Waits for a unit. A lower priority is served first, but takes no unit that is in use.
-    pub fn acquire_at(&self, priority: i32) -> impl Future<Output = Permit> + use<> {
+    pub fn acquire_with_priority(&self, priority: i32) -> impl Future<Output = Permit> + use<> {
         let pool = self.0.clone();
         async move {
             let Pool { capacity, used, queue } = &*pool;

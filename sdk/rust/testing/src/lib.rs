@@ -45,6 +45,18 @@ pub struct Sent<E> {
     pub entity: E,
 }
 
+/// Why a model does not start. It shows as the report that a user would see.
+#[derive(Clone, Debug)]
+pub struct Refused(String);
+
+impl std::fmt::Display for Refused {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        f.write_str(&self.0)
+    }
+}
+
+impl std::error::Error for Refused {}
+
 /// A model, with the test in place of its partners. Its log goes to standard output.
 ///
 /// Each method panics at a port, class or measure that the model does not have.
@@ -82,12 +94,12 @@ impl<M: Model> Bench<M> {
     ///
     /// # Errors
     ///
-    /// The report that a user would see, if the parameters are wrong or refused.
+    /// If the parameters are wrong or refused.
     #[track_caller]
-    pub fn with_peers(parameters: &str, peers: &[(&str, u32)]) -> Result<Self, String> {
+    pub fn with_peers(parameters: &str, peers: &[(&str, usize)]) -> Result<Self, Refused> {
         let descriptor = M::describe();
-        descriptor.validate().map_err(|invalid| invalid.to_string())?;
-        let plan = plan(&descriptor, parameters).map_err(|error| error.to_string())?;
+        descriptor.validate().map_err(|invalid| Refused(invalid.to_string()))?;
+        let plan = plan(&descriptor, parameters).map_err(|error| Refused(error.to_string()))?;
         let mut runs = Vec::from_iter((0..).zip(&descriptor.ports).map(|(port, own)| PeerRun {
             port,
             name: own.name.clone(),
@@ -95,7 +107,7 @@ impl<M: Model> Bench<M> {
             count: own.min_peers.max(1),
         }));
         for (name, count) in peers {
-            runs[port(&descriptor, name) as usize].count = *count;
+            runs[port(&descriptor, name) as usize].count = *count as u32;
         }
         runs.retain(|run| run.count > 0);
         let id = plan.ids().next().expect("it has one federate");
@@ -110,7 +122,7 @@ impl<M: Model> Bench<M> {
         };
         let mut outside = Outside::default();
         let runner = Runner::start(&mut outside, setup).map_err(|refusal| {
-            plan.refusal(id, refusal.parameter(), refusal.reason()).to_string()
+            Refused(plan.refusal(id, refusal.parameter(), refusal.reason()).to_string())
         })?;
         Ok(Self { runner, descriptor, outside, time: 0, inbox: Vec::new() })
     }
@@ -130,11 +142,11 @@ impl<M: Model> Bench<M> {
 
     /// The same, from the peer of an index.
     #[track_caller]
-    pub fn send_from<E: Entity>(&mut self, port: &str, peer: u32, entity: E) {
+    pub fn send_from<E: Entity>(&mut self, port: &str, peer: usize, entity: E) {
         let port = self::port(&self.descriptor, port);
         let class = self.class::<E>(&self.descriptor.ports[port as usize].needs);
         let payload = postcard::to_allocvec(&entity).expect("an entity can be encoded");
-        self.inbox.push(Letter { port, peer, class, arrival: self.time, payload });
+        self.inbox.push(Letter { port, peer: peer as u32, class, arrival: self.time, payload });
     }
 
     /// Runs all that happens from now until just before the end of a span.

@@ -47,7 +47,8 @@ impl Stage {
             let desk = desk.clone();
             self.cast.spawn(|p| async move {
                 p.wait(HOUR * arrival).await;
-                let Some(_desk) = p.timeout(HOUR * patience, desk.acquire_at(priority)).await
+                let Some(_desk) =
+                    p.timeout(HOUR * patience, desk.acquire_with_priority(priority)).await
                 else {
                     return say(&p, format!("{name} leaves"));
                 };
@@ -102,7 +103,8 @@ fn a_model_is_never_borrowed_twice() {
 
 #[test]
 fn wrong_and_refused_parameters_give_the_users_report() {
-    let report = |parameters| Bench::<Stage>::with_peers(parameters, &[]).err().unwrap();
+    let report =
+        |parameters| Bench::<Stage>::with_peers(parameters, &[]).err().unwrap().to_string();
     assert!(report("paly = 'bank'").contains("did you mean `play`"));
     assert!(report("play = 'x'").contains("refuses its `play`: it is not in the repertoire"));
 }
@@ -229,7 +231,7 @@ struct Office {
 
 impl Office {
     fn on_start(&mut self, cx: &mut Context) -> Result<(), Refusal> {
-        self.customer.poll_at(cx, Time::START + HOUR * 12, 0);
+        self.customer.poll_at(cx, Time::START + HOUR * 12);
         Ok(())
     }
 

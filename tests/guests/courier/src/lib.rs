@@ -43,7 +43,7 @@ impl Courier {
     }
 
     fn on_round(&mut self, cx: &mut Context) {
-        self.customer.poll_at(cx, cx.now() + Duration::WEEK, 0);
+        self.customer.poll_at(cx, cx.now() + Duration::WEEK);
         self.round.set(cx, Duration::WEEK, ());
     }
 

@@ -7,7 +7,7 @@ use super::ledger::Ledger;
 use super::{Command, Division, Gate, Halt, News, Order, Report, Tally};
 use crate::digest::{self, Digest};
 use crate::journal::Journal;
-use crate::simulation::{Run, finite};
+use crate::run::{Run, finite};
 use crate::{
     Duration, Event, Fault, FederateId, Instant, Limits, Mode, Observer, Options, Reading, Record,
     Statistics, Topology, Usage,

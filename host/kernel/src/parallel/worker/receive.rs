@@ -1,6 +1,7 @@
 //! What a worker does with packets: deliveries, cancels and the rollbacks that they cause.
 
 use super::{Process, Worker};
+use crate::message::ENTRY_BYTES;
 use crate::parallel::packet::Packet;
 use crate::{Cause, Fault, Federate, FederateId, Instant, Message, Mode};
 
@@ -80,7 +81,14 @@ impl<F: Federate> Worker<'_, '_, F> {
         if !message.batched && node.fault.is_none() {
             self.agenda.hasten(index, message.arrival);
         }
+        let bytes = ENTRY_BYTES + message.payload.len();
         node.mailbox.put(message);
+        if self.context.piles.add(bytes) {
+            let nodes = self.processes.iter().map(|process| &*process.node);
+            self.context
+                .piles
+                .look(nodes, (self.shared.topology, self.shared.options, self.gvt))?;
+        }
         Ok(())
     }
 

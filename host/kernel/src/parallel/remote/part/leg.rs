@@ -230,8 +230,8 @@ impl<F: Federate> Part<'_, F> {
         let Leg { worker, fault, .. } = leg;
         (self.window, self.time, self.has_failed) =
             (Some(worker.window.width()), until, fault.is_some());
-        let (statistics, meter) = worker.finish().map_err(Halt::Fault)?;
-        self.context.meter.merge(meter);
+        let (statistics, fork) = worker.finish().map_err(Halt::Fault)?;
+        self.context.join([fork]);
         fault.inspect(|at| lock(&shared.journal).0.release(at.next()));
         let (records, end) = (std::mem::take(&mut *lock(committed)), fault.unwrap_or(shared.end));
         wire.report(report(self.rest(statistics, end), records, end, gate));

@@ -1,0 +1,14 @@
+//! What a federate gives when it is asked for its measures.
+
+use serde::{Deserialize, Serialize};
+
+/// The value of a measure.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Reading {
+    /// The measure's name, with its label in brackets if it has one.
+    pub name: String,
+    /// The measure's index in its model.
+    pub measure: u32,
+    /// Its value.
+    pub value: f64,
+}

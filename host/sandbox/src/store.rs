@@ -1,0 +1,243 @@
+//! The host's side of a guest's store, and the calls during which it has the kernel's context.
+
+use crate::Limits;
+use crate::abi::{self, Encoding, View, bad};
+use crate::veil;
+use crate::wasi::Ambient;
+use crate::watchdog::Watch;
+use hermis_descriptor::{Descriptor, Measure, ReferenceModel, Veil};
+use hermis_kernel::{Cause, Context};
+use std::collections::BTreeSet;
+use std::ptr::NonNull;
+use std::sync::Arc;
+use wasmtime::Engine;
+use wasmtime::{Memory, ResourceLimiter, Store, Trap, TypedFunc, UpdateDeadline, WasmParams};
+
+/// What a table entry counts for against the memory limit.
+const TABLE_ENTRY_BYTES: usize = 8;
+
+pub(crate) type Realloc = TypedFunc<(u32, u32, u32, u32), u32>;
+
+/// The kernel's context, for the length of one call.
+struct Loan(NonNull<Context>);
+
+#[expect(unsafe_code)]
+// SAFETY: a loan stands for a `&mut Context`, which is `Send`.
+unsafe impl Send for Loan where for<'a> &'a mut Context: Send {}
+
+/// The host's data in a store. None of it is state of the model, so no snapshot needs it.
+pub(crate) struct State {
+    loan: Option<Loan>,
+    descriptor: Arc<Descriptor>,
+    /// With one, `descriptor` is its public one.
+    pub(crate) veil: Option<Arc<Veil>>,
+    limits: Limits,
+    used: usize,
+    watch: Watch,
+    /// Only for a model that imports WASI.
+    pub(crate) ambient: Option<Box<Ambient>>,
+    pub(crate) starting: bool,
+    pub(crate) follows: BTreeSet<(u32, ReferenceModel)>,
+}
+
+impl State {
+    pub(crate) fn store(
+        engine: &Engine,
+        limits: Limits,
+        descriptor: Arc<Descriptor>,
+    ) -> Store<Self> {
+        let (loan, veil, used, watch, ambient, starting, follows) = Default::default();
+        let state =
+            Self { loan, descriptor, veil, limits, used, watch, ambient, starting, follows };
+        let mut store = Store::new(engine, state);
+        store.limiter(|state| state);
+        store.set_epoch_deadline(1);
+        store.epoch_deadline_callback(|mut store| {
+            let state = store.data_mut();
+            let now = state.context().ok().map(|context| context.now());
+            state.watch.tick(now, state.limits.timeout)?;
+            Ok(UpdateDeadline::Continue(1))
+        });
+        store
+    }
+
+    #[inline]
+    pub(crate) fn context(&mut self) -> Result<&mut Context, Cause> {
+        let Some(Loan(context)) = &mut self.loan else {
+            return Err(Cause::Failed("it called the host outside `start` and `advance`".into()));
+        };
+        #[expect(unsafe_code)]
+        // SAFETY: only `Export::call` sets the loan, from a `&mut Context` that it holds and does
+        // not touch until it has cleared the loan again. The result borrows `self`, so it is unique.
+        Ok(unsafe { context.as_mut() })
+    }
+
+    /// Logs what the guest has printed of a line, so that nothing is held from one instant to the next.
+    #[inline]
+    pub(crate) fn end_instant(&mut self) -> Result<(), Cause> {
+        if self.ambient.is_none() { Ok(()) } else { self.with_ambient(Ambient::flush) }
+    }
+
+    pub(crate) fn with_ambient<T>(
+        &mut self,
+        body: impl FnOnce(&mut Ambient, Option<&mut Context>) -> T,
+    ) -> T {
+        let mut ambient = self.ambient.take().unwrap_or_default();
+        let result = body(&mut ambient, self.context().ok());
+        self.ambient = Some(ambient);
+        result
+    }
+
+    #[inline]
+    pub(crate) fn measure(&self, index: u32) -> Result<&Measure, Cause> {
+        let measure = self.descriptor.measures.get(index as usize);
+        measure.ok_or_else(|| bad("a measure that it has not declared"))
+    }
+
+    pub(crate) fn follow(&mut self, port: u32, model: u32) -> Result<(), Cause> {
+        if !self.starting {
+            return Err(Cause::Failed("it called `follow` outside `start`".into()));
+        }
+        let Some(port) =
+            self.veil.as_ref().map_or(Some(port), |veil| veil::public(&veil.ports, port))
+        else {
+            return Ok(());
+        };
+        self.descriptor.ports.get(port as usize).ok_or_else(|| bad("an unknown port"))?;
+        let model = ReferenceModel::ALL.get(model as usize);
+        self.follows.insert((port, *model.ok_or_else(|| bad("an unknown reference model"))?));
+        Ok(())
+    }
+
+    fn grow(&mut self, bytes: usize) -> wasmtime::Result<bool> {
+        self.used = self.used.saturating_add(bytes);
+        if self.used > self.limits.memory {
+            self.used -= bytes;
+            return Err(Cause::OutOfMemory(self.limits.memory).into());
+        }
+        Ok(true)
+    }
+}
+
+impl ResourceLimiter for State {
+    fn memory_growing(
+        &mut self,
+        from: usize,
+        to: usize,
+        most: Option<usize>,
+    ) -> wasmtime::Result<bool> {
+        if to <= self.limits.memory && most.is_some_and(|most| to > most) {
+            return Ok(false);
+        }
+        self.grow(to - from)
+    }
+
+    /// A guest must not see the machine run short, or its results would depend on the machine.
+    fn memory_grow_failed(&mut self, error: wasmtime::Error) -> wasmtime::Result<()> {
+        Err(error)
+    }
+
+    fn table_growing(
+        &mut self,
+        from: usize,
+        to: usize,
+        _: Option<usize>,
+    ) -> wasmtime::Result<bool> {
+        self.grow((to - from).saturating_mul(TABLE_ENTRY_BYTES))
+    }
+}
+
+/// The fault behind an error of wasmtime's.
+#[cold]
+pub(crate) fn cause(error: wasmtime::Error) -> Cause {
+    if let Some(cause) = error.downcast_ref::<Cause>() {
+        return cause.clone();
+    }
+    match error.downcast_ref::<Trap>() {
+        Some(trap) => Cause::Failed(trap.to_string().replace("wasm trap", "it trapped")),
+        None => Cause::Host(format!("{error:#}")),
+    }
+}
+
+/// An export of the `model` interface. Each returns a pointer to its result.
+pub(crate) struct Export<P> {
+    pub(crate) function: TypedFunc<P, u32>,
+    pub(crate) memory: Memory,
+    pub(crate) realloc: Option<Realloc>,
+    pub(crate) post_return: Option<TypedFunc<u32, ()>>,
+    pub(crate) encoding: Encoding,
+    /// Whether the guest frees an empty list, so that one must come from its allocator.
+    pub(crate) frees_empty: bool,
+}
+
+/// Ends a loan, also when a call unwinds.
+struct Lender<'a>(&'a mut Store<State>);
+
+impl Drop for Lender<'_> {
+    #[inline]
+    fn drop(&mut self) {
+        self.0.data_mut().loan = None;
+    }
+}
+
+impl<P: WasmParams> Export<P> {
+    /// Calls it, and lets `lift` read the result.
+    #[inline]
+    pub(crate) fn call<T>(
+        &self,
+        store: &mut Store<State>,
+        context: Option<&mut Context>,
+        parameters: P,
+        lift: impl FnOnce(View<'_>, u32) -> Result<T, Cause>,
+    ) -> Result<T, Cause> {
+        let state = store.data_mut();
+        state.loan = context.map(|context| Loan(context.into()));
+        state.watch.begin_call();
+        let at = {
+            let lender = Lender(store);
+            let outcome = self.function.call(&mut *lender.0, parameters).map_err(cause);
+            match lender.0.data_mut() {
+                state if state.ambient.is_none() => outcome?,
+                state => {
+                    state.with_ambient(|ambient, context| ambient.end_call(context, outcome))?
+                }
+            }
+        };
+        let value = lift(View { memory: self.memory.data(&*store), encoding: self.encoding }, at)?;
+        if let Some(post_return) = &self.post_return {
+            post_return.call(store, at).map_err(cause)?;
+        }
+        Ok(value)
+    }
+
+    /// Gets room for an argument from the guest, with its address.
+    #[inline]
+    pub(crate) fn allocate<'a>(
+        &self,
+        store: &'a mut Store<State>,
+        align: u32,
+        size: usize,
+    ) -> Result<(u32, &'a mut [u8]), Cause> {
+        if size == 0 && !self.frees_empty {
+            return Ok((align, &mut []));
+        }
+        let size = u32::try_from(size).map_err(|_| Cause::OutOfMemory(u32::MAX as usize))?;
+        let realloc = self.realloc.as_ref().ok_or_else(|| bad("no allocator"))?;
+        store.data_mut().watch.begin_call();
+        let at = realloc.call(&mut *store, (0, 0, align, size)).map_err(cause)?;
+        let memory = self.memory.data_mut(store);
+        abi::span(memory, at, size.into()).map(|span| (at, &mut memory[span]))
+    }
+
+    /// Copies an argument into the guest.
+    pub(crate) fn lower(
+        &self,
+        store: &mut Store<State>,
+        align: u32,
+        bytes: &[u8],
+    ) -> Result<u32, Cause> {
+        let (at, room) = self.allocate(store, align, bytes.len())?;
+        room.copy_from_slice(bytes);
+        Ok(at)
+    }
+}

@@ -1,0 +1,248 @@
+//! Finds and loads models: standard ones, files, and those in model bases.
+
+mod listing;
+
+pub use listing::{Listing, describe};
+use std::collections::HashMap;
+use std::path::{Path, PathBuf};
+use std::sync::Arc;
+
+use hermis_composite::{Bundle, Error, Found, Inputs, ModelSource};
+use hermis_descriptor::Descriptor;
+use hermis_exchange::{
+    Base, Bases, Identity, Label, Lock, Package, Pin, PublicKey, Reference, bundle,
+};
+use hermis_sandbox::{Cipher, Limits, LoadError, Model, Sandbox};
+
+use crate::access::cache_folder;
+use crate::{Access, standard};
+
+/// The cache holds what was encrypted to a key only encrypted to it again.
+struct ToSelf<'a>(&'a Identity);
+
+impl Cipher for ToSelf<'_> {
+    fn encrypt(&self, plain: &[u8]) -> Option<Vec<u8>> {
+        PublicKey::encrypt(&[self.0.public()], plain)
+    }
+
+    fn decrypt(&self, secret: &[u8]) -> Option<Vec<u8>> {
+        self.0.decrypt(secret)
+    }
+}
+
+#[derive(Clone)]
+pub(crate) enum Loaded {
+    /// With its package's label.
+    Model(Model, Option<Arc<Label>>),
+    Bundle(Arc<Bundle>),
+    /// It stays on its node.
+    Private(Arc<Descriptor>),
+}
+
+impl Loaded {
+    pub(crate) fn found(&self) -> Found {
+        match self {
+            Self::Model(model, _) => Found::Model(model.descriptor().clone()),
+            Self::Private(descriptor) => Found::Model(descriptor.clone()),
+            Self::Bundle(files) => Found::Bundle(files.clone()),
+        }
+    }
+}
+
+/// The models of one composite, each compiled once for each set of limits that its variants have.
+#[derive(Default)]
+pub struct Library {
+    access: Access,
+    /// It may name more bases, and have a lock file.
+    composite: Option<PathBuf>,
+    lock: Option<Lock>,
+    pins_files: bool,
+    sandboxes: Vec<(Limits, Sandbox, HashMap<ModelSource, Loaded>)>,
+}
+
+fn unusable(source: &ModelSource, cause: &Error) -> Error {
+    Error::new(format!("cannot use {source}: {}", cause.message()), cause.help())
+}
+
+impl Library {
+    /// For the models of a composite's file, or for any.
+    pub fn new(access: Access, composite: Option<&Path>) -> Self {
+        Self { access, composite: composite.map(Path::to_owned), ..Self::default() }
+    }
+
+    /// Has it pin files too, and not only models from bases. With `anew`, it forgets what is pinned.
+    pub fn pinning(self, anew: bool) -> Self {
+        let lock = self.composite.as_deref().filter(|_| anew).map(Lock::empty);
+        Self { pins_files: true, lock, ..self }
+    }
+
+    /// Writes the composite's lock file if it has new pins, and then gives its path.
+    ///
+    /// # Errors
+    ///
+    /// If it cannot be written.
+    pub fn save_lock(&mut self) -> Result<Option<PathBuf>, Error> {
+        let Some(lock) = &mut self.lock else { return Ok(None) };
+        Ok(lock.save()?.then(|| lock.path().into()))
+    }
+
+    pub(crate) fn access(&self) -> &Access {
+        &self.access
+    }
+
+    /// How many models it has compiled.
+    pub(crate) fn size(&self) -> usize {
+        self.sandboxes.iter().map(|(_, _, models)| models.len().max(1)).sum()
+    }
+
+    fn lock(&mut self) -> Result<Option<&mut Lock>, Error> {
+        if let (None, Some(composite)) = (&self.lock, &self.composite) {
+            self.lock = Some(Lock::of(composite)?);
+        }
+        Ok(self.lock.as_mut())
+    }
+
+    fn folder(&self) -> &Path {
+        self.composite.as_deref().and_then(Path::parent).unwrap_or(Path::new(""))
+    }
+
+    fn read(&mut self, path: &Path, inputs: &Inputs) -> Result<Vec<u8>, Error> {
+        if path.ends_with("model.wasm") && !path.exists() {
+            let build = format!("hermis build {}", path.parent().unwrap_or(path).display());
+            let help = format!("if its source is there, run `{}`", build.trim());
+            return Err(Error::new(format!("there is no file {}", path.display()), help));
+        }
+        let (bytes, pins_files) = (inputs.read_file(path)?, self.pins_files);
+        let name = path.strip_prefix(self.folder()).unwrap_or(path).display().to_string();
+        if let Some(lock) = self.lock()?.filter(|lock| pins_files || lock.get(&name).is_some()) {
+            lock.hold(&name, Pin { version: None, sha256: hermis_exchange::sha256(&bytes) })?;
+        }
+        Ok(bytes)
+    }
+
+    fn pull(&mut self, name: &str, inputs: &Inputs) -> Result<Vec<u8>, Error> {
+        let reference = Reference::new(name)?;
+        let named = self.composite.as_deref().map(|path| hermis_composite::bases(path, inputs));
+        let named = named.transpose()?.into_iter().flatten();
+        let all = self.access.bases_with(named.map(|base| Base::new(&base, self.folder())));
+        let bases = Bases { all, store: cache_folder().map(|folder| folder.join("pulled")) };
+        let pinned = self.lock()?.and_then(|lock| lock.get(name).cloned());
+        let Some((pin, bytes)) = bases.pull(&reference, pinned.as_ref())? else {
+            if !name.contains(['/', '@']) {
+                return Err(standard::unknown(name));
+            }
+            let places = Vec::from_iter(bases.all.iter().map(Base::to_string)).join(", ");
+            let help = "`hermis search` lists what is there, and `--base` names another base";
+            return Err(Error::new(
+                format!("there is no model `{}` in {places}", reference.name),
+                help,
+            ));
+        };
+        self.lock()?.map(|lock| lock.hold(name, pin)).transpose()?;
+        Ok(bytes)
+    }
+
+    /// Of a private model, all that there is here is its descriptor.
+    pub(crate) fn file(
+        &mut self,
+        source: &ModelSource,
+        inputs: &Inputs,
+    ) -> Result<Arc<[u8]>, Error> {
+        let name = source.to_string();
+        match source {
+            ModelSource::Standard(_) => inputs.get(&name, || standard::component(&name)),
+            ModelSource::File(path) => inputs.get(&name, || self.read(path, inputs)),
+            ModelSource::Base(_) => inputs.get(&name, || self.pull(&name, inputs)),
+            ModelSource::Bundled(member) => Ok(member.bytes.clone()),
+            ModelSource::Private(path) => inputs.get(&name, || {
+                let described = crate::federation::describe(&self.access, path);
+                described.map_err(|cause| unusable(source, &Error::new(cause.message, cause.help)))
+            }),
+        }
+    }
+
+    fn compile(
+        &self,
+        sandbox: &Sandbox,
+        source: &ModelSource,
+        file: &[u8],
+    ) -> Result<Loaded, Error> {
+        let unsound = |error: LoadError| {
+            Error::new(format!("cannot use {source} as a model: {error}"), error.remedy())
+        };
+        if source.owner().is_some() {
+            let descriptor =
+                serde_json::from_slice::<Descriptor>(file).ok().filter(|it| it.validate().is_ok());
+            let unsound =
+                || unusable(source, &Error::new("its descriptor is not sound", "tell its owner"));
+            return Ok(Loaded::Private(descriptor.ok_or_else(unsound)?.into()));
+        } else if bundle::is_one(file) {
+            let files = bundle::read(file)
+                .map_err(|cause| unusable(source, &Error::new(cause, "pull it again")))?;
+            return Ok(Loaded::Bundle(files.into()));
+        } else if !Package::is_one(file) {
+            return Ok(Loaded::Model(sandbox.load(file).map_err(unsound)?, None));
+        }
+        let package = Package::read(file).map_err(|cause| unusable(source, &cause))?;
+        let contents = package.open(&self.access.keys).map_err(|cause| unusable(source, &cause))?;
+        let cipher = contents.identity.map(ToSelf);
+        let model = sandbox.load_secret(&contents.component, cipher.as_ref().map(|it| it as _));
+        let model = model.map_err(|error| match error {
+            LoadError::Undescribed(_) => Error::new(
+                format!("cannot use {source}: it does not start within these limits"),
+                "raise `limits.memory`, or tell its owner",
+            ),
+            other => unsound(other),
+        })?;
+        let unfit =
+            || unusable(source, &Error::new("its terms are for another model", "tell its owner"));
+        Ok(Loaded::Model(
+            model.veiled(contents.veil).ok_or_else(unfit)?,
+            Some(package.label.into()),
+        ))
+    }
+
+    pub(crate) fn load(
+        &mut self,
+        source: &ModelSource,
+        limits: Limits,
+        inputs: &Inputs,
+    ) -> Result<Loaded, Error> {
+        let index = self
+            .sandboxes
+            .iter()
+            .position(|known| known.0 == limits)
+            .unwrap_or(self.sandboxes.len());
+        if index == self.sandboxes.len() {
+            let sandbox = Sandbox::new(limits, cache_folder())
+                .map_err(|e| Error::new(e.to_string(), e.remedy()))?;
+            self.sandboxes.push((limits, sandbox, HashMap::new()));
+        }
+        if !self.sandboxes[index].2.contains_key(source) {
+            let file = self.file(source, inputs)?;
+            let loaded = self.compile(&self.sandboxes[index].1, source, &file)?;
+            self.sandboxes[index].2.insert(source.clone(), loaded);
+        }
+        Ok(self.sandboxes[index].2[source].clone())
+    }
+
+    /// What a composite needs to know of a model to link it. For a package that may be viewed, that
+    /// takes no key.
+    ///
+    /// # Errors
+    ///
+    /// If it cannot be found or used.
+    pub fn find(
+        &mut self,
+        source: &ModelSource,
+        inputs: &Inputs,
+    ) -> Result<(Found, Option<Label>), Error> {
+        let file = self.file(source, inputs)?;
+        let package = Package::is_one(&file).then(|| Package::read(&file)).transpose();
+        let label = package.map_err(|cause| unusable(source, &cause))?.map(|package| package.label);
+        match label.as_ref().and_then(|label| label.descriptor.clone()) {
+            Some(descriptor) => Ok((Found::Model(descriptor.into()), label)),
+            None => Ok((self.load(source, Limits::default(), inputs)?.found(), label)),
+        }
+    }
+}

@@ -1,0 +1,35 @@
+//! What a run gives.
+
+use std::collections::BTreeMap;
+
+use hermis_kernel::{Digest, Duration, Statistics, Usage};
+
+/// Why a run ended.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Ending {
+    /// It reached `until` with events still to come.
+    Until,
+    /// No federate had anything to do after this time. Measures still cover up to `until`.
+    NoEvents(Duration),
+    /// The condition of its `stop` held at this time, where its measures end.
+    Stopped(Duration),
+}
+
+/// The outcome of a run. Only `engine`, `wall` and `profile` depend on how it was run.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct Results {
+    /// The fingerprint of all committed messages and measures.
+    pub digest: Digest,
+    /// By federate and measure, with durations and rates in the experiment's unit of time.
+    /// A measure that has no value is absent.
+    pub measures: BTreeMap<String, BTreeMap<String, f64>>,
+    /// Why it ended.
+    pub ending: Ending,
+    /// What the engine did.
+    pub engine: Statistics,
+    /// The real time from the first event to the last.
+    pub wall: std::time::Duration,
+    /// What each federate cost, by id. Empty unless a profile was asked for.
+    pub profile: Vec<Usage>,
+}

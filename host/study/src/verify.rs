@@ -1,0 +1,206 @@
+//! Runs a composite in every way, and finds the first thing that differs.
+//!
+//! The sequential run is kept as one hash per record. When another run departs from it, it is
+//! run again to fetch the record that it had there.
+
+use std::hash::{Hash, Hasher};
+use std::num::NonZeroUsize;
+
+use hermis_kernel::{Event, Interest, Level, Mode, Observer, Options, Record, Stress};
+
+use crate::{Error, Results, Study};
+
+/// One way to run a composite.
+#[derive(Clone, Copy, Debug)]
+#[non_exhaustive]
+pub struct Trial {
+    /// What it is, for the user.
+    pub name: &'static str,
+    /// How it is run.
+    pub options: Options,
+    /// How often all measures are read on the way.
+    pub(crate) peeks: u64,
+}
+
+impl Trial {
+    pub(crate) const REFERENCE: Self = Self {
+        name: "sequential",
+        options: Options::new(Mode::Sequential, NonZeroUsize::MIN),
+        peeks: 0,
+    };
+}
+
+type Run<'a> = &'a dyn Fn(&Trial, &mut dyn Observer) -> Result<Results, Error>;
+
+fn trials() -> Vec<Trial> {
+    let trial = |name, mode, threads, stress| {
+        let threads = NonZeroUsize::new(threads).expect("it is above zero");
+        Trial { name, options: Options { stress, ..Options::new(mode, threads) }, peeks: 0 }
+    };
+    let stress = |seed, interleave, rollbacks| Some(Stress { seed, interleave, rollbacks });
+    vec![
+        trial("sequential, random slices", Mode::Sequential, 1, stress(1, false, false)),
+        trial("conservative, 2 threads", Mode::Conservative, 2, None),
+        trial("optimistic, 2 threads", Mode::Optimistic, 2, None),
+        trial(
+            "optimistic, 1 thread, forced rollbacks",
+            Mode::Optimistic,
+            1,
+            stress(2, false, true),
+        ),
+        trial(
+            "optimistic, 2 threads, forced rollbacks",
+            Mode::Optimistic,
+            2,
+            stress(3, false, true),
+        ),
+        Trial { name: "sequential, measures read on the way", peeks: 16, ..Trial::REFERENCE },
+    ]
+}
+
+fn hash(record: &Record) -> u64 {
+    let mut hasher = std::hash::DefaultHasher::new();
+    (record.at, record.federate).hash(&mut hasher);
+    match &record.event {
+        Event::Sent(m) => (0, m.arrival, m.receiver, m.port, m.class, &m.payload).hash(&mut hasher),
+        Event::Observed { measure, label, value } => {
+            (1, measure, label, value.to_bits()).hash(&mut hasher)
+        }
+        Event::Logged { level, text } => (2, level, text).hash(&mut hasher),
+    }
+    hasher.finish()
+}
+
+/// Shows every record to a closure, with its number.
+struct Tap<F>(usize, F);
+
+impl<F: FnMut(usize, Record) + Send> Observer for Tap<F> {
+    fn interest(&self) -> Interest {
+        Interest { messages: true, observations: true, log: Some(Level::Debug) }
+    }
+
+    fn record(&mut self, record: Record) {
+        self.1(self.0, record);
+        self.0 += 1;
+    }
+}
+
+impl Study {
+    /// Runs it in every mode, also with random time slices and forced rollbacks, and compares
+    /// every message, observation, log line and measure. `passed` hears of each run that agrees.
+    ///
+    /// # Errors
+    ///
+    /// [`Error::Difference`] names the first thing that differs. Any other is from the
+    /// sequential run.
+    pub fn verify(&self, passed: impl FnMut(&Trial, &Results)) -> Result<(), Error> {
+        let first = self.plan().experiment.first_replication;
+        self.compare(
+            &|trial, observer| self.replicate_peeking(first, &trial.options, trial.peeks, observer),
+            passed,
+        )
+    }
+
+    pub(crate) fn compare(
+        &self,
+        run: Run<'_>,
+        mut passed: impl FnMut(&Trial, &Results),
+    ) -> Result<(), Error> {
+        let (reference, mut hashes) = (&Trial::REFERENCE, Vec::new());
+        let expected = run(reference, &mut Tap(0, |_, record| hashes.push(hash(&record))))?;
+        passed(reference, &expected);
+        for trial in &trials() {
+            let mut departure = None;
+            let mut tap = Tap(0, |index, record| {
+                if departure.is_none() && hashes.get(index) != Some(&hash(&record)) {
+                    departure = Some((index, Some(record)));
+                }
+            });
+            let outcome = run(trial, &mut tap);
+            let cut_short = (outcome.is_ok() && tap.0 < hashes.len()).then_some((tap.0, None));
+            let (what, expected, found) = match (departure.or(cut_short), outcome) {
+                (Some((index, found)), _) => self.departure(run, index, found)?,
+                (None, Err(error)) => {
+                    let cause = error.to_string().lines().next().unwrap_or_default().into();
+                    ("the outcome".into(), "success".into(), cause)
+                }
+                (None, Ok(results)) if results.digest != expected.digest => {
+                    measure_gap(&expected, &results)
+                }
+                (None, Ok(results)) => {
+                    passed(trial, &results);
+                    continue;
+                }
+            };
+            return Err(Error::Difference { trial: trial.name.into(), what, expected, found });
+        }
+        // Models are told when no one keeps their observations.
+        let trial = Trial { name: "sequential, with no time series", ..*reference };
+        let results = run(&trial, &mut ())?;
+        if results.digest != expected.digest {
+            let (what, expected, found) = measure_gap(&expected, &results);
+            return Err(Error::Difference { trial: trial.name.into(), what, expected, found });
+        }
+        passed(&trial, &results);
+        Ok(())
+    }
+
+    fn departure(&self, run: Run<'_>, index: usize, found: Option<Record>) -> Result<Gap, Error> {
+        let (mut expected, mut messages) = (None, 1);
+        let mut tap = Tap(0, |at, record: Record| match record.event {
+            _ if at == index => expected = Some(record),
+            Event::Sent(_) if at < index => messages += 1,
+            _ => {}
+        });
+        run(&Trial::REFERENCE, &mut tap)?;
+        let pair = [expected, found];
+        let what = match pair.iter().flatten().map(|record| &record.event).next() {
+            Some(Event::Sent(_)) => format!("message {messages}"),
+            Some(Event::Observed { .. }) => "an observation".into(),
+            _ => "a line of the log".into(),
+        };
+        let [expected, found] = pair.map(|r| r.map_or("nothing more".into(), |r| self.tell(&r)));
+        Ok((what, expected, found))
+    }
+
+    fn tell(&self, Record { at, federate, event }: &Record) -> String {
+        let (plan, names) = (self.plan(), &self.plan().topology);
+        let act = match event {
+            Event::Sent(message) => {
+                let model = plan.federate(message.receiver).descriptor;
+                format!(
+                    "sent {} {} to `{}.{}`, to arrive at {}",
+                    model.classes[message.class as usize].name,
+                    model.show(message.class, &message.payload),
+                    names.name(message.receiver),
+                    model.ports[message.port as usize].name,
+                    message.arrival,
+                )
+            }
+            Event::Observed { measure, label, value } => {
+                let measure = &plan.federate(*federate).descriptor.measures[*measure as usize];
+                format!("observed {} = {value}", measure.labelled(label))
+            }
+            Event::Logged { text, .. } => format!("logged {text:?}"),
+        };
+        format!("at {at}, `{}` {act}", names.name(*federate))
+    }
+}
+
+/// What differs, and what each of two runs has there.
+type Gap = (String, String, String);
+
+fn measure_gap(expected: &Results, found: &Results) -> Gap {
+    let show = |value: Option<&f64>| value.map_or("no value".into(), f64::to_string);
+    let mut federates = expected.measures.iter().zip(found.measures.values());
+    let gap = federates.find_map(|((federate, ours), theirs)| {
+        let values = |name| (show(ours.get(name)), show(theirs.get(name)));
+        let name =
+            ours.keys().chain(theirs.keys()).find(|name| values(*name).0 != values(*name).1)?;
+        let what = format!("the measure `{federate}.{}`", hermis_composite::printable(name));
+        Some((what, values(name).0, values(name).1))
+    });
+    gap.unwrap_or_else(|| {
+        ("the digest".into(), expected.digest.to_string(), found.digest.to_string())
+    })
+}
