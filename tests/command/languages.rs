@@ -142,7 +142,7 @@ fn batched_ports_wait_for_their_polls() {
 #[test]
 fn a_model_in_c_can_refuse_an_order() {
     let results = with_market(mirror("8d", "motto = 'nay'"), "c.mail").results(&[]);
-    holds(&results, &[("market.received", 0.0), ("market.lost", 7.0)]);
+    holds(&results, &[("market.received", 0.0), ("market.refused", 7.0)]);
 }
 
 /// The two encoders have no code in common, and the host checks both.

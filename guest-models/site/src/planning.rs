@@ -10,23 +10,29 @@ use crate::{Sales, Schedule, Timetable, dust, phase};
 #[value]
 #[derive(Clone)]
 pub enum Policy {
+    /// Orders up to `level`.
     BaseStock {
         level: f64,
     },
+    /// Orders up to `max` when the position is at or below `min`.
     MinMax {
         min: f64,
         max: f64,
     },
+    /// Orders as many batches of `quantity` as lift the position above `point`.
     ReorderQuantity {
         point: f64,
         #[param(above = 0)]
         quantity: f64,
     },
+    /// Orders that much at each periodic review.
     FixedQuantity {
         #[param(min = 0)]
         quantity: f64,
     },
+    /// Orders what it has sold, backordered or wasted.
     OrderOnDemand,
+    /// Orders up to `cover` × F + `safety`, where F is the mean demand of the last `periods` periods.
     MovingAverage {
         #[param(min = 1)]
         periods: usize,
@@ -37,6 +43,7 @@ pub enum Policy {
         #[param(min = 0)]
         forecast: Option<f64>,
     },
+    /// The same, where F moves by `weight` toward each period's demand.
     Smoothed {
         #[param(above = 0, max = 1)]
         weight: f64,
