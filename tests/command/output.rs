@@ -50,6 +50,7 @@ fn inspect_shows_what_a_link_or_parameter_needs() {
     for line in [
         "  supplier: needs shipment; gives order; 1 or more peers",
         "review: continuous | duration | [text, ...]; default \"continuous\"",
+        "policy = base-stock(level)\n      Orders up to `level`.",
         "initial: optional number; at least 0\n      Units on hand at the start.",
     ] {
         assert!(stock.contains(line), "{stock}");
