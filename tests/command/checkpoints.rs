@@ -204,3 +204,12 @@ fn no_change_to_a_state_makes_the_host_panic() {
     }
     assert!((50..550).contains(&refused), "{refused}");
 }
+
+/// Their names differ, and with those their random numbers.
+#[test]
+fn a_federate_does_not_take_the_state_of_a_group_of_one() {
+    let case = Case::market(50, "model = 'std:supplier'");
+    let (study, states) = resumes_from_anywhere(&case, "chain.toml", "50d");
+    let group = study.reopen(&[hermis_study::Override::set("seller.count=1")]).unwrap();
+    assert_eq!(go(&group, states.last().cloned(), Mode::Sequential, usize::MAX).0, None);
+}

@@ -70,7 +70,8 @@ fn the_composite_runs_with_its_components_package_base_and_lock() {
 #[test]
 fn the_base_can_be_searched_and_the_terms_used_again() {
     let case = stored();
-    let found = case.hermis(&["search", "--base=base", "--all-versions", "--measure=shipped"]).success();
+    let found =
+        case.hermis(&["search", "--base=base", "--all-versions", "--measure=shipped"]).success();
     assert!(found.contains("acme/mill"), "{found}");
     let found = case.hermis(&["search", "--base=base", "--all-versions", "--type=plant"]).success();
     assert!(found.contains("1.0.0") && found.contains("1.1.0"), "{found}");
@@ -88,7 +89,10 @@ fn the_results_folder_is_reproduced_from_its_copies_alone() {
     let case = stored();
     let recorded = recorded(&case);
     is_right(&recorded);
-    case.tool("rm", &["-r", "base", "chain.toml", "sales.csv", "mill.wasm", "mill.hpk", "mirror.wasm"]);
+    case.tool(
+        "rm",
+        &["-r", "base", "chain.toml", "sales.csv", "mill.wasm", "mill.hpk", "mirror.wasm"],
+    );
     for mode in MODES {
         let said = case.hermis(&[&["reproduce", "results"], &KEYS[..], mode].concat()).success();
         assert!(said.contains(recorded["digest"].as_str().unwrap()), "{said}");
@@ -109,7 +113,8 @@ fn the_checkpoint_resumes_where_it_stopped() {
         assert!(log.contains("component] warning") && !log.contains(" 5d component]"), "{log}");
         is_right(&results);
         for table in ["series", "trace", "measures", "summary"] {
-            let [new, old] = ["stopped", "results"].map(|it| rows(&case.read(&format!("{it}/{table}.csv"))));
+            let [new, old] =
+                ["stopped", "results"].map(|it| rows(&case.read(&format!("{it}/{table}.csv"))));
             assert_eq!(new.len(), old.len(), "{table}");
             for (new, old) in new.iter().zip(&old) {
                 assert!(old.iter().all(|(column, cell)| new[column] == *cell), "{new:?} {old:?}");

@@ -50,6 +50,9 @@ fn it_hands_over_the_history_by_name() {
     assert_eq!(lead_times, [2.0]);
     assert_eq!((results.messages, results.ending), (6, Ending::Until));
     assert_eq!(results.measures["seller"]["shipped"], 3.0);
+
+    let once = study.with(["market.quantity=[1]"]).unwrap().run(&Options::default()).unwrap();
+    assert!(matches!(once.ending, Ending::NoEvents { time, .. } if time == DAY * 2), "{once:?}");
 }
 
 #[test]
@@ -59,6 +62,7 @@ fn errors_say_what_sort_they_are() {
     let typo = study.with(["seller.akt=1"]).unwrap_err();
     assert_eq!((typo.kind(), typo.federate()), (ErrorKind::Input, None));
     assert!(typo.to_string().contains("did you mean `act`?"));
+    assert_eq!(study.replicate(0, &Options::default()).unwrap_err().kind(), ErrorKind::Input);
     let fault = study.with(["seller.act=panic"]).unwrap().run(&Options::default()).unwrap_err();
     assert_eq!((fault.kind(), fault.federate()), (ErrorKind::Fault, Some("seller")));
 

@@ -88,3 +88,32 @@ fn messages_that_wait() {
         run(&near, &["--until=1000s"]).success();
     }
 }
+
+#[test]
+fn polls_that_wait() {
+    let batched = "(i32.store8 (i32.const 436) (i32.const 1))";
+    let advance =
+        "(call $poll (i32.const 0) (i64.const 1000000000000000) (i32.const 0) (i32.const 768))
+        (call $wake (i64.add (local.get $time) (i64.const 1000000)))";
+    let case = Probe { describe: batched, advance, ..Probe::default() }.case();
+    let case =
+        case.and("limits.queue-size = '1MiB'\nlimits.outputs = 10\nlimits.output-size = '1KiB'");
+    for mode in MODES {
+        let run = |until| case.run(&[mode, &["--memory=1MiB", until]].concat());
+        run("--until=8000s").success();
+        run("--until=100000s").failure(1, &["polls pile up", "limits.queue-size"]);
+    }
+}
+
+/// A source runs far ahead of its receiver, whose messages never wait in simulated time.
+#[test]
+fn running_ahead_does_not_count_as_waiting() {
+    let source =
+        "(call $emit (i64.const 0)) (call $wake (i64.add (local.get $time) (i64.const 1000000)))";
+    let case = Probe::advancing(source).case().with("idle.wasm", Probe::default().component());
+    let limits =
+        ["queue-size=1KiB", "outputs=1", "output-size=1B"].map(|it| format!("--set=limits.{it}"));
+    let flags = ["--set=b.model=idle.wasm", "--set=link.0.return-delay=1000d", "--until=50000s"];
+    let results = case.results(&[&flags[..], &limits.each_ref().map(String::as_str)].concat());
+    assert_eq!(results["engine"]["messages"], 49_999);
+}

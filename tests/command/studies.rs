@@ -192,3 +192,12 @@ fn the_search_keeps_to_its_constraints() {
     assert_eq!((&other["points"], &other["best"]), (&results["points"], &results["best"]));
     search("--vary=shop.policy.level=3..6", &[]).failure(1, &["constraints"]);
 }
+
+#[test]
+fn compare_says_when_a_flag_overrules_a_scenario() {
+    let case =
+        Case::market(3, "model = 'std:supplier'").and("[scenario.busy]\nmarket.quantity = 2");
+    let said = |set| case.hermis(&["compare", "chain.toml", set]).stderr;
+    assert!(said("--set=market.quantity=5").contains("quantity`, which the scenario `busy` sets"));
+    assert_eq!(said("--set=seller.lead-time=1d"), "");
+}

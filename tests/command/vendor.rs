@@ -152,3 +152,31 @@ fn test_finds_each_breach_of_the_contract() {
     picky.hermis(&["test", &guest("warehouse"), "--skip=customer"]).failure(2, &["ran no event"]);
     picky.hermis(&["test", &guest("warehouse"), "--set=pikking=1h"]).failure(2, &["`picking`"]);
 }
+
+#[test]
+fn a_component_that_is_older_than_its_source_gets_a_warning() {
+    let case = Case::new("");
+    case.hermis(&["new", "shop", "--lang=c"]).success();
+    case.hermis(&["build", "shop"]).success();
+    let said = || {
+        [&["run", "shop/composite.toml"][..], &["test", "shop"], &["inspect", "shop/model.wasm"]]
+            .map(|command| case.hermis(command))
+            .map(|outcome| (outcome.status, outcome.stderr.contains("is older than shop/model.c")))
+    };
+    assert_eq!(said(), [(Some(0), false); 3]);
+    let source = std::fs::File::options().append(true).open(case.path("shop/model.c")).unwrap();
+    source.set_modified(std::time::SystemTime::now()).unwrap();
+    assert_eq!(said(), [(Some(0), true); 3]);
+    case.hermis(&["run", "shop"]).failure(2, &["did you mean shop/composite.toml?"]);
+}
+
+#[test]
+fn git_does_not_take_keys_or_what_is_built() {
+    let case = Case::new("");
+    case.hermis(&["new", "own"]).success();
+    case.hermis(&["init", "pc-supply-chain", "example"]).success();
+    case.tool("git", &["init", "--quiet"]);
+    let paths = ["own/keys/a", "own/target/a", "example/keys/a", "example/cpus/target/a"];
+    let ignored = case.tool("git", &[&["check-ignore", "own/src/lib.rs"], &paths[..]].concat());
+    assert_eq!(Vec::from_iter(ignored.lines()), paths);
+}

@@ -11,14 +11,9 @@ use crate::{Sales, Schedule, Timetable, dust, phase};
 #[derive(Clone)]
 pub enum Policy {
     /// Orders up to `level`.
-    BaseStock {
-        level: f64,
-    },
+    BaseStock { level: f64 },
     /// Orders up to `max` when the position is at or below `min`.
-    MinMax {
-        min: f64,
-        max: f64,
-    },
+    MinMax { min: f64, max: f64 },
     /// Orders as many batches of `quantity` as lift the position above `point`.
     ReorderQuantity {
         point: f64,

@@ -129,6 +129,7 @@ impl Blueprint {
             topology: Arc::new(topology),
             scenarios: Vec::new(),
             warnings: Vec::new(),
+            overruled: Vec::new(),
             groups,
             links,
             named: None,

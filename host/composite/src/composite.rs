@@ -1,17 +1,16 @@
 //! From a file to a checked plan.
 
-use crate::Plan;
+use std::path::{Path, PathBuf};
+use std::sync::{Arc, Mutex, PoisonError};
+
 use crate::document::Node;
-use crate::federates::{self};
 use crate::format::{check_format, check_keys};
 use crate::inputs::Folder;
 use crate::nesting::Nester;
-use crate::network;
 use crate::{
-    Error, Experiment, Found, Frame, Inputs, Limits, ModelSource, Override, links, overrides,
+    Error, Experiment, Found, Frame, Inputs, Limits, ModelSource, Override, Plan, federates, links,
+    network, overrides,
 };
-use std::path::{Path, PathBuf};
-use std::sync::{Arc, Mutex, PoisonError};
 
 /// A composite file whose models have yet to be loaded.
 pub struct Composite<'a> {
@@ -21,6 +20,7 @@ pub struct Composite<'a> {
     warnings: Mutex<Vec<Error>>,
     experiment: Experiment,
     limits: Limits,
+    overruled: Vec<String>,
 }
 
 impl<'a> Composite<'a> {
@@ -30,11 +30,12 @@ impl<'a> Composite<'a> {
     ///
     /// The first mistake in its syntax, its tables of sites and links, its experiment or its limits.
     pub fn read(path: &Path, overrides: &[Override], inputs: &'a Inputs) -> Result<Self, Error> {
-        let (name, bytes) = inputs.read(path)?;
+        let (name, bytes) = inputs.read(path).map_err(|error| missing(path, error))?;
         let mut root = Node::read(&name, &bytes)?;
         check_format(&root)?;
         let changes =
             overrides.iter().map(|each| each.changes(&root)).collect::<Result<Vec<_>, _>>()?;
+        let overruled = overrides::overruled(overrides, &changes);
         let (early, late): (Vec<_>, Vec<_>) =
             changes.into_iter().flatten().partition(|c| c.is_early());
         early.into_iter().try_for_each(|change| change.apply(&mut root))?;
@@ -46,7 +47,7 @@ impl<'a> Composite<'a> {
         late.into_iter().try_for_each(|change| change.apply(&mut root))?;
         check_keys(&root)?;
         let experiment = Experiment::read(root.get("experiment").unwrap_or(&none))?;
-        Ok(Self { root, folder: path.into(), inputs, warnings, experiment, limits })
+        Ok(Self { root, folder: path.into(), inputs, warnings, experiment, limits, overruled })
     }
 
     /// The limits to load its models with.
@@ -63,7 +64,7 @@ impl<'a> Composite<'a> {
         self,
         mut find: impl FnMut(&ModelSource) -> Result<Found, Error>,
     ) -> Result<Plan, Error> {
-        let Self { mut root, folder, inputs, warnings, experiment, limits } = self;
+        let Self { mut root, folder, inputs, warnings, experiment, limits, overruled } = self;
         let folder = Folder { path: &folder, inputs, start: experiment.start, warnings: &warnings };
         Nester { folder, find: &mut find, nested: 0, deepest: limits.nesting }
             .flatten(&mut root, 0)?;
@@ -81,12 +82,26 @@ impl<'a> Composite<'a> {
             topology: Arc::new(topology),
             scenarios: overrides::scenarios(&root)?,
             warnings: warnings.into_inner().unwrap_or_else(PoisonError::into_inner),
+            overruled,
             groups,
             links,
             named: root.get("measure").cloned(),
             file: root.place.clone(),
             shared: crate::blueprint::shared(root)?,
         })
+    }
+}
+
+/// Says what was likely meant, if there is no such file.
+fn missing(path: &Path, error: Error) -> Error {
+    let meant = [path.with_extension("toml"), path.join("composite.toml")];
+    match meant.iter().find(|it| it.is_file()) {
+        _ if path.is_file() => error,
+        Some(meant) => Error::new(error.message(), format!("did you mean {}?", meant.display())),
+        None => Error::new(
+            error.message(),
+            "give a composite's TOML file; `hermis init` writes an example",
+        ),
     }
 }
 

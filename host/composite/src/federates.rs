@@ -118,7 +118,9 @@ pub(crate) fn read(
             let help = "make it of letters, digits, `-` and `_`";
             return Err(entry.key.error(format!("{owner} cannot be a federate's name"), help));
         }
-        table.only(&owner, "key", &KEYS)?;
+        table
+            .only(&owner, "key", &KEYS)
+            .map_err(|error| error.advise("a model's parameters go under `params`"))?;
         let first = groups.last().map_or(0, |group| group.ids.end);
         let end = first + count(table, tables)?;
         if end > most {

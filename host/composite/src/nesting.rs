@@ -5,10 +5,9 @@ use std::path::PathBuf;
 
 use crate::document::{Entry, Node, Value};
 use crate::inputs::Folder;
-use crate::network;
 use crate::overrides::Change;
 use crate::source::{BUNDLED_COMPOSITE, Find, Found, Home};
-use crate::{Error, ModelSource, federates, format};
+use crate::{Error, ModelSource, federates, format, network};
 
 /// Nesting lets a few small files ask for very many.
 const MAX_NESTED: usize = 20_000;

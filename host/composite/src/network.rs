@@ -1,11 +1,9 @@
 //! `[[site-table]]` and `[[link-table]]`: a federate or a link for each row of a file.
 
-use crate::Error;
 use crate::data::Table;
 use crate::document::{Entry, Node, Value};
-use crate::federates;
 use crate::inputs::Folder;
-use crate::links;
+use crate::{Error, federates, links};
 
 pub(crate) const KEYS: [&str; 2] = ["site-table", "link-table"];
 const PORTS: [(&str, &str); 2] = [("from", "supplier"), ("to", "customer")];

@@ -9,9 +9,8 @@ use serde::{Deserialize, Serialize};
 use crate::data::Heading;
 use crate::document::{Entry, Node, Value};
 use crate::error::Place;
-use crate::network;
 use crate::portable::{self, Title, Tree};
-use crate::{Error, federates, format};
+use crate::{Error, federates, format, network};
 
 /// The name of a composite with no scenario.
 pub const BASE: &str = "base";
@@ -201,6 +200,19 @@ pub(crate) fn path(key: &str) -> Vec<String> {
         path.insert(0, "federate".into());
     }
     path
+}
+
+/// The keys of a scenario that a later change meets, given each override with its changes.
+pub(crate) fn overruled(overrides: &[Override], changes: &[Vec<Change>]) -> Vec<String> {
+    let Some((Override(Kind::Scenario(_)), [own, later @ ..])) =
+        overrides.first().map(|it| (it, changes))
+    else {
+        return Vec::new();
+    };
+    let is_met = |own: &&Change| {
+        later.iter().flatten().any(|other| own.path.iter().zip(&other.path).all(|(a, b)| a == b))
+    };
+    own.iter().filter(is_met).map(|own| own.path.join(".")).collect()
 }
 
 impl Change {

@@ -27,6 +27,8 @@ pub struct Plan {
     pub scenarios: Vec<String>,
     /// What was left out of its data.
     pub warnings: Vec<Error>,
+    /// The keys of its scenario that a later change has met.
+    pub overruled: Vec<String>,
     pub(crate) groups: Vec<Group>,
     pub(crate) links: Vec<Link>,
     /// The table `[measure]`.

@@ -6,7 +6,7 @@ use hermis_composite::{Error, printable};
 use hermis_exchange::Card;
 use hermis_study::Access;
 
-use crate::experiment::say;
+use crate::stderr::say;
 
 /// The cards of all bases. A name belongs to the first base that has it.
 pub(crate) fn cards(access: &Access, all_versions: bool) -> Result<Vec<Card>, Error> {

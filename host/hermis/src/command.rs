@@ -260,7 +260,7 @@ impl Cli {
             Command::Verify(input) => return verify(&input.open(Inputs::default(), &access)?, out),
             Command::Inspect { model: Some(model), network } => {
                 return inspect::listing(
-                    &crate::kit::component_of(&model),
+                    &crate::vendor::component_of(&model),
                     network.join(access),
                     out,
                 );

@@ -16,8 +16,8 @@ use hermis_composite::Error;
 use hermis_exchange::Base;
 use hermis_study::{Access, Inputs, Library, Study};
 
-use crate::experiment::say;
 use crate::kit::shown;
+use crate::stderr::say;
 
 #[derive(Args)]
 pub(crate) struct Compose {

@@ -20,11 +20,12 @@ use hermis_composite::{BASE, Error};
 use hermis_study::{Override, Study};
 pub(crate) use lab::{Lab, Settings};
 pub(crate) use optimize::{Optimum, subject};
-pub(crate) use progress::say;
 pub(crate) use recorder::Log;
 pub(crate) use request::{Compare, Input, Optimize, Question, Request, Sweep, pin};
 pub(crate) use sample::{End, Replication, Sample, digest_of};
 pub(crate) use statistics::Estimate;
+
+use crate::stderr::say;
 
 /// So many replications give a comparison usable intervals, if the composite does not say.
 const COMPARED: u64 = 10;
@@ -165,6 +166,11 @@ impl Request {
         }
         let point = |name: String| {
             let study = base.reopen(&self.input.overrides(Some(&name)))?;
+            for key in &study.plan().overruled {
+                let warning =
+                    format!("warning: the flags change `{key}`, which the scenario `{name}` sets");
+                say(&format!("{}\n", hermis_composite::printable(&warning)));
+            }
             let frame = |study: &Study| {
                 let experiment = &study.plan().experiment;
                 (experiment.seed, experiment.first_replication, experiment.time_unit.1)
@@ -259,7 +265,7 @@ impl Request {
         let samples = findings.points.iter().filter_map(Point::sample);
         let missing = samples.map(|sample| sample.missing(&findings.asked)).reduce(|a, b| &a & &b);
         for name in missing.into_iter().flatten() {
-            progress::say(&format!(
+            say(&format!(
                 "warning: `{}` has no value in any replication\n\
                  help: `hermis run --parts` shows the measures that have one\n",
                 hermis_composite::printable(&name)

@@ -19,16 +19,6 @@ pub(crate) fn within(folder: &Path, file: &str) -> PathBuf {
     if folder == Path::new(".") { file.into() } else { folder.join(file) }
 }
 
-/// A model's name, where a folder stands for the component that was built in it.
-pub(crate) fn component_of(model: &str) -> String {
-    let path = Path::new(model);
-    if path.is_dir() {
-        within(path, crate::vendor::COMPONENT).display().to_string()
-    } else {
-        model.into()
-    }
-}
-
 pub(crate) fn shown(path: &Path) -> String {
     printable(&path.display().to_string()).to_string()
 }

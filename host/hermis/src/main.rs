@@ -7,6 +7,7 @@ mod experiment;
 mod folder;
 mod kit;
 mod report;
+mod stderr;
 mod summary;
 mod table;
 mod vendor;

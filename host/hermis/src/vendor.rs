@@ -1,5 +1,6 @@
 //! From a template to a component: `hermis new` and `hermis build`.
 
+mod built;
 mod c;
 mod python;
 mod rust;
@@ -9,6 +10,7 @@ use std::io::Write;
 use std::path::{Path, PathBuf};
 
 use anyhow::Context;
+pub(crate) use built::{component_of, warn_if_stale};
 use clap::ValueEnum;
 use hermis_composite::Error;
 use hermis_exchange::replace;
@@ -16,7 +18,7 @@ use hermis_exchange::replace;
 use crate::kit::{self, shown, within};
 
 /// What `build` makes, beside the source.
-pub(crate) const COMPONENT: &str = "model.wasm";
+const COMPONENT: &str = "model.wasm";
 /// The folder beside the source that holds the SDK.
 const SDK: &str = "hermis";
 /// It marks that folder as ours to rewrite, and keeps it out of git.
@@ -93,14 +95,14 @@ impl Language {
 
 pub(crate) fn new(folder: &Path, language: Language, out: &mut impl Write) -> anyhow::Result<()> {
     let (template, ignored, before, unit_test) = match language {
-        Language::Rust => ("rust", "/target\n/model.wasm\n", "", "cargo test"),
+        Language::Rust => ("rust", "/target\n/model.wasm\n/keys\n", "", "cargo test"),
         Language::Python => (
             "python",
-            "__pycache__\n/.venv\n/model.wasm\n",
+            "__pycache__\n/.venv\n/model.wasm\n/keys\n",
             python::INSTALL,
             ".venv/bin/python -m unittest",
         ),
-        Language::C => ("c", "/model.wasm\n", "", "sh test.sh"),
+        Language::C => ("c", "/model.wasm\n/keys\n", "", "sh test.sh"),
     };
     let own = format!("sdk/templates/{template}/");
     let shared = kit::under("sdk/templates/").filter(|(path, _)| !path.contains('/'));

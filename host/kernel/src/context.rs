@@ -8,6 +8,7 @@ use crate::mailbox::Poll;
 use crate::message::ENTRY_BYTES;
 use crate::meter::Meter;
 use crate::options::Slice;
+use crate::outgoing::Outgoing;
 use crate::pile::Piles;
 use crate::{
     Cause, Duration, Event, FederateId, Instant, Interest, Level, Limits, Message, Payload, Record,
@@ -16,14 +17,6 @@ use crate::{
 
 /// When its outputs take this many bytes, a call is asked to return, so that they can move on.
 const FULL: usize = 256 * ENTRY_BYTES;
-
-/// A message as it leaves its sender.
-pub(crate) struct Outgoing {
-    pub(crate) sent: Instant,
-    /// The sender's chain without this message.
-    pub(crate) before: Chain,
-    pub(crate) message: Message,
-}
 
 /// What the context needs to know of the federate that it serves.
 #[derive(Clone, Copy)]
@@ -87,7 +80,7 @@ impl Context {
             records: Vec::new(),
             inbox: Vec::new(),
             meter: Meter::default(),
-            piles: Piles::new(limits),
+            piles: Piles::new(limits, FULL),
         }
     }
 
@@ -100,12 +93,9 @@ impl Context {
     }
 
     /// Takes back what the forks of one leg have counted.
-    pub(crate) fn join(&mut self, forks: impl IntoIterator<Item = Self>) {
-        self.piles.forget();
-        for fork in forks {
-            self.meter.merge(fork.meter);
-            self.piles.merge(fork.piles);
-        }
+    pub(crate) fn join(&mut self, forks: Vec<Self>) {
+        self.piles = Piles::nearest(forks.iter().map(|fork| fork.piles)).unwrap_or(self.piles);
+        forks.into_iter().for_each(|fork| self.meter.merge(fork.meter));
     }
 
     /// About what it takes to keep the last call with its messages and records.

@@ -2,9 +2,8 @@
 //!
 //! The hash is XXH3-128. It finds accidental differences, and proves nothing to an adversary.
 
-use xxhash_rust::xxh3::{Xxh3, xxh3_128};
-
 use serde::{Deserialize, Serialize};
+use xxhash_rust::xxh3::{Xxh3, xxh3_128};
 
 use crate::{Message, Reading};
 

@@ -87,9 +87,7 @@ pub enum Cause {
     /// It sent an entity of more than this many bytes.
     #[error("it sent an entity of more than {0} bytes")]
     TooLarge(usize),
-    /// More than so many bytes of messages from the federate of this name were undelivered.
-    #[error(
-        "messages to it pile up: more than {1} bytes from `{0}` wait for a later time or a poll"
-    )]
+    /// More than so many bytes of messages and polls from the federate of this name were waiting.
+    #[error("messages or polls pile up before it: more than {1} bytes from `{0}` are waiting")]
     Pile(String, usize),
 }

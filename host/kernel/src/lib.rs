@@ -28,6 +28,7 @@ mod message;
 mod meter;
 mod node;
 mod options;
+mod outgoing;
 mod parallel;
 mod pile;
 mod placement;

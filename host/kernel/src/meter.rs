@@ -6,7 +6,7 @@ use std::time::Duration;
 use serde::{Deserialize, Serialize};
 
 use crate::FederateId;
-use crate::context::Outgoing;
+use crate::outgoing::Outgoing;
 
 /// A survey times about one call in each span of this length.
 const SAMPLE_EVERY: Duration = Duration::from_micros(20);

@@ -104,7 +104,7 @@ pub struct Limits {
     pub output_bytes: usize,
     /// The bytes of one entity.
     pub payload: usize,
-    /// The bytes of one federate's messages that wait on one thread for their delivery.
+    /// The bytes of one federate's messages and polls that wait on one thread.
     pub queue: usize,
 }
 

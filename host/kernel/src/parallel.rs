@@ -22,11 +22,11 @@ use std::sync::Mutex;
 use std::sync::atomic::{AtomicBool, AtomicU64, Ordering};
 
 use crossbeam_utils::CachePadded;
+use worker::Worker;
 
 use crate::journal::Journal;
 use crate::node::Node;
 use crate::{Context, Fault, Federate, Instant, Mode, Options, Record, Statistics, Topology};
-use worker::Worker;
 
 /// Where federates run, and what the workers have learnt in earlier legs of the run.
 pub(crate) struct Layout {

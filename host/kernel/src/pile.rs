@@ -1,4 +1,4 @@
-//! Stops a run before messages that wait for a far time, or for a poll, use up the machine.
+//! Stops a run before the messages and polls that wait in it use up the machine.
 //!
 //! To count them exactly would cost each message and each rollback. So a thread only adds up what it
 //! handles, and looks through its mailboxes whenever that comes to a share of the limit.
@@ -14,56 +14,62 @@ const LOOKS_PER_LIMIT: usize = 8;
 #[derive(Clone, Copy)]
 pub(crate) struct Piles {
     limit: usize,
-    /// The most that one instant can add.
-    instant: usize,
+    /// The most that one call can send ahead of its receivers.
+    call: usize,
     /// No more bytes than this have come in since the last look.
     intake: usize,
+    /// The intake at which to look again. It grows with what a look costs.
+    due: usize,
 }
 
 impl Piles {
-    pub(crate) fn new(limits: Limits) -> Self {
+    /// A call is asked to return once it has output `full` bytes, and may then end two instants.
+    pub(crate) fn new(limits: Limits, full: usize) -> Self {
         let instant = limits.output_bytes.saturating_add(limits.outputs as usize * ENTRY_BYTES);
-        Self { limit: limits.queue, instant, intake: 0 }
+        let call = instant.saturating_mul(2).saturating_add(full);
+        Self { limit: limits.queue, call, intake: 0, due: limits.queue / LOOKS_PER_LIMIT }
     }
 
     /// Notes bytes that have come in, and says whether it is time to look.
     #[inline]
     pub(crate) fn add(&mut self, bytes: usize) -> bool {
         self.intake += bytes;
-        self.intake > self.limit / LOOKS_PER_LIMIT
+        self.intake > self.due
     }
 
-    /// Goes on from a thread that has handled more.
-    pub(crate) fn merge(&mut self, other: Self) {
-        self.intake = other.intake.max(self.intake);
+    /// Of several threads' counts, the one that is nearest to a look.
+    pub(crate) fn nearest(all: impl Iterator<Item = Self>) -> Option<Self> {
+        all.min_by_key(|piles| piles.due.saturating_sub(piles.intake))
     }
 
-    pub(crate) fn forget(&mut self) {
-        self.intake = 0;
-    }
-
-    /// Fails if one sender has too much waiting for these nodes. Work ahead of GVT must not bring
-    /// that about, so in the parallel modes all that it could have sent is allowed on top.
+    /// Fails if one federate has too much waiting for these nodes. Running ahead must not bring that
+    /// about, so all that could have come of it is allowed on top.
     #[cold]
     pub(crate) fn look<'a, F: 'a>(
         &mut self,
         nodes: impl Iterator<Item = &'a Node<F>> + Clone,
         (topology, options, at): (&Topology, &Options, Instant),
     ) -> Result<(), Fault> {
-        self.forget();
-        let mut senders = BTreeMap::<FederateId, usize>::new();
-        for message in nodes.clone().flat_map(|node| node.mailbox.messages()) {
-            *senders.entry(message.sender).or_default() += ENTRY_BYTES + message.payload.len();
+        let (mut senders, mut entries) = (BTreeMap::<FederateId, usize>::new(), 0);
+        for (sender, payload) in nodes.clone().flat_map(waiting) {
+            *senders.entry(sender).or_default() += ENTRY_BYTES + payload;
+            entries += 1;
         }
-        let ahead = self.instant.saturating_mul(2).saturating_add(options.memory);
-        let most =
-            self.limit.saturating_add(if options.mode == Mode::Sequential { 0 } else { ahead });
+        let cost = (entries + nodes.clone().count()) * ENTRY_BYTES;
+        (self.intake, self.due) = (0, self.limit.max(cost) / LOOKS_PER_LIMIT);
+        let ahead = if options.mode == Mode::Sequential { 0 } else { options.memory };
+        let most = self.limit.saturating_add(self.call).saturating_add(ahead);
         let Some((&sender, _)) = senders.iter().find(|(_, bytes)| **bytes > most) else {
             return Ok(());
         };
-        let count =
-            |node: &&Node<F>| node.mailbox.messages().filter(|it| it.sender == sender).count();
+        let count = |node: &&Node<F>| waiting(node).filter(|it| it.0 == sender).count();
         let federate = nodes.max_by_key(count).map_or(sender, |node| node.sender.id);
         Err(Fault { at, federate, cause: Cause::Pile(topology.name(sender).into(), self.limit) })
     }
+}
+
+/// The maker and the payload's bytes of each message and poll that a node has yet to take.
+fn waiting<F>(node: &Node<F>) -> impl Iterator<Item = (FederateId, usize)> {
+    let messages = node.mailbox.messages().map(|message| (message.sender, message.payload.len()));
+    messages.chain(node.mailbox.polls().map(|_| (node.sender.id, 0)))
 }

@@ -14,7 +14,8 @@ pub trait Run {
     ///
     /// # Errors
     ///
-    /// The earliest fault. The observer has then seen all records up to its instant.
+    /// The earliest fault. The observer has then seen all records up to its instant, unless
+    /// messages have piled up or a federate could not be put back.
     fn run(
         &mut self,
         until: Duration,

@@ -26,7 +26,8 @@ pub struct Simulation<F> {
     /// What starting made, until a run releases it.
     opening_records: Vec<Record>,
     profile: Vec<Usage>,
-    piles: Piles,
+    /// As the last run left it.
+    piles: Option<Piles>,
 }
 
 impl<F: Federate> Simulation<F> {
@@ -72,7 +73,7 @@ impl<F: Federate> Simulation<F> {
             time,
             opening_records,
             profile: Vec::new(),
-            piles: context.piles,
+            piles: None,
         })
     }
 
@@ -104,7 +105,7 @@ impl<F: Federate> Simulation<F> {
             time,
             opening_records,
             profile,
-            piles: Piles::new(limits),
+            piles: None,
         })
     }
 
@@ -136,7 +137,7 @@ impl<F: Federate> Run for Simulation<F> {
         let (topology, limits, nodes) = (&self.topology, self.limits, &mut self.nodes[..]);
         let mut context =
             Context::new(topology.clone(), limits, observer.interest(), Draws::new(self.link_key));
-        context.piles = self.piles;
+        context.piles = self.piles.unwrap_or(context.piles);
         let mut journal = Journal::new(observer, limits.steps / 2);
         journal.waiting.append(&mut self.opening_records);
         let mut statistics =
@@ -144,7 +145,7 @@ impl<F: Federate> Run for Simulation<F> {
         if let Some(fault) = Fault::earliest(nodes.iter().filter_map(Node::fault)) {
             return Err(journal.end_at(fault, topology));
         }
-        (self.time, self.piles) = (self.time.max(until), context.piles);
+        (self.time, self.piles) = (self.time.max(until), Some(context.piles));
         statistics.messages = nodes.iter().map(|node| node.sender.chain.length).sum();
         statistics.instants = nodes.iter().map(|node| node.instants).sum();
         let usage = |node: &Node<F>| {

@@ -10,28 +10,11 @@ use crate::abi::{Allowance, bad};
 use crate::instance::{Advance, Instance};
 use crate::store::Export;
 use crate::wasi::Ambient;
-use crate::{Image, Model, Snapshot, veil};
+use crate::{Image, Model, Setup, Snapshot, veil};
 
 /// What comes before each payload in an `inbox`.
 const HEADER: usize = 24;
 const MAX_READINGS_BYTES: usize = 64 << 20;
-
-/// What makes one federate of a model differ from another. See `setup` in the WIT.
-#[derive(Clone, Debug, Default)]
-pub struct Setup {
-    /// The federate's name.
-    pub name: String,
-    /// The key of its random streams.
-    pub key: (u64, u64),
-    /// When measuring begins.
-    pub warm_up: Duration,
-    /// The date of time 0, in microseconds since the start of 1970.
-    pub start: Option<i64>,
-    /// Its parameters, encoded.
-    pub parameters: Arc<[u8]>,
-    /// Who is linked to its ports.
-    pub peers: Vec<PeerRun>,
-}
 
 /// One instance of a model, in a store of its own.
 pub struct Guest {

@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use hermis_descriptor::Descriptor;
 use hermis_kernel::Cause;
-use wasmtime::{Extern, ExternType, Global, Memory, Store, TypedFunc, WasmParams};
+use wasmtime::{Engine, Extern, ExternType, Global, Memory, Module, Store, TypedFunc, WasmParams};
 
 use crate::Limits;
 use crate::abi::bad;
@@ -12,7 +12,6 @@ use crate::expose::STATE;
 use crate::imports::Wall;
 use crate::store::{Export, State, cause};
 use crate::wiring::{CoreItem, Lifted};
-use wasmtime::{Engine, Module};
 
 /// A compiled component.
 pub(crate) struct Code {

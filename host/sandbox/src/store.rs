@@ -1,17 +1,19 @@
 //! The host's side of a guest's store, and the calls during which it has the kernel's context.
 
-use crate::Limits;
-use crate::abi::{self, Encoding, View, bad};
-use crate::veil;
-use crate::wasi::Ambient;
-use crate::watchdog::Watch;
-use hermis_descriptor::{Descriptor, Measure, ReferenceModel, Veil};
-use hermis_kernel::{Cause, Context};
 use std::collections::BTreeSet;
 use std::ptr::NonNull;
 use std::sync::Arc;
-use wasmtime::Engine;
-use wasmtime::{Memory, ResourceLimiter, Store, Trap, TypedFunc, UpdateDeadline, WasmParams};
+
+use hermis_descriptor::{Descriptor, Measure, ReferenceModel, Veil};
+use hermis_kernel::{Cause, Context};
+use wasmtime::{
+    Engine, Memory, ResourceLimiter, Store, Trap, TypedFunc, UpdateDeadline, WasmParams,
+};
+
+use crate::abi::{self, Encoding, View, bad};
+use crate::wasi::Ambient;
+use crate::watchdog::Watch;
+use crate::{Limits, veil};
 
 /// What a table entry counts for against the memory limit.
 const TABLE_ENTRY_BYTES: usize = 8;

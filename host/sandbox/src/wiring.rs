@@ -11,11 +11,10 @@ use wasmparser::{
     ComponentInstance, ComponentOuterAliasKind, ExternalKind, Payload,
 };
 
-use crate::LoadError;
 use crate::abi::Encoding;
 use crate::imports::Import;
-use crate::wasi;
 use crate::world::{HOST, MODEL, sections};
+use crate::{LoadError, wasi};
 
 /// Nesting lets a small file ask for very many instances.
 const MAX_INSTANTIATIONS: usize = 1000;

@@ -146,8 +146,9 @@ impl Study {
         }
         let mut groups = Vec::from_iter(plan.groups());
         groups.sort_by_key(|(name, _)| *name);
-        for (name, ids) in groups {
-            let (first, key) = (plan.federate(FederateId(ids.start)), frame.key(replication, name));
+        for (_, ids) in groups {
+            let id = FederateId(ids.start);
+            let (first, key) = (plan.federate(id), frame.key(replication, plan.topology.name(id)));
             let hash = files.get(first.model).and_then(|(name, _)| name.rsplit('#').next());
             let (hash, length) = (hash.unwrap_or_default(), first.parameters.len());
             hasher.update(format!("{hash} {} {:x} {:x} {length}\n", ids.len(), key.0, key.1));

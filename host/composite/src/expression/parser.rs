@@ -174,6 +174,10 @@ impl<'a> Parser<'a> {
         let Some(node) = self.named.and_then(|named| named.get(name)) else {
             let known = self.named.map(Node::entries).transpose()?.into_iter().flatten();
             let message = format!("the composite has no measure `{name}`");
+            if self.named.is_none() {
+                let help = "a federate's is written like `shop.cost`, and `[measure]` names others";
+                return Err(Error::new(message, help));
+            }
             let error = Error::unknown(
                 message,
                 name,

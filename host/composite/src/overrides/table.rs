@@ -1,12 +1,13 @@
 //! Changes that come as the rows of a table.
 
+use std::path::Path;
+use std::sync::Mutex;
+
 use super::{Kind, Override, argument, typed};
 use crate::data::{Heading, Table};
 use crate::document::{Node, Value};
 use crate::inputs::Folder;
 use crate::{Error, Inputs};
-use std::path::Path;
-use std::sync::Mutex;
 
 /// One row of a table of changes.
 #[derive(Clone, Debug)]

@@ -1,10 +1,11 @@
 //! Which case of a choice a value is written as, and with what arguments.
 
+use hermis_descriptor::{Case, Field, Shape};
+
 use crate::Error;
 use crate::data::lists::is_required;
 use crate::data::numbers::Written;
 use crate::document::{Entry, Node, Value};
-use hermis_descriptor::{Case, Field, Shape};
 
 /// Whether a value looks like one of this shape, to pick among bare cases.
 fn resembles(node: &Node, shape: &Shape) -> bool {

@@ -9,10 +9,18 @@ use std::time::Duration;
 pub enum Ending {
     /// It reached `until` with events still to come.
     Until,
-    /// No federate had anything to do after this time. Measures still cover up to `until`.
-    NoEvents(Duration),
-    /// The condition of its `stop` held at this time, where its measures end.
-    Stopped(Duration),
+    /// No federate had anything more to do. Measures still cover up to `until`.
+    #[non_exhaustive]
+    NoEvents {
+        /// Of the last event.
+        time: Duration,
+    },
+    /// The condition of its `stop` held.
+    #[non_exhaustive]
+    Stopped {
+        /// When, which is where its measures end.
+        time: Duration,
+    },
 }
 
 /// The outcome of one replication. None of it depends on the [`Options`](crate::Options).
@@ -34,8 +42,12 @@ impl Results {
     pub(crate) fn new(inner: hermis_study::Results) -> Self {
         let ending = match inner.ending {
             hermis_study::Ending::Until => Ending::Until,
-            hermis_study::Ending::NoEvents(time) => Ending::NoEvents(Duration::from_micros(time.0)),
-            hermis_study::Ending::Stopped(time) => Ending::Stopped(Duration::from_micros(time.0)),
+            hermis_study::Ending::NoEvents(time) => {
+                Ending::NoEvents { time: Duration::from_micros(time.0) }
+            }
+            hermis_study::Ending::Stopped(time) => {
+                Ending::Stopped { time: Duration::from_micros(time.0) }
+            }
         };
         let (digest, messages) = (inner.digest.to_string(), inner.engine.messages);
         Self { digest, measures: inner.measures, ending, messages }

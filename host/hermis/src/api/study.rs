@@ -128,7 +128,7 @@ impl Study {
         self.replicate(self.0.plan().experiment.first_replication, options)
     }
 
-    /// Runs the replication of a number. The command counts them from 1.
+    /// Runs the replication of a number, from 1.
     ///
     /// # Errors
     ///
@@ -157,6 +157,10 @@ impl Study {
         options: &Options,
         observer: &mut dyn Observer,
     ) -> Result<Results, Error> {
+        if number == 0 {
+            let error = hermis_composite::Error::new("there is no replication 0", "count from 1");
+            return Err(Error::new(error));
+        }
         self.0.replicate(number, &options.inner(), observer).map(Results::new).map_err(Error::new)
     }
 

@@ -9,9 +9,10 @@ use hermis_cluster::{Broker, Hand, Member, PROTOCOL, Role, Settings, Status};
 use hermis_composite::{Error, printable};
 use hermis_study::{Access, Cluster, Node, Offer};
 
-use crate::experiment::{Worker, say};
-use crate::kit::component_of;
+use crate::experiment::Worker;
+use crate::stderr::say;
 use crate::table::{self, count};
+use crate::vendor::component_of;
 
 #[derive(Args)]
 #[command(next_help_heading = "Other machines")]

@@ -77,6 +77,14 @@ impl Init {
             out,
         )?;
         let has_source = own.into_iter().any(|((_, file), _)| file.contains('/'));
+        let ignore = within(&self.folder, ".gitignore");
+        if has_source && ignore.symlink_metadata().is_err() {
+            kit::copy_out(
+                &[(ignore, ".venv/\n__pycache__/\nkeys/\nmodel.wasm\ntarget/\n")],
+                "",
+                out,
+            )?;
+        }
         let build =
             if has_source { &format!("hermis build {} && ", shown(&self.folder)) } else { "" };
         let composite = shown(&within(&self.folder, composite));

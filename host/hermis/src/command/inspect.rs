@@ -4,9 +4,8 @@ use std::io::Write;
 
 use hermis_composite::{Error, printable};
 use hermis_descriptor::{Descriptor, Field, Port, Shape, Unit};
-use hermis_study::{Access, Library};
-
 use hermis_exchange::Label;
+use hermis_study::{Access, Library};
 
 use crate::table;
 

@@ -8,14 +8,18 @@ use hermis_composite::{Error, Terms, printable};
 use hermis_exchange::{Identity, Kind, Package};
 use hermis_study::{Access, Library};
 
-use crate::experiment::say;
-use crate::kit::{component_of, shown};
+use crate::kit::shown;
+use crate::stderr::say;
 use crate::table::count;
+use crate::vendor::component_of;
 
 pub(super) fn keygen(path: &Path, name: Option<&str>, out: &mut impl Write) -> anyhow::Result<()> {
     let own = path.file_stem().unwrap_or_default().to_string_lossy();
     let (key, path) = (Identity::create(path, name.unwrap_or(&own))?, shown(path));
-    writeln!(out, "Wrote {path}, which you keep to yourself, and {path}.pub, which you hand out.")?;
+    writeln!(
+        out,
+        "Wrote {path}, which you keep to yourself and out of git, and {path}.pub, which you hand out."
+    )?;
     Ok(writeln!(out, "Its fingerprint is {}.", key.public().fingerprint())?)
 }
 

@@ -8,7 +8,8 @@ use hermis_composite::{Error, ModelSource, printable};
 use hermis_exchange::{Card, Reference};
 use hermis_study::{Access, Inputs, Library, Override, Study};
 
-use crate::kit::{component_of, shown};
+use crate::kit::shown;
+use crate::vendor::component_of;
 
 #[derive(Args)]
 pub(super) struct Publish {

@@ -139,7 +139,7 @@ pub(super) fn write(out: &mut impl Write) -> anyhow::Result<()> {
         "steps": typed("integer", "Zero-delay steps in one phase of one time."),
         "outputs": typed("integer", "Its messages, polls, observations and log lines in one instant."),
         "output-size": size("The bytes in those."),
-        "queue-size": size("The bytes of one federate's messages that wait for delivery."),
+        "queue-size": size("The bytes of one federate's messages and polls that have yet to be taken."),
         "payload-size": size("The bytes of one entity."),
         "component-size": size("The bytes of a model's component."),
         "descriptor-size": size("The bytes of what a model says about itself."),

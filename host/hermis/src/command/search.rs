@@ -11,7 +11,7 @@ use hermis_study::Access;
 use serde_json::json;
 
 use crate::cards::cards;
-use crate::experiment::say;
+use crate::stderr::say;
 use crate::table;
 
 #[derive(Args)]

@@ -5,8 +5,8 @@ use std::io::Write;
 use clap::Args;
 use hermis_study::{Access, Conformance, Mode, Override};
 
-use crate::kit::component_of;
 use crate::table::count;
+use crate::vendor::component_of;
 
 #[derive(Args)]
 pub(super) struct Test {

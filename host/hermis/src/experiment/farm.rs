@@ -12,10 +12,11 @@ use hermis_kernel::{Cause, Instant};
 use hermis_study::{Access, Inputs, Level, Library, Mode, Options, Override, Study};
 use serde::{Deserialize, Serialize};
 
+use super::Replication;
 use super::recorder::{Log, Task};
 use super::sample::Cost;
-use super::{Replication, say};
 use crate::folder::Tapes;
+use crate::stderr::say;
 
 /// A worker keeps so many variants of composites ready.
 const KEPT_STUDIES: usize = 4;

@@ -11,11 +11,12 @@ use hermis_study::{Cluster, Level, Mode, Options, Study};
 use super::course::{Count, Course};
 use super::farm::{Dispatch, Stored};
 use super::pool::{self, Schedule};
-use super::progress::{Progress, say};
+use super::progress::Progress;
 use super::recorder::{Log, Task};
 use super::{Point, Replication};
 use crate::Failure;
 use crate::folder::{Checkpoint, Folders, Tapes};
+use crate::stderr::say;
 
 /// Of the replications after the first, so many warnings are shown.
 const MAX_WARNINGS: usize = 20;

@@ -1,19 +1,16 @@
 //! A progress bar on standard error, if that is a terminal and the work is not over at once.
 
-use std::io::{IsTerminal, Write};
+use std::io::IsTerminal;
 use std::time::{Duration, Instant};
 
 use indicatif::{ProgressBar, ProgressStyle};
+
+use crate::stderr::say;
 
 const QUIET_START: Duration = Duration::from_millis(300);
 const TEMPLATE: &str = "{wide_bar} {msg}, {eta} left";
 /// The bar counts in these parts of the work.
 const PARTS: u64 = 1_000_000;
-
-/// Writes to standard error. The run matters more than its log, so a failure is let pass.
-pub(crate) fn say(text: &str) {
-    drop(std::io::stderr().write_all(text.as_bytes()));
-}
 
 pub(super) struct Progress {
     /// When to draw next. Absent if there is no terminal.

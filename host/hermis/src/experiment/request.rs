@@ -58,13 +58,17 @@ impl Input {
         inputs: Inputs,
         access: &Access,
     ) -> Result<Study, hermis_study::Error> {
+        let is_from_disk = inputs.all().is_empty();
         let library = Library::new(access.clone(), Some(&self.composite));
         let study = Study::open_from(inputs, library, &self.composite, &self.overrides(None))?;
         study
             .plan()
             .warnings
             .iter()
-            .for_each(|warning| super::progress::say(&format!("{warning}\n")));
+            .for_each(|warning| crate::stderr::say(&format!("{warning}\n")));
+        for (name, _) in study.inputs().all().iter().filter(|_| is_from_disk) {
+            crate::vendor::warn_if_stale(name.as_ref());
+        }
         pin(&study);
         Ok(study)
     }
@@ -75,10 +79,10 @@ pub(crate) fn pin(study: &Study) {
     match study.save_lock() {
         Ok(None) => {}
         Ok(Some(lock)) => {
-            super::say(&format!("Pinned its models in {}.\n", crate::kit::shown(&lock)))
+            crate::stderr::say(&format!("Pinned its models in {}.\n", crate::kit::shown(&lock)))
         }
         Err(error) => {
-            super::say(&format!("{}\n", error.to_string().replacen("error", "warning", 1)))
+            crate::stderr::say(&format!("{}\n", error.to_string().replacen("error", "warning", 1)))
         }
     }
 }

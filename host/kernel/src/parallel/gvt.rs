@@ -8,7 +8,6 @@
 use std::sync::atomic::{AtomicU32, AtomicU64, Ordering};
 
 use crossbeam_utils::CachePadded;
-
 use serde::{Deserialize, Serialize};
 
 use crate::Instant;

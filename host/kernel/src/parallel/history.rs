@@ -1,12 +1,13 @@
 //! What one federate has done since its oldest snapshot, and how to undo it.
 
 use super::packet::Cancel;
-use crate::context::{Outgoing, Sender};
+use crate::context::Sender;
 use crate::digest::Chain;
 use crate::mailbox::Poll;
 use crate::message::ENTRY_BYTES;
 use crate::node::Node;
 use crate::options::Slice;
+use crate::outgoing::Outgoing;
 use crate::{Cause, Context, Fault, Federate, FederateId, Instant, Message, Record};
 
 const KEPT: &str = "a snapshot before GVT is always kept";

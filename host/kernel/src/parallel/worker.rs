@@ -7,6 +7,7 @@ use std::collections::{BTreeSet, VecDeque};
 use std::sync::atomic::Ordering;
 
 use crossbeam_channel::Receiver;
+
 pub(super) use run::Step;
 
 use super::Shared;
@@ -17,8 +18,8 @@ use super::pace::Pace;
 use super::packet::{Cancel, Packet};
 use super::window::Window;
 use crate::agenda::Agenda;
-use crate::context::Outgoing;
 use crate::node::Node;
+use crate::outgoing::Outgoing;
 use crate::{Context, Fault, Federate, FederateId, Instant, Message, Mode, Record, Statistics};
 
 /// A logical process: a federate, and its means of going back.

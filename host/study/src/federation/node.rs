@@ -2,7 +2,6 @@
 
 mod shelf;
 
-use shelf::Shelf;
 use std::collections::{BTreeMap, BTreeSet, HashMap};
 use std::path::{Path, PathBuf};
 use std::sync::{Arc, Mutex};
@@ -13,6 +12,7 @@ use hermis_composite::{Inputs, ModelSource, Terms};
 use hermis_descriptor::Veil;
 use hermis_exchange::{Label, PublicKey};
 use hermis_sandbox::Limits;
+use shelf::Shelf;
 
 use super::line::{Guard, Line};
 use super::{GARBLED, MAX_NODES, PURPOSE, Request, Share, Signed, Up, breach, encode, signed};

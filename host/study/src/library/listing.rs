@@ -1,12 +1,14 @@
 //! What can be seen of a model without running it, and its file as it would be published.
 
-use super::{Library, unusable};
-use hermis_composite::{BUNDLED_COMPOSITE, Error, Inputs, ModelSource};
-use hermis_descriptor::Descriptor;
-use hermis_exchange::{Kind, Label, Package, bundle};
 use std::collections::{BTreeSet, HashMap};
 use std::path::Path;
 use std::sync::Arc;
+
+use hermis_composite::{BUNDLED_COMPOSITE, Error, Inputs, ModelSource};
+use hermis_descriptor::Descriptor;
+use hermis_exchange::{Kind, Label, Package, bundle};
+
+use super::{Library, unusable};
 
 /// A model, as anyone who has its file can see it.
 #[non_exhaustive]

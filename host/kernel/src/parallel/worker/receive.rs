@@ -83,6 +83,12 @@ impl<F: Federate> Worker<'_, '_, F> {
         }
         let bytes = ENTRY_BYTES + message.payload.len();
         node.mailbox.put(message);
+        self.take_in(bytes)
+    }
+
+    /// Notes what may have been added to its mailboxes.
+    #[inline]
+    pub(super) fn take_in(&mut self, bytes: usize) -> Result<(), Fault> {
         if self.context.piles.add(bytes) {
             let nodes = self.processes.iter().map(|process| &*process.node);
             self.context

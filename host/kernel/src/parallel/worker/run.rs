@@ -113,7 +113,9 @@ impl<F: Federate> Worker<'_, '_, F> {
             self.faults.insert((node.last, index));
         }
         self.agenda.hasten(index, node.due());
+        let bytes = self.context.bytes();
         self.dispatch(index)?;
+        self.take_in(bytes)?;
         if self.shared.options.stress.is_some_and(|stress| stress.rollbacks) {
             self.force_rollback(index, at)?;
         }

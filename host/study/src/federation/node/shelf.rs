@@ -1,17 +1,19 @@
 //! The models that a node has compiled, and how it gets those that it lacks.
 
+use std::collections::HashMap;
+use std::sync::{Arc, MutexGuard, PoisonError};
+use std::time::Duration;
+
+use hermis_cluster::{Error, Session};
+use hermis_composite::{Inputs, ModelSource, Plan};
+use hermis_exchange::{Label, sha256};
+use hermis_sandbox::Model;
+
 use super::{COORDINATOR, Node, Private, ask, refusal};
 use crate::Library;
 use crate::federation::{Down, Up, breach};
 use crate::library::Loaded;
 use crate::study::{Models, limits};
-use hermis_cluster::{Error, Session};
-use hermis_composite::{Inputs, ModelSource, Plan};
-use hermis_exchange::{Label, sha256};
-use hermis_sandbox::Model;
-use std::collections::HashMap;
-use std::sync::{Arc, MutexGuard, PoisonError};
-use std::time::Duration;
 
 /// Past so many compiled models, it forgets them all.
 const MAX_KEPT: usize = 128;

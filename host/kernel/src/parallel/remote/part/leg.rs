@@ -231,7 +231,7 @@ impl<F: Federate> Part<'_, F> {
         (self.window, self.time, self.has_failed) =
             (Some(worker.window.width()), until, fault.is_some());
         let (statistics, fork) = worker.finish().map_err(Halt::Fault)?;
-        self.context.join([fork]);
+        self.context.join(vec![fork]);
         fault.inspect(|at| lock(&shared.journal).0.release(at.next()));
         let (records, end) = (std::mem::take(&mut *lock(committed)), fault.unwrap_or(shared.end));
         wire.report(report(self.rest(statistics, end), records, end, gate));
