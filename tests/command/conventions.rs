@@ -27,6 +27,8 @@ fn init_copies_out_every_example_and_replaces_nothing() {
         // Those with models to build have tests of their own.
         if !printed.contains("hermis build") {
             case.hermis(&["check", composite]).success();
+        } else {
+            std::fs::remove_file(case.path(&format!("all/{name}/.gitignore"))).unwrap();
         }
     }
     assert!(contents(&case.path("all")) == contents(&root().join("examples")));
