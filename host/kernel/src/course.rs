@@ -143,20 +143,24 @@ impl<'a, 'j, F: Federate> Course<'a, 'j, F> {
         self.leg(mode, u64::MAX, false).and(Err(Over::Ended))
     }
 
-    fn place(&mut self) {
-        let graph =
-            Graph::measured(self.nodes.iter().map(|node| node.instants), &self.context.meter);
+    /// By the work that each federate has done `since` it had run so many instants.
+    fn place(&mut self, since: &[u64]) {
+        let since = since.iter().chain(std::iter::repeat(&0));
+        let instants =
+            Vec::from_iter(self.nodes.iter().zip(since).map(|(node, since)| node.instants - since));
         let workers = self.layout.threads();
-        graph.place(&mut self.layout.workers, workers);
+        Graph::measured(&instants, &self.context.meter).place(&mut self.layout.workers, workers);
     }
 
-    /// Keeps to one parallel mode, and places the federates anew after each of three short legs.
-    /// The last is long enough for goods to have reached most of a chain.
+    /// Keeps to one parallel mode, and places the federates anew after each of a few growing legs.
+    /// Each is judged alone, since work reaches the far end of a chain only late.
     fn settle(&mut self, mode: Mode) -> Result<std::convert::Infallible, Over> {
         if (2..self.nodes.len()).contains(&self.layout.threads()) {
-            for share in [512, 32, 8] {
+            for share in [512, 32, 8, 8] {
+                let before = Vec::from_iter(self.nodes.iter().map(|node| node.instants));
                 self.leg(mode, (self.until - self.now) / share, true)?;
-                self.place();
+                self.place(&before);
+                self.context.meter.traffic.clear();
             }
         }
         self.finish(mode)
@@ -196,7 +200,7 @@ impl<'a, 'j, F: Federate> Course<'a, 'j, F> {
         loop {
             let span = best.span_for(trial);
             if (self.until - self.now) / span >= WORTH_TRYING {
-                self.place();
+                self.place(&[]);
                 let holder = best.mode;
                 for mode in [Mode::Sequential, Mode::Conservative, Mode::Optimistic] {
                     // Speculation can only win back the time that threads would spend waiting.

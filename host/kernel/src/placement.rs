@@ -25,7 +25,7 @@ pub(crate) struct Graph {
 
 impl Graph {
     /// From the instants that each federate has run, and the meter's samples of them.
-    pub(crate) fn measured(instants: impl Iterator<Item = u64>, meter: &Meter) -> Self {
+    pub(crate) fn measured(instants: &[u64], meter: &Meter) -> Self {
         let timed =
             meter.usages.values().map(|usage| (usage.guest.as_secs_f64(), usage.timed as f64));
         let (time, count) = timed.fold((1e-7, 1.0), |sum, one| (sum.0 + one.0, sum.1 + one.1));
@@ -36,10 +36,18 @@ impl Graph {
                 (own_time + PRIOR_INSTANTS * time / count) / (own_count as f64 + PRIOR_INSTANTS);
             each * (instants + 1) as f64
         };
-        let loads: Vec<_> = (0..).zip(instants).map(load).collect();
+        let loads: Vec<_> = (0..).zip(instants.iter().copied()).map(load).collect();
         let mut ties = vec![Vec::new(); loads.len()];
-        for ((from, to), traffic) in meter.traffic.iter().filter(|((from, to), _)| from != to) {
-            let cost = traffic.messages * CROSSING + traffic.urgent * URGENT_CROSSING;
+        let between = meter.traffic.iter().filter(|((from, to), _)| from != to);
+        let mut wakers = vec![0.0; loads.len()];
+        for ((_, to), _) in between.clone().filter(|(_, traffic)| traffic.urgent > 0.0) {
+            wakers[to.index()] += 1.0;
+        }
+        for ((from, to), traffic) in between {
+            // With no lookahead a receiver must wait at each of its instants, however few messages come.
+            let waits = instants[to.index()] as f64 / wakers[to.index()];
+            let urgent = if traffic.urgent > 0.0 { traffic.urgent.max(waits) } else { 0.0 };
+            let cost = traffic.messages * CROSSING + urgent * URGENT_CROSSING;
             ties[from.index()].push((to.index(), cost));
             ties[to.index()].push((from.index(), cost));
         }
@@ -135,7 +143,8 @@ impl Graph {
 
 #[cfg(test)]
 mod tests {
-    use super::Graph;
+    use super::{FederateId, Graph, Meter};
+    use crate::meter::Traffic;
 
     fn place(loads: &[f64], pairs: &[(usize, usize, f64)]) -> Vec<bool> {
         let mut ties = vec![Vec::new(); loads.len()];
@@ -157,6 +166,27 @@ mod tests {
     fn chains_are_kept_whole() {
         let chains = [(0, 2, 1.0), (2, 4, 1.0), (1, 3, 1.0), (3, 5, 1.0), (4, 5, 0.1)];
         assert_eq!(place(&[1.0; 6], &chains), [true, false, true, false, true, false]);
+    }
+
+    /// The market, 4, sends one order for each thousand instants of its plant, 0. By their loads
+    /// alone it would join the lighter pair, 2 and 3.
+    #[test]
+    fn a_federate_stays_with_one_that_can_wake_it_at_any_time() {
+        let (instants, mut meter) = ([10_000, 10_000, 9_900, 9_900, 10], Meter::default());
+        for (id, timed) in (0..).zip(instants) {
+            let usage = meter.usage(FederateId(id));
+            (usage.timed, usage.guest) = (timed, std::time::Duration::from_micros(25 * timed));
+        }
+        let mut send = |from, to, messages, urgent| {
+            meter.traffic.insert((FederateId(from), FederateId(to)), Traffic { messages, urgent });
+        };
+        send(4, 0, 10.0, 10.0);
+        send(0, 1, 1e5, 0.0);
+        send(2, 3, 1e5, 0.0);
+        let mut placement = vec![0, 1, 1, 1, 1];
+        Graph::measured(&instants, &meter).place(&mut placement, 2);
+        let with_first = Vec::from_iter(placement.iter().map(|worker| *worker == placement[0]));
+        assert_eq!(with_first, [true, true, false, false, true]);
     }
 
     #[test]
