@@ -72,8 +72,8 @@ typedef struct hermis_field {
     const struct hermis_field *group;
 } hermis_field;
 
-// The shape may be followed by more: HERMIS_FIELD(truck, load, HERMIS_NUMBER, .default_value =
-// "4").
+// The shape may be followed by more:
+// HERMIS_FIELD(truck, load, HERMIS_NUMBER, .default_value = "4").
 #define HERMIS_FIELD(type, member, ...)                                                            \
     {#member, HERMIS_ONE, offsetof(type, member), 0, sizeof(((type *)0)->member), __VA_ARGS__}
 #define HERMIS_OPTIONAL_FIELD(type, member, ...)                                                   \

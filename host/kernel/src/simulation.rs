@@ -31,6 +31,16 @@ pub struct Simulation<F> {
 }
 
 impl<F: Federate> Simulation<F> {
+    /// Nodes that stand at a time, before any run.
+    fn of(
+        (topology, limits, link_key): (Arc<Topology>, Limits, (u64, u64)),
+        nodes: Vec<Node<F>>,
+        time: Duration,
+    ) -> Self {
+        let (opening_records, profile, piles) = Default::default();
+        Self { topology, limits, link_key, nodes, time, opening_records, profile, piles }
+    }
+
     /// Starts the federates, given in the order of the topology's names. `link_key` seeds the
     /// links' random delays. Federates may make no observations if this observer wants none.
     ///
@@ -64,16 +74,9 @@ impl<F: Federate> Simulation<F> {
         for outgoing in context.outgoing {
             nodes[outgoing.message.receiver.index()].mailbox.put(outgoing.message);
         }
-        let (time, opening_records) = (Duration::ZERO, context.records);
         Ok(Self {
-            topology,
-            limits,
-            link_key,
-            nodes,
-            time,
-            opening_records,
-            profile: Vec::new(),
-            piles: None,
+            opening_records: context.records,
+            ..Self::of((topology, limits, link_key), nodes, Duration::ZERO)
         })
     }
 
@@ -95,18 +98,8 @@ impl<F: Federate> Simulation<F> {
             let mut node = Node::new(federate, FederateId(id), &topology);
             likeness.put(&mut node, Instant::at(time), &topology, admits).map(|()| node)
         });
-        let (nodes, opening_records, profile) =
-            (nodes.collect::<Option<_>>()?, Vec::new(), Vec::new());
-        Some(Self {
-            topology,
-            limits,
-            link_key,
-            nodes,
-            time,
-            opening_records,
-            profile,
-            piles: None,
-        })
+        let nodes = nodes.collect::<Option<_>>()?;
+        Some(Self::of((topology, limits, link_key), nodes, time))
     }
 
     /// Hands over what the federates recorded as they started, which a run would do first.
