@@ -41,7 +41,9 @@ fn stated_needs_give_the_smallest_composite_that_meets_them() {
         (&["--start=warehouse"][..], "warehouse std:demand"),
         (&["--start=courier"], "courier std:demand std:supplier"),
         (&["--start=demand", "--with=courier"], "std:demand courier std:supplier"),
-        (&["--start=warehouse@1.0.0", "--with=stock"], "warehouse std:stock"),
+        (&["--start=warehouse@1.0.0", "--with=stock"], "warehouse std:stock std:demand"),
+        (&["--start=demand", "--with=stock"], "std:demand std:stock std:supplier"),
+        (&["--start=stock"], "std:stock std:supplier std:demand"),
         (&["--start=supplier", "--with=disruption"], "std:supplier std:demand std:disruption"),
         (&["--start=demand", "--measure=flow"], "std:demand courier std:supplier"),
     ] {
@@ -69,6 +71,33 @@ fn stated_needs_give_the_smallest_composite_that_meets_them() {
     compose(&case, &["--start=demand", "--set=demand.quantty=1"])
         .failure(2, &["did you mean `quantity`"]);
     compose(&case, &["--start=demand", "--with=phold"]).failure(2, &["no composite from `demand`"]);
+}
+
+#[test]
+fn what_is_asked_for_lies_on_the_path_of_demand() {
+    let case = Case::new("");
+    for (start, with) in [
+        ("demand", &["stock"][..]),
+        ("demand", &["stock", "factory"]),
+        ("demand", &["carrier", "stock", "supplier"]),
+        ("supplier", &["stock"]),
+        ("stock", &["factory"]),
+    ] {
+        let flags = Vec::from_iter(with.iter().map(|name| format!("--with={name}")));
+        let flags = Vec::from_iter(flags.iter().map(String::as_str).chain(["--start", start]));
+        std::fs::remove_file(case.path("chain.toml")).unwrap();
+        let printed =
+            case.hermis(&[&["compose", "--out=chain.toml"], &flags[..]].concat()).success();
+        assert!(printed.contains("It is sound") && !printed.contains("demand-2"), "{printed}");
+        let results = case.quiet(&[]);
+        for name in with {
+            let moved = if *name == "carrier" { "carried" } else { "shipped" };
+            assert!(
+                crate::harness::measure(&results, &format!("{name}.{moved}")) > 1000.0,
+                "{printed}"
+            );
+        }
+    }
 }
 
 #[test]

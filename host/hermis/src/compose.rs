@@ -85,7 +85,16 @@ impl Target<'_> {
         match self.check(board) {
             Ok(study) => {
                 study.save_lock()?;
-                writeln!(out, "It is sound. Next: hermis run {}", shown(self.path))?;
+                let idle = Vec::from_iter(board.ports_without_demand().map(|end| board.name(end)));
+                if !idle.is_empty() {
+                    let message = format!("no demand reaches `{}`", idle.join("`, `"));
+                    say(&format!(
+                        "{}\n",
+                        Error::new(message, "link a customer to each").into_warning()
+                    ));
+                }
+                let verdict = if idle.is_empty() { "It is sound." } else { "It can run." };
+                writeln!(out, "{verdict} Next: hermis run {}", shown(self.path))?;
             }
             Err(error) => say(&format!(
                 "Its links are sound, but it cannot run yet:\n{}\n",

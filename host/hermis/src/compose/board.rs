@@ -4,6 +4,7 @@ use std::collections::BTreeMap;
 use std::io::Write;
 
 use hermis_composite::{Error, printable};
+use hermis_descriptor::Descriptor;
 
 use super::catalogue::{Candidate, Fit, Plug, mismatch};
 
@@ -45,6 +46,11 @@ fn key(name: &str) -> String {
     if is_bare { name.into() } else { quoted(name) }
 }
 
+/// Whether any of some of a model's entity classes is an order.
+fn has_order(model: &Descriptor, classes: &[u32]) -> bool {
+    classes.iter().flat_map(|class| model.lineage(*class)).any(|(_, class)| class.name == "order")
+}
+
 impl<'a> Board<'a> {
     /// Adds a federate, named for its model's type.
     pub(super) fn add(&mut self, candidate: &'a Candidate) -> usize {
@@ -83,6 +89,36 @@ impl<'a> Board<'a> {
         self.free_ports().find_map(|(end, must)| must.then_some(end))
     }
 
+    pub(super) fn is_linked(&self, end: End) -> bool {
+        self.links.iter().any(|(ends, _)| ends.contains(&end))
+    }
+
+    pub(super) fn places_orders(&self, end: End) -> bool {
+        let (_, Candidate { model, .. }, port) = self.plug(end);
+        has_order(model, &model.ports[port].gives)
+    }
+
+    pub(super) fn takes_orders(&self, end: End) -> bool {
+        let (_, Candidate { model, .. }, port) = self.plug(end);
+        has_order(model, &model.ports[port].needs)
+    }
+
+    /// Whether any link carries orders.
+    pub(super) fn has_orders(&self) -> bool {
+        self.links.iter().any(|([from, _], _)| self.places_orders(*from))
+    }
+
+    /// For each federate that takes orders and has no customer, the first port at which it could.
+    pub(super) fn ports_without_demand(&self) -> impl Iterator<Item = End> {
+        self.federates.iter().enumerate().filter_map(|(index, federate)| {
+            let ports = federate.candidate.model.ports.iter().enumerate();
+            let ends =
+                ports.filter(|(_, port)| port.max_peers != Some(0)).map(|(port, _)| (index, port));
+            let mut selling = ends.filter(|end| self.takes_orders(*end));
+            selling.clone().all(|end| !self.is_linked(end)).then(|| selling.next())?
+        })
+    }
+
     pub(super) fn free_port(&self, name: &str) -> Result<End, Error> {
         let names = Vec::from_iter(self.free_ports().map(|(end, _)| (self.name(end), end)));
         let unknown = || {
@@ -98,13 +134,7 @@ impl<'a> Board<'a> {
 
     /// A link runs from the end that orders, as in the standard models' examples.
     fn join(&mut self, mut ends: [End; 2]) {
-        let (_, Candidate { model, .. }, port) = self.plug(ends[1]);
-        if model.ports[port]
-            .gives
-            .iter()
-            .flat_map(|gift| model.lineage(*gift))
-            .any(|(_, class)| class.name == "order")
-        {
+        if self.places_orders(ends[1]) {
             ends.reverse();
         }
         self.links.push((ends, Keys::new()));

@@ -1,4 +1,7 @@
 //! Fills the board from stated needs, by a best-first search for the smallest, best-suited composite.
+//!
+//! All that takes orders lies on one path of demand: each such federate has a customer, and has only
+//! one, and each port that places orders has one supplier. A second supplier would get no orders.
 
 use std::collections::{BTreeMap, HashMap};
 
@@ -63,7 +66,10 @@ pub(super) fn solve<'a>(
     // Each board with its cost so far, by the least that it can come to, and then by age.
     let (mut frontier, mut count) = (BTreeMap::new(), 0);
     let mut queue = |frontier: &mut BTreeMap<_, _>, board: Board<'a>, cost: usize| {
-        let open = board.free_ports().filter(|(_, must)| *must).count();
+        let required = board.free_ports().filter_map(|(end, must)| must.then_some(end));
+        let open =
+            std::collections::BTreeSet::from_iter(required.chain(board.ports_without_demand()))
+                .len();
         count += 1;
         frontier.insert((cost + STEP * open.max(unmet(&board).len().min(1)), count), (board, cost));
     };
@@ -75,12 +81,16 @@ pub(super) fn solve<'a>(
     let (mut proposals, mut dead_end) = (HashMap::new(), None);
     for _ in 0..MAX_BOARDS {
         let Some((_, (board, cost))) = frontier.pop_first() else { break };
-        let (wanting, open) = (unmet(&board), board.open_port());
+        let (wanting, open) =
+            (unmet(&board), board.open_port().or(board.ports_without_demand().next()));
         if open.is_none() && wanting.is_empty() {
             return Ok(board);
         }
-        let ends =
-            open.map_or_else(|| board.free_ports().map(|(end, _)| end).collect(), |end| vec![end]);
+        let is_off_path = |end: &_| {
+            board.takes_orders(*end) || board.places_orders(*end) && board.is_linked(*end)
+        };
+        let further = board.free_ports().map(|(end, _)| end).filter(|end| !is_off_path(end));
+        let ends = open.map_or_else(|| further.collect(), |end| vec![end]);
         for end in ends.into_iter().filter(|_| board.federates.len() < MAX_FEDERATES) {
             let plug = board.plug(end);
             let (fits, others) = &*proposals
@@ -101,6 +111,13 @@ pub(super) fn solve<'a>(
             for fit in fits.iter().take(BREADTH).chain(helpful.take(BREADTH)) {
                 let mut next = board.clone();
                 next.attach(end, *fit);
+                // A partner on another kind of port, such as a disruption's, would need a second market.
+                let is_on_path =
+                    board.takes_orders(end) || board.ports_without_demand().next().is_some();
+                if !is_on_path && next.ports_without_demand().next().is_some() && board.has_orders()
+                {
+                    continue;
+                }
                 // It is no mark against one that is asked for, nor where none is of the kind faced.
                 let is_wanted = wanting.iter().any(|need| need.is_met_by(fit.candidate));
                 let distance = if is_wanted { 0 } else { fit.distance() - fits[0].distance() };
