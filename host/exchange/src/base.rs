@@ -7,6 +7,7 @@ use std::path::{Path, PathBuf};
 
 use hermis_composite::{Error, read_file};
 use registry::Registry;
+pub use registry::login::login_warnings;
 use semver::{Version, VersionReq};
 
 use crate::{Card, Pin, Reference, sha256};
@@ -75,13 +76,29 @@ impl Base {
         }
     }
 
+    /// Adds a published name to the index that a base in a registry keeps. A folder needs none.
+    ///
+    /// # Errors
+    ///
+    /// If the index cannot be written.
+    pub fn add_to_index(&self, name: &str) -> Result<(), Error> {
+        match self {
+            Self::Folder(_) => Ok(()),
+            Self::Registry(place) => Registry::new(place)?.add_to_index(name),
+        }
+    }
+
     /// Adds a version. It says whether that was new, and not there with these very bytes.
     ///
     /// # Errors
     ///
     /// If it is there with other bytes, or cannot be written.
     pub fn publish(&self, card: &Card, model: &[u8]) -> Result<bool, Error> {
-        let is_there = || Ok::<_, Error>(self.versions(&card.name)?.contains(&card.version));
+        let is_there = || match self {
+            Self::Folder(_) => Ok(self.versions(&card.name)?.contains(&card.version)),
+            // A list of tags may be cut short or out of date, so the registry is asked for this one.
+            Self::Registry(place) => Registry::new(place)?.has(&card.name, &card.version),
+        };
         if !is_there()? {
             let written = match self {
                 Self::Folder(path) => folder::publish(path, card, model),

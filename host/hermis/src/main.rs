@@ -32,6 +32,9 @@ struct Failure(String);
 fn main() -> ExitCode {
     let mut out = std::io::BufWriter::new(std::io::stdout());
     let outcome = command::Cli::parse().execute(&mut out).and_then(|()| Ok(out.flush()?));
+    for warning in hermis_exchange::login_warnings() {
+        stderr::say(&format!("{warning}\n"));
+    }
     let Err(error) = outcome else { return ExitCode::SUCCESS };
     let is_input = error.is::<hermis_composite::Error>()
         || matches!(error.downcast_ref(), Some(hermis_study::Error::Input(_)));

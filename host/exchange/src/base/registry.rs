@@ -1,232 +1,221 @@
 //! A model base in an OCI registry. A model is a repository, and its versions are the tags.
 //!
 //! A bare component follows the CNCF's layout for Wasm, so other tools can pull it. The card is an
-//! annotation of the manifest.
+//! annotation of the manifest. Most hosted registries list no catalogue, so the base has a
+//! repository of its own with a tag for each model's name. Two who publish at once write different
+//! tags, so neither can undo the other's entry.
 
-use std::time::Duration;
+mod challenge;
+mod client;
+mod distribution;
+pub(super) mod login;
 
-use docker_credential::DockerCredential;
-use futures_util::{StreamExt, TryStreamExt};
+use std::collections::BTreeSet;
+
+use client::{Client, Failure};
 use hermis_composite::Error;
-use oci_client::client::{ClientConfig, ClientProtocol, Config, ImageLayer};
-use oci_client::errors::{OciDistributionError as Failure, OciErrorCode};
-use oci_client::manifest::{OCI_IMAGE_MEDIA_TYPE, OciImageManifest};
-use oci_client::secrets::RegistryAuth;
-use oci_client::{Client, Reference};
 use semver::Version;
-use serde_json::json;
+use serde_json::{Value, json};
 
 use crate::{Card, Kind, reference};
 
 const CARD: &str = "hermis.card";
-const PAGE: usize = 100;
-const MAX_LISTED: usize = 100_000;
-const MAX_MODEL: usize = 1 << 30;
+/// No model's name has a dot, so none can be this.
+const INDEX: &str = "hermis.index";
+/// In the index's entry for a name that is too long for a tag, the annotation that has the name.
+const NAME: &str = "hermis.name";
+const MAX_TAG: usize = 128;
+/// How many models' cards are fetched at once.
 const AT_ONCE: usize = 16;
 
-pub(super) struct Registry<'a> {
-    host: &'a str,
+pub(super) struct Registry {
     /// Empty, or with a slash at its end.
     path: String,
     client: Client,
-    auth: RegistryAuth,
-    runtime: tokio::runtime::Runtime,
 }
 
-/// As `docker login` or `podman login` left it.
-fn log_in(host: &str) -> RegistryAuth {
-    match docker_credential::get_credential(host)
-        .or_else(|_| docker_credential::get_podman_credential(host))
-    {
-        Ok(DockerCredential::UsernamePassword(user, password)) => {
-            RegistryAuth::Basic(user, password)
-        }
-        Ok(DockerCredential::IdentityToken(token)) => RegistryAuth::Basic("<token>".into(), token),
-        Err(_) => RegistryAuth::Anonymous,
+/// A name's tag in the index. A name has no dots or capitals, so it can be read back.
+fn index_tag(name: &str) -> String {
+    match name.len() <= MAX_TAG {
+        true => name.replace('/', "."),
+        false => format!("H{}", crate::sha256(name.as_bytes())),
     }
 }
 
-fn has_code(failure: &Failure, wanted: &[OciErrorCode]) -> bool {
-    matches!(failure, Failure::RegistryError { envelope, .. } if envelope.errors.iter().any(|error| wanted.contains(&error.code)))
-}
-
-/// Follows a list to its end. A registry may give fewer than were asked for, or ignore `last`.
-async fn paged(
-    page: impl AsyncFn(Option<&str>) -> Result<Vec<String>, Failure>,
-) -> Result<Vec<String>, Failure> {
-    let (mut all, mut last) = (std::collections::BTreeSet::new(), None);
-    loop {
-        let (more, before) = (page(last.as_deref()).await?, all.len());
-        last = more.last().cloned();
-        all.extend(more);
-        if all.len() - before < PAGE || all.len() > MAX_LISTED {
-            return Ok(all.into_iter().collect());
-        }
-    }
-}
-
-impl<'a> Registry<'a> {
-    pub(super) fn new(place: &'a str) -> Result<Self, Error> {
+impl Registry {
+    pub(super) fn new(place: &str) -> Result<Self, Error> {
         let (host, path) = place
             .split_once('/')
             .map_or((place, String::new()), |(host, path)| (host, format!("{path}/")));
-        let wrong = |cause: &dyn std::fmt::Display| {
+        let wrong = || {
             Error::new(
-                format!("cannot use oci://{place}: {cause}"),
+                format!("cannot use oci://{place}: that is no host and path"),
                 "write it like oci://HOST/PATH",
             )
         };
-        let name = host
-            .rsplit_once(':')
-            .filter(|(_, port)| port.parse::<u16>().is_ok())
-            .map_or(host, |(name, _)| name);
-        if name.is_empty()
-            || !name.chars().all(|c| c.is_ascii_alphanumeric() || ".-:[]".contains(c))
-        {
-            return Err(wrong(&"that is no host"));
-        }
-        // It may be there already.
-        #[allow(deprecated, reason = "the other provider takes minutes to build")]
-        let _ = rustls::crypto::ring::default_provider().install_default();
-        let is_local = ["localhost", "127.0.0.1", "[::1]"].contains(&name);
-        let config = ClientConfig {
-            protocol: if is_local { ClientProtocol::Http } else { ClientProtocol::Https },
-            connect_timeout: Some(Duration::from_secs(10)),
-            read_timeout: Some(Duration::from_secs(60)),
-            ..ClientConfig::default()
-        };
-        let runtime = tokio::runtime::Builder::new_current_thread()
-            .enable_all()
-            .build()
-            .map_err(|error| wrong(&error))?;
-        Ok(Self {
-            host,
-            path,
-            client: Client::try_from(config).map_err(|error| wrong(&error))?,
-            auth: log_in(host),
-            runtime,
-        })
+        let is_plain = |c: char| c.is_ascii_alphanumeric() || "._-/".contains(c);
+        let client = Client::new(host).filter(|_| path.chars().all(is_plain)).ok_or_else(wrong)?;
+        Ok(Self { path, client })
     }
 
-    fn image(&self, name: &str, tag: &str) -> Reference {
-        Reference::with_tag(self.host.into(), format!("{}{name}", self.path), tag.into())
+    fn repository(&self, name: &str) -> String {
+        format!("{}{name}", self.path)
     }
 
-    fn explain(&self, failure: &Failure) -> Error {
-        let host = self.host;
-        let is_denied = matches!(
-            failure,
-            Failure::UnauthorizedError { .. }
-                | Failure::AuthenticationFailure(_)
-                | Failure::ServerError { code: 401 | 403, .. }
-        );
-        if is_denied || has_code(failure, &[OciErrorCode::Unauthorized, OciErrorCode::Denied]) {
-            return Error::new(
+    fn explain(&self, failure: Failure) -> Error {
+        let host = self.client.host();
+        match failure {
+            Failure::Denied => Error::new(
                 format!("the registry {host} does not let you in"),
                 format!("log in with `docker login {host}`, or podman's or oras's like"),
-            );
-        }
-        let cause =
-            std::iter::successors(Some(failure as &dyn std::error::Error), |error| error.source())
-                .last();
-        let cause = cause.map(ToString::to_string).unwrap_or_default();
-        Error::new(
-            format!("the registry {host} failed: {cause}"),
-            "check its address, and that it is running",
-        )
-    }
-
-    async fn tags(&self, name: &str) -> Result<Vec<Version>, Error> {
-        let image = self.image(name, "latest");
-        let page = async |last: Option<&str>| {
-            Ok(self.client.list_tags(&image, &self.auth, Some(PAGE), last).await?.tags)
-        };
-        match paged(page).await {
-            Ok(tags) => Ok(tags.iter().filter_map(|tag| tag.parse().ok()).collect()),
-            Err(failure)
-                if has_code(&failure, &[OciErrorCode::NameUnknown, OciErrorCode::NotFound]) =>
-            {
-                Ok(Vec::new())
-            }
-            Err(failure) => Err(self.explain(&failure)),
+            ),
+            other => Error::new(
+                format!("the registry {host} failed: {other}"),
+                "check its address, and that it is running",
+            ),
         }
     }
 
     pub(super) fn versions(&self, name: &str) -> Result<Vec<Version>, Error> {
-        self.runtime.block_on(self.tags(name))
+        let tags = self.client.tags(&self.repository(name)).map_err(|it| self.explain(it))?;
+        Ok(tags.into_iter().flatten().filter_map(|tag| tag.parse().ok()).collect())
+    }
+
+    /// Whether a version is there. Some registries tell that of a new name only to one who may push.
+    pub(super) fn has(&self, name: &str, version: &Version) -> Result<bool, Error> {
+        let manifest = self.client.manifest(&self.repository(name), &version.to_string(), true);
+        Ok(manifest.map_err(|failure| self.explain(failure))?.is_some())
+    }
+
+    fn annotation(&self, name: &str, tag: &str, key: &str) -> Result<Option<String>, Error> {
+        let manifest = self.client.manifest(&self.repository(name), tag, false);
+        let manifest = manifest.map_err(|failure| self.explain(failure))?.unwrap_or_default();
+        Ok(manifest["annotations"][key].as_str().map(String::from))
     }
 
     /// It has none if something else published it.
-    async fn annotation(&self, name: &str, version: &Version) -> Result<Option<Card>, Error> {
-        let pulled = self
-            .client
-            .pull_image_manifest(&self.image(name, &version.to_string()), &self.auth)
-            .await;
-        let (manifest, _) = pulled.map_err(|failure| self.explain(&failure))?;
-        let json = manifest.annotations.unwrap_or_default().remove(CARD);
+    fn card_if_any(&self, name: &str, version: &Version) -> Result<Option<Card>, Error> {
+        let json = self.annotation(name, &version.to_string(), CARD)?;
         let card = json.map(|json| Card::read(json.as_bytes(), name, version)).transpose();
         card.map_err(|cause| {
             Error::new(
-                format!("cannot use {name}@{version} in {}: {cause}", self.host),
+                format!("cannot use {name}@{version} in {}: {cause}", self.client.host()),
                 "tell whoever keeps that base",
             )
         })
     }
 
     pub(super) fn card(&self, name: &str, version: &Version) -> Result<Card, Error> {
-        let foreign = || {
-            Error::new(
-                format!("{name}@{version} in {} is no hermis model", self.host),
-                "use another name",
-            )
+        self.card_if_any(name, version)?.ok_or_else(|| {
+            let message = format!("{name}@{version} in {} is no hermis model", self.client.host());
+            Error::new(message, "use another name")
+        })
+    }
+
+    /// The names in the index, and those in the catalogue if the registry shows one.
+    fn names(&self) -> Result<BTreeSet<String>, Error> {
+        let (index, catalogue) =
+            (self.client.tags(&self.repository(INDEX)), self.client.catalogue());
+        let (tags, repositories) = match (index, catalogue) {
+            (Err(failure @ Failure::Transport(_)), _)
+            | (_, Err(failure @ Failure::Transport(_))) => {
+                return Err(self.explain(failure));
+            }
+            (Ok(Some(tags)), catalogue) => (tags, catalogue.ok().flatten().unwrap_or_default()),
+            (Ok(None) | Err(Failure::Denied), Ok(Some(repositories))) => (Vec::new(), repositories),
+            (Err(failure), _) => return Err(self.explain(failure)),
+            (Ok(None), _) => {
+                return Err(Error::new(
+                    format!(
+                        "the registry {} shows no catalogue, and this base has no index",
+                        self.client.host()
+                    ),
+                    "`hermis publish` adds a model to the index, also one that is there already",
+                ));
+            }
         };
-        self.runtime.block_on(self.annotation(name, version))?.ok_or_else(foreign)
+        let mut names = BTreeSet::new();
+        for tag in tags {
+            match tag.starts_with('H') {
+                true => names.extend(self.annotation(INDEX, &tag, NAME)?),
+                false => names.extend([tag.replace('.', "/")]),
+            }
+        }
+        names.extend(
+            repositories.iter().filter_map(|it| it.strip_prefix(&self.path)).map(String::from),
+        );
+        names.retain(|name| reference::is_name(name));
+        Ok(names)
+    }
+
+    fn cards_of(&self, name: &str, all: bool) -> Vec<Result<Card, Error>> {
+        let versions = match self.versions(name) {
+            Ok(versions) => super::pick(versions, all),
+            Err(error) => return vec![Err(error)],
+        };
+        versions.iter().filter_map(|version| self.card_if_any(name, version).transpose()).collect()
     }
 
     pub(super) fn cards(&self, all: bool) -> Result<Vec<Result<Card, Error>>, Error> {
-        let image = self.image("catalog", "latest");
-        let page = async |last: Option<&str>| {
-            Ok(self.client.catalog(&image, &self.auth, Some(PAGE), last).await?.repositories)
-        };
-        let repositories =
-            self.runtime.block_on(paged(page)).map_err(|failure| self.explain(&failure))?;
-        let names = repositories
-            .iter()
-            .filter_map(|name| name.strip_prefix(&self.path))
-            .filter(|name| reference::is_name(name));
-        let each = futures_util::stream::iter(names).map(async |name| {
-            let mut cards = Vec::new();
-            match self.tags(name).await {
-                Err(error) => cards.push(Err(error)),
-                Ok(versions) => {
-                    for version in super::pick(versions, all) {
-                        cards.extend(self.annotation(name, &version).await.transpose());
-                    }
-                }
-            }
-            cards
-        });
-        Ok(self.runtime.block_on(each.buffered(AT_ONCE).concat()))
+        let names = Vec::from_iter(self.names()?);
+        Ok(std::thread::scope(|scope| {
+            let fetch = |names: &[String]| {
+                Vec::from_iter(names.iter().flat_map(|it| self.cards_of(it, all)))
+            };
+            let shares = names.chunks(names.len().div_ceil(AT_ONCE).max(1));
+            let threads = Vec::from_iter(shares.map(|share| scope.spawn(move || fetch(share))));
+            threads
+                .into_iter()
+                .flat_map(|thread| thread.join().expect("fetching does not panic"))
+                .collect()
+        }))
     }
 
     pub(super) fn model(&self, card: &Card) -> Result<Vec<u8>, Error> {
-        let (image, digest) =
-            (self.image(&card.name, &card.version.to_string()), format!("sha256:{}", card.sha256));
-        let pull = async {
-            self.client.store_auth_if_needed(self.host, &self.auth).await;
-            let (mut stream, mut bytes) =
-                (self.client.pull_blob_stream(&image, digest.as_str()).await?, Vec::new());
-            while let Some(chunk) = stream.try_next().await? {
-                if bytes.len() > MAX_MODEL {
-                    return Err(Failure::SpecViolationError(
-                        "the model is larger than 1 GiB".into(),
-                    ));
-                }
-                bytes.extend_from_slice(&chunk);
+        let digest = format!("sha256:{}", card.sha256);
+        self.client.blob(&self.repository(&card.name), &digest).map_err(|it| self.explain(it))
+    }
+
+    /// Pushes a configuration and one layer, each with its media type, and then their manifest.
+    fn push(
+        &self,
+        name: &str,
+        tag: &str,
+        blobs: [(&str, &[u8]); 2],
+        annotations: Value,
+    ) -> Result<(), Failure> {
+        let repository = self.repository(name);
+        let [config, layer] = blobs.map(|(media_type, bytes)| {
+            let digest = self.client.push_blob(&repository, bytes)?;
+            Ok::<_, Failure>(
+                json!({ "mediaType": media_type, "digest": digest, "size": bytes.len() }),
+            )
+        });
+        let manifest = json!({
+            "schemaVersion": 2,
+            "mediaType": distribution::MANIFEST,
+            "config": config?,
+            "layers": [layer?],
+            "annotations": annotations,
+        });
+        self.client.push_manifest(&repository, tag, &manifest)
+    }
+
+    pub(super) fn add_to_index(&self, name: &str) -> Result<(), Error> {
+        let tag = index_tag(name);
+        let add = || match self.client.manifest(&self.repository(INDEX), &tag, true)? {
+            Some(_) => Ok(()),
+            None => {
+                let config = ("application/vnd.hermis.index.v1+json", &b"{}"[..]);
+                self.push(
+                    INDEX,
+                    &tag,
+                    [config, ("text/plain", name.as_bytes())],
+                    json!({ NAME: name }),
+                )
             }
-            Ok(bytes)
         };
-        self.runtime.block_on(pull).map_err(|failure| self.explain(&failure))
+        add().map_err(|failure| self.explain(failure))
     }
 
     pub(super) fn publish(&self, card: &Card, model: &[u8]) -> Result<(), Error> {
@@ -246,15 +235,10 @@ impl<'a> Registry<'a> {
             "layerDigests": [format!("sha256:{}", card.sha256)],
             "component": { "exports": ["hermis:federate/model@1.0.0"], "imports": ["hermis:federate/host@1.0.0"] },
         });
-        let config = Config::new(config.to_string(), config_type.into(), None);
-        let layers = [ImageLayer::new(model.to_vec(), layer_type.into(), None)];
-        let annotations = [(CARD.into(), serde_json::to_string(card).expect("it has no map"))];
-        let manifest = OciImageManifest {
-            media_type: Some(OCI_IMAGE_MEDIA_TYPE.into()),
-            ..OciImageManifest::build(&layers, &config, Some(annotations.into()))
-        };
-        let image = self.image(&card.name, &card.version.to_string());
-        let push = self.client.push(&image, &layers, config, &self.auth, Some(manifest));
-        self.runtime.block_on(push).map(drop).map_err(|failure| self.explain(&failure))
+        let config = config.to_string();
+        let blobs = [(config_type, config.as_bytes()), (layer_type, model)];
+        let annotations = json!({ CARD: serde_json::to_string(card).expect("it has no map") });
+        self.push(&card.name, &card.version.to_string(), blobs, annotations)
+            .map_err(|it| self.explain(it))
     }
 }
