@@ -95,3 +95,17 @@ fn a_handle_that_was_never_given_is_a_fault() {
     );
     case.fault(&[], &["a handle that it does not hold"]);
 }
+
+/// The probe's allocator answers every request with 1024.
+#[test]
+fn an_empty_list_comes_from_the_guests_allocator() {
+    let check = "(call $arguments (i32.const 2048))
+        (if (i64.ne (i64.load (i32.const 2048)) (i64.const 1024)) (then unreachable))";
+    let (declaration, core) = (
+        "get-arguments: func() -> list<string>;",
+        "\"get-arguments\" (func $arguments (param i32))",
+    );
+    importing("wasi:cli/environment@0.2.0", declaration, core, Probe::advancing(check))
+        .run(&[])
+        .success();
+}

@@ -16,7 +16,7 @@ pub use session::{Lane, Session, Station};
 pub use status::{Activity, Member, Role, Status};
 
 /// The version of all that is sent. Two processes work together only if theirs is the same.
-pub const PROTOCOL: u16 = 1;
+pub const PROTOCOL: u16 = 2;
 
 /// Why work with other machines has stopped. Its text may hold a peer's words.
 #[derive(Clone, Debug)]

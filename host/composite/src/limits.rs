@@ -12,7 +12,9 @@ pub(crate) const MAX_DEPTH: usize = 64;
 pub struct Limits {
     /// Its memory in bytes, if the composite says.
     pub memory: Option<usize>,
-    /// The real time that it may spend on one instant, if the composite says.
+    /// The bytes of the machine's stack that its calls may take, if the composite says.
+    pub stack: Option<usize>,
+    /// The processor time that it may spend on one instant, if the composite says.
     pub timeout: Option<std::time::Duration>,
     /// The bytes of its model's component, if the composite says.
     pub component: Option<usize>,
@@ -27,6 +29,12 @@ pub struct Limits {
     pub kernel: hermis_kernel::Limits,
 }
 
+fn stack_size(node: &Node) -> Result<usize, Error> {
+    let bytes = node.with_unit(units::size)?;
+    let wrong = || node.place.error("this size is out of range", "it must be from 64KiB to 1GiB");
+    (64 << 10..=1 << 30).contains(&bytes).then_some(bytes).ok_or_else(wrong)
+}
+
 impl Limits {
     pub(crate) fn read(table: &Node) -> Result<Self, Error> {
         table.only(
@@ -34,6 +42,7 @@ impl Limits {
             "key",
             &[
                 "memory",
+                "stack-size",
                 "timeout",
                 "steps",
                 "outputs",
@@ -54,6 +63,7 @@ impl Limits {
         let most_steps = hermis_kernel::Limits::MAX_STEPS;
         Ok(Self {
             memory: table.get("memory").map(size).transpose()?,
+            stack: table.get("stack-size").map(stack_size).transpose()?,
             timeout: table.or("timeout", None, real_time)?,
             component: table.get("component-size").map(size).transpose()?,
             descriptor: table.get("descriptor-size").map(size).transpose()?,

@@ -37,8 +37,8 @@ pub enum Cause {
         /// The model's words.
         reason: String,
     },
-    /// Its instant stood still for this long on the real clock.
-    #[error("it made no progress for {0:?} of real time, and may be in an endless loop")]
+    /// Its instant stood still for this much of the processor's time.
+    #[error("it made no progress for {0:?} of processor time, and may be in an endless loop")]
     TimedOut(std::time::Duration),
     /// It wanted more than this many bytes.
     #[error("it ran out of memory, at its limit of {} MiB", *.0 as f64 / f64::from(1 << 20))]
@@ -90,4 +90,7 @@ pub enum Cause {
     /// More than so many bytes of messages and polls from the federate of this name were waiting.
     #[error("messages or polls pile up before it: more than {1} bytes from `{0}` are waiting")]
     Pile(String, usize),
+    /// Its nested calls took more than this many bytes of the machine's stack.
+    #[error("its call stack is exhausted, at its limit of {} KiB", .0 >> 10)]
+    StackExhausted(usize),
 }

@@ -20,6 +20,11 @@ pub trait Federate: Send {
     /// Reads its measures up to a time, and changes nothing.
     fn measures(&mut self, at: Duration) -> Result<Vec<Reading>, Cause>;
 
+    /// Gives the warnings that it logged when its measures were last read.
+    fn take_warnings(&mut self) -> Vec<String> {
+        Vec::new()
+    }
+
     /// Copies its state, and says how many bytes the copy adds to `previous`, an earlier
     /// snapshot that it may share parts with.
     fn save(&mut self, previous: Option<&Self::Snapshot>) -> (Self::Snapshot, usize);

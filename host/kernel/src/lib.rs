@@ -15,6 +15,7 @@
 //! - All of these, and the digest, are the same in every [`Mode`] on any number of threads.
 
 mod agenda;
+mod closing;
 mod context;
 mod course;
 mod digest;
@@ -39,6 +40,7 @@ mod simulation;
 mod time;
 mod topology;
 
+pub use closing::{ClosingWarning, Doubt};
 pub use context::Context;
 pub use digest::Digest;
 pub use fault::{Cause, Fault};

@@ -80,6 +80,12 @@ impl Queue {
     }
 }
 
+impl Queue {
+    fn messages(&self) -> impl Iterator<Item = &Message> {
+        self.row.iter().chain(self.others.iter().map(|unread| &unread.0))
+    }
+}
+
 #[derive(Default)]
 pub(crate) struct Mailbox {
     pushed: Queue,
@@ -144,8 +150,16 @@ impl Mailbox {
     }
 
     pub(crate) fn messages(&self) -> impl Iterator<Item = &Message> {
-        let queues = self.batched.iter().chain([&self.pushed]);
-        queues.flat_map(|queue| queue.row.iter().chain(queue.others.iter().map(|unread| &unread.0)))
+        self.batched.iter().chain([&self.pushed]).flat_map(Queue::messages)
+    }
+
+    /// Each batched port, with the times of arrival of its unread messages.
+    pub(crate) fn batched_arrivals(
+        &self,
+    ) -> impl Iterator<Item = (u32, impl Iterator<Item = u64>)> {
+        (0..)
+            .zip(&self.batched)
+            .map(|(port, queue)| (port, queue.messages().map(|message| message.arrival.time())))
     }
 
     pub(crate) fn polls(&self) -> impl Iterator<Item = (Instant, u32)> {

@@ -1,8 +1,8 @@
 //! What the host can do with a run, be it in one process or across several.
 
 use crate::{
-    Cause, Digest, Duration, Fault, FederateId, Instant, Observer, Options, Reading, Statistics,
-    Usage,
+    Cause, ClosingWarning, Digest, Duration, Fault, FederateId, Instant, Observer, Options,
+    Reading, Statistics, Usage,
 };
 
 /// A run under way, at a committed time. After an error it is of no further use.
@@ -45,6 +45,14 @@ pub trait Run {
     ///
     /// As for [`Self::measures`].
     fn results(&mut self) -> Result<(Vec<Vec<Reading>>, Digest), Self::Error>;
+
+    /// What is doubtful at the time reached, in the order of federates. Call it after
+    /// [`Self::results`].
+    ///
+    /// # Errors
+    ///
+    /// If a part of the run cannot be asked.
+    fn closing_warnings(&mut self) -> Result<Vec<ClosingWarning>, Self::Error>;
 }
 
 /// What a federate has given for its measures at a time, unless one is not finite.

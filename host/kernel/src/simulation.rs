@@ -11,8 +11,8 @@ use crate::node::Node;
 use crate::pile::Piles;
 use crate::run::{Run, finite};
 use crate::{
-    Context, Duration, Fault, Federate, FederateId, Instant, Limits, Message, Observer, Options,
-    Reading, Record, Statistics, Topology, Usage,
+    ClosingWarning, Context, Duration, Fault, Federate, FederateId, Instant, Limits, Message,
+    Observer, Options, Reading, Record, Statistics, Topology, Usage,
 };
 
 /// Federates and the messages between them, in one process.
@@ -174,5 +174,9 @@ impl<F: Federate> Run for Simulation<F> {
         });
         let digest = digest::combine(parts);
         Ok((readings, digest))
+    }
+
+    fn closing_warnings(&mut self) -> Result<Vec<ClosingWarning>, Fault> {
+        Ok(self.nodes.iter_mut().flat_map(|node| node.closing_warnings(self.time)).collect())
     }
 }

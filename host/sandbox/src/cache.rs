@@ -16,7 +16,7 @@ use wasmtime::{Engine, Module};
 use xxhash_rust::xxh3::xxh3_128;
 
 /// Changes with the layout of an entry, or the rewriting and checking of modules.
-const FORMAT: u32 = 1;
+const FORMAT: u32 = 2;
 const EXTENSION: &str = "compiled";
 /// Past this many bytes, the entries that have gone longest unused are removed.
 const CAPACITY: u64 = 1 << 30;

@@ -1,6 +1,6 @@
 //! Rewrites a core module to export all its state, or refuses state that a snapshot would miss.
 
-use wasm_encoder::{ExportKind, ExportSection, RawSection, SectionId};
+use wasm_encoder::{CustomSection, ExportKind, ExportSection, RawSection, SectionId};
 use wasmparser::{FunctionBody, Operator, Parser, Payload, TypeRef, ValType};
 
 use crate::LoadError;
@@ -17,6 +17,7 @@ pub(crate) fn expose(module: &[u8]) -> Result<Vec<u8>, LoadError> {
     let mut out = wasm_encoder::Module::new();
     let (mut exports, mut written) = (ExportSection::new(), false);
     let (mut memories, mut globals) = (0, 0);
+    let mut symbols = Vec::new();
     for payload in Parser::new(0).parse_all(module) {
         let payload = payload?;
         match &payload {
@@ -65,7 +66,16 @@ pub(crate) fn expose(module: &[u8]) -> Result<Vec<u8>, LoadError> {
                 continue;
             }
             Payload::CodeSectionEntry(body) => check_code(body)?,
-            Payload::CustomSection(_) => continue,
+            Payload::CustomSection(section) => {
+                // Backtraces need these. Their offsets count from the code section, which stays whole.
+                if section.name() == "name" || section.name().starts_with(".debug_") {
+                    symbols.push(CustomSection {
+                        name: section.name().into(),
+                        data: section.data().into(),
+                    });
+                }
+                continue;
+            }
             _ => {}
         }
         let section = payload.as_section();
@@ -77,6 +87,9 @@ pub(crate) fn expose(module: &[u8]) -> Result<Vec<u8>, LoadError> {
         if let Some((id, range)) = section {
             out.section(&RawSection { id, data: &module[range] });
         }
+    }
+    for section in &symbols {
+        out.section(section);
     }
     Ok(out.finish())
 }

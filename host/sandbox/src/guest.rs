@@ -36,7 +36,8 @@ impl Guest {
             setup.parameters = veil.parameters(&setup.parameters).into();
             setup.peers.iter_mut().for_each(|run| run.port = veil.ports[run.port as usize]);
         }
-        Self::instantiate(model, Arc::new(setup)).map_err(|cause| model.mask(cause))
+        Self::instantiate(model, Arc::new(setup), model.draws_early)
+            .map_err(|cause| model.mask(cause))
     }
 
     /// The reference models that its ports follow, as it said when it started. A rollback may
@@ -53,21 +54,31 @@ impl Guest {
     /// Takes a stored state in place of starting. False if it is not one of this model's.
     #[must_use]
     pub fn resume(&mut self, image: &Image) -> bool {
+        // An image holds what differs from an instance that was made with no key.
+        if self.model.draws_early {
+            let Ok(plain) = Self::instantiate(&self.model, self.setup.clone(), false) else {
+                return false;
+            };
+            *self = plain;
+        }
         image.put(&mut self.instance).is_some()
     }
 
     /// Ends it, so that a later guest of its model may have its memory. That one begins with the
     /// very state of a new instance.
     pub fn retire(self) {
-        self.model.spares.give(self.instance);
+        if !self.model.draws_early {
+            self.model.spares.give(self.instance);
+        }
     }
 
-    fn instantiate(model: &Model, setup: Arc<Setup>) -> Result<Self, Cause> {
-        let new = || Instance::new(&model.code, model.descriptor().clone());
+    fn instantiate(model: &Model, setup: Arc<Setup>, has_key: bool) -> Result<Self, Cause> {
+        let keyed = has_key.then_some(&*setup);
+        let new =
+            || Instance::new(&model.code, model.descriptor().clone(), model.veil.clone(), keyed);
         let mut instance = model.spares.take().unwrap_or_else(new)?;
         let mut advance = instance.export(&model.code.advance)?;
         advance.frees_empty = model.frees_empty;
-        instance.store.data_mut().veil.clone_from(&model.veil);
         if let Some(ambient) = &mut instance.store.data_mut().ambient {
             **ambient = Ambient::new(&setup);
         }
@@ -80,7 +91,7 @@ impl Guest {
     fn call_start(&mut self, context: &mut Context) -> Result<Instant, Cause> {
         let (start, store) =
             (self.instance.export(&self.model.code.start)?, &mut self.instance.store);
-        let Setup { name, key, warm_up, start: date, parameters, peers } = &*self.setup;
+        let Setup { name, key, warm_up, until, start: date, parameters, peers } = &*self.setup;
         let (name, align, name_length) = start.encoding.encode(name);
         let mut runs = Vec::new();
         for PeerRun { port, name, first, count } in peers {
@@ -88,6 +99,12 @@ impl Guest {
             let name = start.lower(store, align, &name)?;
             let words = [*port, name, length, first.is_some().into(), first.unwrap_or(0), *count];
             runs.extend(words.map(u32::to_le_bytes).as_flattened());
+        }
+        let mut attributes = Vec::new();
+        for text in ["until", &until.0.to_string()] {
+            let (text, align, length) = start.encoding.encode(text);
+            let words = [start.lower(store, align, &text)?, length];
+            attributes.extend(words.map(u32::to_le_bytes).as_flattened());
         }
         let setup = (
             start.lower(store, align, &name)?,
@@ -102,8 +119,8 @@ impl Guest {
             start.lower(store, 4, &runs)?,
             peers.len() as u32,
             u32::from(context.keeps_series()),
-            start.lower(store, 4, &[])?,
-            0u32,
+            start.lower(store, 4, &attributes)?,
+            1u32,
         );
         store.data_mut().starting = true;
         let started = start.call(store, Some(context), setup, |view, at| {
@@ -144,6 +161,7 @@ impl Guest {
     fn call_measures(&mut self, at: Duration) -> Result<Vec<Reading>, Cause> {
         let measures = self.instance.export(&self.model.code.measures)?;
         let declared = &self.model.descriptor().measures;
+        self.instance.store.data_mut().closing_warnings.clear();
         if let Some(ambient) = &mut self.instance.store.data_mut().ambient {
             ambient.measure_at(at);
         }
@@ -186,6 +204,10 @@ impl Federate for Guest {
         self.call_measures(at).map_err(|cause| self.model.mask(cause))
     }
 
+    fn take_warnings(&mut self) -> Vec<String> {
+        std::mem::take(&mut self.instance.store.data_mut().closing_warnings)
+    }
+
     fn save(&mut self, previous: Option<&Snapshot>) -> (Snapshot, usize) {
         Snapshot::take(&mut self.instance, previous.or(Some(&self.model.spares.first)))
     }
@@ -193,7 +215,7 @@ impl Federate for Guest {
     fn restore(&mut self, snapshot: &Snapshot) -> Result<(), Cause> {
         // A memory cannot shrink, so the way back past a growth is a new instance.
         if !snapshot.fits(&self.instance) {
-            *self = Self::instantiate(&self.model, self.setup.clone())
+            *self = Self::instantiate(&self.model, self.setup.clone(), self.model.draws_early)
                 .map_err(|cause| self.model.mask(cause))?;
         }
         snapshot.put_back(&mut self.instance).map_err(|cause| self.model.mask(cause))

@@ -142,7 +142,12 @@ impl Import {
                         return Ok(());
                     }
                     // Outside the run there is no instant for a line to belong to.
-                    state.context().map_or(Ok(()), |context| context.log(*level, &text))
+                    match state.context() {
+                        Ok(context) => return context.log(*level, &text),
+                        Err(_) if *level == Level::Warning => state.warn_at_close(&text),
+                        Err(_) => {}
+                    }
+                    Ok(())
                 })
             }),
             Self::Follow => Func::wrap(store, |mut call: Call<'_>, port, model| {

@@ -2,16 +2,17 @@
 
 use std::sync::Arc;
 
-use hermis_descriptor::Descriptor;
+use hermis_descriptor::{Descriptor, Veil};
 use hermis_kernel::Cause;
 use wasmtime::{Engine, Extern, ExternType, Global, Memory, Module, Store, TypedFunc, WasmParams};
 
-use crate::Limits;
 use crate::abi::bad;
 use crate::expose::STATE;
 use crate::imports::Wall;
-use crate::store::{Export, State, cause};
+use crate::store::{Export, State, with_stack};
+use crate::wasi::Ambient;
 use crate::wiring::{CoreItem, Lifted};
+use crate::{Limits, Setup};
 
 /// A compiled component.
 pub(crate) struct Code {
@@ -35,6 +36,8 @@ pub(crate) struct Instance {
     /// With the globals, all the state that the model has.
     pub(crate) memories: Vec<Memory>,
     pub(crate) globals: Vec<Global>,
+    /// Whether its modules drew random bytes as they were instantiated.
+    pub(crate) has_drawn_early: bool,
 }
 
 impl Instance {
@@ -83,14 +86,17 @@ impl Instance {
                 frees_empty: true,
             })
         };
-        find().map_err(cause)
+        find().map_err(|error| self.store.data().cause(error))
     }
 
-    fn link(&mut self, code: &Code) -> wasmtime::Result<()> {
+    fn link(&mut self, code: &Code, setup: Option<&Setup>) -> wasmtime::Result<()> {
         for (module, imports) in &code.steps {
             let imports = imports.iter().zip(module.imports());
             let imports = imports.map(|(item, import)| self.import(item, import.ty()));
             let imports = imports.collect::<wasmtime::Result<Vec<_>>>()?;
+            if let Some((ambient, setup)) = self.store.data_mut().ambient.as_mut().zip(setup) {
+                ambient.instantiate_for(setup);
+            }
             let instance = wasmtime::Instance::new(&mut self.store, module, &imports)?;
             self.instances.push(instance);
             for export in module.exports().filter(|export| export.name().starts_with(STATE)) {
@@ -104,12 +110,25 @@ impl Instance {
         Ok(())
     }
 
-    pub(crate) fn new(code: &Code, descriptor: Arc<Descriptor>) -> Result<Self, Cause> {
-        let store = State::store(&code.engine, code.limits, descriptor);
-        let (instances, memories, globals) = Default::default();
-        let mut instance = Self { store, instances, memories, globals };
-        let linked = instance.link(code).map_err(cause);
-        match &mut instance.store.data_mut().ambient {
+    /// With a set-up, the random bytes that its constructors draw are that federate's own.
+    pub(crate) fn new(
+        code: &Code,
+        descriptor: Arc<Descriptor>,
+        veil: Option<Arc<Veil>>,
+        setup: Option<&Setup>,
+    ) -> Result<Self, Cause> {
+        let mut instance = Self {
+            store: State::store(&code.engine, code.limits, descriptor, veil),
+            instances: Vec::new(),
+            memories: Vec::new(),
+            globals: Vec::new(),
+            has_drawn_early: false,
+        };
+        let linked = with_stack(code.limits.stack, || instance.link(code, setup));
+        let state = instance.store.data_mut();
+        let linked = linked.map_err(|error| state.cause(error));
+        instance.has_drawn_early = state.ambient.as_deref().is_some_and(Ambient::has_drawn);
+        match &mut state.ambient {
             Some(ambient) => ambient.end_call(None, linked)?,
             None => linked?,
         }

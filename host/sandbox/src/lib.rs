@@ -8,8 +8,10 @@
 //! A guest may import `wit/federate.wit` and WASI 0.2. It has no file, socket or real clock.
 
 mod abi;
+mod backtrace;
 mod cache;
 mod describe;
+mod engine;
 mod error;
 mod expose;
 mod guest;

@@ -5,16 +5,12 @@ use std::sync::Arc;
 
 use hermis_descriptor::{Descriptor, Veil};
 use hermis_kernel::Cause;
-use wasmtime::{Config, Engine, Module};
+use wasmtime::{Engine, Module};
 
 use crate::instance::{Advance, Code, Instance};
 use crate::spares::Spares;
 use crate::wiring::Wiring;
-use crate::{Cipher, Limits, LoadError, cache, describe, expose, veil, watchdog, world};
-
-/// wasmtime's usual guard and a few pages more. If memories lay a multiple of 2 MiB apart, all
-/// guests' stacks would compete for the same few entries of the TLB.
-const GUARD: u64 = (32 << 20) + 7 * 4096;
+use crate::{Cipher, Limits, LoadError, cache, describe, engine, expose, veil, world};
 
 /// Compiles models, and watches over their federates.
 pub struct Sandbox {
@@ -32,6 +28,9 @@ pub struct Model {
     pub(crate) spares: Arc<Spares>,
     /// Most allocators answer a request for no bytes with the alignment, and then need not be asked.
     pub(crate) frees_empty: bool,
+    /// Whether it draws random bytes as it is instantiated, as a constructor in C++ may. Each of its
+    /// federates then needs an instance that was made with that federate's key.
+    pub(crate) draws_early: bool,
 }
 
 impl Model {
@@ -60,15 +59,7 @@ impl Sandbox {
     ///
     /// If wasmtime cannot run on this machine.
     pub fn new(limits: Limits, cache: Option<PathBuf>) -> Result<Self, LoadError> {
-        let mut config = Config::new();
-        // These two make floating point give the same bits on every machine.
-        config.cranelift_nan_canonicalization(true).relaxed_simd_deterministic(true);
-        config.epoch_interruption(true).wasm_memory64(false).wasm_backtrace_max_frames(None);
-        // Copy-on-write images take three more mappings per memory, of the 65,530 that Linux allows.
-        config.memory_guard_size(GUARD).memory_init_cow(false);
-        let engine = Engine::new(&config).map_err(|e| LoadError::Engine(format!("{e:#}")))?;
-        watchdog::start_ticking(&engine).map_err(|e| LoadError::Engine(e.to_string()))?;
-        Ok(Self { engine, limits, cache })
+        Ok(Self { engine: engine::new(limits)?, limits, cache })
     }
 
     /// Checks and compiles a component, and asks it to describe itself.
@@ -112,7 +103,8 @@ impl Sandbox {
             advance: wiring.export("advance")?,
             measures: wiring.export("measures")?,
         });
-        let model = Instance::new(&code, Arc::default()).and_then(|mut instance| {
+        let model = Instance::new(&code, Arc::default(), None, None).and_then(|mut instance| {
+            let draws_early = instance.has_drawn_early;
             let (spares, describe) =
                 (Spares::new(&mut instance).into(), instance.export(&code.describe)?);
             let descriptor = describe
@@ -122,7 +114,7 @@ impl Sandbox {
                 .into();
             let advance = instance.export::<Advance>(&code.advance)?;
             let frees_empty = advance.allocate(&mut instance.store, 1, 0)?.0 != 1;
-            Ok(Model { code, descriptor, veil: None, spares, frees_empty })
+            Ok(Model { code, descriptor, veil: None, spares, frees_empty, draws_early })
         });
         model.map_err(LoadError::Undescribed)
     }

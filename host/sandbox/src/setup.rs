@@ -14,6 +14,8 @@ pub struct Setup {
     pub key: (u64, u64),
     /// When measuring begins.
     pub warm_up: Duration,
+    /// The time at which the run ends at the latest.
+    pub until: Duration,
     /// The date of time 0, in microseconds since the start of 1970.
     pub start: Option<i64>,
     /// Its parameters, encoded.

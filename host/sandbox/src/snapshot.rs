@@ -6,7 +6,6 @@ use hermis_kernel::Cause;
 use wasmtime::Val;
 
 use crate::instance::Instance;
-use crate::store::cause;
 
 pub(crate) const PAGE: usize = 4096;
 const WASM_PAGE: usize = 65536;
@@ -81,7 +80,7 @@ impl Snapshot {
         for (memory, blocks) in instance.memories.iter().zip(&self.memories) {
             let missing = blocks.len() as u64 - memory.size(&*store);
             if missing > 0 {
-                memory.grow(&mut *store, missing).map_err(cause)?;
+                memory.grow(&mut *store, missing).map_err(|error| store.data().cause(error))?;
             }
             let all = memory.data_mut(&mut *store).as_chunks_mut().0;
             for (page, saved) in all.iter_mut().zip(blocks.iter().flat_map(pages)) {
@@ -92,6 +91,7 @@ impl Snapshot {
             }
         }
         let mut globals = instance.globals.iter().zip(&self.globals);
-        globals.try_for_each(|(global, value)| global.set(&mut *store, *value)).map_err(cause)
+        let set = globals.try_for_each(|(global, value)| global.set(&mut *store, *value));
+        set.map_err(|error| store.data().cause(error))
     }
 }

@@ -7,16 +7,20 @@ use std::sync::Arc;
 use hermis_descriptor::{Descriptor, Measure, ReferenceModel, Veil};
 use hermis_kernel::{Cause, Context};
 use wasmtime::{
-    Engine, Memory, ResourceLimiter, Store, Trap, TypedFunc, UpdateDeadline, WasmParams,
+    Engine, Memory, ResourceLimiter, Store, Trap, TypedFunc, UpdateDeadline, WasmBacktrace,
+    WasmParams,
 };
 
 use crate::abi::{self, Encoding, View, bad};
 use crate::wasi::Ambient;
 use crate::watchdog::Watch;
-use crate::{Limits, veil};
+use crate::{Limits, backtrace, veil};
 
 /// What a table entry counts for against the memory limit.
 const TABLE_ENTRY_BYTES: usize = 8;
+
+/// The most warnings that are kept from one reading of a guest's measures.
+const MAX_CLOSING_WARNINGS: usize = 16;
 
 pub(crate) type Realloc = TypedFunc<(u32, u32, u32, u32), u32>;
 
@@ -40,6 +44,8 @@ pub(crate) struct State {
     pub(crate) ambient: Option<Box<Ambient>>,
     pub(crate) starting: bool,
     pub(crate) follows: BTreeSet<(u32, ReferenceModel)>,
+    /// The warnings that the guest has logged outside `start` and `advance`.
+    pub(crate) closing_warnings: Vec<String>,
 }
 
 impl State {
@@ -47,10 +53,20 @@ impl State {
         engine: &Engine,
         limits: Limits,
         descriptor: Arc<Descriptor>,
+        veil: Option<Arc<Veil>>,
     ) -> Store<Self> {
-        let (loan, veil, used, watch, ambient, starting, follows) = Default::default();
-        let state =
-            Self { loan, descriptor, veil, limits, used, watch, ambient, starting, follows };
+        let state = Self {
+            loan: None,
+            descriptor,
+            veil,
+            limits,
+            used: 0,
+            watch: Watch::default(),
+            ambient: None,
+            starting: false,
+            follows: BTreeSet::new(),
+            closing_warnings: Vec::new(),
+        };
         let mut store = Store::new(engine, state);
         store.limiter(|state| state);
         store.set_epoch_deadline(1);
@@ -111,6 +127,31 @@ impl State {
         Ok(())
     }
 
+    pub(crate) fn warn_at_close(&mut self, text: &str) {
+        if self.closing_warnings.len() < MAX_CLOSING_WARNINGS {
+            self.closing_warnings.push(text.chars().take(crate::imports::MAX_REASON).collect());
+        }
+    }
+
+    /// The fault behind an error of wasmtime's.
+    #[cold]
+    pub(crate) fn cause(&self, error: wasmtime::Error) -> Cause {
+        if let Some(cause) = error.downcast_ref::<Cause>() {
+            return cause.clone();
+        }
+        match error.downcast_ref::<Trap>() {
+            Some(Trap::StackOverflow) => Cause::StackExhausted(self.limits.stack),
+            Some(trap) => {
+                // No terms disclose the names and lines of a model's source.
+                let calls = error.downcast_ref::<WasmBacktrace>().filter(|_| self.veil.is_none());
+                let words = trap.to_string().replace("wasm trap", "it trapped");
+                Cause::Failed(words + &calls.map(backtrace::describe).unwrap_or_default())
+            }
+            // The outer layers of the error have a backtrace.
+            None => Cause::Host(error.root_cause().to_string()),
+        }
+    }
+
     fn grow(&mut self, bytes: usize) -> wasmtime::Result<bool> {
         self.used = self.used.saturating_add(bytes);
         if self.used > self.limits.memory {
@@ -149,16 +190,26 @@ impl ResourceLimiter for State {
     }
 }
 
-/// The fault behind an error of wasmtime's.
-#[cold]
-pub(crate) fn cause(error: wasmtime::Error) -> Cause {
-    if let Some(cause) = error.downcast_ref::<Cause>() {
-        return cause.clone();
+/// Runs guest code where the stack has room for a limit, on a new stack if this thread's has not.
+#[inline]
+pub(crate) fn with_stack<T>(limit: usize, run: impl FnOnce() -> T) -> T {
+    /// The room for the host's own calls, when the guest calls it from its deepest.
+    const HOST_ROOM: usize = 256 << 10;
+    if limit <= Limits::USUAL_STACK {
+        return run();
     }
-    match error.downcast_ref::<Trap>() {
-        Some(trap) => Cause::Failed(trap.to_string().replace("wasm trap", "it trapped")),
-        None => Cause::Host(format!("{error:#}")),
-    }
+    stacker::maybe_grow(limit + HOST_ROOM, limit + 2 * HOST_ROOM, run)
+}
+
+/// Calls a function of the guest's from the host.
+#[inline]
+fn enter<P: WasmParams, R: wasmtime::WasmResults>(
+    function: &TypedFunc<P, R>,
+    store: &mut Store<State>,
+    parameters: P,
+) -> Result<R, Cause> {
+    let outcome = with_stack(store.data().limits.stack, || function.call(&mut *store, parameters));
+    outcome.map_err(|error| store.data().cause(error))
 }
 
 /// An export of the `model` interface. Each returns a pointer to its result.
@@ -197,7 +248,7 @@ impl<P: WasmParams> Export<P> {
         state.watch.begin_call();
         let at = {
             let lender = Lender(store);
-            let outcome = self.function.call(&mut *lender.0, parameters).map_err(cause);
+            let outcome = enter(&self.function, lender.0, parameters);
             match lender.0.data_mut() {
                 state if state.ambient.is_none() => outcome?,
                 state => {
@@ -207,7 +258,7 @@ impl<P: WasmParams> Export<P> {
         };
         let value = lift(View { memory: self.memory.data(&*store), encoding: self.encoding }, at)?;
         if let Some(post_return) = &self.post_return {
-            post_return.call(store, at).map_err(cause)?;
+            enter(post_return, store, at)?;
         }
         Ok(value)
     }
@@ -226,7 +277,7 @@ impl<P: WasmParams> Export<P> {
         let size = u32::try_from(size).map_err(|_| Cause::OutOfMemory(u32::MAX as usize))?;
         let realloc = self.realloc.as_ref().ok_or_else(|| bad("no allocator"))?;
         store.data_mut().watch.begin_call();
-        let at = realloc.call(&mut *store, (0, 0, align, size)).map_err(cause)?;
+        let at = enter(realloc, store, (0, 0, align, size))?;
         let memory = self.memory.data_mut(store);
         abi::span(memory, at, size.into()).map(|span| (at, &mut memory[span]))
     }

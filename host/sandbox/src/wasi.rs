@@ -23,7 +23,6 @@ const OTHER: u8 = 3;
 /// Results, as the canonical ABI lays them out.
 const OK: &[u8] = &[0];
 const NONE: &[u8] = &[0];
-const EMPTY_LIST: &[u8] = &[8, 0, 0, 0, 0, 0, 0, 0];
 const ACCESS_DENIED: &[u8] = &[1, 0, 0, 0, 1];
 const CLOSED: &[u8] = &[1, 0, 0, 0, 1];
 const CLOSED_FOR_COUNT: &[u8] = &[1, 0, 0, 0, 0, 0, 0, 0, 1];
@@ -38,6 +37,8 @@ pub(crate) enum Function {
     Returns(u16),
     /// Writes these bytes where its last argument points.
     Answers(&'static [u8]),
+    /// Gives a list with no items, each of which would be aligned to four bytes.
+    EmptyList,
     /// It takes a handle of a kind that no guest is ever given.
     Unreachable,
     Exit,
@@ -104,7 +105,7 @@ pub(crate) fn function(import: &str, name: &str) -> Option<Function> {
         name.strip_prefix("[method]").unwrap_or("").split_once('.').unwrap_or(("", name));
     let subject = if resource.is_empty() { interface } else { resource };
     Some(match (subject, name.trim_start_matches("blocking-")) {
-        ("environment", "get-environment" | "get-arguments") => Answers(EMPTY_LIST),
+        ("environment", "get-environment" | "get-arguments") => Function::EmptyList,
         ("environment", "initial-cwd") => Answers(NONE),
         ("exit", "exit" | "exit-with-code") => Function::Exit,
         ("stdin", "get-stdin") => Returns(OTHER.into()),
@@ -141,7 +142,7 @@ pub(crate) fn function(import: &str, name: &str) -> Option<Function> {
         }
         ("insecure-seed", "insecure-seed") => Function::RandomPair,
 
-        ("preopens", "get-directories") => Answers(EMPTY_LIST),
+        ("preopens", "get-directories") => Function::EmptyList,
         ("instance-network", "instance-network") => Returns(OTHER.into()),
         ("tcp-create-socket", "create-tcp-socket")
         | ("udp-create-socket", "create-udp-socket")
@@ -190,6 +191,10 @@ impl Function {
             Self::Nothing | Self::Returns(_) | Self::Answers(_) | Self::Unreachable => {
                 self.constant(store, ty, wall)
             }
+            // The canonical ABI calls the guest's allocator for an empty list too.
+            Self::EmptyList => Func::wrap(store, move |mut call: Call<'_>, out| {
+                give_list(&mut call, &heap, [4, 0, out], |_, _| ())
+            }),
             Self::Exit => Func::wrap(store, |status: u32| -> wasmtime::Result<()> {
                 Err(Cause::Failed(format!("it exited, with status {status}")).into())
             }),

@@ -20,25 +20,32 @@ pub(crate) fn start_ticking(engine: &Engine) -> std::io::Result<()> {
     std::thread::Builder::new().name("watchdog".into()).spawn(tick).map(drop)
 }
 
-/// It counts the ticks that a guest meets, so a suspended process is not taken for a runaway.
+/// Counts the processor time that a guest spends on one instant. Time in which its thread waits for
+/// a busy machine, or the machine sleeps, does not count.
 #[derive(Default)]
 pub(crate) struct Watch {
-    /// Where the guest was at its last tick in this call, and for how long it has been there.
-    seen: Option<(Option<Instant>, Duration)>,
+    /// The instant at the guest's last tick in this call, and the thread's processor time at the
+    /// first tick in that instant. One call never moves to another thread.
+    stalled: Option<(Option<Instant>, Duration)>,
 }
 
 impl Watch {
     #[inline]
     pub(crate) fn begin_call(&mut self) {
-        self.seen = None;
+        self.stalled = None;
     }
 
     pub(crate) fn tick(&mut self, now: Option<Instant>, timeout: Duration) -> Result<(), Cause> {
-        let stalled = match self.seen {
-            Some((at, stalled)) if at == now => stalled + TICK,
-            _ => Duration::ZERO,
-        };
-        self.seen = Some((now, stalled));
-        if stalled > timeout { Err(Cause::TimedOut(timeout)) } else { Ok(()) }
+        // A system that cannot tell a thread's time leaves the guest unwatched.
+        let Ok(spent) = cpu_time::ThreadTime::try_now() else { return Ok(()) };
+        let spent = spent.as_duration();
+        match self.stalled {
+            Some((at, since)) if at == now && spent.saturating_sub(since) > timeout => {
+                return Err(Cause::TimedOut(timeout));
+            }
+            Some((at, _)) if at == now => {}
+            _ => self.stalled = Some((now, spent)),
+        }
+        Ok(())
     }
 }

@@ -26,8 +26,8 @@ use super::gvt::Outcome;
 use super::packet::Cancel;
 use crate::digest::Chain;
 use crate::{
-    Cause, Duration, Fault, FederateId, Instant, Interest, Message, Mode, Reading, Record,
-    Statistics, Usage,
+    Cause, ClosingWarning, Duration, Fault, FederateId, Instant, Interest, Message, Mode, Reading,
+    Record, Statistics, Usage,
 };
 
 /// Why a run in parts has stopped.
@@ -80,6 +80,7 @@ enum Command {
     /// With how many batches each of the others has sent to this part.
     Gvt(Outcome, Vec<(u32, u64)>),
     Read(Vec<FederateId>),
+    Close,
 }
 
 /// From one part to another.
@@ -116,6 +117,7 @@ enum News {
         tallies: Vec<Tally>,
     },
     Read(Vec<Result<Vec<Reading>, Cause>>),
+    Closed(Vec<ClosingWarning>),
 }
 
 /// A part's contribution to GVT.

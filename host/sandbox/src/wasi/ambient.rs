@@ -20,6 +20,8 @@ pub(crate) struct Ambient {
     measuring: Duration,
     /// The instant of the last draw, and the number of blocks drawn in it.
     drawn: (Option<Instant>, u64),
+    /// Whether a federate's modules are being instantiated.
+    is_instantiating: bool,
     /// What is printed and not yet logged, on standard output and standard error.
     lines: [Vec<u8>; 2],
 }
@@ -35,6 +37,17 @@ fn log(context: &mut Context, is_error: bool, line: &mut Vec<u8>) -> Result<(), 
 impl Ambient {
     pub(crate) fn new(setup: &Setup) -> Self {
         Self { key: setup.key, start: setup.start.unwrap_or(0), ..Self::default() }
+    }
+
+    /// Gives constructors a federate's own random bytes, until the next call ends.
+    pub(crate) fn instantiate_for(&mut self, setup: &Setup) {
+        self.key = setup.key;
+        self.is_instantiating = true;
+    }
+
+    /// Whether the guest has drawn random bytes in this call.
+    pub(crate) fn has_drawn(&self) -> bool {
+        self.drawn.1 > 0
     }
 
     pub(crate) fn measure_at(&mut self, time: Duration) {
@@ -56,8 +69,12 @@ impl Ambient {
         if self.drawn.0 != now {
             self.drawn = (now, 0);
         }
-        // `start`, `advance` and `measures` may each be called at one time.
-        let call = if now.is_some() { 1 + u64::from(starting) } else { 0 };
+        // Constructors, `start`, `advance` and `measures` may each be called at one time.
+        let call = match now {
+            Some(_) => 1 + u64::from(starting),
+            None if self.is_instantiating => 3,
+            None => 0,
+        };
         let at = now.unwrap_or(Instant::at(self.measuring));
         for block in bytes.chunks_mut(16) {
             let words = [self.key.0, self.key.1, call, at.time(), at.step().into(), self.drawn.1];
@@ -106,6 +123,7 @@ impl Ambient {
         let flushed = self.flush(context);
         let [_, errors] = std::mem::take(&mut self.lines);
         (self.measuring, self.drawn) = Default::default();
+        self.is_instantiating = false;
         match outcome {
             Err(Cause::Failed(reason)) if !errors.is_empty() => {
                 Err(Cause::Failed(format!("{reason}\n{}", String::from_utf8_lossy(&errors).trim())))

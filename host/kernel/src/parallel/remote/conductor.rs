@@ -303,4 +303,27 @@ impl<P: Podium> Run for Conductor<'_, P> {
             digest::combine(parts.map(|((name, tally), own)| (&**name, tally.chain, &own[..])));
         Ok((readings, digest))
     }
+
+    fn closing_warnings(&mut self) -> Outcome<Vec<crate::ClosingWarning>, P> {
+        let parts = (0..).zip(&self.members).filter(|(_, ids)| !ids.is_empty());
+        let mut open = std::collections::BTreeSet::from_iter(parts.map(|(part, _)| part));
+        for part in &open {
+            self.podium.order(*part, Order(Command::Close));
+        }
+        let mut all = Vec::new();
+        while !open.is_empty() {
+            let Some((part, report)) = self.podium.receive().map_err(Halt::Lost)? else { continue };
+            match report.news {
+                News::Closed(warnings)
+                    if open.remove(&part)
+                        && warnings.iter().all(|warning| self.owns(part, warning.federate)) =>
+                {
+                    all.extend(warnings);
+                }
+                _ => return Err(Halt::Breach(part, "warnings that were not asked of it")),
+            }
+        }
+        all.sort_by_key(|warning| warning.federate);
+        Ok(all)
+    }
 }

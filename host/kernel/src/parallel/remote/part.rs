@@ -11,8 +11,8 @@ use crate::draws::Draws;
 use crate::node::Node;
 use crate::parallel::packet::Packet;
 use crate::{
-    Context, Duration, Event, Fault, Federate, FederateId, Instant, Limits, Mode, Options, Record,
-    Statistics, Topology, Usage,
+    ClosingWarning, Context, Doubt, Duration, Event, Fault, Federate, FederateId, Instant, Limits,
+    Mode, Options, Record, Statistics, Topology, Usage,
 };
 
 const OUT_OF_TURN: &str = "an order out of turn";
@@ -175,9 +175,22 @@ impl<'a, F: Federate> Part<'a, F> {
                         readings.ok_or(Halt::Breach(0, "a question for another node"))?;
                     wire.report(report(News::Read(readings), Vec::new(), Instant::ZERO, self.gate));
                 }
+                Some(Signal::Order(Order(Command::Close))) if !self.has_failed => {
+                    let news = News::Closed(self.closing_warnings());
+                    wire.report(report(news, Vec::new(), Instant::ZERO, self.gate));
+                }
                 Some(Signal::Order(_)) => return Err(Halt::Breach(0, OUT_OF_TURN)),
             }
         }
+    }
+
+    /// A private federate does not disclose which of its messages it has read.
+    fn closing_warnings(&mut self) -> Vec<ClosingWarning> {
+        let all = self.nodes.iter_mut().flat_map(|node| node.closing_warnings(self.time));
+        let is_disclosed = |warning: &ClosingWarning| {
+            matches!(warning.doubt, Doubt::Stated(_)) || !self.gate.conceals(warning.federate)
+        };
+        all.filter(is_disclosed).collect()
     }
 
     /// A fault after `committed` may be speculative, and stays here.
