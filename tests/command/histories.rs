@@ -6,7 +6,7 @@ use crate::harness::{Case, measure};
 /// Each order's day and size.
 const ORDERS: [(f64, f64); 3] = [(2.0, 1234.5), (3.0, 20.0), (12.0, 3.0)];
 
-fn history(keys: &str) -> Case {
+pub(crate) fn history(keys: &str) -> Case {
     Case::new(format!(
         "experiment = {{ start = 2024-04-01, until = 2024-05-01 }}
         federate.source.model = 'std:supplier'
@@ -15,11 +15,11 @@ fn history(keys: &str) -> Case {
     ))
 }
 
-fn csv(bytes: impl AsRef<[u8]>, keys: &str) -> Case {
+pub(crate) fn csv(bytes: impl AsRef<[u8]>, keys: &str) -> Case {
     history(&format!("file = 'sales.csv', {keys}")).with("sales.csv", bytes)
 }
 
-fn workbook(keys: &str, script: &str) -> Case {
+pub(crate) fn workbook(keys: &str, script: &str) -> Case {
     let case = history(&format!("file = 'sales.xlsx', {keys}"));
     case.python(&format!(
         "from datetime import date\nimport openpyxl\nbook = openpyxl.Workbook()\nsheet = book.active
@@ -72,7 +72,7 @@ fill(book.create_sheet('Sales'), ['Sales, 2024'], [], ['Date', 'Quantity'], {row
     let twice = format!("{script}\nfill(book.create_sheet('Plan'), ['date', 'quantity'])");
     workbook("", &twice).run(&[]).failure(2, &["`Sales` and `Plan`", "sheet = "]);
     has_the_orders(&workbook("sheet = 'sales'", &twice));
-    for (cell, found) in [("'n/a'", "`n/a`"), ("'=1+2'", "UNCALCULATED")] {
+    for (cell, found) in [("'n/a'", "`n/a`"), ("'=1+2'", "recalculate")] {
         let script = format!("fill(sheet, ['note', 'date', 'quantity'], ['x', 45385, {cell}])");
         let case = workbook("blanks = 'zero'", &script);
         case.run(&[]).failure(2, &["sales.xlsx[Sheet]:2:", "(cell C2)", found]);
@@ -95,8 +95,8 @@ fn what_could_mean_two_things_names_its_cell_and_the_key_that_settles_it() {
     for (text, keys, cause) in [
         ("date,quantity\n13/04/2024,1\n04/14/2024,1\n", "", "another order"),
         ("date,quantity\n2024-04-03,1\n2024-02-30,1\n", "", "`2024-02-30`"),
-        ("date,quantity\n2024-04-03,1\nApr-24,1\n", "", "a date"),
-        ("week,quantity\n\n2024-04,1\n", "date = 'week'", "a week or a month"),
+        ("date,quantity\n2024-04-03,1\nApril,1\n", "", "has no year"),
+        ("period,quantity\n\n202404,1\n", "date = 'period'", "a week or a month"),
         ("who,shop,date,quantity\nA,x,45385,1\nB, J,x,45386,2\n", "where.shop = 'x'", "more cells"),
     ] {
         csv(text, keys).run(&[]).failure(2, &["sales.csv:3:", cause]);

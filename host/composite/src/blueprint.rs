@@ -109,6 +109,7 @@ impl Blueprint {
             };
             conduct.speculative_messages &= speculate || !matches!(model, ModelSource::Private(_));
             groups.push(Group {
+                is_random: false,
                 place: place(&name),
                 name,
                 ids,

@@ -1,12 +1,13 @@
 //! From a file to a checked plan.
 
 use std::path::{Path, PathBuf};
-use std::sync::{Arc, Mutex, PoisonError};
+use std::sync::{Arc, PoisonError};
 
 use crate::document::Node;
 use crate::format::{check_format, check_keys};
 use crate::inputs::Folder;
 use crate::nesting::Nester;
+use crate::warnings::Warnings;
 use crate::{
     Error, Experiment, Found, Frame, Inputs, Limits, ModelSource, Override, Plan, federates, links,
     network, overrides,
@@ -17,7 +18,7 @@ pub struct Composite<'a> {
     root: Node,
     folder: PathBuf,
     inputs: &'a Inputs,
-    warnings: Mutex<Vec<Error>>,
+    warnings: Warnings,
     experiment: Experiment,
     limits: Limits,
     overruled: Vec<String>,
@@ -42,8 +43,11 @@ impl<'a> Composite<'a> {
         let none = Node::empty_table(&root.place);
         let limits = Limits::read(root.get("limits").unwrap_or(&none))?;
         *inputs.limit.lock().unwrap_or_else(PoisonError::into_inner) = Some(limits.file);
-        let (path, warnings) = (path.parent().unwrap_or(path), Mutex::default());
-        network::expand(&mut root, Folder { path, inputs, start: None, warnings: &warnings })?;
+        let (path, warnings) = (path.parent().unwrap_or(path), Warnings::default());
+        network::expand(
+            &mut root,
+            Folder { path, inputs, start: None, until: None, warnings: &warnings },
+        )?;
         late.into_iter().try_for_each(|change| change.apply(&mut root))?;
         check_keys(&root)?;
         let experiment = Experiment::read(root.get("experiment").unwrap_or(&none))?;
@@ -65,7 +69,13 @@ impl<'a> Composite<'a> {
         mut find: impl FnMut(&ModelSource) -> Result<Found, Error>,
     ) -> Result<Plan, Error> {
         let Self { mut root, folder, inputs, warnings, experiment, limits, overruled } = self;
-        let folder = Folder { path: &folder, inputs, start: experiment.start, warnings: &warnings };
+        let folder = Folder {
+            path: &folder,
+            inputs,
+            start: experiment.start,
+            until: Some(experiment.until),
+            warnings: &warnings,
+        };
         Nester { folder, find: &mut find, nested: 0, deepest: limits.nesting }
             .flatten(&mut root, 0)?;
         let read = |tables: &Node| federates::read(tables, folder, limits.federates, &mut find);
@@ -75,13 +85,16 @@ impl<'a> Composite<'a> {
             return Err(root.place.error("the composite has no federates", help));
         }
         let (topology, links) = links::read(root.get("link"), &groups, &[])?;
+        for warning in links.iter().flat_map(|link| link.warnings(experiment.until)) {
+            warnings.add(warning);
+        }
         Ok(Plan {
             experiment,
             frame: Frame::read(&root, &groups)?,
             limits,
             topology: Arc::new(topology),
             scenarios: overrides::scenarios(&root)?,
-            warnings: warnings.into_inner().unwrap_or_else(PoisonError::into_inner),
+            warnings: warnings.into_list(),
             overruled,
             groups,
             links,

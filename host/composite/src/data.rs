@@ -5,11 +5,20 @@
 
 pub(crate) mod dates;
 mod header;
+mod history;
 pub(crate) mod lists;
+mod months;
 pub(crate) mod numbers;
+mod periods;
+pub(crate) mod records;
+mod returns;
 mod sheet;
+pub(crate) mod spacing;
+mod spread;
 mod table;
-mod workbook;
+mod time_column;
+mod totals;
+pub(crate) mod workbook;
 
 pub(crate) use header::Heading;
 pub(crate) use table::{Style, Table};

@@ -10,10 +10,17 @@ use xxhash_rust::xxh3::xxh3_64_with_seed;
 
 use crate::Error;
 use crate::document::Node;
-use crate::parameters::Encoder;
+use crate::parameters::{Encoder, truncation};
 
-/// The least delay, which is the lookahead, and what is drawn on top of it.
-pub(crate) type Delay = (Duration, Option<Arc<dyn Jitter>>);
+#[derive(Default)]
+pub(crate) struct Delay {
+    /// The least delay, which is the lookahead.
+    pub(crate) least: Duration,
+    /// What is drawn on top of it.
+    pub(crate) jitter: Option<Arc<dyn Jitter>>,
+    /// A warning, if its mean is not what it seems to be.
+    pub(crate) doubt: Option<Error>,
+}
 
 /// In microseconds, and in the order of the cases in [`shape`].
 #[derive(Clone, Copy, Debug, serde::Deserialize)]
@@ -49,7 +56,7 @@ fn shape() -> Shape {
 
 pub(crate) fn read(node: &Node) -> Result<Delay, Error> {
     let Some(text) = node.text().ok().filter(|text| text.contains('(')) else {
-        return Ok((node.duration()?, None));
+        return Ok(Delay { least: node.duration()?, ..Delay::default() });
     };
     let (fixed, random) = text.split_once('+').unwrap_or(("0s", text));
     let (fixed, random) = if fixed.contains('(') { (random, fixed) } else { (fixed, random) };
@@ -67,7 +74,14 @@ pub(crate) fn read(node: &Node) -> Result<Delay, Error> {
         law => (0, law),
     };
     let overflow = || node.place.error("this delay overflows the largest time", "shorten it");
-    Ok((Duration(fixed.0.checked_add(least).ok_or_else(overflow)?), Some(Arc::new(law))))
+    let doubt = match law {
+        Law::Normal(mean, deviation) => {
+            truncation::warning(&random, "normal", &[mean as f64, deviation as f64], true)
+        }
+        _ => None,
+    };
+    let least = Duration(fixed.0.checked_add(least).ok_or_else(overflow)?);
+    Ok(Delay { least, jitter: Some(Arc::new(law)), doubt })
 }
 
 /// The random numbers of one draw.
@@ -161,7 +175,7 @@ mod tests {
             ("gamma(5s, 2s)", 0, 5.0, 4.0),
             ("gamma(2s, 3s)", 0, 2.0, 9.0),
         ] {
-            let (fixed, jitter) = delay(text).unwrap();
+            let Delay { least: fixed, jitter, .. } = delay(text).unwrap();
             assert_eq!(fixed, Duration(least * 1_000_000), "{text}");
             let seconds = |key| (fixed.0 + jitter.as_ref().unwrap().draw(key).0) as f64 / 1e6;
             let errors = (0..COUNT as u128).map(|key| seconds(key) - mean);

@@ -135,6 +135,11 @@ impl Conveyor {
         ))
     }
 
+    /// The classes that the sender gives and the receiver has no need for.
+    pub(crate) fn dropped(&self) -> impl Iterator<Item = &str> {
+        self.gifts.iter().flatten().filter(|gift| gift.becomes.is_none()).map(|gift| &*gift.name)
+    }
+
     /// Whether any class goes this way.
     pub(crate) fn carries(&self) -> bool {
         self.gifts.iter().flatten().any(|gift| gift.becomes.is_some())

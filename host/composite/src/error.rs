@@ -85,13 +85,20 @@ pub struct Error {
     message: String,
     place: Option<Place>,
     help: String,
+    note: Option<Box<str>>,
     is_warning: bool,
 }
 
 impl Error {
     /// An error with a cause and a remedy. It gets its place from what was being read.
     pub fn new(message: impl Into<String>, help: impl Into<String>) -> Self {
-        Self { message: message.into(), place: None, help: help.into(), is_warning: false }
+        Self {
+            message: message.into(),
+            place: None,
+            help: help.into(),
+            note: None,
+            is_warning: false,
+        }
     }
 
     /// For a name that is none of `known`. `these` introduces them: "its ports".
@@ -136,8 +143,24 @@ impl Error {
         Self { help: format!("{}; {}", self.help, more.as_ref()), ..self }
     }
 
-    pub(crate) fn warning(self, is_warning: bool) -> Self {
-        Self { is_warning, ..self }
+    /// Makes it a warning.
+    pub fn into_warning(self) -> Self {
+        Self { is_warning: true, ..self }
+    }
+
+    /// Makes a warning an error.
+    pub(crate) fn into_error(self) -> Self {
+        Self { is_warning: false, ..self }
+    }
+
+    /// Adds a line after its remedy.
+    pub fn with_note(self, note: impl Into<String>) -> Self {
+        Self { note: Some(note.into().into()), ..self }
+    }
+
+    /// The line after its remedy, if it has one.
+    pub fn note(&self) -> Option<&str> {
+        self.note.as_deref()
     }
 
     pub(crate) fn is_at(&self, place: &Place) -> bool {
@@ -183,7 +206,8 @@ impl fmt::Display for Error {
         for line in Renderer::plain().render(&[group]).lines() {
             writeln!(f, "{}", printable(line))?;
         }
-        write!(f, "help: {}", printable(&self.help))
+        write!(f, "help: {}", printable(&self.help))?;
+        self.note.iter().try_for_each(|note| write!(f, "\nnote: {}", printable(note)))
     }
 }
 

@@ -1,7 +1,6 @@
 //! What a composite looks like from outside, as a model.
 
 use std::path::Path;
-use std::sync::Mutex;
 
 use hermis_descriptor::{Class, Descriptor, Field, Port, Shape};
 use hermis_kernel::FederateId;
@@ -12,6 +11,7 @@ use crate::federates::{self, Group};
 use crate::inputs::Folder;
 use crate::nesting::{Nester, exported};
 use crate::source::Found;
+use crate::warnings::Warnings;
 use crate::{Error, Experiment, Inputs, ModelSource, links, overrides};
 
 /// The index among `all` of a model's class, which is added if it is new.
@@ -83,9 +83,9 @@ pub fn interface(
     inputs: &Inputs,
     mut find: impl FnMut(&ModelSource) -> Result<Found, Error>,
 ) -> Result<Descriptor, Error> {
-    let (path, warnings) = (Path::new(""), Mutex::default());
+    let (path, warnings) = (Path::new(""), Warnings::default());
     let mut nester = Nester {
-        folder: Folder { path, inputs, start: None, warnings: &warnings },
+        folder: Folder { path, inputs, start: None, until: None, warnings: &warnings },
         find: &mut find,
         nested: 0,
         deepest: crate::limits::MAX_DEPTH,
@@ -96,7 +96,7 @@ pub fn interface(
     };
     nester.flatten(&mut root, 0)?;
     let start = root.or("experiment", None, Experiment::start_of)?;
-    let folder = Folder { path, inputs, start, warnings: &warnings };
+    let folder = Folder { path, inputs, start, until: None, warnings: &warnings };
     let groups = root.or("federate", Vec::new(), |tables| {
         federates::read(tables, folder, federates::MAX_FEDERATES, &mut find)
     })?;

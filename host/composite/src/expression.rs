@@ -153,7 +153,8 @@ impl Expression {
         Some(([left.clone(), right.clone()], is_less, may_be_equal))
     }
 
-    pub(crate) fn is_condition(&self) -> bool {
+    /// Whether it is 1 or 0, so that its mean is a probability.
+    pub fn is_condition(&self) -> bool {
         match &*self.0 {
             Term::Chain(_, rest) => (rest[0].0 as u8) < Operator::Add as u8,
             term => matches!(term, Term::Call(Function::Not, _)),

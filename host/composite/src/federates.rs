@@ -30,6 +30,8 @@ pub(crate) struct Group {
     pub(crate) descriptor: Arc<Descriptor>,
     pub(crate) params: Node,
     pub(crate) parameters: Arc<[u8]>,
+    /// Whether any of its parameters is a distribution.
+    pub(crate) is_random: bool,
 }
 
 impl Group {
@@ -134,7 +136,7 @@ pub(crate) fn read(
             unreachable!("composites have been flattened")
         };
         let params = table.get("params").cloned().unwrap_or_else(|| Node::empty_table(&entry.key));
-        let mut encoder = Encoder { folder: Some(folder), out: Vec::new() };
+        let mut encoder = Encoder::new(Some(folder));
         encoder.fields(&owner, "parameter", &descriptor.parameters, &params)?;
         groups.push(Group {
             name: name.clone(),
@@ -153,6 +155,7 @@ pub(crate) fn read(
             model,
             descriptor,
             params,
+            is_random: encoder.is_random,
             parameters: encoder.out.into(),
         });
     }

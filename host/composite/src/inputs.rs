@@ -4,10 +4,12 @@ use std::collections::BTreeMap;
 use std::path::Path;
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 
+use hermis_kernel::Duration;
 use jiff::civil::DateTime;
 
 use crate::document::Node;
 use crate::source::Home;
+use crate::warnings::Warnings;
 use crate::{Error, ModelSource, text};
 
 /// Every file that has been read, by name. Each is read once, so all runs that share these see the
@@ -79,7 +81,9 @@ pub(crate) struct Folder<'a> {
     pub(crate) path: &'a Path,
     pub(crate) inputs: &'a Inputs,
     pub(crate) start: Option<DateTime>,
-    pub(crate) warnings: &'a Mutex<Vec<Error>>,
+    /// The end of the run, where that is known.
+    pub(crate) until: Option<Duration>,
+    pub(crate) warnings: &'a Warnings,
 }
 
 impl Folder<'_> {
@@ -98,6 +102,6 @@ impl Folder<'_> {
     }
 
     pub(crate) fn warn(self, warning: Error) {
-        self.warnings.lock().unwrap_or_else(PoisonError::into_inner).push(warning.warning(true));
+        self.warnings.add(warning);
     }
 }

@@ -34,6 +34,7 @@ mod terms;
 mod text;
 mod units;
 mod values;
+mod warnings;
 
 pub use blueprint::Blueprint;
 pub use composite::{Composite, bases};
@@ -52,3 +53,4 @@ pub use source::{BUNDLED_COMPOSITE, Bundle, Found, Member, ModelSource};
 pub use terms::{Right, Terms};
 pub use text::{printable, read_file, read_text};
 pub use units::{duration, size};
+pub use warnings::cause_of;

@@ -24,6 +24,23 @@ pub(crate) struct Link {
     pub(crate) directions: [Direction; 2],
     /// Their delays as they are written.
     pub(crate) delays: [Option<String>; 2],
+    /// What is doubtful about it in a run of any length.
+    doubts: Vec<Error>,
+}
+
+impl Link {
+    /// What is doubtful about it in a run that ends at a time.
+    pub(crate) fn warnings(&self, until: Duration) -> impl Iterator<Item = Error> {
+        let slow = self.ends.iter().zip(&self.directions);
+        let slow = slow.filter(move |(_, way)| way.carries && way.delay >= until);
+        let slow = slow.map(move |((sender, _), Direction { delay, .. })| {
+            self.place.error(
+                format!("nothing that `{sender}` sends arrives before the run ends"),
+                format!("the link takes {delay} and the run {until}; check the units of both"),
+            )
+        });
+        self.doubts.iter().cloned().chain(slow)
+    }
 }
 
 struct Linker<'a> {
@@ -55,13 +72,23 @@ impl Linker<'_> {
 
     fn join(&mut self, link: &Node, ends: [&End<'_>; 2], pairing: Pairing) -> Result<(), Error> {
         let priority = link.or("priority", 0, |node| node.integer(i32::MIN, i32::MAX))?;
-        let direction = |prefix, sender, receiver: Side<'_>| {
-            let (delay, jitter) =
-                link.or(&format!("{prefix}delay"), (Duration::ZERO, None), delays::read)?;
+        let mut doubts = Vec::new();
+        let mut direction = |prefix, sender: Side<'_>, receiver: Side<'_>| {
+            let key = format!("{prefix}delay");
+            let delays::Delay { least: delay, jitter, doubt } =
+                link.or(&key, delays::Delay::default(), delays::read)?;
+            doubts.extend(doubt);
             let adapters = |node: &Node| Adapter::read_all(node, sender, receiver);
             let adapters = link.or(&format!("{prefix}adapt"), Vec::new(), adapters)?;
             let (conveyor, batched) =
                 (Conveyor::new(sender, receiver, adapters)?, receiver.port.batched);
+            if let Some(class) = conveyor.dropped().next() {
+                let (from, to) = (sender.name, receiver.name);
+                doubts.push(link.place.error(
+                    format!("no one takes the entities of class `{class}` that `{from}` gives"),
+                    format!("`{to}` has no need for them, so they are dropped; an adapter can make them a class that it needs"),
+                ));
+            }
             let (carries, carrier) = (conveyor.carries(), Arc::new(conveyor));
             Ok::<_, Error>(Direction { delay, jitter, priority, carries, batched, carrier })
         };
@@ -108,7 +135,7 @@ impl Linker<'_> {
                 Some(if way.jitter.is_some() { node.as_written() } else { way.delay.to_string() })
             });
             let (place, directions) = (link.place.clone(), [forward, back]);
-            self.links.push(Link { place, ends, directions, delays });
+            self.links.push(Link { place, ends, directions, delays, doubts });
             return Ok(());
         };
         Err(Error::new(message, help))

@@ -1,12 +1,14 @@
 //! Checks a federate's parameters against its model's descriptor, and encodes them for the model.
 
 mod choice;
+mod from_file;
+pub(crate) mod truncation;
 
 use choice::{arguments, pick};
 use hermis_descriptor::{Case, Field, Shape};
 use hermis_kernel::Duration;
 
-use crate::data::lists::Rows;
+use crate::data::spacing::Every;
 use crate::document::{Node, Value};
 use crate::error::Place;
 use crate::inputs::Folder;
@@ -14,8 +16,12 @@ use crate::{Error, units};
 
 pub(crate) struct Encoder<'a> {
     /// Where data files are looked for. A model's own defaults, and adapters, may name none.
-    pub(crate) folder: Option<Folder<'a>>,
+    folder: Option<Folder<'a>>,
     pub(crate) out: Vec<u8>,
+    /// Whether any value so far is a distribution.
+    pub(crate) is_random: bool,
+    /// Within a table that has the keys `quantity` and `every`, the time between its quantities.
+    every: Option<Every>,
 }
 
 /// The field whose range applies to a value, and that value's name for the user.
@@ -36,10 +42,14 @@ impl Slot<'_> {
     }
 }
 
-impl Encoder<'_> {
+impl<'a> Encoder<'a> {
+    pub(crate) fn new(folder: Option<Folder<'a>>) -> Self {
+        Self { folder, out: Vec::new(), is_random: false, every: None }
+    }
+
     /// The encoding of one value of a field that is no parameter.
     pub(crate) fn one(field: &Field, node: &Node) -> Result<Vec<u8>, Error> {
-        let mut encoder = Encoder { folder: None, out: Vec::new() };
+        let mut encoder = Encoder::new(None);
         encoder.value(&field.shape, Slot { field, name: &field.name }, node)?;
         Ok(encoder.out)
     }
@@ -50,7 +60,7 @@ impl Encoder<'_> {
             return Ok(matches!(field.shape, Shape::Optional(_)).then(|| vec![0]));
         };
         let name = format!("the model's default for `{}`", field.name);
-        let mut encoder = Encoder { folder: None, out: Vec::new() };
+        let mut encoder = Encoder::new(None);
         let node = Node::value(&Place::new(name, default.clone()))?;
         encoder.value(&field.shape, Slot { field, name: &field.name }, &node)?;
         Ok(Some(encoder.out))
@@ -71,6 +81,10 @@ impl Encoder<'_> {
     ) -> Result<(), Error> {
         let names: Vec<_> = fields.iter().map(|field| &*field.name).collect();
         table.only(owner, kind, &names)?;
+        let outer = self.every;
+        if names.contains(&"every") && names.contains(&"quantity") {
+            self.every = Some(table.get("every").map(Every::read).or(outer).unwrap_or(Every::DAY));
+        }
         for field in fields {
             let (name, shape) = (&*field.name, &field.shape);
             if let Some(node) = table.get(name) {
@@ -82,6 +96,7 @@ impl Encoder<'_> {
                 table.place.error(message, format!("give it as: {shape}"))
             })?);
         }
+        self.every = outer;
         Ok(())
     }
 
@@ -144,70 +159,6 @@ impl Encoder<'_> {
         Ok(())
     }
 
-    /// Rows go straight into the encoding, since there may be millions.
-    fn list_from_file(
-        &mut self,
-        item: &Shape,
-        slot: Slot<'_>,
-        spec: &Node,
-        folder: Folder<'_>,
-    ) -> Result<(), Error> {
-        let (rows, fields) = match item {
-            Shape::Group(fields) => {
-                (Rows::of_tables(spec, fields, folder)?, Vec::from_iter(fields.iter().map(Some)))
-            }
-            _ => (Rows::of_values(spec, folder)?, vec![None]),
-        };
-        let unset = fields.iter().map(|field| field.map_or(Ok(None), Self::unset));
-        let unset = unset.collect::<Result<Vec<_>, _>>()?;
-        let (before, mut count, mut early) = (std::mem::take(&mut self.out), 0usize, Vec::new());
-        'rows: for row in 0..rows.table.len() {
-            let start = self.out.len();
-            for (index, field) in fields.iter().enumerate() {
-                let (shape, slot) = field.map_or((item, slot), |field| {
-                    (&field.shape, Slot { field, name: &field.name })
-                });
-                let is_kept = match rows.cell(row, index, *field)? {
-                    None => false,
-                    Some(None) => {
-                        unset[index].as_ref().inspect(|bytes| self.out.extend(*bytes)).is_some()
-                    }
-                    Some(Some(node)) if *shape == Shape::Duration => {
-                        match node.time(folder.start)? {
-                            Some(time) => self.duration(slot, &node, time).map(|()| true)?,
-                            None => {
-                                early.push(row);
-                                false
-                            }
-                        }
-                    }
-                    Some(Some(node)) => self.value(shape, slot, &node).map(|()| true)?,
-                };
-                if !is_kept {
-                    self.out.truncate(start);
-                    continue 'rows;
-                }
-            }
-            count += 1;
-        }
-        if let Some(first) = early.first() {
-            let message = format!(
-                "{} of {} rows are dated before `start`, and are left out",
-                early.len(),
-                rows.table.len()
-            );
-            folder.warn(
-                rows.table
-                    .row(*first)
-                    .error(message, "give `[experiment]` an earlier `start` to use them"),
-            );
-        }
-        let items = std::mem::replace(&mut self.out, before);
-        self.put(count);
-        self.out.extend(items);
-        Ok(())
-    }
-
     fn duration(
         &mut self,
         slot: Slot<'_>,
@@ -217,6 +168,22 @@ impl Encoder<'_> {
         slot.check(node, micros as f64, |micros| Duration(micros as u64).to_string())?;
         self.put(micros);
         Ok(())
+    }
+
+    /// Warns of a distribution that is often negative, where its values cannot be.
+    fn check_mean(&self, case: &Case, slot: Slot<'_>, node: &Node, arguments: &Node) {
+        let is_duration = case.fields.iter().all(|field| field.shape == Shape::Duration);
+        let value = |field: &Field| match arguments.get(&field.name)? {
+            node if is_duration => Some(node.duration().ok()?.0 as f64),
+            node => node.number().ok(),
+        };
+        if (is_duration || slot.field.minimum.is_some_and(|least| least.value == 0.0))
+            && let Some(folder) = self.folder
+            && let Some(values) = Option::<Vec<_>>::from_iter(case.fields.iter().map(value))
+            && let Some(warning) = truncation::warning(node, &case.name, &values, is_duration)
+        {
+            folder.warn(warning);
+        }
     }
 
     fn choice(&mut self, cases: &[Case], slot: Slot<'_>, node: &Node) -> Result<(), Error> {
@@ -232,7 +199,13 @@ impl Encoder<'_> {
                 )
             }
             fields => {
-                self.fields(&format!("`{}`", case.name), "key", fields, &arguments(node, case)?)
+                let arguments = arguments(node, case)?;
+                self.fields(&format!("`{}`", case.name), "key", fields, &arguments)?;
+                if truncation::DISTRIBUTIONS.contains(&&*case.name) {
+                    self.is_random = true;
+                    self.check_mean(case, slot, node, &arguments);
+                }
+                Ok(())
             }
         }
     }
@@ -246,7 +219,7 @@ mod tests {
 
     fn encode(shape: Shape, toml: &str) -> Result<Vec<u8>, Error> {
         let table = Node::document(&Place::new("test", toml.into()))?;
-        let mut encoder = Encoder { folder: None, out: Vec::new() };
+        let mut encoder = Encoder::new(None);
         encoder.fields("it", "key", &[Field::new("x", shape)], &table).map(|()| encoder.out)
     }
 

@@ -25,7 +25,7 @@ pub struct Plan {
     pub topology: Arc<Topology>,
     /// The names of its scenarios, of which the first is `base`.
     pub scenarios: Vec<String>,
-    /// What was left out of its data.
+    /// What is doubtful in it or its data, once for each cause.
     pub warnings: Vec<Error>,
     /// The keys of its scenario that a later change has met.
     pub overruled: Vec<String>,
@@ -101,6 +101,17 @@ impl Plan {
             place: &link.place,
             delays: link.delays.each_ref().map(Option::as_deref),
         })
+    }
+
+    /// Whether any parameter or delay is a distribution.
+    pub fn has_random_inputs(&self) -> bool {
+        let mut directions = self.links.iter().flat_map(|link| &link.directions);
+        self.groups.iter().any(|group| group.is_random) || directions.any(|it| it.jitter.is_some())
+    }
+
+    /// Whether all its models are standard ones.
+    pub fn is_standard(&self) -> bool {
+        self.groups.iter().all(|group| matches!(group.model, ModelSource::Standard(_)))
     }
 
     /// Checks an expression that comes with a flag.

@@ -4,6 +4,7 @@ use std::collections::BTreeMap;
 
 use serde::{Deserialize, Serialize};
 
+use crate::data::dates::Epoch;
 use crate::data::{Heading, Style};
 use crate::document::{Entry, Node, Value};
 use crate::error::Place;
@@ -39,7 +40,7 @@ pub(crate) enum Tree {
     Float(u64, String),
     Text(String),
     Cell(String),
-    Datum(String, Title, Option<char>, ([bool; 3], bool)),
+    Datum(String, Title, Option<char>, ([bool; 3], bool), Epoch),
     List(Vec<Self>),
     Table(BTreeMap<String, Self>),
 }
@@ -52,9 +53,13 @@ impl From<&Node> for Tree {
             Value::Float(value) => Self::Float(value.to_bits(), node.as_written()),
             Value::Text(text) => Self::Text(text.clone()),
             Value::Cell(text) => Self::Cell(text.clone()),
-            Value::Datum(text, style) => {
-                Self::Datum(text.clone(), (&style.heading).into(), style.decimal, style.orders)
-            }
+            Value::Datum(text, style) => Self::Datum(
+                text.clone(),
+                (&style.heading).into(),
+                style.decimal,
+                style.orders,
+                style.epoch,
+            ),
             Value::List(items) => Self::List(items.iter().map(Self::from).collect()),
             Value::Table(entries) => Self::Table(
                 entries.iter().map(|(key, entry)| (key.clone(), (&entry.node).into())).collect(),
@@ -71,8 +76,8 @@ impl From<Tree> for Node {
             Tree::Float(bits, text) => (place(&text), Value::Float(f64::from_bits(bits))),
             Tree::Text(text) => (place(&text), Value::Text(text)),
             Tree::Cell(text) => (place(&text), Value::Cell(text)),
-            Tree::Datum(text, title, decimal, orders) => {
-                let style = Style { heading: title.into(), decimal, orders };
+            Tree::Datum(text, title, decimal, orders, epoch) => {
+                let style = Style { heading: title.into(), decimal, orders, epoch };
                 (place(&text), Value::Datum(text, style.into()))
             }
             Tree::List(items) => {

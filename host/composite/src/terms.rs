@@ -1,7 +1,6 @@
 //! The file in which a model's owner says what others may do with it.
 
 use std::path::Path;
-use std::sync::Mutex;
 
 use hermis_descriptor::{Bound, Descriptor, Field, Shape, Veil};
 use jiff::civil::DateTime;
@@ -10,6 +9,7 @@ use crate::document::Node;
 use crate::error::Place;
 use crate::inputs::Folder;
 use crate::parameters::Encoder;
+use crate::warnings::Warnings;
 use crate::{Error, Inputs, experiment};
 
 const FORMAT: u64 = 1;
@@ -147,7 +147,7 @@ impl Terms {
     ///
     /// The first mistake.
     pub fn read(path: Option<&Path>, own: &Descriptor) -> Result<Self, Error> {
-        let (inputs, warnings) = (Inputs::default(), Mutex::default());
+        let (inputs, warnings) = (Inputs::default(), Warnings::default());
         let root = match path.map(|path| inputs.read(path)).transpose()? {
             Some((name, bytes)) => Node::read(&name, &bytes)?,
             None => Node::empty_table(&Place::new("the terms", String::new())),
@@ -162,7 +162,7 @@ impl Terms {
         }
         let start = root.get("start").map(date).transpose()?;
         let path = path.and_then(Path::parent).unwrap_or(Path::new(""));
-        let folder = Folder { path, inputs: &inputs, start, warnings: &warnings };
+        let folder = Folder { path, inputs: &inputs, start, until: None, warnings: &warnings };
         if !inputs.all().is_empty() && root.entries()?.is_empty() {
             folder.warn(root.place.error(
                 "these terms are empty, so nothing is sealed",
@@ -179,7 +179,7 @@ impl Terms {
                 (None, Some(Some(node))) => settable(field, node).map(Ok),
                 (None, None) => Ok(Ok(field.clone())),
                 (value, _) => {
-                    let mut encoder = Encoder { folder: Some(folder), out: Vec::new() };
+                    let mut encoder = Encoder::new(Some(folder));
                     let mut alone = sealed.clone();
                     alone.entries_mut()?.retain(|key, _| value.is_some() && *key == field.name);
                     encoder.fields(
@@ -226,7 +226,7 @@ impl Terms {
             expires: root.get("expires").map(date).transpose()?.map(|at| at.date()),
             couple_with: root.get("couple-with").map(types).transpose()?,
             start: start.map(experiment::since_1970),
-            warnings: warnings.into_inner().unwrap_or_else(std::sync::PoisonError::into_inner),
+            warnings: warnings.into_list(),
         })
     }
 }

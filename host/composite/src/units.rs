@@ -38,23 +38,22 @@ fn unit(units: &[(&[&str], u64)], name: &str) -> Option<u64> {
     units.iter().find(|(names, _)| names.contains(&&*name)).map(|(_, size)| *size)
 }
 
-/// A decimal number of some unit, in the smallest unit.
+/// A decimal number of some unit, to the nearest of the smallest unit. Only zero gives zero.
 fn scale(number: &str, unit: u64) -> Result<u64, Problem> {
     let (whole, fraction) = number.split_once('.').unwrap_or((number, ""));
     if whole.len() + fraction.len() == 0 || fraction.contains('.') {
         return Err(Problem::Syntax);
     }
-    let fraction = fraction.trim_end_matches('0');
-    if fraction.len() > 18 {
-        return Err(Problem::TooFine);
-    }
+    let is_zero = !number.contains(|digit| digit > '0');
+    let fraction = fraction[..fraction.len().min(18)].trim_end_matches('0');
     let digits: u128 = format!("0{whole}{fraction}").parse().map_err(|_| Problem::TooLarge)?;
     let (scaled, tens) = (digits.checked_mul(unit.into()), 10u128.pow(fraction.len() as u32));
     let scaled = scaled.ok_or(Problem::TooLarge)?;
-    if !scaled.is_multiple_of(tens) {
+    let rounded = scaled / tens + u128::from(scaled % tens * 2 >= tens);
+    if rounded == 0 && !is_zero {
         return Err(Problem::TooFine);
     }
-    u64::try_from(scaled / tens).map_err(|_| Problem::TooLarge)
+    u64::try_from(rounded).map_err(|_| Problem::TooLarge)
 }
 
 /// The sum of terms such as `1h 30min`.
@@ -96,10 +95,26 @@ pub fn duration(text: &str) -> Result<Duration, Error> {
             ),
             Problem::Negative => ("is negative", "a duration or delay must be zero or more"),
             Problem::TooLarge => ("overflows the largest time", "time ends at 213503982d"),
-            Problem::TooFine => ("is not a whole number of microseconds", "round it"),
+            Problem::TooFine => ("rounds to no microseconds at all", "write 0, or a longer time"),
         };
         Error::new(format!("`{text}` {cause}"), help)
     })
+}
+
+/// Reads a duration in a data file, which may also be a time on a clock, as in `1:30:00.5`, or have
+/// been left just above zero by floating point.
+pub(crate) fn duration_in_data(text: &str) -> Result<Duration, Error> {
+    let text = match text.split(':').collect::<Vec<_>>()[..] {
+        [hours, minutes, seconds] if minutes.len() == 2 => {
+            &format!("{hours}h {minutes}min {seconds}s")
+        }
+        _ => text,
+    };
+    if matches!(sum(text, &TIME_UNITS), Err(Problem::TooFine)) {
+        Ok(Duration::ZERO)
+    } else {
+        duration(text)
+    }
 }
 
 /// A unit alone, such as `d`, or a duration above zero, such as `30d`.
@@ -144,6 +159,8 @@ mod tests {
             ("1h 30min", 5_400_000_000),
             ("1 hour and 30 minutes", 5_400_000_000),
             ("1.5w", 907_200_000_000),
+            ("4.632999999999999d", 400_291_200_000),
+            ("0.33333333333333333333333h", 1_200_000_000),
             ("9007199254.740993s", 9_007_199_254_740_993),
             ("18446744073709551615us", u64::MAX),
         ] {

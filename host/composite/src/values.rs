@@ -7,6 +7,7 @@ use jiff::civil::DateTime;
 
 use crate::data::dates::{self, ORDERS};
 use crate::data::numbers::{Mark, Written};
+use crate::data::workbook;
 use crate::document::{Node, Value};
 use crate::{Error, units};
 
@@ -16,7 +17,17 @@ impl Node {
         self.place.error(format!("expected {what}, found {}", self.described()), help)
     }
 
-    fn described(&self) -> String {
+    /// Refuses a workbook's formula that has no value.
+    pub(crate) fn check_calculated(&self) -> Result<(), Error> {
+        match &self.value {
+            Value::Datum(text, _) if text == workbook::UNCALCULATED => {
+                Err(workbook::uncalculated(&self.place))
+            }
+            _ => Ok(()),
+        }
+    }
+
+    pub(crate) fn described(&self) -> String {
         match &self.value {
             Value::Boolean(_) | Value::Integer(_) | Value::Float(_) => {
                 format!("`{}`", self.as_written())
@@ -56,6 +67,7 @@ impl Node {
 
     /// A cell that holds a list or a table in TOML as that, and any other as it is.
     pub(crate) fn structured(self) -> Result<Self, Error> {
+        self.check_calculated()?;
         match &self.value {
             Value::Datum(text, _) if text.starts_with(['[', '{']) => {
                 let name = format!("{}, line {}", self.place.source.name, self.place.line_number());
@@ -136,7 +148,10 @@ impl Node {
             Value::Integer(value) => Some(*value),
             _ => self.plain()?.and_then(|text| text.parse().ok()),
         };
-        let whole = || self.number().ok().filter(|n| n.fract() == 0.0).map(|n| n as i128);
+        // A spreadsheet's arithmetic can leave 3 as 2.9999999999999996.
+        let slack = if matches!(self.value, Value::Datum(..)) { 1e-14 } else { 0.0 };
+        let is_whole = |number: &f64| (number - number.round()).abs() <= slack * number.abs();
+        let whole = || self.number().ok().filter(is_whole).map(|number| number.round() as i128);
         let value = exact.or_else(whole).ok_or_else(|| self.expected("a whole number", "12"))?;
         T::try_from(value).ok().filter(|value| least <= *value && *value <= most).ok_or_else(|| {
             let help = format!("it must be from {least} to {most}");
@@ -152,7 +167,12 @@ impl Node {
             Value::Datum(_, style) => {
                 let (plain, name) = (self.plain()?.unwrap_or_default(), &style.heading.text);
                 match (&style.heading.unit, plain.parse::<f64>()) {
-                    (Some(unit), Ok(_)) => {
+                    (Some(unit), Ok(number)) => {
+                        let plain = if plain.contains(['e', 'E']) {
+                            number.to_string().into()
+                        } else {
+                            plain
+                        };
                         read(&format!("{plain} {}", unit.trim_start_matches(['$', '€', '£'])))
                     }
                     (None, Ok(_)) => read(&plain).map_err(|error| {
@@ -169,7 +189,8 @@ impl Node {
     }
 
     pub(crate) fn duration(&self) -> Result<Duration, Error> {
-        self.with_unit(units::duration)
+        let is_datum = matches!(self.value, Value::Datum(..));
+        self.with_unit(if is_datum { units::duration_in_data } else { units::duration })
     }
 
     /// The date that it is, if it is one. Outside a data file, the year must come first.
@@ -192,7 +213,9 @@ impl Node {
                 return Err(self.place.error(message, "write all its dates in one way"));
             }
             let is_count = style.heading.unit.as_deref().and_then(units::period).is_some();
-            return Ok(self.number().ok().filter(|_| !is_count).and_then(dates::serial));
+            let decimals = text.rsplit_once(['.', ',']).map_or(0, |(_, digits)| digits.len());
+            let days = self.number().ok().filter(|_| !is_count);
+            return Ok(days.and_then(|days| dates::serial(days, decimals, style.epoch)));
         };
         if style.heading.key.contains("week")
             && text.len() == "2024-04".len()
@@ -210,19 +233,23 @@ impl Node {
         Err(self.place.error(format!("{} could be {one} or {other}", self.described()), help))
     }
 
-    /// A time in the run, as a duration or a date. It is none if it is a date before the start.
-    pub(crate) fn time(&self, start: Option<DateTime>) -> Result<Option<Duration>, Error> {
-        let Some(date) = self.date()? else {
-            let looks_dated = |text: &str| {
-                text.trim_start_matches('-').contains(['/', '-']) || text.matches('.').count() > 1
-            };
-            return self.duration().map(Some).map_err(|error| match self.text() {
-                Ok(text) if looks_dated(text) => {
-                    self.expected("a date or a duration", "2024-04-30")
-                }
-                _ => error,
-            });
+    /// A time that is no date, as the duration since the start of the run.
+    pub(crate) fn elapsed(&self) -> Result<Duration, Error> {
+        let looks_dated = |text: &str| {
+            text.trim_start_matches('-').contains(['/', '-']) || text.matches('.').count() > 1
         };
+        self.duration().map_err(|error| match self.text() {
+            Ok(text) if looks_dated(text) => self.expected("a date or a duration", "2024-04-30"),
+            _ => error,
+        })
+    }
+
+    /// The microseconds from the start of the run to the date that this has been read as.
+    pub(crate) fn since_start(
+        &self,
+        date: DateTime,
+        start: Option<DateTime>,
+    ) -> Result<i128, Error> {
         let start = start.ok_or_else(|| {
             let help = format!(
                 "add the date of time 0 to `[experiment]`, like `start = {}`",
@@ -230,7 +257,15 @@ impl Node {
             );
             self.place.error(format!("{} is a date, and the run has none", self.described()), help)
         })?;
-        Ok(u64::try_from(date.duration_since(start).as_micros()).ok().map(Duration))
+        Ok(date.duration_since(start).as_micros())
+    }
+
+    /// A time in the run, as a duration or a date. It is none if it is a date before the start.
+    pub(crate) fn time(&self, start: Option<DateTime>) -> Result<Option<Duration>, Error> {
+        match self.date()? {
+            Some(date) => Ok(u64::try_from(self.since_start(date, start)?).ok().map(Duration)),
+            None => self.elapsed().map(Some),
+        }
     }
 
     /// The same, where a date before the start is an error.

@@ -3,33 +3,19 @@
 use jiff::SignedDuration;
 use jiff::civil::{Date, DateTime, Time, date};
 
-const MONTHS: [&str; 12] = [
-    "january",
-    "february",
-    "march",
-    "april",
-    "may",
-    "june",
-    "july",
-    "august",
-    "september",
-    "october",
-    "november",
-    "december",
+use super::months;
+
+/// Words that may stand in a date and add nothing to it.
+const FILLERS: [&str; 17] = [
+    "st", "nd", "rd", "th", "of", "t", "at", "de", "del", "er", "г", "年", "月", "日", "년", "월",
+    "일",
 ];
-const WEEKDAYS: [&str; 7] =
-    ["monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday"];
-const FILLERS: [&str; 7] = ["st", "nd", "rd", "th", "of", "t", "at"];
 
 /// The orders of day, month and year, as users name them.
 pub(crate) const ORDERS: [&str; 3] = ["day-month-year", "month-day-year", "year-month-day"];
 
 /// What a text stands for in each of [`ORDERS`]. One that leaves no doubt is the same in all.
 pub(crate) type Readings = [Option<DateTime>; 3];
-
-fn is_short_for(word: &str, name: &str) -> bool {
-    word.len() >= 3 && name.get(..word.len()).is_some_and(|start| start.eq_ignore_ascii_case(word))
-}
 
 /// Reads `8:30`, `08:30:15.5 pm` or `08:30:15+01:00`. A zone is left out.
 fn time(text: &str) -> Option<Time> {
@@ -63,22 +49,24 @@ fn make(year: &str, month: i8, day: &str) -> Option<Date> {
 }
 
 fn days(text: &str, is_named: bool) -> Option<[Option<Date>; 3]> {
-    let (mut numbers, mut count, mut month, mut rest) = ([""; 3], 0, None, text);
-    while let Some(start) = rest.find(char::is_alphanumeric) {
-        let is_number = rest.as_bytes()[start].is_ascii_digit();
-        let ends = |c: char| !c.is_alphanumeric() || c.is_ascii_digit() != is_number;
-        let word;
-        (word, rest) =
-            rest[start..].split_at(rest[start..].find(ends).unwrap_or(rest.len() - start));
-        if is_number {
+    let (mut numbers, mut count, mut month) = ([""; 3], 0, None);
+    // In French and Spanish, `mar.` before a date is a Tuesday.
+    let mut may_be_weekday = false;
+    for word in months::words(text) {
+        if word.as_bytes()[0].is_ascii_digit() {
             *numbers.get_mut(count)? = word;
             count += 1;
-        } else if let Some(index) = MONTHS.iter().position(|name| is_short_for(word, name)) {
-            month.replace(index as i8 + 1).is_none().then_some(())?;
-        } else if !WEEKDAYS.iter().any(|name| is_short_for(word, name)) {
-            FILLERS.iter().find(|filler| filler.eq_ignore_ascii_case(word))?;
+            continue;
+        }
+        let word = months::fold(word);
+        if let Some(number) = months::month(&word) {
+            (month.replace(number).is_none() || may_be_weekday).then_some(())?;
+            may_be_weekday = word == "mar" && count == 0;
+        } else if !FILLERS.contains(&&*word) {
+            months::weekday(&word)?;
         }
     }
+    let month = month.filter(|_| !(may_be_weekday && count == 3));
     let number = |month: &str| month.parse().ok().filter(|_| month.len() <= 2);
     let by = |year, month, day| make(year, number(month)?, day);
     Some(match (month, &numbers[..count]) {
@@ -115,11 +103,32 @@ pub(crate) fn read(text: &str, is_named: bool) -> Readings {
     days.map(|day| Some(day?.to_datetime(time)))
 }
 
-/// A date as spreadsheets count them, in days. Numbers that would be before 1927 are not dates.
-pub(crate) fn serial(days: f64) -> Option<DateTime> {
-    let since = SignedDuration::from_secs((days * 86_400.0).round() as i64);
-    let origin = date(1899, 12, 30).to_datetime(Time::MIN);
-    origin.checked_add(since).ok().filter(|_| (10_000.0..110_000.0).contains(&days))
+/// The day from which a workbook counts its dates.
+#[derive(Clone, Copy, Debug, Default, serde::Serialize, serde::Deserialize)]
+pub(crate) enum Epoch {
+    #[default]
+    Year1900,
+    /// Older Excel for the Mac counts from here.
+    Year1904,
+}
+
+/// A date as spreadsheets count them, in days, written with so many decimals. Numbers that would be
+/// before 1927 are not dates.
+pub(crate) fn serial(days: f64, decimals: usize, epoch: Epoch) -> Option<DateTime> {
+    let origin = match epoch {
+        Epoch::Year1900 => date(1899, 12, 30),
+        Epoch::Year1904 => date(1904, 1, 1),
+    };
+    // A time that its digits cannot tell from a whole second is that second.
+    let (seconds, last_digit) = (days * 86_400.0, 86_400.0 / libm::pow(10.0, decimals as f64));
+    let seconds =
+        if (seconds - seconds.round()).abs() <= last_digit { seconds.round() } else { seconds };
+    let since = SignedDuration::from_millis((seconds * 1e3).round() as i64);
+    origin
+        .to_datetime(Time::MIN)
+        .checked_add(since)
+        .ok()
+        .filter(|_| (10_000.0..110_000.0).contains(&days))
 }
 
 /// As a composite has it: with its time only if that is not midnight.
@@ -140,6 +149,7 @@ mod tests {
         };
         let spellings = "2024-04-03|2024/4/3|2024.04.03|20240403|03.04.2024|3.4.24|3 Apr 2024|\
             03-APR-24|April 3, 2024|Wed, 3rd of April 2024|2024-Apr-03|2024-04-03 00:00:00|\
+            3. April 2024|mar. 3 avr. 2024|3 de abril de 2024|Mi, 03.04.2024|2024年4月3日|\
             2024-04-03T00:00:00Z|3 Apr 2024 12:00 AM|03APR2024";
         spellings.split('|').for_each(|text| assert_eq!(only(text), ["2024-04-03"], "{text}"));
         for (text, dates) in [
@@ -158,6 +168,13 @@ mod tests {
             assert_eq!(only(text), dates, "{text}");
         }
         assert_eq!(read("25-Jan-26", true)[2].map(show).unwrap(), "2025-01-26");
-        assert_eq!(show(serial(45385.75).unwrap()), "2024-04-03T18:00:00");
+        for (days, decimals, epoch, date) in [
+            (45385.75, 2, Epoch::Year1900, "2024-04-03T18:00:00"),
+            (45385.333333, 6, Epoch::Year1900, "2024-04-03T08:00:00"),
+            (45385.0 + 1.4 / 86_400.0, 11, Epoch::Year1900, "2024-04-03T00:00:01.4"),
+            (45385.0 - 1462.0, 0, Epoch::Year1904, "2024-04-03"),
+        ] {
+            assert_eq!(show(serial(days, decimals, epoch).unwrap()), date);
+        }
     }
 }

@@ -71,7 +71,7 @@ pub(super) fn find_header(sheet: &Sheet, is_header: Test<'_>) -> Option<Header> 
         found.flatten()
     });
     let mut header = headers.max_by_key(|header| header.headings.len())?;
-    if header.headings.len() == 1 && sheet.numbers.is_none() {
+    if header.headings.len() == 1 && sheet.workbook.is_none() {
         header.delimiter = NO_DELIMITER;
     }
     let width = header.headings.iter().rposition(|heading| !heading.text.is_empty());

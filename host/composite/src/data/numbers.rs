@@ -2,6 +2,8 @@
 
 const CURRENCIES: [char; 6] = ['$', '€', '£', '¥', '₹', '৳'];
 
+const MINUSES: [char; 3] = ['-', '−', '–'];
+
 /// Separators that are never a decimal mark.
 fn is_gap(c: char) -> bool {
     matches!(c, ' ' | '\u{a0}' | '\u{202f}' | '\u{2009}' | '\'' | '’')
@@ -32,11 +34,14 @@ impl<'a> Written<'a> {
     pub(crate) fn new(text: &'a str) -> Option<Self> {
         let bare = |text: &'a str| text.trim_matches(|c| CURRENCIES.contains(&c) || is_gap(c));
         let text = bare(text);
-        let unsigned = bare(text.strip_prefix(['-', '−', '+']).unwrap_or(text));
+        // Accountants write `(3)`, and SAP `3-`.
+        let negated = text.strip_prefix(MINUSES).or(text.strip_suffix(MINUSES));
+        let negated = negated.or(text.strip_prefix('(').and_then(|text| text.strip_suffix(')')));
+        let unsigned = bare(negated.or(text.strip_prefix('+')).unwrap_or(text));
         let is_part = |c: char| c.is_ascii_digit() || c == '.' || c == ',' || is_gap(c);
         let (digits, rest) =
             unsigned.split_at(unsigned.find(|c| !is_part(c)).unwrap_or(unsigned.len()));
-        let (is_negative, digits) = (text.starts_with(['-', '−']), digits.trim_end_matches(is_gap));
+        let (is_negative, digits) = (negated.is_some(), digits.trim_end_matches(is_gap));
         digits.contains(|c: char| c.is_ascii_digit()).then_some(Self { is_negative, digits, rest })
     }
 
@@ -99,6 +104,9 @@ mod tests {
             ("1\u{202f}234,5", ',', "1234.5"),
             ("−2,5E+03", ',', "-2.5E+03"),
             ("0,5/d", ',', "0.5/d"),
+            ("1.234,50-", ',', "-1234.50"),
+            ("($1,234.50)", '.', "-1234.50"),
+            ("€ (2,5)", ',', "-2.5"),
         ] {
             let written = Written::new(text).unwrap();
             assert!(written.mark() == Mark::Only(mark), "{text}");

@@ -4,6 +4,7 @@ use std::ops::ControlFlow;
 
 use csv::{ReaderBuilder, StringRecord};
 
+use super::workbook::Cells;
 use crate::error::Place;
 
 /// Where a text has one column, this stands for its delimiter. No text file has it.
@@ -12,8 +13,8 @@ pub(super) const NO_DELIMITER: u8 = 0;
 /// A text file, or a sheet of a workbook that has been written out as one.
 pub(super) struct Sheet {
     pub(super) file: Place,
-    /// For a workbook, where the cells that hold true numbers begin, in order.
-    pub(super) numbers: Option<Vec<usize>>,
+    /// For a workbook, what it knows of its cells beyond their text.
+    pub(super) workbook: Option<Cells>,
 }
 
 #[derive(Default)]
@@ -55,12 +56,22 @@ impl Row {
 
 impl Sheet {
     pub(super) fn delimiters(&self) -> &'static [u8] {
-        if self.numbers.is_some() { b"\t" } else { b"|\t;," }
+        if self.workbook.is_some() { b"\t" } else { b"|\t;," }
     }
 
     /// Shows each row to a closure, until that has had enough.
     pub(super) fn scan<T>(
         &self,
+        delimiter: u8,
+        visit: impl FnMut(&Row) -> ControlFlow<T>,
+    ) -> Option<T> {
+        self.scan_from(0, delimiter, visit)
+    }
+
+    /// The same, from the row that begins at an offset.
+    pub(super) fn scan_from<T>(
+        &self,
+        offset: usize,
         delimiter: u8,
         mut visit: impl FnMut(&Row) -> ControlFlow<T>,
     ) -> Option<T> {
@@ -70,18 +81,19 @@ impl Sheet {
             .delimiter(delimiter)
             .has_headers(false)
             .flexible(true)
-            .quoting(self.numbers.is_none());
-        let mut reader = builder.from_reader(text);
+            .quoting(self.workbook.is_none());
+        let mut reader = builder.from_reader(&text[offset..]);
         // A flexible reader of text in memory has no way to fail.
         while reader.read_record(&mut row.record).is_ok_and(|has_row| has_row) {
-            let after_last = row.record.position().map_or(0, |position| position.byte() as usize);
+            let after_last =
+                offset + row.record.position().map_or(0, |position| position.byte() as usize);
             let gap = text[after_last..].iter().take_while(|byte| **byte == b'\n').count();
             (row.start, row.gap) = (after_last + gap, gap);
             row.starts.clear();
             let mut at = row.start;
             for cell in &row.record {
                 row.starts.push(at.min(text.len()));
-                if text.get(at) == Some(&b'"') && self.numbers.is_none() {
+                if text.get(at) == Some(&b'"') && self.workbook.is_none() {
                     at += 2 + cell.matches('"').count();
                 }
                 at += cell.len() + 1;

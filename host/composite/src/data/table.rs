@@ -1,20 +1,23 @@
 //! Opens a table, and reads the columns that are wanted.
 
+mod filter;
 mod styles;
 
 use std::ops::ControlFlow::{Break, Continue};
 use std::sync::Arc;
 
+use filter::Filter;
+
+use super::dates::Epoch;
 use super::header::{Header, Heading, Test, find_header, key, likely_headings};
 use super::sheet::{Row, Sheet};
-use super::workbook::Workbook;
+use super::totals::{self, Totals};
+use super::workbook::{Cells, Workbook};
 use crate::document::{Node, Value};
 use crate::error::{Place, list};
 use crate::inputs::Folder;
 use crate::{Error, text};
 
-const TOTALS: &str =
-    "total totals subtotal sum summe gesamt gesamtergebnis somme suma totaal totale";
 /// Units in a heading that scale its numbers.
 const SCALES: &str = "k tsd thousand thousands mn million millions";
 
@@ -26,6 +29,8 @@ pub(crate) struct Style {
     pub(crate) decimal: Option<char>,
     /// Which orders of day, month and year fit all its dates, and whether the user has named one.
     pub(crate) orders: ([bool; 3], bool),
+    /// The day from which its serial numbers count.
+    pub(crate) epoch: Epoch,
 }
 
 struct Column {
@@ -52,6 +57,7 @@ pub(crate) struct Table {
     pub(crate) gap: Option<Place>,
     /// Whether such rows are read, as rows of empty cells.
     pub(crate) keeps_gaps: bool,
+    pub(super) totals: Totals,
 }
 
 /// The sheets that a table could be on.
@@ -64,7 +70,7 @@ fn sheets(spec: &Node, folder: Folder<'_>) -> Result<Vec<(String, Sheet)>, Error
             return Err(wanted.place.error(format!("{name} has no sheets"), "remove `sheet`"));
         }
         let file = text::decode(&name, &bytes).map_err(|error| error.at(&path.place))?;
-        return Ok(vec![(String::new(), Sheet { file, numbers: None })]);
+        return Ok(vec![(String::new(), Sheet { file, workbook: None })]);
     }
     let mut book = Workbook::open(&name, &bytes).map_err(|error| error.at(&path.place))?;
     let mut names = book.sheet_names();
@@ -86,28 +92,10 @@ fn is_among(words: &str, word: &str) -> bool {
     words.split(' ').any(|known| known.eq_ignore_ascii_case(word))
 }
 
-/// As in `Total`, `Grand total:` and `Sum 2025`.
-fn is_total(cell: &str) -> bool {
-    if !cell.starts_with(['t', 'T', 's', 'S', 'g', 'G']) {
-        return false;
-    }
-    let words = cell.split([' ', ':']).filter(|word| word.contains(char::is_alphabetic));
-    let mut words = words.filter(|word| !word.eq_ignore_ascii_case("grand"));
-    words.next().is_some_and(|word| is_among(TOTALS, word)) && words.next().is_none()
-}
-
-fn letters(text: &str) -> impl Iterator<Item = char> {
-    text.chars().filter(|c| c.is_alphanumeric()).flat_map(char::to_lowercase)
-}
-
-fn is_same(cell: &str, value: &str) -> bool {
-    cell.eq_ignore_ascii_case(value)
-        || !(cell.is_ascii() && value.is_ascii()) && key(cell) == key(value)
-}
-
 impl Table {
     /// The keys that say how to read any table.
-    pub(crate) const KEYS: [&str; 5] = ["file", "sheet", "where", "decimal", "date-order"];
+    pub(crate) const KEYS: [&str; 6] =
+        ["file", "sheet", "where", "decimal", "date-order", "totals"];
 
     /// Opens the table whose header has some columns, or at least the first, which is asked for at
     /// a place.
@@ -168,7 +156,15 @@ impl Table {
             return Err(Error::unknown(message, name, "its columns", known.iter().map(|s| &**s)));
         };
         let (sheet, (columns, rows, gap)) = (sheets.swap_remove(index).1, Default::default());
-        Ok(Self { sheet, header, columns, rows, gap, keeps_gaps: false })
+        Ok(Self {
+            sheet,
+            header,
+            columns,
+            rows,
+            gap,
+            keeps_gaps: false,
+            totals: Totals::read(spec)?,
+        })
     }
 
     pub(crate) fn headings(&self) -> &[Heading] {
@@ -214,7 +210,7 @@ impl Table {
     /// Refuses a row that a stray delimiter or quote has broken.
     fn check(&self, row: &Row) -> Result<(), Error> {
         // In a workbook nothing can have split a value, so cells beyond the header are only notes.
-        if self.sheet.numbers.is_some() {
+        if self.sheet.workbook.is_some() {
             return Ok(());
         } else if row.width() > self.headings().len() {
             let help = "put a value that holds the delimiter in quotes, or give each column a name";
@@ -249,15 +245,22 @@ impl Table {
         folder: Folder<'_>,
         wanted: &[usize],
     ) -> Result<(), Error> {
-        let mut filters = Vec::new();
-        for (name, entry) in spec.get("where").map(Node::entries).transpose()?.into_iter().flatten()
-        {
-            filters.push((self.require(name, &entry.key)?, entry.node.as_written()));
-        }
+        self.read_joined(spec, folder, &Vec::from_iter(wanted.iter().map(|column| vec![*column])))
+    }
+
+    /// The same, where the cells of several columns may make one, with dashes between them.
+    pub(super) fn read_joined(
+        &mut self,
+        spec: &Node,
+        folder: Folder<'_>,
+        wanted: &[Vec<usize>],
+    ) -> Result<(), Error> {
+        let mut filter = Filter::new(self, spec)?;
         let named = self.headings().iter().position(|heading| !heading.text.is_empty());
-        let labels = wanted.iter().copied().min().unwrap_or(0).max(named.unwrap_or(0) + 1);
+        let labels =
+            wanted.iter().flatten().copied().min().unwrap_or(0).max(named.unwrap_or(0) + 1);
         let mut cells = vec![(String::new(), Vec::new()); wanted.len()];
-        let (mut rows, mut gap, mut blanks, mut doubt) = (Vec::new(), None, Vec::new(), None);
+        let (mut rows, mut gap, mut blanks) = (Vec::new(), None, Vec::new());
         self.scan(|row| {
             blanks.extend(row.start - row.gap..row.start + usize::from(row.width() == 0));
             if row.width() == 0 {
@@ -269,42 +272,35 @@ impl Table {
                 cells.iter_mut().for_each(|(text, cells)| cells.push((text.len(), at)));
             }
             self.check(row)?;
-            let is_total = row.cells().take(labels).any(is_total);
-            if !filters.iter().all(|(column, value)| is_same(row.cell(*column), value)) {
-                let is_near = |(column, value): &(usize, String)| {
-                    row.cell(*column).is_empty() || letters(row.cell(*column)).eq(letters(value))
-                };
-                if doubt.is_none() && !is_total && filters.iter().all(is_near) {
-                    let odd = filters.iter().find(|(n, value)| !is_same(row.cell(*n), value));
-                    doubt = odd.map(|(column, value)| (row.at(*column), *column, value));
-                }
+            let is_total =
+                self.totals != Totals::Keep && row.cells().take(labels).any(totals::is_label);
+            if !filter.picks(self, row, is_total)? || is_total && self.totals == Totals::Skip {
                 return Ok(());
             } else if is_total {
-                return Err(self
-                    .sheet
-                    .line(row.start)
-                    .error("this row looks like a total, not data", "remove it"));
+                let place = self.sheet.line(row.start);
+                return Err(place.error("this row looks like a total, not data", totals::HELP));
             }
             rows.push(row.start);
-            for ((text, cells), column) in cells.iter_mut().zip(wanted) {
-                text.push_str(row.cell(*column));
-                cells.push((text.len(), row.at(*column)));
+            for ((text, cells), parts) in cells.iter_mut().zip(wanted) {
+                if parts.iter().all(|part| !row.cell(*part).is_empty()) {
+                    text.push_str(row.cell(parts[0]));
+                    parts[1..].iter().for_each(|part| text.extend(["-", row.cell(*part)]));
+                }
+                cells.push((text.len(), row.at(parts[0])));
             }
             Ok(())
         })?;
-        if let Some((at, column, value)) = doubt {
-            let message =
-                format!("rows whose `{}` is like this are left out", self.headings()[column].text);
-            let help = format!("write `{value}` in each, if they are to count");
-            folder.warn(self.sheet.file.at(at..at).error(message, help));
-        }
         if let Some(filter) = spec.get("where").filter(|_| rows.is_empty()) {
             let message = format!("no row of {} has these values", self.sheet.file.source.name);
             return Err(filter.place.error(message, "check how the file spells them"));
         }
+        filter.finish(folder);
         (self.rows, self.gap) = (rows, gap.map(|at| self.sheet.file.at(at..at)));
-        for ((text, cells), index) in cells.into_iter().zip(wanted) {
-            let heading = self.headings()[*index].clone();
+        for ((text, cells), parts) in cells.into_iter().zip(wanted) {
+            let mut heading = self.headings()[parts[0]].clone();
+            for part in &parts[1..] {
+                heading.text.extend(["-", &self.headings()[*part].text]);
+            }
             if heading
                 .unit
                 .as_deref()
@@ -315,12 +311,15 @@ impl Table {
                     .place
                     .error(message, "write them in full, and remove the scale"));
             }
+            let epoch = self.sheet.workbook.as_ref().map(|cells| cells.epoch).unwrap_or_default();
             let true_numbers =
-                Arc::new(Style { heading, decimal: Some('.'), orders: ([true; 3], false) });
+                Arc::new(Style { heading, decimal: Some('.'), orders: ([true; 3], false), epoch });
             let mut column = Column { styles: [true_numbers.clone(), true_numbers], text, cells };
-            let (decimal, orders) = (self.decimal(spec, &column)?, self.orders(spec, &column)?);
+            self.check_formulas(&column, folder);
+            let (decimal, orders) =
+                (self.decimal(spec, &column, folder)?, self.orders(spec, &column)?);
             let is_typed = |row: &usize| column.cell(*row).as_bytes().get(4) == Some(&b'-');
-            if self.sheet.numbers.is_some()
+            if self.sheet.workbook.is_some()
                 && orders.0.contains(&false)
                 && let Some(row) = (0..self.len()).find(is_typed)
             {
@@ -336,7 +335,52 @@ impl Table {
     }
 
     fn is_true_number(&self, at: usize) -> bool {
-        self.sheet.numbers.as_ref().is_some_and(|numbers| numbers.binary_search(&at).is_ok())
+        self.sheet.workbook.as_ref().is_some_and(|cells| cells.numbers.binary_search(&at).is_ok())
+    }
+
+    /// Warns if a column has formulas whose saved values the workbook itself doubts.
+    fn check_formulas(&self, column: &Column, folder: Folder<'_>) {
+        let Some(Cells { stale, .. }) = &self.sheet.workbook else { return };
+        if let Some(&(_, at)) = column.cells.iter().find(|(_, at)| stale.binary_search(at).is_ok())
+        {
+            folder.warn(self.sheet.file.at(at..at).error(
+                "the workbook asks to be recalculated, so the value of this formula may be out of date",
+                "open it in a spreadsheet, recalculate it and save it",
+            ));
+        }
+    }
+
+    /// All the cells of the row that begins at an offset.
+    fn cells_at(&self, start: usize) -> Vec<String> {
+        let cells = |row: &Row| Break(row.cells().map(String::from).collect());
+        self.sheet.scan_from(start, self.header.delimiter, cells).unwrap_or_default()
+    }
+
+    /// All the cells of a row that has been read, also those of columns that have not.
+    pub(super) fn whole_row(&self, row: usize) -> Vec<String> {
+        self.cells_at(self.rows[row])
+    }
+
+    /// All the cells of the first row below the header.
+    pub(super) fn first_row(&self) -> Vec<String> {
+        let first = self.sheet.scan_from(self.header.start, self.header.delimiter, |row| {
+            if row.start > self.header.start && row.width() > 0 {
+                Break(row.start)
+            } else {
+                Continue(())
+            }
+        });
+        first.map(|start| self.cells_at(start)).unwrap_or_default()
+    }
+
+    /// The heading of one of the columns that have been read.
+    pub(super) fn heading(&self, column: usize) -> &Heading {
+        &self.columns[column].styles[0].heading
+    }
+
+    /// The text of a cell of the columns that have been read.
+    pub(super) fn text(&self, row: usize, column: usize) -> &str {
+        self.columns[column].cell(row)
     }
 
     /// How many rows have been read.

@@ -1,12 +1,12 @@
 //! Changes that come as the rows of a table.
 
 use std::path::Path;
-use std::sync::Mutex;
 
 use super::{Kind, Override, argument, typed};
 use crate::data::{Heading, Table};
 use crate::document::{Node, Value};
 use crate::inputs::Folder;
+use crate::warnings::Warnings;
 use crate::{Error, Inputs};
 
 /// One row of a table of changes.
@@ -34,8 +34,9 @@ impl Override {
             false => spec.slot(&["file"], &place)?.value = Value::Text(table.into()),
         }
         spec.only("a table from a file", "key", &[&Table::KEYS[..], &["ignore"]].concat())?;
-        let warnings = Mutex::default();
-        let folder = Folder { path: Path::new(""), inputs, start: None, warnings: &warnings };
+        let warnings = Warnings::default();
+        let folder =
+            Folder { path: Path::new(""), inputs, start: None, until: None, warnings: &warnings };
         let ignored = spec.get("ignore").map_or(&[][..], Node::items);
         let is_used = |heading: &Heading| {
             !heading.key.is_empty()
@@ -59,8 +60,8 @@ impl Override {
         let headings = table.headings().iter().cloned().enumerate();
         let (wanted, headings): (Vec<_>, Vec<_>) = headings.filter(|(_, h)| is_used(h)).unzip();
         table.read(&spec, folder, &wanted)?;
-        if let Some(doubt) = warnings.into_inner().unwrap_or_default().pop() {
-            return Err(doubt.warning(false));
+        if let Some(doubt) = warnings.into_list().pop() {
+            return Err(doubt.into_error());
         }
         let variant = |row| {
             let mut variant = Variant { name: None, changes: Vec::new() };

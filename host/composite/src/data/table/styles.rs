@@ -4,6 +4,7 @@ use super::{Column, Table};
 use crate::data::dates::{self, ORDERS};
 use crate::data::numbers::{Mark, Written};
 use crate::document::Node;
+use crate::inputs::Folder;
 use crate::{Error, units};
 
 /// What a cell shows of the decimal mark, if it is a number, a duration or a rate.
@@ -25,7 +26,13 @@ fn mark_of(cell: &str) -> Option<Mark> {
 impl Table {
     /// The key settles it, or the column's first telling number, or else the file's other columns of
     /// numbers if they agree. Where commas part the cells and no number has one, the mark is a point.
-    pub(super) fn decimal(&self, spec: &Node, column: &Column) -> Result<Option<char>, Error> {
+    /// A mark that is not the column's own gets a warning, unless it goes with the delimiter.
+    pub(super) fn decimal(
+        &self,
+        spec: &Node,
+        column: &Column,
+        folder: Folder<'_>,
+    ) -> Result<Option<char>, Error> {
         if let Some(node) = spec.get("decimal") {
             return match node.text()? {
                 "." => Ok(Some('.')),
@@ -33,19 +40,23 @@ impl Table {
                 _ => Err(node.expected("a decimal mark", "\".\" or \",\"")),
             };
         }
-        let (mut is_in_doubt, mut has_comma) = (false, false);
+        let (mut doubtful, mut has_comma) = (None, false);
+        // A program that writes `20` would not write 1.2 as `1.200`.
+        let (mut has_whole, mut has_padded) = (false, false);
         for row in (0..self.len()).filter(|row| !self.is_true_number(column.cells[*row].1)) {
             match mark_of(column.cell(row)).unwrap_or(Mark::Any) {
                 Mark::Only(mark) => return Ok(Some(mark)),
                 Mark::Either => {
-                    (is_in_doubt, has_comma) = (true, has_comma || column.cell(row).contains(','))
+                    doubtful.get_or_insert(row);
+                    has_comma |= column.cell(row).contains(',');
+                    has_padded |= column.cell(row).ends_with('0') && column.cell(row).contains('.');
                 }
-                Mark::Any => {}
+                Mark::Any => has_whole |= column.cell(row).parse::<u32>().is_ok_and(|it| it > 0),
             }
         }
         // The marks in each column, for as long as it has only numbers.
         let mut marks = vec![Some([false; 2]); self.headings().len()];
-        if is_in_doubt {
+        if doubtful.is_some() {
             self.scan(|row| {
                 for (n, seen) in marks.iter_mut().enumerate() {
                     match (mark_of(row.cell(n)), &mut *seen) {
@@ -61,12 +72,26 @@ impl Table {
             })?;
         }
         let seen = [0, 1].map(|mark| marks.iter().flatten().any(|seen| seen[mark]));
-        Ok(match seen {
-            [true, false] => Some('.'),
-            [false, true] => Some(','),
-            [false, false] if self.header.delimiter == b',' && !has_comma => Some('.'),
-            _ => None,
-        })
+        let mark = match seen {
+            [true, false] => '.',
+            [false, true] => ',',
+            [false, false] if self.header.delimiter == b',' && !has_comma => '.',
+            _ => return Ok(None),
+        };
+        let is_usual = match mark {
+            '.' => self.header.delimiter == b',' && !(has_whole && has_padded),
+            _ => self.header.delimiter == b';',
+        };
+        if let Some(row) = doubtful.filter(|_| !is_usual) {
+            let (text, at) = (column.cell(row), column.cells[row].1);
+            let read = |mark| Written::new(text).and_then(|it| it.plain(mark)).unwrap_or_default();
+            let (taken, other) = (read(mark), read(if mark == '.' { ',' } else { '.' }));
+            folder.warn(self.sheet.file.at(at..at + text.len()).error(
+                format!("`{text}` is read as {taken} but could be {other}, and nothing in its column settles that"),
+                "add `decimal = \".\"` or `decimal = \",\"` beside `file`",
+            ));
+        }
+        Ok(Some(mark))
     }
 
     pub(super) fn orders(&self, spec: &Node, column: &Column) -> Result<([bool; 3], bool), Error> {
