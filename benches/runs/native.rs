@@ -101,11 +101,13 @@ impl Federate for Native<'_> {
 pub(crate) fn run(study: &Study, options: &Options) -> (f64, Digest) {
     let plan = study.plan();
     let setups: Vec<_> = plan.ids().map(|id| study.setup(1, id)).collect();
-    let federates = setups.iter().map(|Setup { name, key, warm_up, start, parameters, peers }| {
+    let federates = setups.iter().map(|setup| {
+        let Setup { name, key, warm_up, until, start, parameters, peers } = setup;
         let setup = sdk::Setup {
             name,
             key: *key,
             warm_up: warm_up.0,
+            until: Some(until.0),
             start: *start,
             parameters,
             peers,

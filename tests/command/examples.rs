@@ -25,6 +25,22 @@ fn each_survives_forced_rollbacks_and_any_slicing() {
     }
 }
 
+#[test]
+fn none_gives_a_warning() {
+    let folders =
+        ["examples", "examples/irm"].map(|folder| std::fs::read_dir(root().join(folder)).unwrap());
+    let files = folders.into_iter().flatten().map(|entry| entry.unwrap().path());
+    let composites = files.filter(|path| path.extension().is_some_and(|it| it == "toml"));
+    let composites =
+        Vec::from_iter(composites.chain([root().join("examples/regional/composite.toml")]));
+    assert!(composites.len() > 12);
+    for path in composites {
+        let outcome = Case::new("").hermis(&["run", path.to_str().unwrap()]);
+        assert!(!outcome.stderr.contains("warning"), "{}: {}", path.display(), outcome.stderr);
+        outcome.success();
+    }
+}
+
 /// A hospital's wards ask for 2 red units 20 times a day, and for 1 of platelets 6 times.
 #[test]
 fn the_blood_supply_scales_by_one_value() {

@@ -184,6 +184,32 @@ impl Case {
         serde_json::from_str(&outcome.success()).unwrap()
     }
 
+    /// The results and the warnings of a run that succeeds.
+    #[track_caller]
+    pub(crate) fn json_and_warnings(&self, arguments: &[&str]) -> (Value, String) {
+        let outcome = self.run(&[&["--json"], arguments].concat());
+        let warnings = outcome.stderr.clone();
+        (serde_json::from_str(&outcome.success()).unwrap(), warnings)
+    }
+
+    /// Checks that a run succeeds with a warning that has each of some phrases.
+    #[track_caller]
+    pub(crate) fn warns(&self, arguments: &[&str], phrases: &[&str]) -> (Value, String) {
+        let (results, warnings) = self.json_and_warnings(arguments);
+        for phrase in phrases.iter().chain(&["warning: "]) {
+            assert!(warnings.contains(phrase), "no {phrase:?} in:\n{warnings}");
+        }
+        (results, warnings)
+    }
+
+    /// The results of a run that has no warning.
+    #[track_caller]
+    pub(crate) fn quiet(&self, arguments: &[&str]) -> Value {
+        let (results, warnings) = self.json_and_warnings(arguments);
+        assert!(!warnings.contains("warning"), "{warnings}");
+        results
+    }
+
     /// Runs another program in the folder, and gives what it prints.
     #[track_caller]
     pub(crate) fn tool(&self, program: impl AsRef<OsStr>, arguments: &[&str]) -> String {

@@ -283,6 +283,7 @@ fn looking_ahead_takes_bounded_memory() {
     let fails = "failure = '10s', repair = '1s'";
     for stations in [
         &format!("a service = '1s', arrivals = ['1s', '36500d'], {fails}"),
+        &format!("a service = '36500d', arrivals = 'unlimited', {fails}"),
         "a service = '1s', arrivals = 'unlimited', servers = 2, failure = ['5s', '1d'], repair = '36500d'",
         "a service = '1s', arrivals = 'unlimited', to = 'b'
         b service = '1s', inputs.a = { take = 1000000 }",

@@ -11,6 +11,9 @@ use site::{Downtime, Hours, Schedule, Timetable, dust, lower, phase};
 struct Dock {
     goods: VecDeque<(u64, Shipment)>,
     total: f64,
+    /// When goods last came.
+    last_arrival: Time,
+    has_had_trip: bool,
 }
 
 /// Takes a supplier's goods to its customers. Orders and refusals pass through in no time.
@@ -145,6 +148,7 @@ impl Carrier {
             self.arrivals += 1;
             self.waiting.add(cx, goods.quantity);
             self.docks[customer].total += goods.quantity;
+            self.docks[customer].last_arrival = cx.now();
             self.docks[customer].goods.push_back((self.arrivals, goods));
             self.offer(customer);
             self.dispatch_soon(cx);
@@ -153,7 +157,7 @@ impl Carrier {
 
     /// Lists a customer's goods as a load, if there are enough.
     fn offer(&mut self, customer: usize) {
-        let Dock { goods, total } = &self.docks[customer];
+        let Dock { goods, total, .. } = &self.docks[customer];
         if let Some((oldest, _)) =
             goods.front().filter(|_| total + dust(*total) >= self.minimum_load)
         {
@@ -200,6 +204,7 @@ impl Carrier {
             (first.quantity, load) = (first.quantity - quantity, load + quantity);
             dock.goods.pop_front_if(|_| fits);
         }
+        dock.has_had_trip = true;
         dock.total = if dock.goods.is_empty() { 0.0 } else { dock.total - load };
         lower(cx, &mut self.waiting, load);
         self.in_transit.add(cx, load);
@@ -217,6 +222,24 @@ impl Carrier {
 
     fn on_delivered(&mut self, cx: &mut Context, load: f64) {
         lower(cx, &mut self.in_transit, load);
+    }
+
+    /// A customer may wait for goods that wait for more goods, which that customer will never order.
+    fn closing_warnings(&self, cx: &Context) -> Vec<String> {
+        let run = cx.now().elapsed().as_micros();
+        let is_stalled = |dock: &Dock| {
+            let is_short = dock.total > 0.0 && dock.total + dust(dock.total) < self.minimum_load;
+            let is_forgotten = dock.last_arrival.elapsed().as_micros() < run / 4 * 3;
+            is_short && (is_forgotten || !dock.has_had_trip)
+        };
+        let Some(customer) = self.docks.iter().position(is_stalled) else { return Vec::new() };
+        vec![format!(
+            "{} units for `{}` never leave, since they do not make its `minimum-load` of {}; \
+             lower that, or have the customer order more at once",
+            (self.docks[customer].total * 1e6).round() / 1e6,
+            self.customer.peer_name(self.customer.peer(customer)),
+            self.minimum_load,
+        )]
     }
 
     fn utilisation(&self, cx: &Context) -> Option<f64> {

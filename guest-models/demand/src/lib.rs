@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 
 use hermis_sdk::entities::{Order, Shipment};
 use hermis_sdk::prelude::*;
-use site::{Buying, Purchasing, Shortage, Sourcing, fill_in};
+use site::{BacklogTrend, Buying, Purchasing, Shortage, Sourcing, fill_in};
 
 #[value]
 #[derive(Clone)]
@@ -88,6 +88,7 @@ struct Line {
     pattern: Pattern,
     gaps: Stream,
     sizes: Stream,
+    trend: BacklogTrend,
 }
 
 /// A market. It orders at time 0 and then after each gap, until a list of either runs out.
@@ -145,13 +146,14 @@ impl Demand {
             self.purchasing.add(cx, ("products", &name), Buying::default(), &terms)?;
             self.next.set_at(cx, pattern.start.unwrap_or_default(), self.lines.len());
             let [gaps, sizes] = [&self.gaps, &self.sizes].map(|stream| stream.named(&name));
-            self.lines.push(Line { pattern, gaps, sizes });
+            self.lines.push(Line { pattern, gaps, sizes, trend: BacklogTrend::default() });
         }
         Ok(())
     }
 
     fn on_next(&mut self, cx: &mut Context, product: usize) {
-        let Line { pattern, gaps, sizes } = &mut self.lines[product];
+        let Line { pattern, gaps, sizes, trend } = &mut self.lines[product];
+        trend.note(cx, self.purchasing.awaited(product));
         let drawn = pattern.quantity.as_mut().and_then(|quantity| quantity.sample_once(sizes));
         let Some(mut quantity) = drawn else { return };
         if let Some(trend) = pattern.trend {
@@ -173,5 +175,20 @@ impl Demand {
 
     fn on_supplier(&mut self, cx: &mut Context, goods: Shipment, from: Peer) {
         self.purchasing.receive(cx, &goods, Some(from));
+    }
+
+    /// This speaks for a supplier of any make that does not keep up.
+    fn closing_warnings(&self, cx: &Context) -> Vec<String> {
+        let figures = |product| self.purchasing.backlog_figures(cx, product);
+        if (0..self.lines.len()).all(|product| figures(product).is_some_and(|it| it.orders == 0.0))
+        {
+            return vec![
+                "it placed no order in the measured time; check its dates and quantities".into(),
+            ];
+        }
+        let warning = self.lines.iter().enumerate().find_map(|(product, line)| {
+            line.trend.warning(cx, self.purchasing.name(product), figures(product)?)
+        });
+        Vec::from_iter(warning)
     }
 }

@@ -188,6 +188,10 @@ impl Factory {
     }
 
     /// Materials are not costed to products, so only the whole has every kind.
+    fn closing_warnings(&self, cx: &Context) -> Vec<String> {
+        Vec::from_iter(self.sales.closing_warning(cx))
+    }
+
     fn cost(&self, cx: &Context) -> f64 {
         let kinds = [self.sales.costs(cx), self.floor.production_cost(cx), self.store.costs(cx)];
         kinds.concat().iter().filter(|(label, _)| label.is_empty()).map(|(_, cost)| cost).sum()

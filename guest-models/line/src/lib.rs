@@ -137,6 +137,11 @@ impl Line {
         }
     }
 
+    fn closing_warnings(&self, cx: &Context) -> Vec<String> {
+        let sales = self.customer.is_linked().then(|| self.trade.sales.closing_warning(cx));
+        Vec::from_iter(sales.flatten().or_else(|| self.line.closing_warning(cx)))
+    }
+
     fn hear(&mut self, cx: &mut Context, news: News) {
         match news {
             News::Done { entered, .. } if self.output.is_linked() => {

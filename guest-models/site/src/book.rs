@@ -36,6 +36,11 @@ impl Book {
         self.owed
     }
 
+    /// How many orders have come.
+    pub(crate) fn arrivals(&self) -> u64 {
+        self.arrivals
+    }
+
     pub(crate) fn owed_urgently(&self) -> f64 {
         let urgent = self.queue.iter().take_while(|(order, _)| !order.rank.0);
         urgent.map(|(order, _)| order.left).sum()

@@ -1,5 +1,6 @@
 //! What the standard models share: selling, planning and buying goods, and keeping hours.
 
+mod backlog;
 mod book;
 mod calendar;
 mod holding;
@@ -14,6 +15,7 @@ mod variance;
 
 use std::collections::BTreeMap;
 
+pub use backlog::{BacklogFigures, BacklogTrend};
 pub use calendar::{Calendar, Schedule, Timetable};
 use hermis_sdk::prelude::*;
 pub use holding::{Holding, Service, Shortage};

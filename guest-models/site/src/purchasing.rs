@@ -6,7 +6,7 @@ use hermis_sdk::entities::{Order, Shipment};
 use hermis_sdk::prelude::*;
 
 use crate::sourcing::{Sourcing, Suppliers};
-use crate::{dust, fill_in, summed};
+use crate::{BacklogFigures, dust, fill_in, summed};
 
 #[value]
 #[derive(Clone)]
@@ -192,6 +192,21 @@ impl Purchasing {
     #[inline]
     pub fn awaited(&self, product: usize) -> f64 {
         self.on_order[product].get()
+    }
+
+    /// How many orders it has placed for a product, and how much has been on order.
+    pub fn backlog_figures(&self, cx: &Context, product: usize) -> Option<BacklogFigures> {
+        Some(BacklogFigures {
+            orders: self.orders[product].get(),
+            units_ordered: self.ordered[product].get(),
+            mean_backlog: self.on_order[product].mean(cx)?,
+            final_backlog: self.awaited(product),
+        })
+    }
+
+    /// A product's name.
+    pub fn name(&self, product: usize) -> &str {
+        &self.accounts[product].name
     }
 
     /// Units that are on urgent order.

@@ -9,7 +9,7 @@ use hermis_sdk::prelude::*;
 use crate::book::{Book, Waiting};
 use crate::holding::Shipments;
 use crate::lots::Lots;
-use crate::{Holding, Service, dust, phase, summed};
+use crate::{BacklogFigures, BacklogTrend, Holding, Service, dust, phase, summed};
 
 #[derive(Default)]
 struct Shelf {
@@ -17,6 +17,7 @@ struct Shelf {
     terms: Holding,
     lots: Lots,
     book: Book,
+    trend: BacklogTrend,
     /// The expiry, and the later phase of some time, that the model has been asked to wake for.
     expiry: Option<Time>,
     later: Option<(Time, u8)>,
@@ -234,6 +235,7 @@ impl Sales {
         let shelf = &mut self.shelves[product];
         self.on_hand[product].set(cx, shelf.lots.total());
         self.backorders[product].set(cx, shelf.book.owed());
+        shelf.trend.note(cx, shelf.book.owed());
         if let Some(phase) = later
             && shelf.later.replace((cx.now(), phase)) != Some((cx.now(), phase))
         {
@@ -293,6 +295,25 @@ impl Sales {
         }
         book.ship(quantity);
         true
+    }
+
+    /// Warns if no order has come, or else of the first product whose backlog keeps growing.
+    pub fn closing_warning(&self, cx: &Context) -> Option<String> {
+        if self.shelves.iter().all(|shelf| shelf.book.arrivals() == 0) {
+            return Some(match self.ports.iter().any(|(port, _)| port.is_linked()) {
+                true => "no demand reaches it; its customers placed no order with it".into(),
+                false => "no demand reaches it; link a customer to it".into(),
+            });
+        }
+        self.shelves.iter().enumerate().find_map(|(product, shelf)| {
+            let figures = BacklogFigures {
+                orders: shelf.book.arrivals() as f64,
+                units_ordered: Some(self.demand[product].get()).filter(|units| *units > 0.0)?,
+                mean_backlog: self.backorders[product].mean(cx)?,
+                final_backlog: shelf.book.owed(),
+            };
+            shelf.trend.warning(cx, &shelf.name, figures)
+        })
     }
 
     /// A cost of each product that has a price for it.

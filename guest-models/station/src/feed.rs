@@ -99,6 +99,9 @@ pub(crate) struct Feed {
     /// The mean time that each sender's parts spent there.
     #[measure]
     time_in_queue: ByPart<Tally<Duration>>,
+    /// Of its own arrivals, with how many of those there have been.
+    trend: site::BacklogTrend,
+    arrivals: u64,
     components: Vec<Component>,
     /// By sender.
     component_of: Vec<usize>,
@@ -188,7 +191,21 @@ impl Feed {
 
     pub(crate) fn arrive(&mut self, cx: &mut Context) {
         self.own.get_or_insert_default().push_back(cx.now());
-        self.queue[self.components.len()].add(cx, 1.0);
+        let queue = &mut self.queue[self.components.len()];
+        self.trend.note(cx, queue.get());
+        self.arrivals += 1;
+        queue.add(cx, 1.0);
+    }
+
+    /// Warns if its own arrivals pile up.
+    pub(crate) fn closing_warning(&self, cx: &Context) -> Option<String> {
+        let figures = site::BacklogFigures {
+            orders: self.arrivals as f64,
+            units_ordered: self.arrivals as f64,
+            final_backlog: self.own.as_ref()?.len() as f64,
+            mean_backlog: self.queue[self.components.len()].mean(cx)?,
+        };
+        self.trend.warning(cx, "", figures)
     }
 
     /// Takes what has come from a sender. If it must hold that for ties, it gives their phase.

@@ -324,6 +324,10 @@ impl Station {
         }
     }
 
+    fn closing_warnings(&self, cx: &Context) -> Vec<String> {
+        Vec::from_iter(self.feed.closing_warning(cx))
+    }
+
     fn utilisation(&self, cx: &Context) -> Option<f64> {
         self.row.hours.utilisation(cx, self.stages)
     }

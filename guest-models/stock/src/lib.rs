@@ -246,6 +246,10 @@ impl Stock {
         }
     }
 
+    fn closing_warnings(&self, cx: &Context) -> Vec<String> {
+        Vec::from_iter(self.sales.closing_warning(cx))
+    }
+
     fn cost(&self, cx: &Context) -> Vec<(String, f64)> {
         site::merged([self.sales.costs(cx), self.purchasing.costs(cx)].concat())
     }

@@ -120,6 +120,10 @@ impl<E: From<Error>> Run for Kept<'_, '_, E> {
     fn results(&mut self) -> Result<(Vec<Vec<Reading>>, Digest), E> {
         self.simulation.results().map_err(|fault| self.study.explain(fault).into())
     }
+
+    fn closing_warnings(&mut self) -> Result<Vec<hermis_kernel::ClosingWarning>, E> {
+        self.simulation.closing_warnings().map_err(|fault| self.study.explain(fault).into())
+    }
 }
 
 impl Study {

@@ -40,10 +40,7 @@ pub enum Error {
     },
     /// [`Study::verify`](crate::Study::verify) found two runs that differ.
     #[error(
-        "error: {what} differs\n  sequential: {}\n  {trial}: {}\n\
-         help: a model must use its horizon only to decide when to return, and `series` only to \
-         spare observations. It must change nothing in `measures`, and not order things by their \
-         addresses, as a set of objects does in Python",
+        "error: {what} differs\n  sequential: {}\n  {trial}: {}\nhelp: {help}",
         printable(expected),
         printable(found)
     )]
@@ -56,6 +53,8 @@ pub enum Error {
         expected: String,
         /// What the other has.
         found: String,
+        /// Where to look for the cause.
+        help: &'static str,
     },
 }
 
@@ -74,6 +73,9 @@ fn remedy(cause: &Cause) -> &'static str {
     match cause {
         Cause::TimedOut(_) => "if one instant really takes that long, raise `limits.timeout`",
         Cause::OutOfMemory(_) => "if it really needs more, raise `limits.memory`",
+        Cause::StackExhausted(_) => {
+            "if its recursion does end, raise `limits.stack-size`; near that limit, the machine decides"
+        }
         Cause::Host(_) => {
             "the machine may be short of memory, or of address space for so many federates"
         }

@@ -22,7 +22,7 @@ pub use federation::{Node, Offer};
 pub use hermis_composite::{Inputs, Override, Use};
 pub use hermis_kernel::{Event, Interest, Level, Mode, Observer, Options, Record};
 pub use library::{Library, Listing, describe};
-pub use results::{Ending, Results};
+pub use results::{Ending, Results, Warning};
 pub use standard::standard_models;
 pub use study::Study;
 pub use verify::Trial;

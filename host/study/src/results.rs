@@ -15,6 +15,15 @@ pub enum Ending {
     Stopped(Duration),
 }
 
+/// A doubt about one federate at the end of a run.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct Warning {
+    /// The federate's name.
+    pub federate: String,
+    /// A sentence about "it", perhaps with a remedy after a semicolon. A model may have written it.
+    pub text: String,
+}
+
 /// The outcome of a run. Only `engine`, `wall` and `profile` depend on how it was run.
 #[derive(Clone, Debug)]
 #[non_exhaustive]
@@ -26,6 +35,8 @@ pub struct Results {
     pub measures: BTreeMap<String, BTreeMap<String, f64>>,
     /// Why it ended.
     pub ending: Ending,
+    /// What is doubtful about how it ended, in the order of federates.
+    pub warnings: Vec<Warning>,
     /// What the engine did.
     pub engine: Statistics,
     /// The real time from the first event to the last.

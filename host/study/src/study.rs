@@ -18,6 +18,7 @@ pub(crate) fn limits(asked: &hermis_composite::Limits) -> Limits {
     let usual = Limits::default();
     Limits {
         memory: asked.memory.unwrap_or(usual.memory),
+        stack: asked.stack.unwrap_or(usual.stack),
         timeout: asked.timeout.unwrap_or(usual.timeout),
         component: asked.component.unwrap_or(usual.component),
         descriptor: asked.descriptor.unwrap_or(usual.descriptor),

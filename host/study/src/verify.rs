@@ -6,6 +6,7 @@
 use std::hash::{Hash, Hasher};
 use std::num::NonZeroUsize;
 
+use hermis_composite::ModelSource;
 use hermis_kernel::{Event, Interest, Level, Mode, Observer, Options, Record, Stress};
 
 use crate::{Error, Results, Study};
@@ -28,6 +29,16 @@ impl Trial {
         options: Options::new(Mode::Sequential, NonZeroUsize::MIN),
         peeks: 0,
     };
+
+    /// The rule that a model has broken, if this run is the first to differ.
+    fn advice(&self) -> &'static str {
+        if self.peeks > 0 {
+            return "a model, or the SDK that built it, must change nothing as it gives its measures";
+        }
+        "the host cuts each run into other calls, and the model or the SDK that built it depends on \
+         those. A horizon may only decide when to return, and nothing may be ordered by its address, \
+         as a set of objects is in Python. If the model's own code does neither, please report this"
+    }
 }
 
 type Run<'a> = &'a dyn Fn(&Trial, &mut dyn Observer) -> Result<Results, Error>;
@@ -118,6 +129,14 @@ impl Study {
             });
             let outcome = run(trial, &mut tap);
             let cut_short = (outcome.is_ok() && tap.0 < hashes.len()).then_some((tap.0, None));
+            let suspect = match (&departure, &outcome) {
+                (Some((_, Some(record))), _) => {
+                    Some(self.plan().topology.name(record.federate).to_owned())
+                }
+                (_, Err(Error::Fault { federate, .. })) => Some(federate.clone()),
+                (None, Ok(results)) => differing_federate(&expected, results),
+                _ => None,
+            };
             let (what, expected, found) = match (departure.or(cut_short), outcome) {
                 (Some((index, found)), _) => self.departure(run, index, found)?,
                 (None, Err(error)) => {
@@ -132,17 +151,51 @@ impl Study {
                     continue;
                 }
             };
-            return Err(Error::Difference { trial: trial.name.into(), what, expected, found });
+            let help = self.likely_cause(suspect.as_deref(), trial.advice());
+            return Err(Error::Difference {
+                trial: trial.name.into(),
+                what,
+                expected,
+                found,
+                help,
+            });
         }
         // Models are told when no one keeps their observations.
         let trial = Trial { name: "sequential, with no time series", ..*reference };
         let results = run(&trial, &mut ())?;
         if results.digest != expected.digest {
+            let advice =
+                "a model, or the SDK that built it, may use `series` only to spare observations";
+            let help =
+                self.likely_cause(differing_federate(&expected, &results).as_deref(), advice);
             let (what, expected, found) = measure_gap(&expected, &results);
-            return Err(Error::Difference { trial: trial.name.into(), what, expected, found });
+            return Err(Error::Difference {
+                trial: trial.name.into(),
+                what,
+                expected,
+                found,
+                help,
+            });
         }
         passed(&trial, &results);
         Ok(())
+    }
+
+    /// A component holds its SDK too, so the host cannot tell a vendor's fault from an SDK's. It can
+    /// tell where hermis wrote all of the suspect federate's model, or an SDK with a known fault.
+    fn likely_cause(&self, suspect: Option<&str>, advice: &'static str) -> &'static str {
+        let plan = self.plan();
+        let id = plan.ids().find(|id| Some(plan.topology.name(*id)) == suspect);
+        let model = id.map(|id| plan.federate(id).model);
+        let file = model.and_then(|model| self.shipments().ok()?.get(model));
+        if plan.is_standard() || matches!(model, Some(ModelSource::Standard(_))) {
+            "that is a standard model, so this is a fault in hermis; please report it"
+        } else if file.is_some_and(|(_, bytes)| hermis_exchange::leaks::is_early_python(bytes)) {
+            "an earlier hermis built that model, and its Python SDK let the type of `env.now` depend \
+             on the mode; run `hermis build` again before you suspect the model"
+        } else {
+            advice
+        }
     }
 
     fn departure(&self, run: Run<'_>, index: usize, found: Option<Record>) -> Result<Gap, Error> {
@@ -189,6 +242,11 @@ impl Study {
 
 /// What differs, and what each of two runs has there.
 type Gap = (String, String, String);
+
+fn differing_federate(expected: &Results, found: &Results) -> Option<String> {
+    let mut federates = expected.measures.iter().zip(found.measures.values());
+    federates.find(|((_, ours), theirs)| ours != theirs).map(|((name, _), _)| name.clone())
+}
 
 fn measure_gap(expected: &Results, found: &Results) -> Gap {
     let show = |value: Option<&f64>| value.map_or("no value".into(), f64::to_string);

@@ -132,7 +132,9 @@ impl<M: Exported> Guest for Component<M> {
 
     fn start(setup: types::Setup) -> Result<Option<types::Instant>, types::Refusal> {
         report_panics();
-        let types::Setup { name, key, warm_up, start_date, parameters, peers, series, .. } = setup;
+        let types::Setup { name, key, warm_up, start_date, parameters, peers, series, attributes } =
+            setup;
+        let until = attributes.iter().find(|(name, _)| name == "until");
         let run =
             |types::PeerRun { port, name, first, count }| PeerRun { port, name, first, count };
         let peers = Vec::from_iter(peers.into_iter().map(run));
@@ -140,6 +142,7 @@ impl<M: Exported> Guest for Component<M> {
             name: &name,
             key,
             warm_up,
+            until: until.and_then(|(_, digits)| digits.parse().ok()),
             start: start_date,
             parameters: &parameters,
             peers: &peers,

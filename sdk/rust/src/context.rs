@@ -41,6 +41,8 @@ pub(crate) struct Clock {
     pub(crate) now: Instant,
     pub(crate) horizon: Instant,
     pub(crate) warm_up: Time,
+    /// When the run ends at the latest, if the host has said. No result may depend on it.
+    pub(crate) until: Option<u64>,
     pub(crate) start: Option<i64>,
     /// Whether the host wants observations.
     pub(crate) series: bool,

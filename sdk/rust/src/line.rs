@@ -118,7 +118,9 @@ impl Line {
         let (plan, is_observed) = (Plan::new(layout)?, self.is_observed(cx));
         self.reports = exit != Exit::Counted;
         let exit = if is_observed && !self.reports { Exit::Reported } else { exit };
-        self.run = Some(Run::new(&plan, stream, exit, cx.warm_up().0.0).into());
+        let until = cx.clock.until.unwrap_or(calendar::NEVER);
+        let measured = ledger::Window { from: cx.warm_up().0.0, until };
+        self.run = Some(Run::new(&plan, stream, exit, measured).into());
         self.notes = plan.notes;
         Ok(())
     }

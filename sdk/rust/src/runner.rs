@@ -6,6 +6,7 @@ use hermis_descriptor::{Descriptor, PeerRun};
 
 #[cfg(target_arch = "wasm32")]
 use crate::context::Host as _;
+use crate::context::LogLevel;
 use crate::context::{Clock, Link};
 use crate::measure::Readings;
 use crate::time::Instant;
@@ -15,6 +16,7 @@ pub struct Setup<'a> {
     pub name: &'a str,
     pub key: (u64, u64),
     pub warm_up: u64,
+    pub until: Option<u64>,
     pub start: Option<i64>,
     pub series: bool,
     pub parameters: &'a [u8],
@@ -52,11 +54,16 @@ pub trait Model: Sized + 'static {
     /// Does one thing that waited for the timers of this instant, if there is any.
     fn conclude(&mut self, cx: &mut Context) -> bool;
     fn read(&self, cx: &Context, readings: &mut Readings);
+    fn warnings(&self, cx: &Context) -> Vec<String>;
 }
 
 /// Stands in for the handlers that a model need not have: its own method hides the one here.
 pub trait Optional {
     fn after_messages(&mut self, _: &mut Context) {}
+
+    fn closing_warnings(&self, _: &Context) -> Vec<String> {
+        Vec::new()
+    }
 
     fn on_start(&mut self, _: &mut Context) -> Result<(), Refusal> {
         Ok(())
@@ -76,8 +83,8 @@ pub struct Runner<M> {
 impl<M: Model> Runner<M> {
     pub fn start(host: &mut Link<'_>, mut setup: Setup<'_>) -> Result<Self, Refusal> {
         let (name, warm_up) = (setup.name.into(), Time(Duration(setup.warm_up)));
-        let mut clock =
-            Clock { name, warm_up, start: setup.start, series: setup.series, ..Clock::default() };
+        let Setup { until, start, series, .. } = setup;
+        let mut clock = Clock { name, warm_up, until, start, series, ..Clock::default() };
         let mut model = M::build(&mut setup)?;
         let cx = &mut Context { clock: &mut clock, host };
         model.start(cx)?;
@@ -134,7 +141,11 @@ impl<M: Model> Runner<M> {
     pub fn measures(&self, host: &mut Link<'_>, time: u64) -> Vec<(u32, String, f64)> {
         let mut clock = Clock { now: Instant { time, step: 0 }, ..self.clock.clone() };
         let mut readings = Readings::default();
-        self.model.read(&Context { clock: &mut clock, host }, &mut readings);
+        let cx = Context { clock: &mut clock, host };
+        self.model.read(&cx, &mut readings);
+        for warning in self.model.warnings(&cx) {
+            cx.host.log(LogLevel::Warning, &warning);
+        }
         readings.list
     }
 }

@@ -36,6 +36,9 @@ pub struct Results {
     pub ending: Ending,
     /// How many messages were sent.
     pub messages: u64,
+    /// What is doubtful about how it ended, such as a backlog that kept growing. Each warning is a
+    /// federate's name and a sentence about it.
+    pub warnings: Vec<(String, String)>,
 }
 
 impl Results {
@@ -50,6 +53,7 @@ impl Results {
             }
         };
         let (digest, messages) = (inner.digest.to_string(), inner.engine.messages);
-        Self { digest, measures: inner.measures, ending, messages }
+        let warnings = inner.warnings.into_iter().map(|it| (it.federate, it.text)).collect();
+        Self { digest, measures: inner.measures, ending, messages, warnings }
     }
 }

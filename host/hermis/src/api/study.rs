@@ -114,7 +114,7 @@ impl Study {
         self.0.reopen(&all).map(Self).map_err(Error::new)
     }
 
-    /// A report of each thing that was left out of its data.
+    /// A report of each kind of doubt about the composite and its data.
     pub fn warnings(&self) -> impl Iterator<Item = String> {
         self.0.plan().warnings.iter().map(ToString::to_string)
     }

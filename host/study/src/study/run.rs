@@ -5,12 +5,12 @@ use std::collections::BTreeMap;
 use hermis_composite::{Plan, Stop, Use};
 use hermis_descriptor::Unit;
 use hermis_kernel::{
-    Cause, Duration, Fault, FederateId, Instant, Message, Observer, Options, Reading, Run,
-    Simulation, Statistics, Usage,
+    Cause, ClosingWarning, Doubt, Duration, Fault, FederateId, Instant, Message, Observer, Options,
+    Reading, Run, Simulation, Statistics, Usage,
 };
 use hermis_sandbox::{Guest, Setup};
 
-use crate::{Ending, Error, Results, Study};
+use crate::{Ending, Error, Results, Study, Warning};
 
 impl Study {
     /// Starts every federate and runs no event. This finds what only a model can check, and which
@@ -117,7 +117,32 @@ impl Study {
             Some(last) => Ending::NoEvents(Duration(last.time())),
             None => Ending::Until,
         };
-        Ok(Results { digest, measures: measures.collect(), ending, engine, wall, profile })
+        let warnings =
+            simulation.closing_warnings()?.into_iter().map(|it| self.warning(it)).collect();
+        Ok(Results {
+            digest,
+            measures: measures.collect(),
+            ending,
+            warnings,
+            engine,
+            wall,
+            profile,
+        })
+    }
+
+    fn warning(&self, ClosingWarning { federate, doubt }: ClosingWarning) -> Warning {
+        let text = match doubt {
+            Doubt::Stated(text) => text,
+            Doubt::Unread { port, messages } => {
+                let port = self.plan.federate(federate).descriptor.ports.get(port as usize);
+                format!(
+                    "it has left {messages} of the messages at its port `{}` unread, some for most \
+                     of the run; check when it takes them in",
+                    port.map_or("", |port| &port.name)
+                )
+            }
+        };
+        Warning { federate: self.plan.topology.name(federate).into(), text }
     }
 
     fn by_name(&self, id: FederateId, readings: Vec<Reading>) -> BTreeMap<String, f64> {
@@ -157,6 +182,7 @@ impl Study {
             name: topology.name(id).into(),
             key: experiment.key(replication, topology.name(id)),
             warm_up: experiment.warm_up,
+            until: experiment.until,
             start: experiment.start(),
             parameters: self.plan.federate(id).parameters.clone(),
             peers: self.plan.peers(id),

@@ -255,6 +255,11 @@ pub(crate) fn expand(item: &mut DeriveInput) -> syn::Result<TokenStream> {
             fn read(&self, cx: &::hermis_sdk::Context, readings: &mut sdk::Readings) {
                 #(#readings;)*
             }
+
+            fn warnings(&self, cx: &::hermis_sdk::Context) -> Vec<::std::string::String> {
+                use sdk::Optional as _;
+                self.closing_warnings(cx)
+            }
         }
 
         #[cfg(target_arch = "wasm32")]

@@ -103,6 +103,30 @@ impl Engine {
     }
 }
 
+impl Line {
+    /// A warning for the station that has the longest waits, if it has had no rest and its queue
+    /// has grown through the run. Give it as one of the model's `closing_warnings`.
+    pub fn closing_warning(&self, cx: &Context) -> Option<String> {
+        let window = Window { from: cx.warm_up().0.0, until: cx.now().0.0 };
+        let totals = self.run.as_ref()?.engine.totals(window);
+        let overloaded = totals.iter().skip(1).filter_map(|(name, of)| {
+            let Sums { engaged, interrupted, blocked, down, waits, .. } = of.sums;
+            let has_no_rest = of.share(engaged - interrupted + blocked + down)? > 0.98;
+            let longest = waits.most()?;
+            // Where a queue grows steadily, the last waits are about twice the mean.
+            let is_growing = waits.count >= 20 && longest > 1.5 * waits.mean()?;
+            (has_no_rest && is_growing && longest > of.time / 20.0)
+                .then_some((longest as u64, name))
+        });
+        let (longest, name) = overloaded.max()?;
+        Some(format!(
+            "the station `{name}` cannot keep up, and parts wait up to {} for it; \
+             its times in queue depend on the length of the run",
+            crate::Duration(longest)
+        ))
+    }
+}
+
 impl Measure for Line {
     fn declare(_: &str, _: &str, declared: &mut Vec<descriptor::Measure>) {
         let mut declare = |name, doc, unit| declared.push(descriptor::Measure { name, doc, unit });

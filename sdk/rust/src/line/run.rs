@@ -5,6 +5,7 @@ use super::calendar::{Micros, NEVER};
 use super::deadlock::Deadlock;
 use super::engine::{Engine, Report};
 use super::lane::Receiver;
+use super::ledger::Window;
 use super::plan::Plan;
 use super::wiring::Gates;
 use crate::{Context, Duration, Stream};
@@ -26,8 +27,9 @@ fn fault(Deadlock { since, story }: &Deadlock, now: Micros) -> String {
 }
 
 impl Run {
-    pub(super) fn new(plan: &Plan, stream: &Stream, exit: Exit, warm_up: Micros) -> Self {
-        let (engine, gates) = Engine::new(plan, stream, exit, warm_up);
+    /// `measured` runs from the end of the warm-up to the end of the run.
+    pub(super) fn new(plan: &Plan, stream: &Stream, exit: Exit, measured: Window) -> Self {
+        let (engine, gates) = Engine::new(plan, stream, exit, measured);
         let is_closed = exit != Exit::Held && gates.orders.is_empty() && gates.docks.is_empty();
         let can_jam = plan.nodes.iter().any(|node| {
             (node.in_loop || node.inlets.len() > 1)

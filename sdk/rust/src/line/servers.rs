@@ -57,6 +57,9 @@ struct Reliability {
     /// The end of the last repair that has been drawn, and the next failure.
     repaired: Micros,
     fails: Micros,
+    /// The end of the run. A part may start or finish a century later, and to draw all the failures
+    /// up to then would change nothing that can be seen.
+    end: Micros,
     failures: Draws,
     repairs: Draws,
 }
@@ -67,6 +70,9 @@ impl Reliability {
         let failed = self.fails;
         self.repaired = failed.saturating_add(self.repairs.next());
         self.fails = self.repaired.saturating_add(self.failures.next());
+        if self.fails > self.end {
+            self.fails = NEVER;
+        }
         (failed, self.repaired)
     }
 
@@ -113,12 +119,12 @@ pub(super) struct Servers {
 }
 
 impl Servers {
-    pub(super) fn new(station: &Station, stream: &Stream) -> Self {
+    pub(super) fn new(station: &Station, stream: &Stream, end: Micros) -> Self {
         let draws = |times: &Distribution<_>, name: &str| Draws(times.clone(), stream.named(name));
         let reliability = (0..station.servers).map_while(|server| {
             let mut failures = draws(station.failure.as_ref()?, &format!("failure {server}"));
             let repairs = draws(station.repair.as_ref()?, &format!("repair {server}"));
-            Some(Reliability { repaired: 0, fails: failures.next(), failures, repairs })
+            Some(Reliability { repaired: 0, fails: failures.next(), end, failures, repairs })
         });
         let reliability = Vec::from_iter(reliability);
         let (drawn, service) = ([Duration::ZERO; BATCH], draws(&station.service, "service"));

@@ -59,7 +59,7 @@ impl Trial {
     /// Runs the engine as a federate would, except that it goes on past a deadlock.
     fn run(&self) -> (History, Option<Deadlock>) {
         let (plan, until) = (Plan::new(self.layout.clone()).unwrap(), self.window.until);
-        let mut run = Run::new(&plan, &self.stream(), self.exit, self.window.from);
+        let mut run = Run::new(&plan, &self.stream(), self.exit, self.window);
         let (mut history, mut acts) = (History::default(), self.acts.iter().peekable());
         let mut now = 0;
         while now < until {

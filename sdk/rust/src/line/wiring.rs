@@ -25,6 +25,8 @@ pub(super) struct Gates {
 struct Wiring<'a> {
     plan: &'a Plan,
     stream: &'a Stream,
+    /// When the run ends at the latest.
+    end: u64,
     /// Each station's place in the order of turns, by its place in the layout.
     turns: Vec<usize>,
     buffers: Vec<Buffer>,
@@ -104,7 +106,7 @@ impl Wiring<'_> {
     fn node(&self, index: usize, buffers: std::ops::Range<usize>) -> Node {
         let (node, station) = (&self.plan.nodes[index], &self.plan.layout.station[index]);
         let stream = self.stream.named(&station.name);
-        let (servers, mut sum) = (Servers::new(station, &stream), 0.0);
+        let (servers, mut sum) = (Servers::new(station, &stream, self.end), 0.0);
         let routes = node.routes.iter().filter_map(|(to, share)| {
             sum += share;
             Some((sum, self.outlets[index].iter().find(|outlet| outlet.0 == *to)?.1))
@@ -141,12 +143,13 @@ impl Wiring<'_> {
 
 impl Engine {
     /// An engine at time 0, with the lanes that the model is to fill.
-    pub(super) fn new(plan: &Plan, stream: &Stream, exit: Exit, warm_up: u64) -> (Self, Gates) {
+    pub(super) fn new(plan: &Plan, stream: &Stream, exit: Exit, measured: Window) -> (Self, Gates) {
         let mut turns = vec![0; plan.order.len()];
         plan.order.iter().enumerate().for_each(|(turn, index)| turns[*index] = turn);
         let (outlets, (buffers, lanes, gates)) =
             (vec![Vec::new(); turns.len()], Default::default());
-        let mut wiring = Wiring { plan, stream, turns, buffers, lanes, outlets, gates };
+        let mut wiring =
+            Wiring { plan, stream, end: measured.until, turns, buffers, lanes, outlets, gates };
         let mut ranges = Vec::new();
         for &index in &plan.order {
             let (node, first) = (&plan.nodes[index], wiring.buffers.len());
@@ -173,7 +176,7 @@ impl Engine {
             calendar: Calendar::default(),
             agenda: VecDeque::new(),
 
-            past: Window { from: warm_up, until: 0 },
+            past: Window { from: measured.from, until: 0 },
             exit,
             leaving: VecDeque::new(),
             reports: VecDeque::new(),

@@ -115,6 +115,7 @@ impl<M: Model> Bench<M> {
             name: "model",
             key: plan.experiment.key(1, "model"),
             warm_up: 0,
+            until: None,
             start: None,
             series: false,
             parameters: plan.federate(id).parameters,
