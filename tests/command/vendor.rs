@@ -19,7 +19,7 @@ impl Case {
 }
 
 /// The component of `tests/guests/LANGUAGE/SOURCE`.
-fn built(language: &str, source: &str) -> String {
+pub(crate) fn built(language: &str, source: &str) -> String {
     let text = std::fs::read(root().join("tests/guests").join(language).join(source)).unwrap();
     let case = Case::named(language).with(source, text);
     case.build(".");

@@ -7,6 +7,7 @@ mod base;
 pub mod bundle;
 mod card;
 mod keys;
+pub mod leaks;
 mod lock;
 mod package;
 mod parts;
@@ -14,7 +15,7 @@ mod reference;
 mod strip;
 pub mod taxonomy;
 
-pub use base::{Base, Bases};
+pub use base::{Base, Bases, login_warnings};
 pub use card::{Card, Kind};
 pub use keys::{Identity, Keys, PublicKey};
 pub use lock::{Lock, Pin};

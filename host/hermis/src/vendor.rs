@@ -65,7 +65,10 @@ impl Language {
                     .filter(|(path, _)| parts.iter().any(|part| path.starts_with(part)));
                 crates.chain(wit).map(own).collect()
             }
-            Self::Python => kit::under("sdk/python/hermis/").chain(wit).map(own).collect(),
+            Self::Python => {
+                let files = kit::under("sdk/python/hermis/").chain(wit).map(own);
+                files.chain([python::time_zones()]).collect()
+            }
             Self::C => kit::under("sdk/c/").map(own).chain(c::bindings()?).collect(),
         })
     }

@@ -66,8 +66,22 @@ class Clock(simpy.Environment):
 
     def _enter(self, at: Instant, horizon: int) -> None:
         (self._time, self._hop), self._horizon = at, horizon
+
+    def _in_units(self, micros: int) -> float:
+        """A time of the host's. It is an `int` if it is whole, as it would be in a SimPy model."""
+        whole, rest = divmod(micros, self._unit)
+        return micros / self._unit if rest else whole
+
+    def _catch_up(self) -> None:
+        """Moves SimPy's time to the current instant, for entities that have come at it.
+
+        Only events and deliveries may set that time. Where a call begins depends on the mode.
+        """
         # An event of this microsecond may lie just before it, and SimPy's time must not go back.
-        self._now = max(self._now, min(self._time / self._unit, self.peek()))
+        self._now = max(self._now, min(self.peek(), self._in_units(self._time)))
+
+    def _has_had_events(self) -> bool:
+        return self._events_left < EVENTS_PER_COLLECTION or self._collections_left != 0
 
     def _pretend(self, now: float) -> float:
         """Sets SimPy's time, and gives what it was."""
@@ -99,7 +113,9 @@ class Clock(simpy.Environment):
                         self._hop = 0
                         if not now(cursor):
                             self._horizon = 0
-                    self._now = last = when
+                    last = when
+                # An equal time may be of another type, as 1.0 is beside 1.
+                self._now = when
                 event = heappop(queue)[3]
                 callbacks, event.callbacks = event.callbacks, None
                 for callback in callbacks:

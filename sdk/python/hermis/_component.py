@@ -6,7 +6,6 @@ componentize-py imports this as it builds, and stores the memory that results.
 import gc
 import importlib
 import struct
-import traceback
 from collections.abc import Iterator
 from typing import Any, NoReturn
 
@@ -14,15 +13,19 @@ from componentize_py_types import Err
 from wit_world import exports
 from wit_world.imports import host, types
 
-from . import _model
+from . import _late_imports, _model
 from ._clock import Instant
 from ._codec import Reader
 from ._describe import describe
+from ._environments import OwnEnvironments, complaint
+from ._generators import EarlyGenerators
 from ._runner import Message, Runner, Setup
 from ._shapes import kebab
+from ._tracebacks import report
 
 HEADER = struct.Struct("<IIIIQ")
-MAX_FRAMES = 12
+BUILD_MARK = "hermis Python SDK, second edition"
+"""The host looks for these words in a component, to tell those that the first release built."""
 
 
 def find_model() -> type[_model.Model]:
@@ -56,18 +59,7 @@ class Imports:
 
 
 def fail(error: BaseException) -> NoReturn:
-    """Ends the run with the traceback, less the frames of SimPy and of this package."""
-    # SimPy passes a copy of a process's exception to each process that waits for it.
-    while type(error.__cause__) is type(error) and error.__cause__ is not None:
-        error = error.__cause__
-    lines = [
-        f'  File "{frame.f_code.co_filename.split("/", 2)[-1]}", line {line}, '
-        f"in {frame.f_code.co_name}"
-        for frame, line in traceback.walk_tb(error.__traceback__)
-        if frame.f_globals.get("__package__", "") not in ("hermis", "simpy")
-    ]
-    head = [f"it raised {type(error).__name__}: {error}", "Traceback (most recent call last):"]
-    host.fail("\n".join(head[: 2 if lines else 1] + lines[-MAX_FRAMES:]))
+    host.fail(report(error))
     raise error
 
 
@@ -79,7 +71,10 @@ def messages(inbox: bytes) -> Iterator[Message]:
         yield port, peer, kind, inbox[at - length : at]
 
 
-INTERFACE = _model.Interface(find_model())
+_late_imports.install()
+ENVIRONMENTS, GENERATORS = OwnEnvironments(), EarlyGenerators()
+with GENERATORS.watching():
+    INTERFACE = _model.Interface(find_model())
 DESCRIPTOR = describe(INTERFACE)
 
 
@@ -100,6 +95,17 @@ def next_event() -> types.Instant | None:
     return None if time is None else types.Instant(time, 0)
 
 
+def check_before_end(at: int) -> None:
+    """Ends the run if the model's processes are on an environment that nothing runs, and warns of
+    lesser doubts."""
+    for stray in ENVIRONMENTS.neglected()[:1]:
+        if stray.is_from_start or not runner.clock._has_had_events():
+            host.fail(complaint(stray))
+        host.log(types.Level.WARNING, complaint(stray))
+    for warning in [*GENERATORS.warnings(), *runner.closing_warnings(at)]:
+        host.log(types.Level.WARNING, warning)
+
+
 runner: Runner
 
 
@@ -110,7 +116,11 @@ class Model(exports.Model):
     def start(self, setup: types.Setup) -> types.Instant | None:
         global runner
         try:
-            runner = Runner(INTERFACE, Imports(), read_setup(setup))
+            own = read_setup(setup)
+            GENERATORS.seed(own.key)
+            ENVIRONMENTS.is_starting = True
+            runner = Runner(INTERFACE, Imports(), own)
+            ENVIRONMENTS.is_starting = False
             return next_event()
         except _model.Refusal as refusal:
             raise Err(types.Refusal(kebab(refusal.parameter), refusal.reason)) from None
@@ -128,6 +138,7 @@ class Model(exports.Model):
 
     def measures(self, at: int) -> list[types.Reading]:
         try:
+            check_before_end(at)
             return [
                 types.Reading(index, label, value * runner.measures[index]._scale)
                 for index, label, value in runner.read(at)

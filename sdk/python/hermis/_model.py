@@ -50,6 +50,9 @@ class Model:
     time_unit: ClassVar[timedelta] = timedelta(days=1)
     """What 1 stands for in `env`, and in each `Duration` and `Rate`."""
 
+    one_environment: ClassVar[bool] = False
+    """Whether each `simpy.Environment()` that is made during `start` is `env` itself."""
+
     env: simpy.Environment
     name: str
     """This federate's name in the composite."""
@@ -60,6 +63,10 @@ class Model:
     def start(self) -> None:
         """Starts its processes on `self.env`. The host runs them."""
         raise NotImplementedError(f"{type(self).__name__} needs a method `start`")
+
+    def closing_warnings(self) -> list[str]:
+        """What users should doubt about the run so far. It must change nothing."""
+        return []
 
     def stream(self, name: str) -> random.Random:
         """A new generator for one source of randomness. Other draws have no bearing on it."""

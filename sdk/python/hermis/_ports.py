@@ -51,6 +51,8 @@ class Port(simpy.Store):
         super().__init__(clock)
         self._clock, self._index, self.peers, self._given = clock, index, peers, given
         self._senders: dict[int, int] = {}
+        self._arrivals = self._first_arrival = 0
+        """How many entities have come, and when the first did."""
         self._polls: dict[Instant, simpy.Event] = {}
 
     def get(self, filter: Filter = None) -> StoreGet:
@@ -95,6 +97,9 @@ class Port(simpy.Store):
         return self._polls[at]
 
     def _arrive(self, item: object, sender: int) -> None:
+        if not self._arrivals:
+            self._first_arrival = self._clock._time
+        self._arrivals += 1
         # A model may empty `items` itself, so senders are not kept in a list beside it.
         if not self.items:
             self._senders.clear()

@@ -2,13 +2,16 @@
 
 import copy
 import random
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import nullcontext
 from dataclasses import dataclass
 from typing import Any
 
 from ._clock import Clock, Host, Instant
 from ._codec import Reader
+from ._environments import sharing
 from ._model import Interface
+from ._shapes import kebab
 
 Message = tuple[int, int, int, bytes]
 """The port, the peer, the class and the payload."""
@@ -38,8 +41,13 @@ class Runner:
         for index, measure in enumerate(self.measures):
             measure._open(clock, index)
 
+        self.port_names = list(interface.ports)
+        with sharing(clock) if interface.model.one_environment else nullcontext():
+            self._start(interface, setup)
+
+    def _start(self, interface: Interface, setup: Setup) -> None:
         self.model = model = interface.model()
-        model.env, model.name, model._key = clock, setup.name, setup.key
+        model.env, model.name, model._key = self.clock, setup.name, setup.key
         model.warm_up = setup.warm_up / interface.unit
         vars(model).update(setup.parameters)
         vars(model).update(zip(interface.ports, self.ports, strict=True))
@@ -50,15 +58,31 @@ class Runner:
         clock = self.clock
         clock._enter(at, horizon)
         for port, peer, kind, payload in inbox:
+            clock._catch_up()
             self.ports[port]._arrive(Reader(payload, clock._unit).take(self.shapes[kind]), peer)
         for batched in self.batched:
             if at in batched._polls:
+                clock._catch_up()
                 batched._polls.pop(at).succeed()
         clock._run_to_horizon()
 
+    def closing_warnings(self, time: int) -> Iterator[str]:
+        for name, port in zip(self.port_names, self.ports, strict=True):
+            if port._arrivals == len(port.items) > 0 and port._first_arrival < time / 2:
+                yield (
+                    f"it never took any of the {port._arrivals} entities that came to its port "
+                    f"`{kebab(name)}`; a process must `get` them"
+                )
+        now = self.clock._pretend(self.clock._in_units(time))
+        try:
+            own = list(self.model.closing_warnings())
+        finally:
+            self.clock._pretend(now)
+        yield from own
+
     def read(self, time: int) -> list[tuple[int, str, float]]:
         """Each value with its measure's index and its label, in the model's own units."""
-        now = self.clock._pretend(time / self.clock._unit)
+        now = self.clock._pretend(self.clock._in_units(time))
         try:
             return [
                 (index, label, float(value))

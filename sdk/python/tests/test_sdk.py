@@ -5,6 +5,7 @@ from datetime import timedelta
 
 import hermis
 import simpy
+from hermis._generators import EarlyGenerators
 
 
 def workshop(env, story):
@@ -115,3 +116,40 @@ class SdkTest(unittest.TestCase):
             (lambda: desk.customer.put(hermis.Shipment(1, order=-1), 0), "Shipment.order cannot"),
         ]:
             self.assertRaisesRegex(Exception, words, mistake)
+
+
+class Habits(unittest.TestCase):
+    def test_a_models_own_environment_can_be_the_hosts(self):
+        class Shop(hermis.Model):
+            one_environment = True
+            made = hermis.Total()
+
+            def start(self):
+                self.own = simpy.Environment()
+                self.own.process(self.work())
+
+            def work(self):
+                while True:
+                    yield self.own.timeout(1)
+                    self.made.add(self.own.now)
+
+        bench = hermis.Bench(Shop)
+        bench.run(10)
+        self.assertEqual(bench.measures(), {"made": 45})
+        self.assertIs(type(simpy.Environment()), simpy.Environment)
+
+    def test_numbers_that_are_drawn_during_the_build_get_a_warning(self):
+        def seeded_draw():
+            random.seed(1)
+            random.random()
+
+        for top_level, count in [
+            (lambda: random.random(), 1),
+            (lambda: random.Random().random(), 1),
+            (lambda: random.Random(1).random(), 0),
+            (seeded_draw, 0),
+        ]:
+            generators = EarlyGenerators()
+            with generators.watching():
+                top_level()
+            self.assertEqual(len(list(generators.warnings())), count)

@@ -5,7 +5,7 @@ use std::path::{Path, PathBuf};
 
 use clap::Args;
 use hermis_composite::{Error, Terms, printable};
-use hermis_exchange::{Identity, Kind, Package};
+use hermis_exchange::{Identity, Kind, Package, leaks};
 use hermis_study::{Access, Library};
 
 use crate::kit::shown;
@@ -21,6 +21,25 @@ pub(super) fn keygen(path: &Path, name: Option<&str>, out: &mut impl Write) -> a
         "Wrote {path}, which you keep to yourself and out of git, and {path}.pub, which you hand out."
     )?;
     Ok(writeln!(out, "Its fingerprint is {}.", key.public().fingerprint())?)
+}
+
+/// Warns of what a recipient could find in a component, and its vendor may not expect to be there.
+pub(super) fn warn_of_leaks(component: &[u8]) {
+    let paths = leaks::source_paths(component);
+    if let Some(first) = paths.first() {
+        let (paths, first) = (count(paths.len() as u64, "path"), printable(first));
+        say(&format!(
+            "warning: the model's data hold {paths} of source files, such as {first}\n\
+             help: hermis changes no data; `hermis build` keeps paths out, as do rustc's \
+             --remap-path-prefix and clang's -ffile-prefix-map\n"
+        ));
+    }
+    if leaks::is_early_python(component) {
+        say(
+            "warning: an earlier hermis built this Python model, so it may hold whole source files\n\
+             help: run `hermis build` again\n",
+        );
+    }
 }
 
 #[derive(Args)]
@@ -57,7 +76,9 @@ impl Pack {
         }
         let terms = Terms::read(self.terms.as_deref(), descriptor)?;
         terms.warnings.iter().for_each(|warning| say(&format!("{warning}\n")));
-        let package = Package::write(&Package::strip(&listing.file)?, &terms, &owner, &recipients)?;
+        let component = Package::strip(&listing.file)?;
+        warn_of_leaks(&component);
+        let package = Package::write(&component, &terms, &owner, &recipients)?;
         hermis_exchange::replace(&self.out, &package)?;
 
         let (public, sealed) = (&terms.veil.public, terms.veil.sealed.iter().flatten().count());

@@ -37,13 +37,22 @@ impl Publish {
                 format!("the terms of {name} give no right to embed it in a published composite");
             return Err(Error::new(message, "ask its owner for a package that does").into());
         }
+        if listing.kind != hermis_exchange::Kind::Package {
+            super::pack::warn_of_leaks(&listing.file);
+        }
         let (sha256, kind, detail) =
             (hermis_exchange::sha256(&listing.file), listing.kind, self.detail);
         let (descriptor, label) = (listing.descriptor, listing.label);
         let card =
             Card { format: Card::FORMAT, name, version, sha256, kind, detail, descriptor, label };
         let (name, place) = (card.reference(), printable(&base.to_string()).into_owned());
-        match base.publish(&card, &listing.file)? {
+        let is_new = base.publish(&card, &listing.file)?;
+        if let Err(error) = base.add_to_index(&card.name) {
+            let message = format!("{name} is not in the base's index: {}", error.message());
+            let help = "`search` finds it only if the registry has a catalogue; publish it again to add it";
+            crate::stderr::say(&format!("{}\n", Error::new(message, help).into_warning()));
+        }
+        match is_new {
             true => Ok(writeln!(out, "Published {name} to {place}.")?),
             false => Ok(writeln!(out, "{name} is in {place} already, with these very bytes.")?),
         }

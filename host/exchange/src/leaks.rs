@@ -1,0 +1,77 @@
+//! What a component gives away about its vendor, beyond its code.
+
+use std::collections::BTreeSet;
+
+use memchr::memmem;
+
+/// Where people's and build servers' files lie.
+const ROOTS: [&str; 13] = [
+    "/home/",
+    "/Users/",
+    "/root/",
+    "/tmp/",
+    "/var/",
+    "/opt/",
+    "/mnt/",
+    "/srv/",
+    "/data/",
+    "/build/",
+    "/builds/",
+    "/work/",
+    "/workspace/",
+];
+const SOURCES: [&str; 8] = [".rs", ".c", ".h", ".cc", ".cpp", ".hpp", ".cxx", ".py"];
+/// The interpreter in a Python model tells where it was built itself, which is no vendor's machine.
+const INTERPRETERS: [&str; 3] =
+    ["/home/runner/work/componentize-py/", "/home/runner/.cargo/", "/home/runner/.rustup/"];
+
+fn is_in_path(byte: &u8) -> bool {
+    byte.is_ascii_alphanumeric() || b"/\\:._-+@~ ".contains(byte) || *byte >= 0x80
+}
+
+/// The absolute paths of source files that a component holds, as panics and assertions do. Nothing
+/// marks where a text begins, so a path is taken to begin at a well-known root or a drive.
+pub fn source_paths(component: &[u8]) -> BTreeSet<String> {
+    let drives = memmem::find_iter(component, b":\\").filter_map(|at| at.checked_sub(1));
+    let drives = drives.filter(|at| component[*at].is_ascii_uppercase());
+    let roots = ROOTS.iter().flat_map(|root| memmem::find_iter(component, root));
+    let (mut paths, mut last_end) = (BTreeSet::new(), 0);
+    for start in BTreeSet::from_iter(roots.chain(drives)) {
+        let run = component[start..].iter().take(400).take_while(|byte| is_in_path(byte)).count();
+        let text = String::from_utf8_lossy(&component[start..start + run]);
+        // Rust's texts have no mark at their ends, so more may follow a path.
+        let ends = SOURCES
+            .iter()
+            .flat_map(|kind| text.match_indices(kind))
+            .map(|(at, kind)| (at + kind.len(), kind));
+        let is_end = |(end, kind): &(usize, &str)| {
+            *kind == ".rs" || !text[*end..].starts_with(char::is_alphanumeric)
+        };
+        let Some((end, _)) = ends.filter(is_end).min().filter(|_| start >= last_end) else {
+            continue;
+        };
+        last_end = start + end;
+        if !INTERPRETERS.iter().any(|known| text.starts_with(known)) {
+            paths.insert(text[..end].to_owned());
+        }
+    }
+    paths
+}
+
+/// Whether the first release of hermis built a component from Python. Such a one may hold whole source
+/// files, and the type of its `env.now` depends on the mode.
+pub fn is_early_python(component: &[u8]) -> bool {
+    let has = |text: &str| memmem::find(component, text.as_bytes()).is_some();
+    has("hermis._component") && !has("hermis Python SDK, second edition")
+}
+
+#[cfg(test)]
+mod tests {
+    #[test]
+    fn only_absolute_paths_of_source_files_are_found() {
+        let data = b"km/h/home/jo/work/a.rsrc\0/root/b.cpp\0C:\\Users\\Jo Ann\\m.c\0src/lib.rs\0\
+            /home/x.csv\0plant/workshop/bay.c\0/rustc/59/library/core.rs";
+        let found = Vec::from_iter(super::source_paths(data));
+        assert_eq!(found, ["/home/jo/work/a.rs", "/root/b.cpp", "C:\\Users\\Jo Ann\\m.c"]);
+    }
+}
