@@ -12,6 +12,7 @@ mod request;
 mod sample;
 mod search;
 mod statistics;
+mod warnings;
 
 use std::sync::Arc;
 
@@ -23,7 +24,8 @@ pub(crate) use optimize::{Optimum, subject};
 pub(crate) use recorder::Log;
 pub(crate) use request::{Compare, Input, Optimize, Question, Request, Sweep, pin};
 pub(crate) use sample::{End, Replication, Sample, digest_of};
-pub(crate) use statistics::Estimate;
+pub(crate) use statistics::{Estimate, Method};
+use warnings::Warnings;
 
 use crate::stderr::say;
 
@@ -89,6 +91,7 @@ pub(crate) struct Findings {
     pub(crate) headline: Vec<String>,
     /// Those that are shown with the composite's own measures.
     pub(crate) asked: Vec<String>,
+    pub(crate) warnings: Warnings,
 }
 
 impl Findings {
@@ -261,16 +264,19 @@ impl Request {
                 Kind::Optimize(optimum)
             }
         };
-        let mut findings = Findings { kind, points, headline: asked.clone(), asked };
+        // A search tries poor points on purpose, so only its result is in question.
+        let doubted =
+            if matches!(kind, Kind::Optimize(_)) { &points[points.len() - 1..] } else { &points };
+        let warnings = Warnings::gather(&base.plan().warnings, doubted, &lab.shown);
+        let mut findings = Findings { kind, points, headline: asked.clone(), asked, warnings };
         let samples = findings.points.iter().filter_map(Point::sample);
         let missing = samples.map(|sample| sample.missing(&findings.asked)).reduce(|a, b| &a & &b);
-        for name in missing.into_iter().flatten() {
-            say(&format!(
-                "warning: `{}` has no value in any replication\n\
-                 help: `hermis run --parts` shows the measures that have one\n",
-                hermis_composite::printable(&name)
-            ));
-        }
+        let missing = missing.into_iter().flatten().map(|name| {
+            let help = "`hermis run --parts` shows the measures that have one";
+            Error::new(format!("`{name}` has no value in any replication"), help).into_warning()
+        });
+        findings.warnings.late.splice(..0, Vec::from_iter(missing));
+        lab.show(&findings.warnings);
         if findings.headline.is_empty() {
             findings.headline = findings.main().headline();
         }

@@ -101,12 +101,14 @@ fn header(page: &mut Html, request: &Request, findings: &Findings) {
 fn tiles(page: &mut Html, sample: &Sample, headline: &[String]) {
     page.push("<div class=\"tiles\">");
     for expression in headline {
-        let Some(estimate) = Estimate::of(sample.named(expression)) else { continue };
+        let Some(estimate) = sample.estimate_named(expression) else { continue };
         // The standard models' shares have such names.
         let name = expression.trim_end_matches(')');
         let is_share =
             ["-rate", "utilisation"].iter().any(|end| name.ends_with(end)) && !name.contains(' ');
-        let is_share = is_share && (0.0..=1.0).contains(&estimate.mean);
+        let is_share = is_share
+            && (0.0..=1.0).contains(&estimate.mean)
+            && sample.method_named(expression) == crate::experiment::Method::Mean;
         let percentages = sample.named(expression).into_iter().map(|share| Some(100.0 * share?));
         let (cell, sign) = match is_share {
             true => (interval(Estimate::of(percentages)), "%"),
@@ -211,6 +213,13 @@ fn engine(page: &mut Html, findings: &Findings, wall: std::time::Duration) {
 pub(crate) fn write(request: &Request, findings: &Findings, wall: std::time::Duration) -> String {
     let (mut page, main) = (Html::default(), findings.main());
     header(&mut page, request, findings);
+    for warning in findings.warnings.all() {
+        let note = warning.note().map(|note| format!(" ({note})")).unwrap_or_default();
+        let (message, help) = (text(&format!("{}{note}", warning.message())), text(warning.help()));
+        page.push(format!(
+            "<p class=\"warning\"><strong>Warning:</strong> {message}<br><small>{help}</small></p>"
+        ));
+    }
     match &findings.kind {
         Kind::Run => tiles(&mut page, main, &findings.headline),
         Kind::Compare => studies::comparison(&mut page, findings),

@@ -119,7 +119,7 @@ pub(crate) fn write(sample: &Sample, parts: bool, out: &mut impl Write) -> std::
             ids.iter().try_for_each(|id| parts::write(sample, *id, out))?;
         }
     }
-    let row = |name: String| vec![format!("  {name}"), interval(Estimate::of(sample.named(&name)))];
+    let row = |name: String| vec![format!("  {name}"), interval(sample.estimate_named(&name))];
     let rows = Vec::from_iter(sample.composite(&[]).into_iter().map(row));
     if !rows.is_empty() {
         writeln!(out, "composite")

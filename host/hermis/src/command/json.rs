@@ -5,7 +5,7 @@ use std::io::Write;
 use hermis_kernel::FederateId;
 use serde_json::{Map, Value, json};
 
-use crate::experiment::{End, Estimate, Findings, Kind, Lab, Optimum, Point, Sample};
+use crate::experiment::{End, Estimate, Findings, Kind, Lab, Method, Optimum, Point, Sample};
 use crate::summary::ending;
 
 const FORMAT: u32 = 1;
@@ -17,9 +17,15 @@ fn peak_memory() -> Option<u64> {
     kibibytes.parse().ok().map(|kibibytes: u64| kibibytes << 10)
 }
 
-fn measure(values: &[Option<f64>]) -> Option<Value> {
-    let estimate = Estimate::of(values.iter().copied())?;
-    Some(json!({ "mean": estimate.mean, "half-width": estimate.half_width(), "values": values }))
+/// Only an interval that is not centred on its mean is given by its ends too.
+fn measure(values: &[Option<f64>], method: Method) -> Option<Value> {
+    let estimate = Estimate::of(values.iter().copied())?.by(method);
+    let mut entry =
+        json!({ "mean": estimate.mean, "half-width": estimate.half_width(), "values": values });
+    if let Some(bounds) = estimate.bounds().filter(|_| method != Method::Mean) {
+        entry["interval"] = json!(bounds);
+    }
+    Some(entry)
 }
 
 /// Each measure of the federates and of the composite, as `values` gives it.
@@ -27,10 +33,13 @@ fn tables(
     sample: &Sample,
     asked: &[String],
     values: impl Fn(Option<FederateId>, &str) -> Vec<Option<f64>>,
+    method: impl Fn(&str) -> Method,
 ) -> Map<String, Value> {
-    let (plan, entry) = (sample.study.plan(), |id, name: &str| {
-        Some((name.to_owned(), measure(&values(id, name))?))
-    });
+    let plan = sample.study.plan();
+    let entry = |id: Option<FederateId>, name: &str| {
+        let method = if id.is_none() { method(name) } else { Method::Mean };
+        Some((name.to_owned(), measure(&values(id, name), method)?))
+    };
     let federates = plan.ids().map(|id| {
         (
             plan.topology.name(id).into(),
@@ -57,7 +66,12 @@ fn results(sample: &Sample, asked: &[String]) -> Map<String, Value> {
     };
     let runs = (experiment.first_replication..).zip(&sample.runs);
     let runs = runs.map(|(number, (digest, end))| json!({ "number": number, "digest": digest, "ended": ended(*end) }));
-    let mut results = tables(sample, asked, |id, name| values(sample, id, name));
+    let mut results = tables(
+        sample,
+        asked,
+        |id, name| values(sample, id, name),
+        |name| sample.method_named(name),
+    );
     results.extend([
         ("digest".into(), sample.digest().into()),
         ("ended".into(), ended(sample.runs[0].1)),
@@ -71,7 +85,7 @@ fn differences(sample: &Sample, baseline: &Sample, asked: &[String]) -> Value {
     let ids = std::collections::HashMap::<_, _>::from_iter(
         theirs.ids().map(|id| (theirs.topology.name(id), id)),
     );
-    Value::Object(tables(sample, asked, |id, name| {
+    let paired = |id: Option<FederateId>, name: &str| {
         let base = match id.map(|id| ids.get(ours.topology.name(id))) {
             Some(None) => Vec::new(),
             same => values(baseline, same.flatten().copied(), name),
@@ -81,7 +95,8 @@ fn differences(sample: &Sample, baseline: &Sample, asked: &[String]) -> Value {
             .zip(base)
             .map(|(value, base)| Some(value? - base?))
             .collect()
-    }))
+    };
+    Value::Object(tables(sample, asked, paired, |name| sample.method_of_difference(baseline, name)))
 }
 
 /// A point's name and settings, with its results or why it has none.
@@ -163,6 +178,10 @@ pub(super) fn write(
     document["seed"] = experiment.seed.into();
     document["time-unit"] = experiment.time_unit.0.as_str().into();
     document["start"] = experiment.date(Default::default()).into();
+    let warnings = findings.warnings.all();
+    document["warnings"] = warnings
+        .map(|it| json!({ "message": it.message(), "help": it.help(), "note": it.note() }))
+        .collect();
     document["engine"] = json!({
         "mode": engine.mode.to_string(),
         "threads": engine.threads,

@@ -128,6 +128,7 @@ pub(super) fn write(out: &mut impl Write) -> anyhow::Result<()> {
         "sheet": typed("string", "The sheet of a workbook."),
         "where": typed("object", "Only the rows with these values in these columns."),
         "decimal": { "enum": [".", ","] },
+        "totals": { "enum": ["skip", "keep"] },
         "date-order": { "enum": ["day-month-year", "month-day-year", "year-month-day"] },
     });
     let columns = json!({ "columns": typed("object", "The column for each key."), "ignore": some(typed("string", "A column to leave out.")) });
@@ -135,7 +136,8 @@ pub(super) fn write(out: &mut impl Write) -> anyhow::Result<()> {
     let size = |doc| typed("string", doc);
     let limits = json!({
         "memory": size("A federate's memories and tables."),
-        "timeout": size("The real time that it may spend on one instant."),
+        "stack-size": size("The machine's stack that its nested calls may take."),
+        "timeout": size("The processor time that it may spend on one instant."),
         "steps": typed("integer", "Zero-delay steps in one phase of one time."),
         "outputs": typed("integer", "Its messages, polls, observations and log lines in one instant."),
         "output-size": size("The bytes in those."),

@@ -1,6 +1,7 @@
 //! Runs the replications of some points on all cores. Results are taken in the order of points and
 //! replications, so nothing that follows from them depends on the threads.
 
+use std::collections::BTreeSet;
 use std::num::NonZeroUsize;
 use std::sync::Arc;
 use std::time::Instant;
@@ -13,13 +14,13 @@ use super::farm::{Dispatch, Stored};
 use super::pool::{self, Schedule};
 use super::progress::Progress;
 use super::recorder::{Log, Task};
-use super::{Point, Replication};
+use super::{Point, Replication, Warnings};
 use crate::Failure;
 use crate::folder::{Checkpoint, Folders, Tapes};
 use crate::stderr::say;
 
-/// Of the replications after the first, so many warnings are shown.
-const MAX_WARNINGS: usize = 20;
+/// Of the replications that fail, so many lines of the log are shown.
+const MAX_LINES: usize = 20;
 
 /// The most replications that are with workers or in their queue at once.
 const MAX_FARMED: u64 = 256;
@@ -40,7 +41,8 @@ pub(crate) struct Lab {
     pub(crate) wall: std::time::Duration,
     /// How many points it has been given, which numbers them in the folder.
     points: usize,
-    warnings: usize,
+    /// The lines of the models' log that have been shown, of those that warnings may be told by.
+    pub(super) shown: BTreeSet<String>,
     /// The most replications that have run at once.
     pub(crate) workers: usize,
     /// How many it has found finished in the folder.
@@ -123,14 +125,11 @@ impl Schedule for Batch<'_> {
 impl Batch<'_> {
     fn accept(&mut self, Done { job, outcome, warnings }: Done) -> anyhow::Result<()> {
         let (point, course) = (&mut self.points[job.point], &mut self.courses[job.point]);
-        for warning in warnings {
-            self.lab.warnings += 1;
-            match self.lab.warnings {
-                ..=MAX_WARNINGS => self.progress.say(&warning),
-                count if count == MAX_WARNINGS + 1 => {
-                    self.progress.say("More warnings are not shown.\n")
-                }
-                _ => {}
+        // The warnings of other replications are counted, and told when all have ended.
+        for line in warnings.into_iter().filter(|_| job.is_first || outcome.is_err()) {
+            if self.lab.shown.len() < MAX_LINES || job.is_first {
+                self.progress.say(&line);
+                self.lab.shown.insert(line);
             }
         }
         let replication = match outcome.map_err(anyhow::Error::downcast::<hermis_study::Error>) {
@@ -154,6 +153,10 @@ impl Batch<'_> {
         };
         let is_new = replication.is_new();
         self.lab.resumed += u64::from(!is_new);
+        if job.is_first && is_new && self.dispatch.is_none() {
+            let lines = replication.warnings.iter().filter_map(|warning| warning.line());
+            self.lab.shown.extend(lines.map(String::from));
+        }
         if is_new {
             let place = (self.lab.points + job.point, job.replication);
             self.lab.folders.keep(place, job.study.inputs(), &replication, job.tapes)?;
@@ -161,13 +164,7 @@ impl Batch<'_> {
         job.checkpoint.map(Checkpoint::remove).transpose()?;
         let Ok(sample) = &mut point.outcome else { return Ok(()) };
         sample.add(replication);
-        if let Some(wide) = course.note(sample) {
-            let (wide, most) = (printable(wide), course.most);
-            self.progress.say(&format!(
-                "warning: `{wide}` is not as precise as asked after {most} replications\n\
-                 help: raise `experiment.max-replications`, or run for longer\n"
-            ));
-        }
+        sample.shortfall = course.note(sample);
         self.counts.0 += 1;
         let (done, all) = self.counts;
         self.progress
@@ -221,7 +218,7 @@ impl Lab {
             folders,
             wall: Default::default(),
             points: 0,
-            warnings: 0,
+            shown: BTreeSet::new(),
             workers: 1,
             resumed: 0,
             stored: Arc::default(),
@@ -241,6 +238,15 @@ impl Lab {
     /// Runs each point, with no time series. One that fails has that as its outcome.
     pub(super) fn try_all(&mut self, points: &mut [Point], count: Count) -> anyhow::Result<()> {
         self.batch(points, count, false, true)
+    }
+
+    /// Tells the warnings that have not been told yet. Those of models go with their log.
+    pub(super) fn show(&self, warnings: &Warnings) {
+        warnings.late.iter().for_each(|warning| say(&format!("{warning}\n")));
+        if self.settings.log.is_some() {
+            warnings.log.iter().for_each(|line| say(&format!("{}\n", printable(line.trim_end()))));
+            warnings.closing.iter().for_each(|warning| say(&format!("{warning}\n")));
+        }
     }
 
     pub(super) fn note(&self, text: &str) {

@@ -9,6 +9,7 @@ use hermis_study::{Keeper, Observer, Options, Results, Study};
 use super::Replication;
 use super::progress::Progress;
 use super::sample::End;
+use super::warnings::Tally;
 use crate::folder::{Checkpoint, Tapes};
 use crate::report::Sketcher;
 
@@ -24,11 +25,13 @@ pub(crate) struct Log<'a> {
     /// If the lines are kept for later, what each is to begin with.
     prefix: Option<String>,
     kept: Vec<String>,
+    warnings: Tally,
 }
 
 impl<'a> Log<'a> {
     pub(crate) fn shown(study: &'a Study, level: Option<Level>, has_bar: bool) -> Self {
-        Self { study, level, progress: Progress::new(), has_bar, prefix: None, kept: Vec::new() }
+        let (progress, warnings) = (Progress::new(), Tally::default());
+        Self { study, level, progress, has_bar, prefix: None, kept: Vec::new(), warnings }
     }
 
     pub(super) fn kept(study: &'a Study, level: Option<Level>, prefix: String) -> Self {
@@ -55,10 +58,16 @@ impl Observer for Log<'_> {
     fn record(&mut self, Record { at, federate, event }: Record) {
         let Event::Logged { level, text } = event else { return };
         let (name, prefix) = (self.study.plan().topology.name(federate), self.prefix.as_deref());
-        let (level, start) =
-            (if level == Level::Warning { "warning: " } else { "" }, prefix.unwrap_or(""));
+        let is_warning = level == Level::Warning;
+        let (level, start) = (if is_warning { "warning: " } else { "" }, prefix.unwrap_or(""));
         let line = format!("[{start}{} {name}] {level}{text}", Duration(at.time()));
         let line = format!("{}\n", printable(&line));
+        if is_warning
+            && self.warnings.repeats(name, &text, Some(&line))
+            && self.level != Some(Level::Debug)
+        {
+            return;
+        }
         match prefix {
             None => self.progress.say(&line),
             Some(_) => self.kept.extend((self.kept.len() < MAX_KEPT).then_some(line)),
@@ -88,7 +97,7 @@ impl<'a> Task<'a> {
             None => study.replicate(replication, &options, &mut recorder).map_err(Into::into),
         };
         let outcome = results.map(|results| {
-            let mut replication = Replication::new(results, until);
+            let mut replication = Replication::new(results, until, recorder.log.warnings);
             let end =
                 if let End::Condition(time) = replication.end { Duration(time) } else { until };
             replication.sketch = recorder.series.map(|(_, sketcher)| sketcher.finish(end));

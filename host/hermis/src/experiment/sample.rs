@@ -8,7 +8,8 @@ use hermis_kernel::{Duration, FederateId, Statistics, Usage};
 use hermis_study::{Ending, Results, Study};
 use serde::{Deserialize, Serialize};
 
-use super::Estimate;
+use super::warnings::{ModelWarning, Tally};
+use super::{Estimate, Method};
 use crate::report::Sketch;
 
 /// The measures that say most about a standard model, and whether those of a group add up.
@@ -55,21 +56,28 @@ pub(crate) struct Replication {
     /// By federate.
     measures: BTreeMap<String, BTreeMap<String, f64>>,
     pub(crate) sketch: Option<Sketch>,
+    #[serde(default)]
+    pub(super) warnings: Vec<ModelWarning>,
     /// What it cost, unless it was read from the disk.
     #[serde(skip)]
     pub(super) cost: Option<Cost>,
 }
 
 impl Replication {
-    pub(super) fn new(results: Results, until: Duration) -> Self {
-        let Results { digest, measures, ending, engine, wall, profile, .. } = results;
+    /// `tally` has the warnings that its models logged as they ran.
+    pub(super) fn new(results: Results, until: Duration, mut tally: Tally) -> Self {
+        let Results { digest, measures, ending, warnings, engine, wall, profile, .. } = results;
+        for warning in warnings {
+            tally.repeats(&warning.federate, &warning.text, None);
+        }
         let end = match ending {
             Ending::NoEvents(last) => End::NoEvents(last.0),
             Ending::Stopped(time) => End::Condition(time.0),
             _ => End::Until(until.0),
         };
         let (Statistics { messages, instants, .. }, cost) = (engine, Some((engine, wall, profile)));
-        Self { digest: digest.to_string(), end, messages, instants, measures, sketch: None, cost }
+        let (digest, warnings) = (digest.to_string(), tally.warnings);
+        Self { digest, end, messages, instants, measures, sketch: None, warnings, cost }
     }
 
     /// Whether it could have come from a study, at that cost if any.
@@ -108,6 +116,11 @@ pub(crate) struct Sample {
     /// By federate's id and measure, a value for each replication up to the last that has one.
     /// Where there is none, it is not a number.
     columns: Vec<BTreeMap<String, Vec<f64>>>,
+    /// Whether all its replications have one digest.
+    pub(super) is_uniform: bool,
+    pub(super) warnings: Vec<ModelWarning>,
+    /// A warning, if it has not reached the precision that it was to have.
+    pub(super) shortfall: Option<hermis_composite::Error>,
     pub(crate) sketches: Vec<Sketch>,
     pub(crate) engine: Statistics,
     /// The first replication's real time and profile.
@@ -118,8 +131,18 @@ pub(crate) struct Sample {
 impl Sample {
     pub(super) fn new(study: Arc<Study>) -> Self {
         let columns = vec![BTreeMap::new(); study.plan().ids().len()];
-        let (runs, sketches, engine, wall, profile) = Default::default();
-        Self { study, runs, columns, sketches, engine, wall, profile }
+        Self {
+            study,
+            runs: Vec::new(),
+            columns,
+            is_uniform: true,
+            warnings: Vec::new(),
+            shortfall: None,
+            sketches: Vec::new(),
+            engine: Statistics::default(),
+            wall: std::time::Duration::ZERO,
+            profile: Vec::new(),
+        }
     }
 
     pub(super) fn add(&mut self, mut replication: Replication) {
@@ -131,7 +154,10 @@ impl Sample {
                 column.push(value);
             }
         }
-        let Replication { digest, end, messages, instants, sketch, cost, .. } = replication;
+        let Replication { digest, end, messages, instants, sketch, warnings, cost, .. } =
+            replication;
+        warnings.into_iter().for_each(|warning| warning.merge_into(&mut self.warnings));
+        self.is_uniform &= self.runs.first().is_none_or(|(first, _)| *first == digest);
         let (mut engine, wall, profile) = cost.unwrap_or_default();
         if self.engine.threads == 0 {
             (self.engine.mode, self.engine.threads) = (engine.mode, engine.threads);
@@ -199,6 +225,41 @@ impl Sample {
     pub(crate) fn named(&self, text: &str) -> Vec<Option<f64>> {
         let expression = self.study.plan().expression("--measure", text);
         expression.map_or(vec![None; self.len()], |expression| self.evaluate(&expression))
+    }
+
+    /// Whether its replications cannot differ: it has only standard models, no distribution, and so far
+    /// one digest.
+    pub(crate) fn is_deterministic(&self) -> bool {
+        let plan = self.study.plan();
+        self.is_uniform && plan.is_standard() && !plan.has_random_inputs()
+    }
+
+    pub(super) fn method(&self, expression: &Expression) -> Method {
+        let is_probability = expression.is_condition() && !self.is_deterministic();
+        if is_probability { Method::Probability } else { Method::Mean }
+    }
+
+    /// How the interval of an expression's mean is worked out.
+    pub(crate) fn method_named(&self, text: &str) -> Method {
+        let expression = self.study.plan().expression("--measure", text);
+        expression.map_or(Method::Mean, |expression| self.method(&expression))
+    }
+
+    /// The same for its difference from a baseline's.
+    pub(crate) fn method_of_difference(&self, baseline: &Self, text: &str) -> Method {
+        let is_probability =
+            [self, baseline].iter().any(|it| it.method_named(text) == Method::Probability);
+        if is_probability { Method::DifferenceOfProbabilities } else { Method::Mean }
+    }
+
+    pub(crate) fn estimate_named(&self, text: &str) -> Option<Estimate> {
+        Some(Estimate::of(self.named(text))?.by(self.method_named(text)))
+    }
+
+    /// An expression less its value in a baseline, replication by replication.
+    pub(crate) fn difference(&self, baseline: &Self, text: &str) -> Option<Estimate> {
+        let paired = Estimate::paired(&self.named(text), &baseline.named(text))?;
+        Some(paired.by(self.method_of_difference(baseline, text)))
     }
 
     /// The measures that have no value in any replication, of those that the frame or some more

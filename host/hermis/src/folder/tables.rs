@@ -78,11 +78,19 @@ pub(super) fn summary(findings: &Findings, out: &mut dyn Write) -> anyhow::Resul
         findings,
         (out, &headings[..if baseline.is_some() { 5 } else { 3 }]),
         |writer, sample, cells, (key, values)| {
-            let Some(estimate) = Estimate::of(values.iter().copied()) else { return Ok(()) };
+            let [federate, name, _] = key;
+            let estimate = match federate {
+                "" => sample.estimate_named(name),
+                _ => Estimate::of(values.iter().copied()),
+            };
+            let Some(estimate) = estimate else { return Ok(()) };
             let own = (cells, estimate.count, estimate.mean, estimate.half_width());
             let Some(baseline) = baseline else { return writer.serialize(own) };
             let base = bases.get(&key).filter(|_| !std::ptr::eq(baseline, sample));
-            let difference = base.and_then(|base| Estimate::paired(&values, base));
+            let difference = base.and_then(|base| match federate {
+                "" => sample.difference(baseline, name),
+                _ => Estimate::paired(&values, base),
+            });
             writer.serialize((
                 own,
                 difference.map(|d| d.mean),

@@ -143,7 +143,7 @@ pub(super) fn over_time(
 }
 
 fn ends(estimate: &Estimate) -> [f64; 2] {
-    [-1.0, 1.0].map(|side| estimate.mean + side * estimate.half_width().unwrap_or(0.0))
+    estimate.bounds().unwrap_or([estimate.mean; 2])
 }
 
 /// A bar from zero for each estimate, with its interval and its figure, and perhaps a line across.

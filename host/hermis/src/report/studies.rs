@@ -15,7 +15,7 @@ const MAX_ROWS: usize = 200;
 const MAX_DOTS: usize = 2000;
 
 fn estimate(point: &Point, expression: &str) -> Option<Estimate> {
-    Estimate::of(point.sample()?.named(expression))
+    point.sample()?.estimate_named(expression)
 }
 
 /// A key's value at a point as a number and a unit, if it is one.
@@ -87,9 +87,7 @@ pub(super) fn comparison(page: &mut Html, findings: &Findings) {
     page.heading(&format!("Differences from {}", points[0].name));
     page.note("Scenarios share their random numbers, and are compared replication by replication. An interval that does not cross zero shows a real difference.");
     grid(page, findings, |expression| {
-        bars(&points[1..], |point| {
-            Estimate::paired(&point.sample()?.named(expression), &baseline.named(expression))
-        })
+        bars(&points[1..], |point| point.sample()?.difference(baseline, expression))
     });
     page.details("As a table", false, |page| table(page, &tables::comparison(findings)));
 }

@@ -63,7 +63,13 @@ fn reason(sample: &Sample) -> String {
 
 pub(crate) fn write(findings: &Findings, lab: &Lab, out: &mut impl Write) -> std::io::Result<()> {
     let (main, (engine, replications)) = (findings.main(), totals(findings, lab));
-    if main.len() > 1 {
+    if main.len() > 1 && main.is_deterministic() && findings.points.len() == 1 {
+        writeln!(
+            out,
+            "All {} replications are the same, since nothing in the composite is random.",
+            main.len()
+        )?;
+    } else if main.len() > 1 {
         writeln!(
             out,
             "Means of {} replications. ± is half the width of the 95% interval.",

@@ -4,7 +4,7 @@ use std::io::Write;
 
 use hermis_composite::printable;
 
-use crate::experiment::{Estimate, Findings, Kind, Optimum, Point, subject};
+use crate::experiment::{Estimate, Findings, Kind, Method, Optimum, Point, subject};
 use crate::table::{self, count, interval};
 
 pub(crate) fn comparison(findings: &Findings) -> Vec<Vec<String>> {
@@ -14,10 +14,11 @@ pub(crate) fn comparison(findings: &Findings) -> Vec<Vec<String>> {
         let base = baseline.named(expression);
         rows.push(vec![expression.clone()]);
         for (index, point) in findings.points.iter().enumerate() {
-            let values = point.sample().map(|sample| sample.named(expression)).unwrap_or_default();
-            let mut row =
-                vec![format!("  {}", point.name), interval(Estimate::of(values.iter().copied()))];
-            if let Some(difference) = Estimate::paired(&values, &base).filter(|_| index > 0) {
+            let estimate = point.sample().and_then(|sample| sample.estimate_named(expression));
+            let mut row = vec![format!("  {}", point.name), interval(estimate)];
+            let difference =
+                point.sample().and_then(|sample| sample.difference(baseline, expression));
+            if let Some(difference) = difference.filter(|_| index > 0) {
                 let size = Estimate::of(base.iter().copied())
                     .map(|base| base.mean.abs())
                     .filter(|size| *size > 0.0);
@@ -63,7 +64,7 @@ pub(crate) fn sweep(findings: &Findings, points: &[Point]) -> Vec<Vec<String>> {
             point.settings.iter().find(|setting| setting.0 == *key).map(|s| s.1.clone())
         };
         let cell = |expression: &String| {
-            interval(point.sample().and_then(|sample| Estimate::of(sample.named(expression))))
+            interval(point.sample().and_then(|sample| sample.estimate_named(expression)))
         };
         let settings = keys.iter().map(|key| value(key).unwrap_or_default());
         is_named
@@ -86,13 +87,15 @@ pub(crate) fn verdict(findings: &Findings, optimum: &Optimum) -> Vec<String> {
     let mut lines =
         vec![format!("The {word} of {} is {settings}.", count(optimum.searched as u64, "point"))];
     for constraint in &optimum.constraints {
-        let is_clear = Optimum::margin(fresh, constraint)
-            .is_none_or(|(margin, _)| margin.is_clear() || margin.half_width() == Some(0.0));
+        let value = fresh.estimate_named(subject(constraint));
+        let is_clear = Optimum::margin(fresh, constraint).is_none_or(|(margin, _)| {
+            match fresh.method_named(subject(constraint)) {
+                Method::Mean => margin.is_clear() || margin.half_width() == Some(0.0),
+                _ => value.and_then(|it| it.half_width()).is_some_and(|it| margin.mean.abs() > it),
+            }
+        });
         let state = if Optimum::meets(fresh, constraint) { "holds" } else { "fails" };
-        let (value, doubt) = (
-            Estimate::of(fresh.named(subject(constraint))),
-            if is_clear { "" } else { ", but within the noise" },
-        );
+        let doubt = if is_clear { "" } else { ", but within the noise" };
         lines.push(format!("On fresh seeds `{constraint}` {state} at {}{doubt}.", interval(value)));
     }
     let passed_over = findings.points.len() - optimum.searched - 1;
@@ -120,7 +123,7 @@ fn optimum(findings: &Findings, optimum: &Optimum, out: &mut impl Write) -> std:
         .map(|(name, sample)| format!("{name} ({})", sample.len()));
     let mut rows = vec![Vec::from_iter(["(replications)".into()].into_iter().chain(headings))];
     rows.extend(findings.headline.iter().map(|expression| {
-        let cells = samples.iter().map(|sample| interval(Estimate::of(sample.named(expression))));
+        let cells = samples.iter().map(|sample| interval(sample.estimate_named(expression)));
         [format!("  {expression}")].into_iter().chain(cells).collect()
     }));
     writeln!(out).and_then(|()| table::write(&rows, 1, out))
