@@ -58,7 +58,7 @@ fn it_goes_on_from_its_checkpoint_and_does_not_begin_again() {
     let flags = [&KEPT[..], &[stop, "--threads=1"]].concat();
     case.kill(&flags, STATE, 2);
     case.run(&flags).failure(2, &["unfinished experiment", "--resume"]);
-    let resumed = case.run(&[&flags[..], &["--resume", "--json"]].concat());
+    let resumed = case.run(&[&flags[..], &["--resume", "--json", "--log=debug"]].concat());
     assert!(!resumed.stderr.contains("[0s seller]") && resumed.stderr.contains("[149999d seller]"));
     let results = serde_json::from_str(&resumed.success()).unwrap();
     crate::harness::holds(&results, &[("seller.shipped", 150_000.0)]);

@@ -104,7 +104,7 @@ fn the_results_folder_is_reproduced_from_its_copies_alone() {
 fn the_checkpoint_resumes_where_it_stopped() {
     for mode in MODES {
         let case = stored();
-        let outcome = case.run(&[&KEYS[..], &RESUME, &["--json"], mode].concat());
+        let outcome = case.run(&[&KEYS[..], &RESUME, &["--json", "--log=debug"], mode].concat());
         let log = outcome.stderr.clone();
         let results: Value = serde_json::from_str(&outcome.success()).unwrap();
         assert_eq!(results["digest"], recorded(&case)["digest"]);

@@ -147,7 +147,7 @@ fn replications_that_should_differ_and_do_not_get_a_warning() {
 
     let rare = Case::brief(
         "10d",
-        "market demand | quantity = 1\nsource supplier\nstrike disruption | uptime = 'exponential(1000000d)', downtime = '1d'
+        "market demand | quantity = 1\nsource supplier\nstrike disruption | uptime = 'exponential(1000000d)', duration = '1d'
         market.supplier source.customer\nstrike.site source.disruption",
     );
     rare.warns(&["--replications=5"], &["all 5 replications are the same"]);

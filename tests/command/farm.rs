@@ -89,11 +89,11 @@ fn a_frozen_worker_and_a_purged_queue_change_no_result() {
     let frozen = nats.join(&WORKER);
     let arguments = ["--replications=20", &nats.flag, "--patience=30s"];
     let mut client = Client::new(nats.port, "");
-    client.say("SUB hermis.farm.1.jobs 1");
+    client.say("SUB hermis.farm.2.jobs 1");
     case.tool("bash", &["-c", &format!("kill -STOP {}", frozen.0.id())]);
     let run = case.begin(&arguments);
     (0..20).for_each(|_| drop(client.next()));
-    client.say("SUB purged 2\r\nPUB $JS.API.STREAM.PURGE.HERMIS_JOBS_1 purged 0\r\n");
+    client.say("SUB purged 2\r\nPUB $JS.API.STREAM.PURGE.HERMIS_JOBS_2 purged 0\r\n");
     let _worker = nats.join(&WORKER);
     let farmed = serde_json::from_str(&case.end(run).success()).unwrap();
     assert_eq!(essence(farmed), essence(case.json(&arguments[..1])));
@@ -113,8 +113,8 @@ fn it_says_what_is_missing() {
     newer.say("SUB hermis.status 1");
     let run = case.begin(&flags);
     let (reply, _) = newer.next();
-    newer.publish(&reply, br#"{ "name": "new", "role": "worker", "protocol": 2 }"#);
-    case.end(run).failure(1, &["`new` speaks protocol 2, and this hermis speaks 1"]);
+    newer.publish(&reply, br#"{ "name": "new", "role": "worker", "protocol": 3 }"#);
+    case.end(run).failure(1, &["`new` speaks protocol 3, and this hermis speaks 2"]);
 
     let run = case.begin(&[&flag, "--patience=4s"]);
     crate::server::eventually(|| case.read("stderr").contains("Waiting"));

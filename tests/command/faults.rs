@@ -62,7 +62,7 @@ fn breaches_of_the_interface_are_faults() {
         ("(call $wake (local.get $time))", "never advances"),
         ("(drop (call $now (i64.const -1) (i32.const 0)))", "past the horizon"),
         ("(loop (drop (call $now (local.get $time) (i32.const 0))) (br 0))", "endless loop"),
-        ("(call $sink)", "call stack exhausted"),
+        ("(call $sink)", "call stack is exhausted"),
         ("(unreachable)", "it trapped"),
         ("(return (i32.const 65528))", "outside its memory"),
         ("(i32.store (i32.const 576) (i32.const 2))", "unknown tag"),

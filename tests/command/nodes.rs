@@ -181,9 +181,9 @@ fn another_protocol_and_malformed_messages_are_refused_by_both_sides() {
     mock.say("SUB hermis.link.*.mock 1");
     let mut seen = Vec::new();
     for (version, sequence, body, cause) in [
-        (2, 0, &b""[..], "`mock` speaks protocol 2, and this hermis speaks 1"),
-        (1, 0, b"\xff\xff", "`mock` sent a message that is malformed"),
-        (1, 1, b"\0\0", "messages from `mock` were lost"),
+        (3, 0, &b""[..], "`mock` speaks protocol 3, and this hermis speaks 2"),
+        (2, 0, b"\xff\xff", "`mock` sent a message that is malformed"),
+        (2, 1, b"\0\0", "messages from `mock` were lost"),
     ] {
         let run = case.begin(&[&nats.flag]);
         let session = std::iter::repeat_with(|| mock.next().1[8..24].to_vec())
@@ -197,15 +197,15 @@ fn another_protocol_and_malformed_messages_are_refused_by_both_sides() {
     let _node = nats.node("east");
     let mut caller = Client::new(nats.port, "");
     caller.say("SUB hermis.link.east.caller 1");
-    caller.publish("hermis.link.caller.east", &frame(2, &[1; 16], 0, 0, b""));
-    assert_eq!(caller.next().1, frame(1, &[1; 16], 0, 0, b"")[..24]);
+    caller.publish("hermis.link.caller.east", &frame(3, &[1; 16], 0, 0, b""));
+    assert_eq!(caller.next().1, frame(2, &[1; 16], 0, 0, b"")[..24]);
     let mut random = fastrand::Rng::with_seed(1);
     for session in 2..50 {
         let noise =
             Vec::from_iter((0..random.usize(..60)).map(|_| random.u8(..) >> random.u8(..8)));
         caller.publish("hermis.link.caller.east", &noise);
-        caller.publish("hermis.link.caller.east", &frame(1, &[session; 16], 0, 0, b""));
-        caller.publish("hermis.link.caller.east", &frame(1, &[session; 16], 0, 4, &noise));
+        caller.publish("hermis.link.caller.east", &frame(2, &[session; 16], 0, 0, b""));
+        caller.publish("hermis.link.caller.east", &frame(2, &[session; 16], 0, 4, &noise));
         let is_complaint = |bytes: &[u8]| bytes[8] == session && bytes[40] == 2;
         let complaint =
             std::iter::repeat_with(|| caller.next().1).find(|it| is_complaint(it)).unwrap();

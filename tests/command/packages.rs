@@ -280,7 +280,7 @@ fn the_formats_are_those_of_openssh_and_age() {
             .contains(case.tool("ssh-keygen", &["-l", "-f", "owner"]).split(' ').nth(1).unwrap())
     );
     assert_eq!(std::fs::metadata(case.path("owner")).unwrap().mode() & 0o777, 0o600);
-    let source = format!("\0{}/mill/src/lib.rs\0", root().canonicalize().unwrap().display());
+    let source = "\0/home/jo/mill/src/lib.rs\0";
     let extra = format!(
         "(func $costing) (data (i32.const 9000) {:?}) (@custom \".debug_info\" \"dwarf\")",
         source
@@ -288,7 +288,9 @@ fn the_formats_are_those_of_openssh_and_age() {
     .replace("\\0", "\\00");
     let component = crate::probe::Probe { extra: extra.leak(), ..Default::default() }.component();
     let case = case.with("probe.wasm", &component);
-    case.pack("probe.wasm", "", "m.hpk").success();
+    let packed = case.pack("probe.wasm", "", "m.hpk");
+    assert!(packed.stderr.contains("/home/jo/mill/src/lib.rs"), "{}", packed.stderr);
+    packed.success();
 
     let package = std::fs::read(case.path("m.hpk")).unwrap();
     let after =
@@ -303,12 +305,11 @@ fn the_formats_are_those_of_openssh_and_age() {
     let case = case.with("secret", &package[contents + 8..signature]);
     case.tool("sh", &["-c", "ssh-keygen -Y verify -f signers -I owner -n hermis-package -s sig < signed && age -d -i user -o plain secret"]);
     let plain = std::fs::read(case.path("plain")).unwrap();
-    for part in
-        [&b"costing"[..], b"dwarf", b"processed-by", &source.as_bytes()[..source.len() - 12]]
-    {
+    for part in [&b"costing"[..], b"dwarf", b"processed-by"] {
         assert!(has(&component, part) && !has(&plain, part), "{}", String::from_utf8_lossy(part));
     }
-    assert!(has(&plain, b"_/lib.rs") && has(&plain, b"token"));
+    // A path is the model's data like any other, so it is warned of and stays.
+    assert!(has(&plain, source.as_bytes()) && has(&plain, b"token"));
 }
 
 #[test]

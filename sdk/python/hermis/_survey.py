@@ -100,7 +100,8 @@ def read(path: str) -> bytes:
 
 
 def write(path: str, content: bytes) -> None:
-    os.makedirs(os.path.dirname(path), exist_ok=True)
+    if os.path.dirname(path) + "/" != STAGE:
+        os.makedirs(os.path.dirname(path), exist_ok=True)
     with open(path, "wb") as file:
         file.write(content)
 
