@@ -27,7 +27,7 @@ fn guests(study: &Study) -> Vec<Guest> {
 }
 
 fn start<F: Federate>(study: &Study, federates: Vec<F>) -> Simulation<F> {
-    study.plan().start(1, federates, &mut ()).expect(SOUND)
+    hermis_kernel::Simulation::start(study.plan().run_setup(1), federates, &mut ()).expect(SOUND)
 }
 
 /// Times a thousand simulated seconds at a go, in which there are `events`.

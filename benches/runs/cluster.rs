@@ -1,9 +1,9 @@
 //! Workers and nodes, with a real NATS server on loopback.
 
 #[expect(dead_code, reason = "the tests use the rest")]
-#[path = "../../tests/command/relay.rs"]
+#[path = "../../tests/command/support/relay.rs"]
 mod relay;
-#[path = "../../tests/command/server.rs"]
+#[path = "../../tests/command/support/server.rs"]
 mod server;
 
 use std::io::{BufRead, BufReader};

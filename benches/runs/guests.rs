@@ -90,7 +90,9 @@ fn snapshots(folder: &Path) {
         let model = sandbox.load(&std::fs::read(path).expect("it is there")).expect("it is sound");
         Guest::new(&model, study.setup(1, id)).expect("it starts")
     });
-    let mut simulation = study.plan().start(1, guests.collect(), &mut ()).expect("it starts");
+    let mut simulation =
+        hermis_kernel::Simulation::start(study.plan().run_setup(1), guests.collect(), &mut ())
+            .expect("it starts");
     let (options, hour) =
         (Options::new(Mode::Sequential, std::num::NonZeroUsize::MIN), 3_600_000_000);
     let (mut time, mut last, mut cells) = (0, None, Vec::new());

@@ -115,7 +115,9 @@ pub(crate) fn run(study: &Study, options: &Options) -> (f64, Digest) {
         };
         Native { setup: Some(setup), runner: None }
     });
-    let mut simulation = plan.start(1, federates.collect(), &mut ()).expect(SOUND);
+    let mut simulation =
+        hermis_kernel::Simulation::start(plan.run_setup(1), federates.collect(), &mut ())
+            .expect(SOUND);
     let began = std::time::Instant::now();
     simulation.run(plan.experiment.until, options, &mut ()).expect(SOUND);
     (began.elapsed().as_secs_f64(), simulation.results().expect(SOUND).1)

@@ -1,6 +1,6 @@
 //! Bad input gets status 2, and a message with the place, the cause and the remedy.
 
-use crate::harness::{Case, guest};
+use crate::support::harness::{Case, guest};
 
 const CHAIN: &str = r#"[experiment]
 until = "10d"

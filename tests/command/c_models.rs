@@ -2,10 +2,11 @@
 
 use std::sync::LazyLock;
 
-use crate::harness::{Case, holds, measure, root, values};
-use crate::packages::KEYS;
+use crate::signing_and_sealing::KEYS;
+use crate::support::harness::{Case, holds, measure, root, values};
 
-static HABITS: LazyLock<String> = LazyLock::new(|| crate::vendor::built("c-habits", "model.c"));
+static HABITS: LazyLock<String> =
+    LazyLock::new(|| crate::building_models::built("c-habits", "model.c"));
 
 fn habits() -> Case {
     Case::new(format!(

@@ -1,6 +1,6 @@
 //! A parameter from a CSV column, and files as people save them.
 
-use crate::harness::{Case, measure};
+use crate::support::harness::{Case, measure};
 
 fn sales(csv: impl AsRef<[u8]>) -> Case {
     let composite = "experiment.until = '9d'

@@ -1,6 +1,6 @@
 //! `std:disruption`, and what it does to each model.
 
-use crate::harness::{Case, holds, near};
+use crate::support::harness::{Case, holds, near};
 
 /// A chain with no delay, in which an outage from day 2 to day 5 strikes one federate.
 fn chain(struck: &str) -> Case {

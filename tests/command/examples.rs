@@ -3,7 +3,7 @@
 use hermis_kernel::Stress;
 use hermis_study::{Mode, Options, Study};
 
-use crate::harness::{Case, measure, near, root};
+use crate::support::harness::{Case, measure, near, root};
 
 #[test]
 fn each_survives_forced_rollbacks_and_any_slicing() {
@@ -105,7 +105,7 @@ fn three_languages_give_one_digest_and_python_and_c_roll_back() {
             "{name}: {usage:?}"
         );
     }
-    crate::checkpoints::resumes_from_anywhere(&case, "chain.toml", "60d");
+    crate::resuming_from_checkpoints::resumes_from_anywhere(&case, "chain.toml", "60d");
     for folder in ["plant", "truck"] {
         case.hermis(&["test", folder]).success();
     }
@@ -113,8 +113,8 @@ fn three_languages_give_one_digest_and_python_and_c_roll_back() {
 
 #[test]
 fn three_makers_publish_and_a_fourth_party_composes_runs_and_swaps() {
-    let (case, turn) = (Case::named("pc-supply-chain"), crate::vendor::TURN.lock());
-    let printed = crate::compose::follow(&case, "exchange-tutorial.md");
+    let (case, turn) = (Case::named("pc-supply-chain"), crate::building_models::TURN.lock());
+    let printed = crate::composing_and_exporting::follow(&case, "exchange-tutorial.md");
     drop(turn);
     let keys = ["--identity=keys/analyst", "--trust=keys"];
     let text = case.read("chain.toml");

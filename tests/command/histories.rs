@@ -1,7 +1,7 @@
 //! Demand by date, from files as people save them.
 
 use crate::data_files::utf16;
-use crate::harness::{Case, measure};
+use crate::support::harness::{Case, measure};
 
 /// Each order's day and size.
 const ORDERS: [(f64, f64); 3] = [(2.0, 1234.5), (3.0, 20.0), (12.0, 3.0)];
@@ -31,7 +31,7 @@ def fill(sheet, *rows): [sheet.append(row) for row in rows]\n{script}\nbook.save
 #[track_caller]
 fn has_the_orders(case: &Case) {
     case.run(&["--out=out"]).success();
-    let rows = crate::harness::rows(&case.read("out/series.csv"));
+    let rows = crate::support::harness::rows(&case.read("out/series.csv"));
     let points = rows.iter().filter(|row| row["measure"] == "on-order");
     let points = points.map(|row| (row["time"].parse().unwrap(), row["value"].parse().unwrap()));
     assert_eq!(Vec::from_iter(points.filter(|(_, units)| *units > 0.0)), ORDERS);

@@ -1,7 +1,7 @@
 //! A composite as a model in another.
 
-use crate::harness::{Case, guest, holds, measure};
-use crate::packages::KEYS;
+use crate::signing_and_sealing::KEYS;
+use crate::support::harness::{Case, guest, holds, measure};
 
 const OUTER: &str = "experiment = { until = '60d', seed = 5 }
     measure.ratio = 'east/depot/store.shipped/market.ordered'

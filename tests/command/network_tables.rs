@@ -1,6 +1,6 @@
 //! Whole networks from tables of sites and links.
 
-use crate::harness::Case;
+use crate::support::harness::Case;
 
 const SITES: &str = "Our sites\n\nName;Model;Policy;Policy.max;Initial;Holding cost (/d);Manager
 Leeds East;;min-max(3, 9);12;4;0,5;North

@@ -1,7 +1,7 @@
 //! Histories by week, month and quarter, and how much of a run a history or a list covers.
 
-use crate::harness::{Case, holds, measure, rows};
 use crate::histories::csv;
+use crate::support::harness::{Case, holds, measure, rows};
 
 const YEAR: [&str; 2] = ["--set=experiment.start=2025-01-01", "--set=experiment.until=2026-01-01"];
 

@@ -2,8 +2,8 @@
 
 use std::sync::LazyLock;
 
-use crate::harness::{Case, holds, measure, root};
-use crate::languages::log;
+use crate::running_python_and_c::log;
+use crate::support::harness::{Case, holds, measure, root};
 
 static HABITS: LazyLock<String> = LazyLock::new(|| {
     let mut case = Case::named("habits").with("rate.txt", "2").with("MARKER-file-name.txt", "");

@@ -1,6 +1,6 @@
 //! Buying from several suppliers.
 
-use crate::harness::{Case, holds};
+use crate::support::harness::{Case, holds};
 
 /// A shop that orders 3 units a day. `near` has 7 units and gets no more, and `far` has no limit.
 fn shop(params: &str) -> Case {

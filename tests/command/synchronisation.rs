@@ -4,7 +4,7 @@ use hermis_kernel::Stress;
 use hermis_study::{Mode, Options, Override, Study};
 use serde_json::Value;
 
-use crate::harness::{Case, measure, root};
+use crate::support::harness::{Case, measure, root};
 
 const WARP: [&str; 2] = ["--mode=optimistic", "--threads=2"];
 

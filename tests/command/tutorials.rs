@@ -1,7 +1,7 @@
 //! The tutorials' commands, as they are written.
 
-use crate::compose::follow;
-use crate::harness::Case;
+use crate::composing_and_exporting::follow;
+use crate::support::harness::Case;
 
 #[test]
 fn the_analyst_finds_the_newsvendors_level() {

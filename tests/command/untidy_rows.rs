@@ -1,7 +1,7 @@
 //! Returns, placeholders, totals and the other things that firms' exports hold beside sales.
 
-use crate::harness::{Case, holds, measure};
 use crate::histories::{csv, workbook};
+use crate::support::harness::{Case, holds, measure};
 
 #[track_caller]
 fn ordered(case: &Case) -> f64 {

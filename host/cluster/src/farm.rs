@@ -18,7 +18,7 @@ use async_nats::{Message, Subscriber};
 use bytes::Bytes;
 use crossbeam_channel::Sender;
 use futures_util::StreamExt;
-pub use hand::{Hand, Job};
+pub use hand::{Job, JobConsumer};
 use serde::{Deserialize, Serialize};
 use store::Parcel;
 pub use store::Store;

@@ -1,7 +1,7 @@
 //! Carries hermis between machines, over NATS. It deals in bytes, and knows nothing of simulation.
 //!
 //! A [`Session`] joins a coordinator and its nodes for one run. A [`Farm`] puts jobs in a JetStream
-//! work queue, from which each [`Hand`] takes them. `docs/cluster.md` lists the subjects.
+//! work queue, from which each [`JobConsumer`] takes them. `docs/cluster.md` lists the subjects.
 //!
 //! All calls block. One thread serves the connection, so heartbeats go on while models run.
 
@@ -11,7 +11,7 @@ mod session;
 mod status;
 
 pub use broker::{Broker, Settings};
-pub use farm::{Farm, Hand, Job, Store};
+pub use farm::{Farm, Job, JobConsumer, Store};
 pub use session::{Lane, Session, Station};
 pub use status::{Activity, Member, Role, Status};
 

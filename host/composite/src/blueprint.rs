@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use hermis_descriptor::{Descriptor, is_name};
-use hermis_kernel::Conduct;
+use hermis_topology::Speculation;
 use serde::{Deserialize, Serialize};
 
 use crate::document::Node;
@@ -18,7 +18,7 @@ const FRAME: [&str; 4] = ["until", "warm-up", "seed", "start"];
 struct Outline {
     name: String,
     count: Option<u32>,
-    conduct: Conduct,
+    speculation: Speculation,
     /// Its place among the descriptors.
     descriptor: usize,
     /// If any of it is on this node, what its model is called there, and its parameters.
@@ -55,7 +55,7 @@ impl Plan {
             Outline {
                 name: group.name.clone(),
                 count: group.counted.then_some(group.ids.len() as u32),
-                conduct: group.conduct,
+                speculation: group.speculation,
                 descriptor: known.unwrap_or(descriptors.len() - 1),
                 own: is_own.then(|| (name(&group.model), group.parameters.to_vec())),
             }
@@ -89,7 +89,7 @@ impl Blueprint {
         });
         let (descriptors, mut groups) =
             (descriptors.collect::<Result<Vec<_>, Error>>()?, Vec::<Group>::new());
-        for Outline { name, count, mut conduct, descriptor, own } in self.groups {
+        for Outline { name, count, mut speculation, descriptor, own } in self.groups {
             let first = groups.last().map_or(0, |group| group.ids.end);
             let ids = first..first.saturating_add(count.unwrap_or(1));
             let is_sound = name.split('/').all(is_name)
@@ -107,14 +107,15 @@ impl Blueprint {
                 Some(private) => ModelSource::Private(private.into()),
                 None => ModelSource::File(model.into()),
             };
-            conduct.speculative_messages &= speculate || !matches!(model, ModelSource::Private(_));
+            speculation.speculative_messages &=
+                speculate || !matches!(model, ModelSource::Private(_));
             groups.push(Group {
                 is_random: false,
                 place: place(&name),
                 name,
                 ids,
                 counted: count.is_some(),
-                conduct,
+                speculation,
                 nodes: Vec::new(),
                 model,
                 descriptor: descriptor.clone(),

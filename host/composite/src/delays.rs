@@ -5,7 +5,7 @@
 use std::sync::Arc;
 
 use hermis_descriptor::{Bound, Case, Field, Shape};
-use hermis_kernel::{Duration, Jitter};
+use hermis_topology::{Duration, Jitter};
 use xxhash_rust::xxh3::xxh3_64_with_seed;
 
 use crate::Error;

@@ -1,6 +1,6 @@
 //! The ends of a link: which federates and port each is, and who is paired with whom.
 
-use hermis_kernel::Endpoint;
+use hermis_topology::Endpoint;
 
 use crate::Error;
 use crate::document::Node;

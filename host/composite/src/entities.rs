@@ -1,7 +1,7 @@
 //! Matches the classes of two linked ports, and then checks and cuts each entity between them.
 
 use hermis_descriptor::{Descriptor, Field, Port, Shape, fields_agree};
-use hermis_kernel::{Carrier, Conveyed};
+use hermis_topology::{ConvertedEntity, EntityConverter};
 
 use crate::Error;
 use crate::adapters::Adapter;
@@ -146,8 +146,12 @@ impl Conveyor {
     }
 }
 
-impl Carrier for Conveyor {
-    fn convey<'a>(&self, class: u32, payload: &'a [u8]) -> Result<Option<Conveyed<'a>>, String> {
+impl EntityConverter for Conveyor {
+    fn convert<'a>(
+        &self,
+        class: u32,
+        payload: &'a [u8],
+    ) -> Result<Option<ConvertedEntity<'a>>, String> {
         let Some(Some(gift)) = self.gifts.get(class as usize) else {
             return Err(format!(
                 "an entity of a class that its port `{}` does not give",
@@ -208,18 +212,18 @@ mod tests {
     #[test]
     fn an_entity_is_cut_to_the_nearest_class_needed() {
         let conveyor = link(&[0, 2, 3], &[0, 1], &model()).unwrap();
-        assert_eq!(conveyor.convey(2, &[7, 8, 9]), Ok(Some((1, vec![7, 8].into()))));
-        assert_eq!(conveyor.convey(0, &[7]), Ok(Some((0, vec![7].into()))));
-        assert_eq!(conveyor.convey(3, &[]), Ok(None));
+        assert_eq!(conveyor.convert(2, &[7, 8, 9]), Ok(Some((1, vec![7, 8].into()))));
+        assert_eq!(conveyor.convert(0, &[7]), Ok(Some((0, vec![7].into()))));
+        assert_eq!(conveyor.convert(3, &[]), Ok(None));
         assert!(conveyor.carries() && !link(&[0], &[], &model()).unwrap().carries());
     }
 
     #[test]
     fn the_whole_payload_is_checked() {
         let conveyor = link(&[2], &[0], &model()).unwrap();
-        assert!(conveyor.convey(2, &[7, 8]).unwrap_err().contains("`who` is cut short"));
-        assert!(conveyor.convey(2, &[7, 8, 9, 10]).unwrap_err().contains("after its last field"));
-        assert!(conveyor.convey(0, &[7]).unwrap_err().contains("does not give"));
+        assert!(conveyor.convert(2, &[7, 8]).unwrap_err().contains("`who` is cut short"));
+        assert!(conveyor.convert(2, &[7, 8, 9, 10]).unwrap_err().contains("after its last field"));
+        assert!(conveyor.convert(0, &[7]).unwrap_err().contains("does not give"));
     }
 
     #[test]

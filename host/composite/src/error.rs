@@ -101,6 +101,12 @@ impl Error {
         }
     }
 
+    /// For a file or folder that could not be written.
+    pub fn unwritable(path: &std::path::Path, cause: &std::io::Error) -> Self {
+        let message = format!("cannot write {}: {}", path.display(), cause.kind());
+        Self::new(message, "check that its folder is there, and is yours to write to")
+    }
+
     /// For a name that is none of `known`. `these` introduces them: "its ports".
     pub fn unknown<'a>(
         message: impl Into<String>,

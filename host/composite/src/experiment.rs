@@ -1,6 +1,6 @@
 //! The tables `[experiment]` and `[limits]`.
 
-use hermis_kernel::Duration;
+use hermis_topology::Duration;
 use jiff::civil::DateTime;
 use xxhash_rust::xxh3::xxh3_128;
 

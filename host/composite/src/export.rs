@@ -3,7 +3,7 @@
 use std::path::Path;
 
 use hermis_descriptor::{Class, Descriptor, Field, Port, Shape};
-use hermis_kernel::FederateId;
+use hermis_topology::FederateId;
 
 use crate::document::{Entry, Node};
 use crate::ends::End;

@@ -4,7 +4,7 @@ mod parser;
 
 use std::sync::Arc;
 
-use hermis_kernel::FederateId;
+use hermis_topology::FederateId;
 pub(crate) use parser::Parser;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]

@@ -4,7 +4,7 @@ use std::ops::Range;
 use std::sync::Arc;
 
 use hermis_descriptor::{Descriptor, is_name};
-use hermis_kernel::Conduct;
+use hermis_topology::Speculation;
 
 use crate::document::Node;
 use crate::error::Place;
@@ -23,7 +23,7 @@ pub(crate) struct Group {
     pub(crate) place: Place,
     pub(crate) ids: Range<u32>,
     pub(crate) counted: bool,
-    pub(crate) conduct: Conduct,
+    pub(crate) speculation: Speculation,
     /// Its members are dealt out to these in even runs.
     pub(crate) nodes: Vec<String>,
     pub(crate) model: ModelSource,
@@ -143,7 +143,7 @@ pub(crate) fn read(
             place: entry.key.clone(),
             ids: first..end,
             counted: table.get("count").is_some(),
-            conduct: Conduct {
+            speculation: Speculation {
                 rollback: table.or("rollback", true, Node::boolean)?,
                 speculative_messages: table.or(
                     "speculative-messages",

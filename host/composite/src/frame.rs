@@ -1,7 +1,7 @@
 //! The parts of an experiment that speak of measures: `[measure]`, `stop` and `precision`.
 
 use hermis_descriptor::is_name;
-use hermis_kernel::Duration;
+use hermis_topology::Duration;
 
 use crate::document::Node;
 use crate::expression::Parser;

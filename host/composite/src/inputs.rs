@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 use std::path::Path;
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 
-use hermis_kernel::Duration;
+use hermis_topology::Duration;
 use jiff::civil::DateTime;
 
 use crate::document::Node;

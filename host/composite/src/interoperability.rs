@@ -3,7 +3,7 @@
 use std::collections::{BTreeMap, BTreeSet, HashMap};
 
 use hermis_descriptor::ReferenceModel;
-use hermis_kernel::{Duration, FederateId};
+use hermis_topology::{Duration, FederateId};
 
 use crate::links::{Link, is_delayed};
 use crate::{Error, Plan, federates};

@@ -51,6 +51,6 @@ pub use overrides::{BASE, Override, Variant};
 pub use plan::{Federate, Joint, Plan};
 pub use source::{BUNDLED_COMPOSITE, Bundle, Found, Member, ModelSource};
 pub use terms::{Right, Terms};
-pub use text::{printable, read_file, read_text};
+pub use text::{count, group_digits, printable, printable_path, read_file, read_text};
 pub use units::{duration, size};
 pub use warnings::cause_of;

@@ -26,7 +26,7 @@ pub struct Limits {
     /// How deep composites may be nested.
     pub(crate) nesting: usize,
     /// What it may send.
-    pub kernel: hermis_kernel::Limits,
+    pub kernel: hermis_topology::Limits,
 }
 
 fn stack_size(node: &Node) -> Result<usize, Error> {
@@ -56,11 +56,11 @@ impl Limits {
                 "nesting",
             ],
         )?;
-        let usual = hermis_kernel::Limits::default();
+        let usual = hermis_topology::Limits::default();
         let size = |node: &Node| node.with_unit(units::size);
         let real_time =
             |node: &Node| Ok(Some(std::time::Duration::from_micros(node.duration()?.0)));
-        let most_steps = hermis_kernel::Limits::MAX_STEPS;
+        let most_steps = hermis_topology::Limits::MAX_STEPS;
         Ok(Self {
             memory: table.get("memory").map(size).transpose()?,
             stack: table.get("stack-size").map(stack_size).transpose()?,
@@ -72,7 +72,7 @@ impl Limits {
                 node.integer(1, crate::federates::MAX_FEDERATES)
             })?,
             nesting: table.or("nesting", 16, |node| node.integer(0, MAX_DEPTH))?,
-            kernel: hermis_kernel::Limits {
+            kernel: hermis_topology::Limits {
                 payload: table.or("payload-size", usual.payload, size)?,
                 queue: table.or("queue-size", usual.queue, size)?,
                 steps: table.or("steps", usual.steps, |node| node.integer(2, most_steps))?,

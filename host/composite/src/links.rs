@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use hermis_kernel::{Direction, Duration, Endpoint, FederateId, Topology};
+use hermis_topology::{Direction, Duration, Endpoint, FederateId, Topology};
 
 use crate::adapters::Adapter;
 use crate::document::{Node, Value};
@@ -89,8 +89,8 @@ impl Linker<'_> {
                     format!("`{to}` has no need for them, so they are dropped; an adapter can make them a class that it needs"),
                 ));
             }
-            let (carries, carrier) = (conveyor.carries(), Arc::new(conveyor));
-            Ok::<_, Error>(Direction { delay, jitter, priority, carries, batched, carrier })
+            let (carries, converter) = (conveyor.carries(), Arc::new(conveyor));
+            Ok::<_, Error>(Direction { delay, jitter, priority, carries, batched, converter })
         };
         let ([near, far], [from, to]) = (ends.map(End::side), ends.map(|end| &end.point));
         let forward = direction("", near, far)?;
@@ -190,7 +190,10 @@ pub(crate) fn read(
         group.ids.clone().map(move |id| (group.member(id), batched()))
     }));
     for group in groups {
-        group.ids.clone().for_each(|id| topology.set_conduct(FederateId(id), group.conduct));
+        group
+            .ids
+            .clone()
+            .for_each(|id| topology.set_speculation(FederateId(id), group.speculation));
     }
     let mut linker = Linker { groups, topology, links: Vec::new() };
     match links {

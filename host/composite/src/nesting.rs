@@ -203,9 +203,12 @@ fn merge(root: &mut Node, scope: &str, mut inner: Node) -> Result<(), Error> {
     let outer = all.remove(scope).expect("it was found there");
     for (name, mut entry) in std::mem::take(inner.slot(&["federate"], &place)?.entries_mut()?) {
         qualify(&mut entry.node, &["count"], scope)?;
-        let conduct =
+        let speculation =
             outer.node.entries()?.iter().filter(|(key, _)| CONDUCT.contains(&key.as_str()));
-        entry.node.entries_mut()?.extend(conduct.map(|(key, value)| (key.clone(), value.clone())));
+        entry
+            .node
+            .entries_mut()?
+            .extend(speculation.map(|(key, value)| (key.clone(), value.clone())));
         let name = format!("{scope}/{name}");
         if let Some(twin) = all.insert(name.clone(), entry) {
             return Err(twin.key.error(format!("two federates are named `{name}`"), "rename one"));

@@ -6,7 +6,7 @@ pub(crate) mod truncation;
 
 use choice::{arguments, pick};
 use hermis_descriptor::{Case, Field, Shape};
-use hermis_kernel::Duration;
+use hermis_topology::Duration;
 
 use crate::data::spacing::Every;
 use crate::document::{Node, Value};

@@ -4,7 +4,7 @@ use std::ops::Range;
 use std::sync::Arc;
 
 use hermis_descriptor::{Descriptor, PeerRun};
-use hermis_kernel::{Endpoint, Fault, FederateId, Observer, Simulation, Topology};
+use hermis_topology::{Endpoint, FederateId, RunSetup, Topology};
 
 use crate::document::Node;
 use crate::error::Place;
@@ -150,24 +150,13 @@ impl Plan {
         std::collections::BTreeSet::from_iter(all).into_iter().cloned().collect()
     }
 
-    /// What the kernel needs for a replication: the topology, the limits and the links' key.
-    pub fn ground(&self, replication: u64) -> (Arc<Topology>, hermis_kernel::Limits, (u64, u64)) {
-        (self.topology.clone(), self.limits.kernel, self.experiment.link_key(replication))
-    }
-
-    /// Starts a replication, with a federate for each id.
-    ///
-    /// # Errors
-    ///
-    /// The first fault or refusal.
-    pub fn start<F: hermis_kernel::Federate>(
-        &self,
-        replication: u64,
-        federates: Vec<F>,
-        observer: &mut dyn Observer,
-    ) -> Result<Simulation<F>, Fault> {
-        let (topology, limits, key) = self.ground(replication);
-        Simulation::start(topology, limits, key, federates, observer)
+    /// What the kernel needs for a replication.
+    pub fn run_setup(&self, replication: u64) -> RunSetup {
+        RunSetup {
+            topology: self.topology.clone(),
+            limits: self.limits.kernel,
+            link_key: self.experiment.link_key(replication),
+        }
     }
 
     /// A model's refusal to start, as an error at the line that sets the parameter.

@@ -2,7 +2,7 @@
 
 use std::path::Path;
 
-use hermis_descriptor::{Bound, Descriptor, Field, Shape, Veil};
+use hermis_descriptor::{Bound, Descriptor, Disclosure, Field, Shape};
 use jiff::civil::DateTime;
 
 use crate::document::Node;
@@ -40,7 +40,7 @@ impl Right {
 /// An owner's terms, checked against the model. `docs/packages.md` has the format.
 pub struct Terms {
     /// What is sealed and what is disclosed.
-    pub veil: Veil,
+    pub veil: Disclosure,
     /// What others may do.
     pub rights: Vec<Right>,
     /// The last day on which it may be run.
@@ -221,7 +221,7 @@ impl Terms {
         })?;
         let types = |list: &Node| list.items().iter().map(|node| Ok(node.text()?.into())).collect();
         Ok(Self {
-            veil: Veil::new(own, ports, measures, parameters, log),
+            veil: Disclosure::new(own, ports, measures, parameters, log),
             rights: rights.into_iter().map(|right| Right::ALL[right as usize]).collect(),
             expires: root.get("expires").map(date).transpose()?.map(|at| at.date()),
             couple_with: root.get("couple-with").map(types).transpose()?,

@@ -87,3 +87,19 @@ pub(crate) fn decode(name: &str, bytes: &[u8]) -> Result<Place, Error> {
         None => Ok(file),
     }
 }
+
+/// A path as text that is safe to show on a terminal.
+pub fn printable_path(path: &Path) -> String {
+    printable(&path.display().to_string()).into()
+}
+
+/// Digits in groups of three, with commas between them.
+pub fn group_digits(digits: &str) -> String {
+    let groups = digits.as_bytes().rchunks(3).rev().map(String::from_utf8_lossy);
+    groups.collect::<Vec<_>>().join(",")
+}
+
+/// A number with its noun: "1 message", "2,048 messages".
+pub fn count(number: u64, noun: &str) -> String {
+    format!("{} {noun}{}", group_digits(&number.to_string()), if number == 1 { "" } else { "s" })
+}

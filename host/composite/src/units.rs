@@ -1,6 +1,6 @@
 //! Durations, rates and sizes as people write them. Decimals are read exactly, not as floats.
 
-use hermis_kernel::Duration;
+use hermis_topology::Duration;
 
 use crate::Error;
 

@@ -2,7 +2,7 @@
 
 use std::borrow::Cow;
 
-use hermis_kernel::Duration;
+use hermis_topology::Duration;
 use jiff::civil::DateTime;
 
 use crate::data::dates::{self, ORDERS};

@@ -13,7 +13,7 @@ pub use payload::PayloadError;
 use serde::{Deserialize, Serialize};
 pub use setup::{PeerRun, ReferenceModel};
 pub use validate::{Invalid, is_name};
-pub use veil::Veil;
+pub use veil::Disclosure;
 
 /// All that the host learns about a model.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]

@@ -10,7 +10,7 @@ use crate::{Descriptor, Field};
 /// their format.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 #[serde(rename_all = "kebab-case")]
-pub struct Veil {
+pub struct Disclosure {
     /// The descriptor without what is kept back.
     pub public: Descriptor,
     /// For each public port, its index in the model's own descriptor.
@@ -25,7 +25,7 @@ pub struct Veil {
     pub log: Option<u8>,
 }
 
-impl Veil {
+impl Disclosure {
     /// Shows these ports and measures, the classes that the ports carry, and the parameters that are
     /// `Ok`. The others have the values given.
     pub fn new(

@@ -6,8 +6,6 @@ use std::path::{Path, PathBuf};
 use hermis_composite::{Error, read_text};
 use ssh_key::{Algorithm, HashAlg, LineEnding, PrivateKey, SshSig};
 
-use crate::unwritable;
-
 /// What others know a firm by.
 #[derive(Clone)]
 pub struct PublicKey(ssh_key::PublicKey);
@@ -146,7 +144,7 @@ impl Identity {
                 .create_new(true)
                 .open(path)
                 .and_then(|mut file| file.write_all(bytes).and_then(|()| file.sync_all()));
-            written.map_err(|error| unwritable(path, &error))?;
+            written.map_err(|error| Error::unwritable(path, &error))?;
         }
         Ok(Self(key))
     }

@@ -1,4 +1,5 @@
 //! How models pass between firms: keys, packages, published composites, model bases and lock files.
+//! It also composes models from the bases, and exports their entity classes for the HLA.
 //!
 //! Keys are OpenSSH's, signatures are its SSHSIG, and encryption is age. `docs/packages.md` and
 //! `docs/model-bases.md` have the formats, and `docs/security.md` what they do and do not protect.
@@ -6,6 +7,8 @@
 mod base;
 pub mod bundle;
 mod card;
+pub mod compose;
+pub mod hla;
 mod keys;
 pub mod leaks;
 mod lock;
@@ -39,13 +42,5 @@ pub fn replace(path: &std::path::Path, bytes: &[u8]) -> Result<(), hermis_compos
         std::fs::write(scratch.path().join("draft"), bytes)?;
         std::fs::rename(scratch.path().join("draft"), path)
     };
-    write().map_err(|error| unwritable(path, &error))
-}
-
-fn unwritable(path: &std::path::Path, error: &std::io::Error) -> hermis_composite::Error {
-    let message = format!("cannot write {}: {}", path.display(), error.kind());
-    hermis_composite::Error::new(
-        message,
-        "check that its folder is there, and is yours to write to",
-    )
+    write().map_err(|error| hermis_composite::Error::unwritable(path, &error))
 }

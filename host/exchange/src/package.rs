@@ -4,7 +4,7 @@
 //! contents are a hash of the label, the veil in JSON, and the component.
 
 use hermis_composite::{Error, Right, Terms};
-use hermis_descriptor::{Descriptor, Veil};
+use hermis_descriptor::{Descriptor, Disclosure};
 use jiff::civil::Date;
 use serde::{Deserialize, Serialize};
 
@@ -118,7 +118,7 @@ pub struct Contents<'k> {
     /// The model.
     pub component: Vec<u8>,
     /// What is sealed and what is disclosed.
-    pub veil: Veil,
+    pub veil: Disclosure,
     /// The key that decrypted it, if it was encrypted.
     pub identity: Option<&'k Identity>,
 }

@@ -1,16 +1,17 @@
 //! The command line.
 
+mod build;
 mod check;
 mod cluster;
-mod conduct;
+mod compose;
+mod experiment;
 mod graph;
-mod hla;
 mod init;
 mod inspect;
-mod json;
 mod keys;
 mod pack;
 mod publish;
+mod request;
 mod schema;
 mod search;
 mod test;
@@ -18,15 +19,16 @@ mod test;
 use std::io::Write;
 use std::path::PathBuf;
 
+use build::LanguageFlag;
 use check::{check, verify};
 use clap::{CommandFactory, Parser, Subcommand};
 use cluster::Network;
-use conduct::{Engine, Output};
+use compose::Compose;
+use experiment::{Engine, Output};
+use hermis_composite::printable_path;
+use hermis_experiment::{Input, Question, Request};
 use hermis_study::Inputs;
-
-use crate::compose::Compose;
-use crate::experiment::{Compare, Input, Optimize, Question, Request, Sweep};
-use crate::vendor::{self, Language};
+use request::{CompareFlags, InputFlags, OptimizeFlags, SweepFlags, open};
 
 /// Supply-chain simulation across firms, from sandboxed WebAssembly models.
 #[derive(Parser)]
@@ -55,7 +57,7 @@ enum Command {
   hermis run chain.toml --set 'experiment.precision={ of = \"shop.cost\", within = \"1%\" }'")]
     Run {
         #[command(flatten)]
-        input: Input,
+        input: InputFlags,
         #[command(flatten)]
         output: Output,
     },
@@ -65,9 +67,9 @@ enum Command {
   hermis compare chain.toml lean fast --replications 30 --measure 'sum(*.cost)'")]
     Compare {
         #[command(flatten)]
-        input: Input,
+        input: InputFlags,
         #[command(flatten)]
-        compare: Compare,
+        compare: CompareFlags,
         #[command(flatten)]
         output: Output,
     },
@@ -77,9 +79,9 @@ enum Command {
   hermis sweep chain.toml --table designs.csv --replications 10 --out designs")]
     Sweep {
         #[command(flatten)]
-        input: Input,
+        input: InputFlags,
         #[command(flatten)]
-        sweep: Sweep,
+        sweep: SweepFlags,
         #[command(flatten)]
         output: Output,
     },
@@ -92,9 +94,9 @@ enum Command {
     )]
     Optimize {
         #[command(flatten)]
-        input: Input,
+        input: InputFlags,
         #[command(flatten)]
-        optimize: Optimize,
+        optimize: OptimizeFlags,
         #[command(flatten)]
         output: Output,
     },
@@ -110,13 +112,13 @@ enum Command {
     #[command(after_help = "Example:\n  hermis check chain.toml")]
     Check {
         #[command(flatten)]
-        input: Input,
+        input: InputFlags,
         #[command(flatten)]
         network: Network,
     },
     /// Run a composite in every mode, with forced rollbacks, and name the first difference
     #[command(after_help = "Example:\n  hermis verify chain.toml --until 30d")]
-    Verify(Input),
+    Verify(InputFlags),
     /// Show a model's ports, entity classes, parameters and measures
     #[command(after_help = "Examples:\n  hermis inspect\n  hermis inspect std:stock")]
     Inspect {
@@ -129,7 +131,7 @@ enum Command {
     #[command(after_help = "Example:\n  hermis graph chain.toml | dot -Tsvg > chain.svg")]
     Graph {
         #[command(flatten)]
-        input: Input,
+        input: InputFlags,
         #[command(flatten)]
         network: Network,
     },
@@ -145,7 +147,7 @@ enum Command {
         folder: PathBuf,
         /// The language to write it in
         #[arg(long, default_value = "rust")]
-        lang: Language,
+        lang: LanguageFlag,
     },
     /// Compile a model in Rust, Python or C to the component model.wasm
     #[command(after_help = "Example:\n  hermis build workshop")]
@@ -199,7 +201,7 @@ enum Command {
     #[command(after_help = "Example:\n  hermis export chain.toml --hla")]
     Export {
         #[command(flatten)]
-        input: Input,
+        input: InputFlags,
         /// As an IEEE 1516-2010 FOM, NAME.xml, and an HLA 1.3 FED file, NAME.fed
         #[arg(long, required = true)]
         hla: bool,
@@ -241,40 +243,41 @@ enum Command {
     Completions { shell: clap_complete::Shell },
 }
 
+/// Names the files that a command has written.
+fn report_written(paths: &[PathBuf], out: &mut impl Write) -> std::io::Result<()> {
+    paths.iter().try_for_each(|path| writeln!(out, "Wrote {}", printable_path(path)))
+}
+
 impl Cli {
     pub(crate) fn execute(self, out: &mut impl Write) -> anyhow::Result<()> {
         let access = self.access.read()?;
         let (question, input, output) = match self.command {
             Command::Run { input, output } => (Question::Run, input, output),
-            Command::Compare { input, compare, output } => {
-                (Question::Compare(compare), input, output)
-            }
-            Command::Sweep { input, sweep, output } => (Question::Sweep(sweep), input, output),
-            Command::Optimize { input, optimize, output } => {
-                (Question::Optimize(optimize), input, output)
-            }
+            Command::Compare { input, compare, output } => (compare.into(), input, output),
+            Command::Sweep { input, sweep, output } => (sweep.into(), input, output),
+            Command::Optimize { input, optimize, output } => (optimize.into(), input, output),
             Command::Reproduce { folder, engine } => {
-                return conduct::reproduce(&folder, &engine, &access, out);
+                return experiment::reproduce(&folder, &engine, &access, out);
             }
-            Command::Check { input, network } => return check(&input, &network.join(access), out),
-            Command::Verify(input) => return verify(&input.open(Inputs::default(), &access)?, out),
+            Command::Check { input, network } => {
+                return check(&input.into(), &network.join(access), out);
+            }
+            Command::Verify(input) => {
+                return verify(&open(&input.into(), Inputs::default(), &access)?, out);
+            }
             Command::Inspect { model: Some(model), network } => {
-                return inspect::listing(
-                    &crate::vendor::component_of(&model),
-                    network.join(access),
-                    out,
-                );
+                return inspect::listing(&build::component_of(&model), network.join(access), out);
             }
             Command::Inspect { model: None, .. } => return inspect::standard_models(out),
             Command::Graph { input, network } => {
                 return Ok(graph::write(
-                    input.open(Inputs::default(), &network.join(access))?.plan(),
+                    open(&input.into(), Inputs::default(), &network.join(access))?.plan(),
                     out,
                 )?);
             }
             Command::Init(init) => return init.execute(out),
-            Command::New { folder, lang } => return vendor::new(&folder, lang, out),
-            Command::Build { folder } => return vendor::build(&folder, out),
+            Command::New { folder, lang } => return build::new(&folder, lang, out),
+            Command::Build { folder } => return build::build(&folder, out),
             Command::Test(test) => return test.execute(access, out),
             Command::Keygen { out: path, name } => {
                 return pack::keygen(&path, name.as_deref(), out);
@@ -286,8 +289,11 @@ impl Cli {
             Command::Compose(compose) => return compose.execute(&access, out),
             Command::Export { input, out: stem, network, .. } => {
                 let access = network.join(access);
+                let input = Input::from(input);
                 let stem = stem.unwrap_or(input.composite.with_extension(""));
-                return hla::export(&input.open(Inputs::default(), &access)?, &stem, out);
+                let study = open(&input, Inputs::default(), &access)?;
+                let written = hermis_exchange::hla::export(study.plan(), study.packages(), &stem)?;
+                return Ok(report_written(&written, out)?);
             }
             Command::Worker { threads, network } => return network.work(threads, &access, out),
             Command::Node(host) => return host.execute(access, out),
@@ -300,6 +306,6 @@ impl Cli {
                 return Ok(out.write_all(&script)?);
             }
         };
-        conduct::experiment(&Request { question, input }, &output, &access, out)
+        experiment::run(&Request { question, input: input.into() }, &output, &access, out)
     }
 }

@@ -2,7 +2,7 @@
 
 use serde::{Deserialize, Serialize};
 
-use crate::node::Node;
+use crate::logical_process::LogicalProcess;
 use crate::{Duration, Federate, FederateId};
 
 /// A warning about the state in which a federate has ended a run.
@@ -28,7 +28,7 @@ pub enum Doubt {
     },
 }
 
-impl<F: Federate> Node<F> {
+impl<F: Federate> LogicalProcess<F> {
     /// The warnings at a time for which the federate's measures have just been read.
     pub(crate) fn closing_warnings(&mut self, end: Duration) -> Vec<ClosingWarning> {
         let stated = self.federate.take_warnings().into_iter().map(Doubt::Stated);

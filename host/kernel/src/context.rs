@@ -2,14 +2,14 @@
 
 use std::sync::Arc;
 
-use crate::digest::Chain;
-use crate::draws::Draws;
+use crate::digest::HashChain;
+use crate::jitter_keys::JitterKeys;
 use crate::mailbox::Poll;
 use crate::message::ENTRY_BYTES;
 use crate::meter::Meter;
 use crate::options::Slice;
 use crate::outgoing::Outgoing;
-use crate::pile::Piles;
+use crate::queue_limit::QueueLimit;
 use crate::{
     Cause, Duration, Event, FederateId, Instant, Interest, Level, Limits, Message, Payload, Record,
     Topology,
@@ -20,10 +20,10 @@ const FULL: usize = 256 * ENTRY_BYTES;
 
 /// What the context needs to know of the federate that it serves.
 #[derive(Clone, Copy)]
-pub(crate) struct Sender {
+pub(crate) struct SenderState {
     pub(crate) id: FederateId,
     pub(crate) lookahead: Duration,
-    pub(crate) chain: Chain,
+    pub(crate) chain: HashChain,
     pub(crate) rollbacks: u64,
 }
 
@@ -34,8 +34,8 @@ pub struct Context {
     pub(crate) topology: Arc<Topology>,
     limits: Limits,
     interest: Interest,
-    draws: Draws,
-    pub(crate) sender: Sender,
+    jitter_keys: JitterKeys,
+    pub(crate) sender: SenderState,
     now: Instant,
     horizon: Instant,
     pub(crate) instants_left: u32,
@@ -44,14 +44,14 @@ pub struct Context {
     /// What it takes to keep this call with its outputs.
     bytes: usize,
     /// A replay has had its effects once already.
-    pub(crate) muted: bool,
+    pub(crate) is_coasting: bool,
     pub(crate) outgoing: Vec<Outgoing>,
     pub(crate) polls: Vec<Poll>,
     pub(crate) records: Vec<Record>,
     /// Kept only to save allocating it.
     pub(crate) inbox: Vec<Message>,
     pub(crate) meter: Meter,
-    pub(crate) piles: Piles,
+    pub(crate) queue_limit: QueueLimit,
 }
 
 #[expect(clippy::missing_errors_doc, reason = "said once, on the type")]
@@ -60,41 +60,42 @@ impl Context {
         topology: Arc<Topology>,
         limits: Limits,
         interest: Interest,
-        draws: Draws,
+        jitter_keys: JitterKeys,
     ) -> Self {
-        let (id, chain) = (FederateId(0), Chain::default());
+        let (id, chain) = (FederateId(0), HashChain::default());
         Self {
             topology,
             limits,
             interest,
-            draws,
-            sender: Sender { id, lookahead: Duration::ZERO, chain, rollbacks: 0 },
+            jitter_keys,
+            sender: SenderState { id, lookahead: Duration::ZERO, chain, rollbacks: 0 },
             now: Instant::ZERO,
             horizon: Instant::ZERO,
             instants_left: 0,
             outputs: (0, 0),
             bytes: 0,
-            muted: false,
+            is_coasting: false,
             outgoing: Vec::new(),
             polls: Vec::new(),
             records: Vec::new(),
             inbox: Vec::new(),
             meter: Meter::default(),
-            piles: Piles::new(limits, FULL),
+            queue_limit: QueueLimit::new(limits, FULL),
         }
     }
 
     /// One like it for another thread.
     pub(crate) fn fork(&self) -> Self {
         let mut fork =
-            Self::new(self.topology.clone(), self.limits, self.interest, self.draws.clone());
-        (fork.meter.metering, fork.piles) = (self.meter.metering, self.piles);
+            Self::new(self.topology.clone(), self.limits, self.interest, self.jitter_keys.clone());
+        (fork.meter.metering, fork.queue_limit) = (self.meter.metering, self.queue_limit);
         fork
     }
 
     /// Takes back what the forks of one leg have counted.
     pub(crate) fn join(&mut self, forks: Vec<Self>) {
-        self.piles = Piles::nearest(forks.iter().map(|fork| fork.piles)).unwrap_or(self.piles);
+        self.queue_limit = QueueLimit::nearest(forks.iter().map(|fork| fork.queue_limit))
+            .unwrap_or(self.queue_limit);
         forks.into_iter().for_each(|fork| self.meter.merge(fork.meter));
     }
 
@@ -105,7 +106,7 @@ impl Context {
     }
 
     #[inline]
-    pub(crate) fn begin(&mut self, sender: Sender, slice: Slice) -> Result<(), Cause> {
+    pub(crate) fn begin(&mut self, sender: SenderState, slice: Slice) -> Result<(), Cause> {
         self.sender = sender;
         self.bytes = ENTRY_BYTES;
         self.horizon = slice.until;
@@ -117,7 +118,7 @@ impl Context {
     fn move_to(&mut self, at: Instant) -> Result<bool, Cause> {
         self.now = at;
         self.outputs = (0, 0);
-        self.draws.new_instant();
+        self.jitter_keys.new_instant();
         if at.hops() > self.limits.steps {
             return Err(Cause::Loop(Vec::new()));
         }
@@ -198,7 +199,7 @@ impl Context {
         delay: Duration,
         payload: &[u8],
     ) -> Result<Instant, Cause> {
-        if self.muted {
+        if self.is_coasting {
             return Ok(self.horizon);
         }
         if payload.len() > self.limits.payload {
@@ -210,13 +211,14 @@ impl Context {
             return Err(Cause::NoSuchPeer { port, peer });
         };
         let direction = &route.direction;
-        let conveyed = direction.carrier.convey(class, payload);
-        let Some((class, payload)) = conveyed.map_err(Cause::BadEntity)? else {
+        let converted = direction.converter.convert(class, payload);
+        let Some((class, payload)) = converted.map_err(Cause::BadEntity)? else {
             return Ok(self.horizon);
         };
         let mut total = delay.0.checked_add(direction.delay.0);
         if let Some(jitter) = &direction.jitter {
-            let drawn = jitter.draw(self.draws.next(&self.topology, [sender, receiver], self.now));
+            let drawn =
+                jitter.draw(self.jitter_keys.next(&self.topology, [sender, receiver], self.now));
             total = total.and_then(|total| total.checked_add(drawn.0));
         }
         let arrival = total.map_or(Instant::NEVER, |total| self.now.after(Duration(total)));
@@ -254,7 +256,7 @@ impl Context {
 
     /// Books a delivery from a batched port, and gives the horizon from here on.
     pub fn poll(&mut self, port: u32, at: Instant) -> Result<Instant, Cause> {
-        if self.muted {
+        if self.is_coasting {
             return Ok(self.horizon);
         }
         self.count_output(0)?;
@@ -274,7 +276,7 @@ impl Context {
     #[inline]
     pub fn observe(&mut self, measure: u32, label: &str, value: f64) -> Result<(), Cause> {
         self.count_output(label.len())?;
-        if self.interest.observations && !self.muted {
+        if self.interest.observations && !self.is_coasting {
             self.record(Event::Observed { measure, label: label.into(), value });
         }
         Ok(())
@@ -283,7 +285,7 @@ impl Context {
     /// Writes a line to the log.
     pub fn log(&mut self, level: Level, text: &str) -> Result<(), Cause> {
         self.count_output(text.len())?;
-        if self.interest.log.is_some_and(|least| level >= least) && !self.muted {
+        if self.interest.log.is_some_and(|least| level >= least) && !self.is_coasting {
             self.record(Event::Logged { level, text: text.into() });
         }
         Ok(())

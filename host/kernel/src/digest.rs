@@ -19,13 +19,13 @@ impl std::fmt::Display for Digest {
 
 /// All that one federate has sent. A rollback puts an earlier value back.
 #[derive(Clone, Copy, Default, Serialize, Deserialize)]
-pub(crate) struct Chain {
+pub(crate) struct HashChain {
     pub(crate) length: u64,
     /// Two halves, because a `u128` would pad every record that holds a chain.
     hash: [u64; 2],
 }
 
-impl Chain {
+impl HashChain {
     #[inline]
     pub(crate) fn extend(&mut self, message: &Message, payload: &[u8]) {
         let pair = |low: u32, high: u32| u64::from(low) | u64::from(high) << 32;
@@ -47,7 +47,7 @@ impl Chain {
 }
 
 pub(crate) fn combine<'a>(
-    federates: impl Iterator<Item = (&'a str, Chain, &'a [Reading])>,
+    federates: impl Iterator<Item = (&'a str, HashChain, &'a [Reading])>,
 ) -> Digest {
     let mut hasher = Xxh3::new();
     let mut write = |name: &str, words: &[u64]| {

@@ -43,7 +43,7 @@ pub struct Message {
 impl Message {
     /// Completes one that comes from outside this process, if a link could have carried it and the
     /// host `admits` its entity. It gives that link's least delay.
-    pub(crate) fn vet(
+    pub(crate) fn validate(
         &mut self,
         topology: &Topology,
         admits: &dyn Fn(&Self) -> bool,

@@ -18,12 +18,12 @@ const WORTH_MOVING: f64 = 0.95;
 const PASSES: usize = 4;
 
 /// In seconds: each federate's load, and what it would cost to part it from each neighbour.
-pub(crate) struct Graph {
+pub(crate) struct LoadGraph {
     loads: Vec<f64>,
     ties: Vec<Vec<(usize, f64)>>,
 }
 
-impl Graph {
+impl LoadGraph {
     /// From the instants that each federate has run, and the meter's samples of them.
     pub(crate) fn measured(instants: &[u64], meter: &Meter) -> Self {
         let timed =
@@ -143,7 +143,7 @@ impl Graph {
 
 #[cfg(test)]
 mod tests {
-    use super::{FederateId, Graph, Meter};
+    use super::{FederateId, LoadGraph, Meter};
     use crate::meter::Traffic;
 
     fn place(loads: &[f64], pairs: &[(usize, usize, f64)]) -> Vec<bool> {
@@ -152,8 +152,8 @@ mod tests {
             ties[a].push((b, cost));
             ties[b].push((a, cost));
         }
-        let mut placement = crate::parallel::Layout::new(loads.len(), 2).workers;
-        Graph { loads: loads.into(), ties }.place(&mut placement, 2);
+        let mut placement = crate::worker::team::Placement::new(loads.len(), 2).workers;
+        LoadGraph { loads: loads.into(), ties }.place(&mut placement, 2);
         placement.iter().map(|worker| *worker == placement[0]).collect()
     }
 
@@ -184,7 +184,7 @@ mod tests {
         send(0, 1, 1e5, 0.0);
         send(2, 3, 1e5, 0.0);
         let mut placement = vec![0, 1, 1, 1, 1];
-        Graph::measured(&instants, &meter).place(&mut placement, 2);
+        LoadGraph::measured(&instants, &meter).place(&mut placement, 2);
         let with_first = Vec::from_iter(placement.iter().map(|worker| *worker == placement[0]));
         assert_eq!(with_first, [true, true, false, false, true]);
     }

@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use hermis_descriptor::Veil;
+use hermis_descriptor::Disclosure;
 use hermis_kernel::{Cause, Duration, Instant, Level};
 use wasmtime::{Caller, Func, FuncType, Memory, Store};
 
@@ -118,7 +118,8 @@ impl Import {
             Self::Observe => {
                 Func::wrap(store, move |mut call: Call<'_>, measure, at, length, value: f64| {
                     wall.cross(&mut call, |memory, state| {
-                        let disclosed = |veil: &Arc<Veil>| veil::public(&veil.measures, measure);
+                        let disclosed =
+                            |veil: &Arc<Disclosure>| veil::public(&veil.measures, measure);
                         let Some(measure) = state.veil.as_ref().map_or(Some(measure), disclosed)
                         else {
                             return Ok(());

@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use hermis_descriptor::{Descriptor, Veil};
+use hermis_descriptor::{Descriptor, Disclosure};
 use hermis_kernel::Cause;
 use wasmtime::{Engine, Extern, ExternType, Global, Memory, Module, Store, TypedFunc, WasmParams};
 
@@ -114,7 +114,7 @@ impl Instance {
     pub(crate) fn new(
         code: &Code,
         descriptor: Arc<Descriptor>,
-        veil: Option<Arc<Veil>>,
+        veil: Option<Arc<Disclosure>>,
         setup: Option<&Setup>,
     ) -> Result<Self, Cause> {
         let mut instance = Self {

@@ -3,7 +3,7 @@
 use std::path::PathBuf;
 use std::sync::Arc;
 
-use hermis_descriptor::{Descriptor, Veil};
+use hermis_descriptor::{Descriptor, Disclosure};
 use hermis_kernel::Cause;
 use wasmtime::{Engine, Module};
 
@@ -24,7 +24,7 @@ pub struct Sandbox {
 pub struct Model {
     pub(crate) code: Arc<Code>,
     descriptor: Arc<Descriptor>,
-    pub(crate) veil: Option<Arc<Veil>>,
+    pub(crate) veil: Option<Arc<Disclosure>>,
     pub(crate) spares: Arc<Spares>,
     /// Most allocators answer a request for no bytes with the alignment, and then need not be asked.
     pub(crate) frees_empty: bool,
@@ -40,7 +40,7 @@ impl Model {
     }
 
     /// The same model, of which only what a veil shows can be seen, if the veil is one for it.
-    pub fn veiled(&self, veil: Veil) -> Option<Self> {
+    pub fn veiled(&self, veil: Disclosure) -> Option<Self> {
         let (descriptor, spares) = (Arc::new(veil.public.clone()), Arc::new(self.spares.fork()));
         let fits = self.veil.is_none() && veil.fits(&self.descriptor);
         fits.then(|| Self { descriptor, veil: Some(veil.into()), spares, ..self.clone() })

@@ -4,7 +4,7 @@ use std::collections::BTreeSet;
 use std::ptr::NonNull;
 use std::sync::Arc;
 
-use hermis_descriptor::{Descriptor, Measure, ReferenceModel, Veil};
+use hermis_descriptor::{Descriptor, Disclosure, Measure, ReferenceModel};
 use hermis_kernel::{Cause, Context};
 use wasmtime::{
     Engine, Memory, ResourceLimiter, Store, Trap, TypedFunc, UpdateDeadline, WasmBacktrace,
@@ -36,7 +36,7 @@ pub(crate) struct State {
     loan: Option<Loan>,
     descriptor: Arc<Descriptor>,
     /// With one, `descriptor` is its public one.
-    pub(crate) veil: Option<Arc<Veil>>,
+    pub(crate) veil: Option<Arc<Disclosure>>,
     limits: Limits,
     used: usize,
     watch: Watch,
@@ -53,7 +53,7 @@ impl State {
         engine: &Engine,
         limits: Limits,
         descriptor: Arc<Descriptor>,
-        veil: Option<Arc<Veil>>,
+        veil: Option<Arc<Disclosure>>,
     ) -> Store<Self> {
         let state = Self {
             loan: None,

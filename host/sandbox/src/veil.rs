@@ -1,6 +1,6 @@
 //! Keeps what a model's owner does not disclose inside the sandbox.
 
-use hermis_descriptor::Veil;
+use hermis_descriptor::Disclosure;
 use hermis_kernel::{Cause, Level};
 
 use crate::abi::bad;
@@ -17,13 +17,13 @@ pub(crate) fn used(map: &[u32], own: u32) -> Result<u32, Cause> {
     public(map, own).ok_or_else(|| bad("a port or class that its terms do not disclose"))
 }
 
-pub(crate) fn shows(veil: &Veil, level: Level) -> bool {
+pub(crate) fn shows(veil: &Disclosure, level: Level) -> bool {
     veil.log.is_some_and(|least| level as u8 >= least)
 }
 
 /// A model's words could tell of its figures, so they are disclosed only with its log.
 #[cold]
-pub(crate) fn mask(veil: Option<&Veil>, cause: Cause) -> Cause {
+pub(crate) fn mask(veil: Option<&Disclosure>, cause: Cause) -> Cause {
     const WITHHELD: &str = "its owner's terms do not disclose why";
     let Some(veil) = veil else { return cause };
     match cause {

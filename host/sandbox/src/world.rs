@@ -18,7 +18,7 @@ const TYPES: &str = "hermis:federate/types@1.0.0";
 /// The package, as a component of types.
 static PACKAGE: LazyLock<Vec<u8>> = LazyLock::new(|| {
     let mut resolve = Resolve::new();
-    let package = resolve.push_str("federate.wit", include_str!("federate.wit"));
+    let package = resolve.push_str("federate.wit", hermis_files::FEDERATE_WIT);
     let encoded = package.and_then(|package| wit_component::encode(&resolve, package));
     encoded.expect("the interface is valid WIT")
 });

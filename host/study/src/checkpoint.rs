@@ -169,7 +169,7 @@ impl Study {
         let fits = guests.len() == state.guests.len()
             && guests.iter_mut().zip(&state.guests).all(|(guest, image)| guest.resume(image));
         let simulation =
-            Simulation::resume(plan.ground(replication), guests, state.kernel, &|it| {
+            Simulation::resume(plan.run_setup(replication), guests, state.kernel, &|it| {
                 self.admits(it)
             });
         Ok(simulation.filter(|simulation| fits && simulation.time() < plan.experiment.until))

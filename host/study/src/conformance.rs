@@ -148,7 +148,9 @@ impl Conformance {
             Ok(Party::Partner(Partner::new(descriptor, seed, plan.experiment.until, is_silent)))
         };
         let parties = plan.ids().map(party).collect::<Result<_, _>>();
-        let started = parties.and_then(|parties| plan.start(replication, parties, observer));
+        let started = parties.and_then(|parties| {
+            hermis_kernel::Simulation::start(plan.run_setup(replication), parties, observer)
+        });
         let options = crate::Options { profile: true, ..trial.options };
         let results =
             started.and_then(|mut run| study.finish(&mut run, &options, trial.peeks, observer));

@@ -10,7 +10,7 @@ mod node;
 
 use hermis_cluster::Error;
 use hermis_composite::Blueprint;
-use hermis_kernel::{Batch, Division, Fault, FederateId, Order, Report};
+use hermis_kernel::{Batch, Command, Fault, FederateId, Partitioning, Report};
 pub(crate) use lead::describe;
 pub use node::{Node, Offer};
 use serde::{Deserialize, Serialize};
@@ -35,7 +35,7 @@ struct Share {
     blueprint: Blueprint,
     /// The names of the parts, of which the first is the coordinator.
     nodes: Vec<String>,
-    division: Division,
+    partitioning: Partitioning,
     replication: u64,
 }
 
@@ -48,7 +48,7 @@ struct Signed<'a>(&'a [u8], #[serde(borrow)] [&'a [u8]; 16]);
 #[derive(Serialize, Deserialize)]
 enum Down {
     Files(Vec<Vec<u8>>),
-    Order(Order),
+    Command(Command),
     Batch(Batch),
 }
 

@@ -19,80 +19,66 @@
 //! A message with no delay arrives at the same time, one step later.
 //! [`Timer::set_in_phase`] wakes a model after all such messages have settled.
 
-extern crate self as hermis_sdk;
+#[doc(inline)]
+pub use hermis_sdk_core::*;
 
-mod activity;
-pub mod adapter;
-#[cfg(all(target_arch = "wasm32", not(target_feature = "atomics"), feature = "allocator"))]
-mod allocator;
-#[cfg(target_arch = "wasm32")]
-mod component;
-mod context;
-pub mod devs;
-mod distribution;
-pub mod entities;
-mod entity;
-pub mod irm;
-pub mod line;
-mod measure;
-mod payload;
-mod port;
-pub mod process;
-mod quantity;
-mod runner;
-mod stream;
-mod time;
-mod timer;
-mod value;
+pub mod line {
+    //! Production lines, simulated by recursion where that is exact, and by events elsewhere.
+    //!
+    //! A [`Line`] is a field of a model. Mark it `#[measure]` to disclose the measures of
+    //! `std:line`, and leave the mark out to keep them private. `docs/lines.md` gives the rules.
+    //!
+    //! ```ignore
+    #![doc = include_str!("../examples/foundry.rs")]
+    //! ```
 
-pub use activity::Activity;
-pub use context::Context;
-pub use distribution::Distribution;
-pub use entity::{Entities, Entity};
-pub use hermis_sdk_macros::{entity, measures, model, value};
-pub use measure::{ByPart, Computed, Level, Share, Statistic, Tally, Total};
-pub use port::{Peer, Port};
-pub use quantity::Quantity;
-pub use stream::Stream;
-pub use time::{Duration, Rate, Time};
-pub use timer::{Timer, TimerId};
-pub use value::{Refusal, Value};
-
-/// All that most models need.
-pub mod prelude {
-    pub use crate::{
-        Activity, ByPart, Computed, Context, Distribution, Duration, Level, Peer, Port, Rate,
-        Refusal, Share, Stream, Tally, Time, Timer, TimerId, Total, entity, measures, model, value,
-    };
+    #[doc(inline)]
+    pub use hermis_line::*;
 }
 
-/// What the macros expand to. It may change in any release.
-#[doc(hidden)]
-pub mod __private {
-    pub use hermis_descriptor as descriptor;
-    pub use serde;
+pub mod adapter {
+    //! Joins a simulator that has a clock of its own, in one of the four ways of Taylor and Mustafee,
+    //! *An analysis of internal/external event ordering strategies for COTS distributed simulation*.
+    //!
+    //! Implement [`Simulator`], and the trait for what your simulator lets you do. The model hands
+    //! it what arrives, and sends what it puts out:
+    //!
+    //! ```ignore
+    #![doc = include_str!("../examples/kiln/lib.rs")]
+    //! ```
+    //!
+    //! At each time a simulator acts in phase [`PHASE`], once its partners' messages with no delay have
+    //! settled. It takes its inputs first, and then its own events. All four ways therefore give the
+    //! same results, as long as inputs lie on the grid of an [`Incremental`] simulator.
 
-    #[cfg(target_arch = "wasm32")]
-    pub use crate::component::{Component, Exported, Slot, bindings};
-    pub use crate::context::{Failure, Host, LogLevel};
-    pub use crate::entity::{declare_class, decode};
-    pub use crate::measure::{Measure, Outcome, Readings, Series};
-    pub use crate::payload::{Fields, Payload};
-    pub use crate::runner::{Message, Model, Optional, Runner, Setup};
-    pub use crate::time::Instant;
-    pub use crate::timer::earliest;
-    pub use crate::value::{field, flattened};
+    #[doc(inline)]
+    pub use hermis_sdk_core::adapter::*;
 }
 
-/// Keeps traits to the SDK's own types, so that they can change.
-mod sealed {
-    pub trait Sealed {}
+pub mod devs {
+    //! Atomic models of Parallel DEVS (Chow and Zeigler 1994). The composite is the coupled model.
+    //!
+    //! ```ignore
+    #![doc = include_str!("../examples/views/devs.rs")]
+    //! ```
+    //!
+    //! An output over a link with no delay arrives one step later, so it is in a later bag than the
+    //! receiver's own event of that time.
 
-    impl Sealed for f64 {}
-    impl Sealed for crate::Duration {}
-    impl Sealed for crate::Rate {}
-    impl Sealed for crate::Total {}
-    impl Sealed for crate::Share {}
-    impl Sealed for crate::Level {}
-    impl<T: crate::Quantity> Sealed for crate::Tally<T> {}
+    #[doc(inline)]
+    pub use hermis_sdk_core::devs::*;
+}
+
+pub mod process {
+    //! Process interaction: each customer, order or machine is an `async` function.
+    //!
+    //! ```ignore
+    #![doc = include_str!("../examples/views/processes.rs")]
+    //! ```
+    //!
+    //! Processes run after an instant's messages and timers, in the order in which they were woken.
+    //! A suspended one is part of the model's memory, so it rolls back with the rest.
+
+    #[doc(inline)]
+    pub use hermis_sdk_core::process::*;
 }

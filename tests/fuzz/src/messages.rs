@@ -4,8 +4,9 @@ use std::num::NonZeroUsize;
 
 use hermis_composite::{Blueprint, Plan};
 use hermis_kernel::{
-    Batch, Cause, Conductor, Context, Division, Duration, Federate, FederateId, Gate, Instant,
-    Interest, Message, Mode, Options, Order, Part, Podium, Reading, Report, Run, Signal, Wire,
+    Batch, Cause, Command, Context, Coordinator, CoordinatorTransport, Duration, Federate,
+    FederateId, Instant, Interest, Message, Mode, Options, Partition, PartitionTransport,
+    Partitioning, Reading, Report, Run, Signal, Validator,
 };
 use hermis_study::{Override, Study};
 
@@ -67,7 +68,7 @@ impl Federate for Clock {
 
 struct Open;
 
-impl Gate for Open {
+impl Validator for Open {
     fn admits(&self, _: &Message) -> bool {
         true
     }
@@ -96,7 +97,7 @@ impl<'a> Tape<'a> {
     }
 }
 
-impl Wire for Tape<'_> {
+impl PartitionTransport for Tape<'_> {
     type Error = ();
 
     fn send(&mut self, _: u32, _: Batch) {}
@@ -106,41 +107,44 @@ impl Wire for Tape<'_> {
     fn receive(&mut self, _: bool) -> Result<Option<Signal>, ()> {
         Ok(match self.pick()? {
             3 => None,
-            2 => Some(Signal::Order(self.take()?)),
+            2 => Some(Signal::Command(self.take()?)),
             part => Some(Signal::Batch(part, self.take()?)),
         })
     }
 }
 
-impl Podium for Tape<'_> {
+impl CoordinatorTransport for Tape<'_> {
     type Error = ();
 
-    fn order(&mut self, _: u32, _: Order) {}
+    fn order(&mut self, _: u32, _: Command) {}
 
     fn receive(&mut self) -> Result<Option<(u32, Report)>, ()> {
         Ok(Some((self.pick()? % 2, self.take()?)))
     }
 }
 
-fn conduct(plan: &Plan, division: &Division, bytes: &[u8]) -> Option<()> {
+fn conduct(plan: &Plan, partitioning: &Partitioning, bytes: &[u8]) -> Option<()> {
     let (ground, mut records) = ((plan.topology.clone(), plan.limits.kernel), Vec::new());
-    let mut conductor =
-        Conductor::start(ground, (division, &Open), Tape(bytes), &mut records).ok()?;
-    conductor
+    let mut coordinator =
+        Coordinator::start(ground, (partitioning, &Open), Tape(bytes), &mut records).ok()?;
+    coordinator
         .run(Duration(100), &Options::new(Mode::Optimistic, NonZeroUsize::MIN), &mut records)
         .ok()?;
-    conductor.results().ok().map(drop)
+    coordinator.results().ok().map(drop)
 }
 
-/// Each input goes to a part, and to a conductor.
+/// Each input goes to a part, and to a coordinator.
 pub(crate) fn signals() -> Reader {
     let study = Study::open(&example("loose-chain.toml"), &[]).expect("it is sound");
-    let division =
-        Division { parts: vec![0, 0, 0, 0, 0, 0, 1, 1], count: 2, interest: Interest::default() };
+    let partitioning = Partitioning {
+        parts: vec![0, 0, 0, 0, 0, 0, 1, 1],
+        count: 2,
+        interest: Interest::default(),
+    };
     let read = move |bytes: &[u8]| {
-        Part::start(study.plan().ground(1), (&division, 1), vec![Clock, Clock], &Open)
+        Partition::start(study.plan().run_setup(1), (&partitioning, 1), vec![Clock, Clock], &Open)
             .serve(&mut Tape(bytes));
-        conduct(study.plan(), &division, bytes);
+        conduct(study.plan(), &partitioning, bytes);
     };
     // An order to run to 100 µs and a message from `plant[5]`; and two parts that come to rest.
     let part = vec![

@@ -15,7 +15,7 @@ use crate::{Broker, Error};
 const ACK_WAIT: Duration = Duration::from_secs(5);
 
 /// Takes jobs from any coordinator. Any number of threads may share it.
-pub struct Hand {
+pub struct JobConsumer {
     broker: Broker,
     consumer: PullConsumer,
     /// For the files that jobs name.
@@ -26,7 +26,7 @@ pub struct Hand {
 pub struct Job<'a> {
     /// What the coordinator gave.
     pub bytes: Vec<u8>,
-    hand: &'a Hand,
+    hand: &'a JobConsumer,
     message: Message,
     results: String,
     number: u64,
@@ -46,7 +46,7 @@ async fn consumer(broker: &Broker) -> Result<PullConsumer, async_nats::Error> {
     Ok(queue(broker).await?.get_or_create_consumer("workers", config).await?)
 }
 
-impl Hand {
+impl JobConsumer {
     /// Joins the queue, and from then on tells coordinators that there is a worker.
     ///
     /// # Errors

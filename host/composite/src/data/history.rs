@@ -1,6 +1,6 @@
 //! Doubts about a history: a list of quantities by date.
 
-use hermis_kernel::Duration;
+use hermis_topology::Duration;
 use jiff::SignedDuration;
 use jiff::civil::DateTime;
 

@@ -1,6 +1,6 @@
 //! Doubts about a plain list of quantities, which a model plays one after another whatever its dates.
 
-use hermis_kernel::Duration;
+use hermis_topology::Duration;
 
 use super::history::show;
 use super::lists::Rows;

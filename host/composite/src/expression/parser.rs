@@ -2,7 +2,7 @@
 
 use std::cell::Cell;
 
-use hermis_kernel::FederateId;
+use hermis_topology::FederateId;
 
 use super::{Expression, Function, Operator, Term};
 use crate::Error;

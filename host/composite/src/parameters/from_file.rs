@@ -1,7 +1,7 @@
 //! Encodes a list that comes from a data file.
 
 use hermis_descriptor::{Field, Shape};
-use hermis_kernel::Duration;
+use hermis_topology::Duration;
 
 use super::{Encoder, Slot};
 use crate::Error;

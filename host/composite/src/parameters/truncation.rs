@@ -2,7 +2,7 @@
 
 use std::f64::consts::{SQRT_2, TAU};
 
-use hermis_kernel::Duration;
+use hermis_topology::Duration;
 
 use crate::Error;
 use crate::document::Node;

@@ -5,7 +5,7 @@ use std::path::{Path, PathBuf};
 use hermis_composite::{Error, read_file};
 use semver::Version;
 
-use crate::{Card, reference, unwritable};
+use crate::{Card, reference};
 
 const CARD: &str = "card.json";
 const MODEL: &str = "model";
@@ -73,5 +73,5 @@ pub(super) fn publish(base: &Path, card: &Card, model: &[u8]) -> Result<(), Erro
         }
         std::fs::rename(draft, &path)
     };
-    write().map_err(|error| unwritable(&path, &error))
+    write().map_err(|error| Error::unwritable(&path, &error))
 }

@@ -4,16 +4,23 @@ use std::io::Write;
 
 use hermis_study::{Access, Inputs, Level, Study, Use};
 
-use crate::experiment::{Input, Log};
-use crate::table::{self, count};
+use hermis_composite::count;
+use hermis_experiment::{Input, Log};
+use hermis_report::table;
 
 pub(super) fn check(input: &Input, access: &Access, out: &mut impl Write) -> anyhow::Result<()> {
     /// The most places that are listed for one reference model.
     const MAX_PLACES: usize = 8;
 
-    let study = input.open(Inputs::default(), access)?;
-    let (uses, mut rows) =
-        (study.check(&mut Log::shown(&study, Some(Level::Info), false))?, Vec::new());
+    let study = super::request::open(input, Inputs::default(), access)?;
+    let (uses, mut rows) = (
+        study.check(&mut Log::shown(
+            &study,
+            Some(Level::Info),
+            &crate::terminal::Terminal::new(),
+        ))?,
+        Vec::new(),
+    );
     let scenarios = if input.scenario.is_none() { &study.plan().scenarios[1..] } else { &[] };
     for scenario in scenarios {
         study.reopen(&input.overrides(Some(scenario)))?.check(&mut ())?;

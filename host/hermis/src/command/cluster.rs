@@ -5,14 +5,15 @@ use std::path::PathBuf;
 use std::time::Duration;
 
 use clap::Args;
-use hermis_cluster::{Broker, Hand, Member, PROTOCOL, Role, Settings, Status};
+use hermis_cluster::{Broker, JobConsumer, Member, PROTOCOL, Role, Settings, Status};
 use hermis_composite::{Error, printable};
 use hermis_study::{Access, Cluster, Node, Offer};
 
-use crate::experiment::Worker;
-use crate::stderr::say;
-use crate::table::{self, count};
-use crate::vendor::component_of;
+use super::build::component_of;
+use crate::terminal::say;
+use hermis_composite::count;
+use hermis_experiment::Worker;
+use hermis_report::table;
 
 #[derive(Args)]
 #[command(next_help_heading = "Other machines")]
@@ -38,7 +39,7 @@ pub(super) struct Network {
 }
 
 fn patience(text: &str) -> Result<Duration, &'static str> {
-    let time = super::conduct::real_time(text)?;
+    let time = super::experiment::real_time(text)?;
     (1..=86_400).contains(&time.as_secs()).then_some(time).ok_or("it must be from 1s to 1d")
 }
 
@@ -72,8 +73,9 @@ impl Network {
         access: &Access,
         out: &mut impl Write,
     ) -> anyhow::Result<()> {
-        let (broker, threads) = (self.connect("worker")?, super::conduct::threads(threads).get());
-        let hand = Hand::open(&broker).map_err(hermis_study::Error::from)?;
+        let (broker, threads) =
+            (self.connect("worker")?, super::experiment::threads(threads).get());
+        let hand = JobConsumer::open(&broker).map_err(hermis_study::Error::from)?;
         let worker = Worker::new(access, &hand.store);
         broker.announce(Role::Worker);
         writeln!(
@@ -84,8 +86,10 @@ impl Network {
         )?;
         out.flush()?;
         std::thread::scope(|scope| {
-            (1..threads).for_each(|_| drop(scope.spawn(|| worker.work(&hand, &broker))));
-            worker.work(&hand, &broker)
+            (1..threads).for_each(|_| {
+                drop(scope.spawn(|| worker.work(&hand, &broker, &crate::terminal::Terminal::new())))
+            });
+            worker.work(&hand, &broker, &crate::terminal::Terminal::new())
         })
     }
 

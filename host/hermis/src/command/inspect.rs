@@ -7,7 +7,7 @@ use hermis_descriptor::{Descriptor, Field, Port, Shape, Unit};
 use hermis_exchange::Label;
 use hermis_study::{Access, Library};
 
-use crate::table;
+use hermis_report::table;
 
 pub(super) fn standard_models(out: &mut impl Write) -> anyhow::Result<()> {
     let rows = hermis_study::standard_models().map(|name| {
@@ -37,7 +37,7 @@ fn port(model: &Descriptor, port: &Port) -> String {
     let peers = match (port.min_peers, port.max_peers) {
         (0, None) => "any number of peers".into(),
         (least, None) => format!("{least} or more peers"),
-        (least, Some(most)) if least == most => table::count(least.into(), "peer"),
+        (least, Some(most)) if least == most => hermis_composite::count(least.into(), "peer"),
         (least, Some(most)) => format!("{least} to {most} peers"),
     };
     let batched = port.batched.then(|| "batched".into());

@@ -8,14 +8,14 @@ use hermis_composite::{Error, Terms, printable};
 use hermis_exchange::{Identity, Kind, Package, leaks};
 use hermis_study::{Access, Library};
 
-use crate::kit::shown;
-use crate::stderr::say;
-use crate::table::count;
-use crate::vendor::component_of;
+use super::build::component_of;
+use crate::terminal::say;
+use hermis_composite::count;
+use hermis_composite::printable_path;
 
 pub(super) fn keygen(path: &Path, name: Option<&str>, out: &mut impl Write) -> anyhow::Result<()> {
     let own = path.file_stem().unwrap_or_default().to_string_lossy();
-    let (key, path) = (Identity::create(path, name.unwrap_or(&own))?, shown(path));
+    let (key, path) = (Identity::create(path, name.unwrap_or(&own))?, printable_path(path));
     writeln!(
         out,
         "Wrote {path}, which you keep to yourself and out of git, and {path}.pub, which you hand out."
@@ -92,7 +92,7 @@ impl Pack {
         writeln!(
             out,
             "Wrote {}: signed by `{}`, and {readers}.",
-            shown(&self.out),
+            printable_path(&self.out),
             printable(owner.public().name())
         )?;
         let shares = [

@@ -8,8 +8,8 @@ use hermis_composite::{Error, ModelSource, printable};
 use hermis_exchange::{Card, Reference};
 use hermis_study::{Access, Inputs, Library, Override, Study};
 
-use crate::kit::shown;
-use crate::vendor::component_of;
+use super::build::component_of;
+use hermis_composite::printable_path;
 
 #[derive(Args)]
 pub(super) struct Publish {
@@ -50,7 +50,7 @@ impl Publish {
         if let Err(error) = base.add_to_index(&card.name) {
             let message = format!("{name} is not in the base's index: {}", error.message());
             let help = "`search` finds it only if the registry has a catalogue; publish it again to add it";
-            crate::stderr::say(&format!("{}\n", Error::new(message, help).into_warning()));
+            crate::terminal::say(&format!("{}\n", Error::new(message, help).into_warning()));
         }
         match is_new {
             true => Ok(writeln!(out, "Published {name} to {place}.")?),
@@ -81,11 +81,11 @@ impl Pull {
                 study.reopen(&[Override::scenario(scenario)])?;
             }
             return Ok(match study.save_lock()? {
-                Some(lock) => writeln!(out, "Wrote {}.", shown(&lock)),
+                Some(lock) => writeln!(out, "Wrote {}.", printable_path(&lock)),
                 None => writeln!(
                     out,
                     "Each model of {} is at hand, and none needs a new pin.",
-                    shown(path)
+                    printable_path(path)
                 ),
             }?);
         }
@@ -107,6 +107,6 @@ impl Pull {
             .into());
         }
         hermis_exchange::replace(&path, &listing.file)?;
-        Ok(writeln!(out, "Wrote {}.", shown(&path))?)
+        Ok(writeln!(out, "Wrote {}.", printable_path(&path))?)
     }
 }

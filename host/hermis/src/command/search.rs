@@ -10,9 +10,8 @@ use hermis_exchange::{Card, Kind, taxonomy};
 use hermis_study::Access;
 use serde_json::json;
 
-use crate::cards::cards;
-use crate::stderr::say;
-use crate::table;
+use crate::terminal::say;
+use hermis_report::table;
 
 #[derive(Args)]
 pub(super) struct Search {
@@ -95,7 +94,7 @@ fn tree(cards: &[Card], out: &mut impl Write) -> std::io::Result<()> {
         lines.push(format!(
             "{:depth$}{name} {fields}: {}",
             "",
-            table::count(carriers.len() as u64, "model")
+            hermis_composite::count(carriers.len() as u64, "model")
         ));
     }
     lines.iter().try_for_each(|line| writeln!(out, "{}", printable(line)))
@@ -137,8 +136,8 @@ impl Search {
     }
 
     pub(super) fn execute(&self, access: &Access, out: &mut impl Write) -> anyhow::Result<()> {
-        let mut cards = cards(access, self.all_versions)?;
-        let all = table::count(cards.len() as u64, "model");
+        let mut cards = access.cards(self.all_versions, warn_of_card)?;
+        let all = hermis_composite::count(cards.len() as u64, "model");
         cards.retain(|card| self.takes(card));
         warn_of_clashes(&cards);
         if self.json {
@@ -192,4 +191,9 @@ impl Search {
         let heading = ["model", "type", "detail", "faces", "is a"].map(String::from).to_vec();
         Ok(table::write(&Vec::from_iter([heading].into_iter().chain(rows)), usize::MAX, out)?)
     }
+}
+
+/// Says that a card in a model base cannot be read.
+pub(super) fn warn_of_card(error: hermis_composite::Error) {
+    say(&format!("warning: {}\n", printable(error.message())));
 }

@@ -5,8 +5,8 @@ use std::io::Write;
 use clap::Args;
 use hermis_study::{Access, Conformance, Mode, Override};
 
-use crate::table::count;
-use crate::vendor::component_of;
+use super::build::component_of;
+use hermis_composite::count;
 
 #[derive(Args)]
 pub(super) struct Test {

@@ -51,7 +51,12 @@ fn run(
         results
             .map_err(|halt| if let Halt::Fault(fault) = halt { fault } else { panic!("{halt:?}") })
     } else {
-        let mut run = Simulation::start(topology, limits, (0, 0), models, &mut records).unwrap();
+        let mut run = Simulation::start(
+            hermis_kernel::RunSetup { topology, limits, link_key: (0, 0) },
+            models,
+            &mut records,
+        )
+        .unwrap();
         go(&mut run, legs, &mut records, &mut statistics)
     };
     let digest = results.as_ref().ok().map(|results| results.1);
@@ -66,8 +71,8 @@ fn run(
         });
         let sent: HashSet<_> = sent.collect();
         for heard in overheard.iter().flat_map(|words| words.lock().unwrap().clone()) {
-            let conduct = network.conducts.get(heard.0 as usize);
-            let discreet = conduct.is_some_and(|c| !c.rollback || !c.speculative_messages);
+            let speculation = network.conducts.get(heard.0 as usize);
+            let discreet = speculation.is_some_and(|c| !c.rollback || !c.speculative_messages);
             assert!(!discreet || sent.contains(&heard), "a speculative message leaked");
         }
     }

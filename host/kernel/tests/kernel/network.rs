@@ -3,7 +3,8 @@
 use std::sync::Arc;
 
 use hermis_kernel::{
-    Carrier, Conduct, Conveyed, Direction, Duration, Endpoint, FederateId, Topology,
+    ConvertedEntity, Direction, Duration, Endpoint, EntityConverter, FederateId, Speculation,
+    Topology,
 };
 use proptest::prelude::*;
 
@@ -24,7 +25,7 @@ pub(crate) struct Network {
     pub(crate) federates: u32,
     pub(crate) links: Vec<Link>,
     /// Empty if no federate opts out of anything.
-    pub(crate) conducts: Vec<Conduct>,
+    pub(crate) conducts: Vec<Speculation>,
     pub(crate) seed: u64,
     /// One instant in this many fails.
     pub(crate) fault_rarity: Option<u64>,
@@ -32,8 +33,12 @@ pub(crate) struct Network {
 
 struct AsItIs;
 
-impl Carrier for AsItIs {
-    fn convey<'a>(&self, class: u32, payload: &'a [u8]) -> Result<Option<Conveyed<'a>>, String> {
+impl EntityConverter for AsItIs {
+    fn convert<'a>(
+        &self,
+        class: u32,
+        payload: &'a [u8],
+    ) -> Result<Option<ConvertedEntity<'a>>, String> {
         Ok(Some((class, payload.into())))
     }
 }
@@ -51,7 +56,7 @@ impl Link {
     }
 }
 
-pub(crate) fn topology(federates: u32, links: &[Link], conducts: &[Conduct]) -> Arc<Topology> {
+pub(crate) fn topology(federates: u32, links: &[Link], conducts: &[Speculation]) -> Arc<Topology> {
     let ports = || (0..PORTS).map(|port| port == BATCHED).collect();
     let mut topology = Topology::new((0..federates).map(|id| (format!("f{id}"), ports())));
     for link in links {
@@ -61,12 +66,14 @@ pub(crate) fn topology(federates: u32, links: &[Link], conducts: &[Conduct]) -> 
             priority: link.priority,
             carries: true,
             batched: link.ends[1 - side].port == BATCHED,
-            carrier: Arc::new(AsItIs),
+            converter: Arc::new(AsItIs),
         };
         assert!(!topology.joined(&link.ends[0], &link.ends[1]));
         topology.link(&link.ends[0], &link.ends[1], &way(0), &way(1));
     }
-    (0..).zip(conducts).for_each(|(id, conduct)| topology.set_conduct(FederateId(id), *conduct));
+    (0..)
+        .zip(conducts)
+        .for_each(|(id, speculation)| topology.set_speculation(FederateId(id), *speculation));
     Arc::new(topology)
 }
 
@@ -99,9 +106,9 @@ pub(crate) fn networks(mixed: bool) -> impl Strategy<Value = Network> {
             fresh
         });
         let mut random = fastrand::Rng::with_seed(seed);
-        let conduct =
-            |_| Conduct { rollback: random.u8(..3) > 0, speculative_messages: random.bool() };
-        let conducts = (0..federates).filter(|_| mixed).map(conduct).collect();
+        let speculation =
+            |_| Speculation { rollback: random.u8(..3) > 0, speculative_messages: random.bool() };
+        let conducts = (0..federates).filter(|_| mixed).map(speculation).collect();
         Network { federates, links, conducts, seed, fault_rarity }
     })
 }

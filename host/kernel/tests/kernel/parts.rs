@@ -5,13 +5,13 @@ use std::sync::Arc;
 use std::sync::mpsc::{Receiver, Sender, channel};
 
 use hermis_kernel::{
-    Batch, Conductor, Division, Federate, FederateId, Gate, Halt, Limits, Message, Observer, Order,
-    Part, Podium, Report, Signal, Topology, Wire,
+    Batch, Command, Coordinator, CoordinatorTransport, Federate, FederateId, Halt, Limits, Message,
+    Observer, Partition, PartitionTransport, Partitioning, Report, Signal, Topology, Validator,
 };
 
 struct Open;
 
-impl Gate for Open {
+impl Validator for Open {
     fn admits(&self, _: &Message) -> bool {
         true
     }
@@ -55,11 +55,11 @@ struct Line {
     own: u32,
     inbox: Inbox<Signal>,
     parts: Vec<Sender<(u32, Option<Signal>)>>,
-    conductor: Sender<(u32, Option<Report>)>,
+    coordinator: Sender<(u32, Option<Report>)>,
     forgery: Option<Forgery>,
 }
 
-impl Wire for Line {
+impl PartitionTransport for Line {
     type Error = ();
 
     fn send(&mut self, part: u32, batch: Batch) {
@@ -70,7 +70,7 @@ impl Wire for Line {
     }
 
     fn report(&mut self, report: Report) {
-        let _ = self.conductor.send((self.own, Some(report)));
+        let _ = self.coordinator.send((self.own, Some(report)));
     }
 
     fn receive(&mut self, wait: bool) -> Result<Option<Signal>, ()> {
@@ -83,11 +83,11 @@ pub(crate) struct Stand {
     parts: Vec<Sender<(u32, Option<Signal>)>>,
 }
 
-impl Podium for Stand {
+impl CoordinatorTransport for Stand {
     type Error = ();
 
-    fn order(&mut self, part: u32, order: Order) {
-        let _ = self.parts[part as usize].send((u32::MAX, Some(Signal::Order(order))));
+    fn order(&mut self, part: u32, order: Command) {
+        let _ = self.parts[part as usize].send((u32::MAX, Some(Signal::Command(order))));
     }
 
     fn receive(&mut self) -> Result<Option<(u32, Report)>, ()> {
@@ -101,41 +101,47 @@ impl Drop for Stand {
     }
 }
 
-/// Deals federates out at random, and gives what `conduct` does and each breach that a part found.
+/// Deals federates out at random, and gives what `speculation` does and each breach that a part found.
 pub(crate) fn divide<F: Federate, O: Observer, T>(
     (topology, limits): (Arc<Topology>, Limits),
     federates: Vec<F>,
     (seed, forgery): (u64, Option<Forgery>),
     observer: &mut O,
-    conduct: impl FnOnce(&mut Conductor<'_, Stand>, &mut O) -> T,
+    speculation: impl FnOnce(&mut Coordinator<'_, Stand>, &mut O) -> T,
 ) -> (T, Vec<&'static str>) {
     let (mut random, count) = (fastrand::Rng::with_seed(seed), 2 + seed as u32 % 3);
     let parts = Vec::from_iter(federates.iter().map(|_| random.u32(..count)));
-    let division = &Division { parts, count, interest: observer.interest() };
+    let partitioning = &Partitioning { parts, count, interest: observer.interest() };
     let mut shares = Vec::from_iter((0..count).map(|_| Vec::new()));
     federates
         .into_iter()
-        .zip(&division.parts)
+        .zip(&partitioning.parts)
         .for_each(|(it, part)| shares[*part as usize].push(it));
     let (parts, inlets): (Vec<_>, Vec<_>) = (0..count).map(|_| channel()).unzip();
-    let (conductor, inlet) = channel();
+    let (coordinator, inlet) = channel();
     std::thread::scope(|scope| {
         let threads = (0..).zip(shares).zip(inlets).map(|((own, share), inlet)| {
             let inbox = Inbox { inlet, held: BTreeMap::new(), random: random.fork() };
-            let (parts, conductor, topology) = (parts.clone(), conductor.clone(), topology.clone());
-            let mut line = Line { own, inbox, parts, conductor, forgery };
+            let (parts, coordinator, topology) =
+                (parts.clone(), coordinator.clone(), topology.clone());
+            let mut line = Line { own, inbox, parts, coordinator, forgery };
             scope.spawn(move || {
-                let mut part =
-                    Part::start((topology, limits, (0, 0)), (division, own), share, &Open);
+                let mut part = Partition::start(
+                    hermis_kernel::RunSetup { topology, limits, link_key: (0, 0) },
+                    (partitioning, own),
+                    share,
+                    &Open,
+                );
                 let halt = part.serve(&mut line);
-                let _ = line.conductor.send((own, None));
-                if let Halt::Breach(_, what) = halt { Some(what) } else { None }
+                let _ = line.coordinator.send((own, None));
+                if let Halt::ProtocolViolation(_, what) = halt { Some(what) } else { None }
             })
         });
         let threads = Vec::from_iter(threads);
         let stand = Stand { inbox: Inbox { inlet, held: BTreeMap::new(), random }, parts };
-        let conductor = Conductor::start((topology, limits), (division, &Open), stand, observer);
-        let outcome = conduct(&mut conductor.unwrap(), observer);
+        let coordinator =
+            Coordinator::start((topology, limits), (partitioning, &Open), stand, observer);
+        let outcome = speculation(&mut coordinator.unwrap(), observer);
         (outcome, threads.into_iter().filter_map(|thread| thread.join().unwrap()).collect())
     })
 }

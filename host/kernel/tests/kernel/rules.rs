@@ -48,8 +48,12 @@ fn fault(scripts: &[Script], links: &[Link]) -> Fault {
     let [first, others @ ..] = MODES.map(|mode| {
         let federates = (0..).zip(scripts).map(|(id, script)| Scripted(*script, id == 0)).collect();
         let topology = topology(scripts.len() as u32, links, &[]);
-        let mut simulation =
-            Simulation::start(topology, limits, (0, 0), federates, &mut ()).unwrap();
+        let mut simulation = Simulation::start(
+            hermis_kernel::RunSetup { topology, limits, link_key: (0, 0) },
+            federates,
+            &mut (),
+        )
+        .unwrap();
         let options = Options::new(mode, NonZeroUsize::new(2).unwrap());
         simulation.run(Duration(1000), &options, &mut ()).unwrap_err()
     });
@@ -122,8 +126,11 @@ fn run_apart(
     observer: &mut dyn Observer,
 ) -> Result<(), Fault> {
     let topology = topology(federates.len() as u32, &[], &[]);
-    let mut simulation =
-        Simulation::start(topology, Limits::default(), (0, 0), federates, observer)?;
+    let mut simulation = Simulation::start(
+        hermis_kernel::RunSetup { topology, limits: Limits::default(), link_key: (0, 0) },
+        federates,
+        observer,
+    )?;
     let options = Options { memory: 1 << 20, ..Options::new(mode, NonZeroUsize::new(2).unwrap()) };
     simulation.run(Duration(until), &options, observer).map(drop)
 }

@@ -7,8 +7,8 @@ use hermis_cluster::{Lane, Member, Session};
 use hermis_composite::{ModelSource, Use};
 use hermis_descriptor::ReferenceModel;
 use hermis_kernel::{
-    Conductor, Division, Duration, FederateId, Halt, Instant, Observer, Order, Podium, Report,
-    Standing,
+    Command, Coordinator, CoordinatorTransport, Duration, FederateId, Halt, Instant, Observer,
+    PartitionStatus, Partitioning, Report,
 };
 
 use super::line::{Guard, Line};
@@ -77,7 +77,7 @@ pub(crate) fn describe(access: &Access, model: &str) -> Result<Vec<u8>, Lost> {
     }
 }
 
-/// The conductor's end of a session, whose peers are numbered as the parts are.
+/// The coordinator's end of a session, whose peers are numbered as the parts are.
 pub(crate) struct Desk<'a> {
     study: &'a Study,
     session: &'a Session,
@@ -119,11 +119,11 @@ impl Desk<'_> {
     }
 }
 
-impl Podium for Desk<'_> {
+impl CoordinatorTransport for Desk<'_> {
     type Error = Error;
 
-    fn order(&mut self, part: u32, order: Order) {
-        self.session.send(part as usize, Lane::Main, encode(&Down::Order(order)));
+    fn order(&mut self, part: u32, order: Command) {
+        self.session.send(part as usize, Lane::Main, encode(&Down::Command(order)));
     }
 
     fn receive(&mut self) -> Result<Option<(u32, Report)>, Error> {
@@ -137,9 +137,9 @@ impl Podium for Desk<'_> {
         }
     }
 
-    fn tell(&mut self, gvt: Instant, parts: &[Standing]) {
+    fn tell(&mut self, gvt: Instant, parts: &[PartitionStatus]) {
         let time = |at: Instant| Duration(at.time()).to_string();
-        let member = |(peer, standing): (usize, &Standing)| Member {
+        let member = |(peer, standing): (usize, &PartitionStatus)| Member {
             name: self.session.name(peer),
             next: standing.next.map(time),
             waits_for: standing.waits_for.map(|part| self.session.name(part as usize)),
@@ -149,7 +149,7 @@ impl Podium for Desk<'_> {
     }
 }
 
-/// When the conductor or the coordinator's own part ends, even in a panic, this stops the other.
+/// When the coordinator or the coordinator's own part ends, even in a panic, this stops the other.
 struct Dismissal<'a>(&'a Session);
 
 impl Drop for Dismissal<'_> {
@@ -168,15 +168,18 @@ impl Study {
         &self,
         (access, replication): (&Access, u64),
         observer: &mut dyn Observer,
-        conduct: impl FnOnce(&mut Conductor<'_, Desk<'_>>, &mut dyn Observer) -> Result<T, Halt<Error>>,
+        conduct: impl FnOnce(
+            &mut Coordinator<'_, Desk<'_>>,
+            &mut dyn Observer,
+        ) -> Result<T, Halt<Error>>,
     ) -> Result<(T, Vec<Use>), Error> {
         let (plan, shipments, nodes) = (self.plan(), self.shipments()?, self.plan().nodes());
         let part = |id| {
             plan.federate(id).node.map_or(0, |own| nodes.partition_point(|node| **node <= *own))
         };
         let parts = plan.ids().map(|id| part(id) as u32).collect();
-        let division =
-            Division { parts, count: nodes.len() as u32 + 1, interest: observer.interest() };
+        let partitioning =
+            Partitioning { parts, count: nodes.len() as u32 + 1, interest: observer.interest() };
         let mut files = vec![HashMap::new(); nodes.len() + 1];
         for id in plan.ids() {
             let shipment = shipments.get(plan.federate(id).model);
@@ -188,10 +191,10 @@ impl Study {
             |model: &ModelSource| shipments.get(model).map_or(model.to_string(), |it| it.0.clone());
         let session = &call(access, &nodes, |node| {
             let nodes = [&[broker.name().into()], &nodes[..]].concat();
-            let (blueprint, division) = (plan.blueprint(node, name), division.clone());
-            Request::Host(Share { blueprint, nodes, division, replication }.into())
+            let (blueprint, partitioning) = (plan.blueprint(node, name), partitioning.clone());
+            Request::Host(Share { blueprint, nodes, partitioning, replication }.into())
         })?;
-        let guard = &Guard { study: self, division: &division, own: 0 };
+        let guard = &Guard { study: self, partitioning: &partitioning, own: 0 };
         std::thread::scope(|scope| {
             let _dismissal = Dismissal(session);
             let line = Line { session, peers: (0..=nodes.len()).map(Some).collect() };
@@ -202,23 +205,26 @@ impl Study {
             let explain = |halt| match halt {
                 Halt::Fault(fault) => self.explain(fault),
                 Halt::Lost(error) => error,
-                Halt::Breach(part, what) => breach(&session.name(part as usize), what).into(),
+                Halt::ProtocolViolation(part, what) => {
+                    breach(&session.name(part as usize), what).into()
+                }
             };
             let desk = Desk {
                 study: self,
                 session,
-                parts: &division.parts,
+                parts: &partitioning.parts,
                 files,
                 follows: Vec::new(),
                 show: &show,
             };
             let ground = (plan.topology.clone(), plan.limits.kernel);
-            let mut conductor =
-                Conductor::start(ground, (&division, guard), desk, observer).map_err(explain)?;
-            let mut follows = std::mem::take(&mut conductor.podium.follows);
+            let mut coordinator =
+                Coordinator::start(ground, (&partitioning, guard), desk, observer)
+                    .map_err(explain)?;
+            let mut follows = std::mem::take(&mut coordinator.transport.follows);
             follows.sort_by_key(|(id, ..)| *id);
             let uses = plan.reference_models(follows)?;
-            Ok((conduct(&mut conductor, observer).map_err(explain)?, uses))
+            Ok((conduct(&mut coordinator, observer).map_err(explain)?, uses))
         })
     }
 }

@@ -1,9 +1,12 @@
-//! One part of a run, on a node or beside the conductor.
+//! One part of a run, on a node or beside the coordinator.
 
 use std::time::Duration;
 
 use hermis_cluster::{Error, Lane, Session};
-use hermis_kernel::{Batch, Division, FederateId, Gate, Halt, Message, Part, Report, Signal, Wire};
+use hermis_kernel::{
+    Batch, FederateId, Halt, Message, Partition, PartitionTransport, Partitioning, Report, Signal,
+    Validator,
+};
 use hermis_sandbox::Guest;
 
 use super::{Down, GARBLED, Up, breach, encode};
@@ -12,11 +15,11 @@ use crate::Study;
 /// What a study says of the federates, as one part sees it.
 pub(super) struct Guard<'a> {
     pub(super) study: &'a Study,
-    pub(super) division: &'a Division,
+    pub(super) partitioning: &'a Partitioning,
     pub(super) own: u32,
 }
 
-impl Gate for Guard<'_> {
+impl Validator for Guard<'_> {
     fn admits(&self, message: &Message) -> bool {
         self.study.admits(message)
     }
@@ -27,7 +30,7 @@ impl Gate for Guard<'_> {
 
     /// A node cannot know which federates of other nodes are private, so it takes all to be.
     fn conceals(&self, federate: FederateId) -> bool {
-        ![0, self.own].contains(&self.division.parts[federate.index()])
+        ![0, self.own].contains(&self.partitioning.parts[federate.index()])
             || self.study.plan().federate(federate).model.owner().is_some()
     }
 }
@@ -49,8 +52,8 @@ impl Line<'_> {
 
     /// Runs the federates of one part until the coordinator ends the session.
     pub(super) fn serve(mut self, replication: u64, guard: &Guard<'_>) -> Result<(), Error> {
-        let (study, plan, division) = (guard.study, guard.study.plan(), guard.division);
-        let own = plan.ids().filter(|id| division.parts[id.index()] == guard.own);
+        let (study, plan, partitioning) = (guard.study, guard.study.plan(), guard.partitioning);
+        let own = plan.ids().filter(|id| partitioning.parts[id.index()] == guard.own);
         let guests = match own.map(|id| study.guest(replication, id)).collect() {
             Ok(guests) => guests,
             Err(fault) => {
@@ -58,8 +61,12 @@ impl Line<'_> {
                 return Ok(());
             }
         };
-        let mut part =
-            Part::<Guest>::start(plan.ground(replication), (division, guard.own), guests, guard);
+        let mut part = Partition::<Guest>::start(
+            plan.run_setup(replication),
+            (partitioning, guard.own),
+            guests,
+            guard,
+        );
         let follows = part.federates().flat_map(|(id, guest)| {
             guest.follows().map(move |(port, model)| (id, port, model as u8))
         });
@@ -68,7 +75,7 @@ impl Line<'_> {
             Halt::Fault(fault) => self.tell(&Up::Broken(fault)),
             Halt::Lost(error) if error.is_farewell => part.retire(Guest::retire),
             Halt::Lost(error) => return Err(error),
-            Halt::Breach(part, what) => {
+            Halt::ProtocolViolation(part, what) => {
                 return Err(breach(
                     &self.session.name(self.peers[part as usize].unwrap_or(0)),
                     what,
@@ -79,7 +86,7 @@ impl Line<'_> {
     }
 }
 
-impl Wire for Line<'_> {
+impl PartitionTransport for Line<'_> {
     type Error = Error;
 
     fn send(&mut self, part: u32, batch: Batch) {
@@ -95,7 +102,7 @@ impl Wire for Line<'_> {
         let wait = if wait { Duration::MAX } else { Duration::ZERO };
         let Some((peer, bytes)) = self.session.receive(Lane::Main, wait)? else { return Ok(None) };
         match (postcard::from_bytes(&bytes), self.peers.iter().position(|own| *own == Some(peer))) {
-            (Ok(Down::Order(order)), Some(0)) => Ok(Some(Signal::Order(order))),
+            (Ok(Down::Command(order)), Some(0)) => Ok(Some(Signal::Command(order))),
             (Ok(Down::Batch(batch)), Some(part)) => Ok(Some(Signal::Batch(part as u32, batch))),
             _ => Err(breach(&self.session.name(peer), GARBLED)),
         }

@@ -9,10 +9,10 @@ use std::time::Duration;
 
 use hermis_cluster::{Broker, Error, Lane, Role, Session, Station};
 use hermis_composite::{Inputs, ModelSource, Terms};
-use hermis_descriptor::Veil;
+use hermis_descriptor::Disclosure;
 use hermis_exchange::{Label, PublicKey};
 use hermis_sandbox::Limits;
-use shelf::Shelf;
+use shelf::ModelCache;
 
 use super::line::{Guard, Line};
 use super::{GARBLED, MAX_NODES, PURPOSE, Request, Share, Signed, Up, breach, encode, signed};
@@ -35,7 +35,7 @@ pub struct Offer {
 struct Private {
     source: ModelSource,
     /// A package has its own.
-    veil: Option<Veil>,
+    veil: Option<Disclosure>,
     label: Arc<Label>,
     descriptor: Vec<u8>,
 }
@@ -49,7 +49,7 @@ pub struct Node {
     private: BTreeMap<String, Private>,
     /// The private models' files, as they were when it started.
     inputs: Inputs,
-    shelf: Mutex<Shelf>,
+    shelf: Mutex<ModelCache>,
 }
 
 fn refusal(error: hermis_composite::Error) -> Error {
@@ -117,7 +117,7 @@ impl Node {
                 return Err(wrong(format!("two models are named `{name}`"), "rename one"));
             }
         }
-        let shelf = Shelf { library, files: HashMap::new() }.into();
+        let shelf = ModelCache { library, files: HashMap::new() }.into();
         Ok(Self { access, coordinators, speculates, private, inputs, shelf })
     }
 
@@ -192,25 +192,26 @@ impl Node {
     }
 
     fn host(&self, share: Share, session: &Session) -> Result<(), Error> {
-        let Share { blueprint, nodes, division, replication } = share;
+        let Share { blueprint, nodes, partitioning, replication } = share;
         let (plan, name) = (blueprint.plan(self.speculates).map_err(refusal)?, session.name(0));
         let is_sound = BTreeSet::from_iter(&nodes).len() == nodes.len()
             && nodes.iter().all(|node| hermis_cluster::is_name(node))
             && nodes.first() == Some(&session.name(COORDINATOR))
-            && nodes.len() == division.count as usize
+            && nodes.len() == partitioning.count as usize
             && nodes.len() <= MAX_NODES + 1
-            && division.parts.len() == plan.ids().len()
-            && division.parts.iter().all(|part| *part < division.count);
+            && partitioning.parts.len() == plan.ids().len()
+            && partitioning.parts.iter().all(|part| *part < partitioning.count);
         let own = nodes.iter().position(|node| *node == name).filter(|own| is_sound && *own > 0);
         let own = own.ok_or_else(|| breach(&session.name(COORDINATOR), GARBLED))? as u32;
-        let ids = Vec::from_iter(plan.ids().filter(|id| division.parts[id.index()] == own));
+        let ids = Vec::from_iter(plan.ids().filter(|id| partitioning.parts[id.index()] == own));
 
         let mut peers = vec![None; nodes.len()];
         let ends = ids.iter().flat_map(|id| plan.topology.far_ends(*id));
         let ends =
             BTreeSet::from_iter(ends.map(|(_, far)| (far.federates.start, far.federates.end)));
-        let linked =
-            ends.into_iter().flat_map(|(start, end)| &division.parts[start as usize..end as usize]);
+        let linked = ends
+            .into_iter()
+            .flat_map(|(start, end)| &partitioning.parts[start as usize..end as usize]);
         for part in linked.chain(&[0]).filter(|part| **part != own).map(|part| *part as usize) {
             peers[part].get_or_insert_with(|| session.meet(&nodes[part]));
         }
@@ -234,7 +235,7 @@ impl Node {
         }
         let study = Study::of(plan, models);
         study.check_terms().map_err(refusal)?;
-        let guard = Guard { study: &study, division: &division, own };
+        let guard = Guard { study: &study, partitioning: &partitioning, own };
         Line { session, peers }.serve(replication, &guard)
     }
 }

@@ -214,7 +214,9 @@ impl Study {
         }
         let guests =
             self.plan.ids().map(|id| self.guest(replication, id)).collect::<Result<_, _>>();
-        let started = guests.and_then(|guests| self.plan.start(replication, guests, observer));
+        let started = guests.and_then(|guests| {
+            hermis_kernel::Simulation::start(self.plan.run_setup(replication), guests, observer)
+        });
         let mut simulation = started.map_err(|fault| self.explain(fault))?;
         let mut follows = Vec::new();
         for id in self.plan.ids() {

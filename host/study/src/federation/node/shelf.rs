@@ -18,14 +18,14 @@ use crate::study::{Models, limits};
 /// Past so many compiled models, it forgets them all.
 const MAX_KEPT: usize = 128;
 
-pub(super) struct Shelf {
+pub(super) struct ModelCache {
     pub(super) library: Library,
     /// What coordinators have shipped, by name.
     pub(super) files: HashMap<String, Arc<[u8]>>,
 }
 
 impl Node {
-    fn shelf(&self) -> MutexGuard<'_, Shelf> {
+    fn shelf(&self) -> MutexGuard<'_, ModelCache> {
         self.shelf.lock().unwrap_or_else(PoisonError::into_inner)
     }
 
@@ -64,8 +64,10 @@ impl Node {
         let inputs = self.fetch(shipped.map(ToString::to_string).collect(), session)?;
         let (limits, mut shelf) = (limits(&plan.limits), self.shelf());
         if shelf.library.size() + shelf.files.len() > 2 * MAX_KEPT {
-            *shelf =
-                Shelf { library: Library::new(self.access.clone(), None), files: HashMap::new() };
+            *shelf = ModelCache {
+                library: Library::new(self.access.clone(), None),
+                files: HashMap::new(),
+            };
         }
         shelf.files.extend(inputs.all());
         let mut load = |source: &ModelSource| -> Result<(Model, Option<Arc<Label>>), Error> {

@@ -1,0 +1,20 @@
+//! How an experiment tells its user what is going on.
+
+/// Shows messages and progress while an experiment runs. Any thread may call it.
+pub trait Monitor: Send + Sync {
+    /// Shows one or more whole lines, such as a warning or a line of a model's log. They are safe
+    /// to write to a terminal.
+    fn message(&self, lines: &str);
+
+    /// Shows that a share of the current stage is done. This is called often, so `label` gives its
+    /// text only when asked.
+    fn progress(&self, _share: f64, _label: &dyn Fn() -> String) {}
+
+    /// Takes the progress away, since its stage is over.
+    fn end_progress(&self) {}
+}
+
+/// Shows nothing.
+impl Monitor for () {
+    fn message(&self, _: &str) {}
+}

@@ -1,0 +1,237 @@
+//! Carries out an experiment, from its flags to its output.
+
+use std::io::Write;
+use std::num::NonZeroUsize;
+use std::path::{Path, PathBuf};
+
+use std::sync::Arc;
+
+use clap::{Args, ValueEnum};
+use hermis_composite::{printable, printable_path, read_file};
+use hermis_experiment::{
+    CheckpointFolder, Destinations, Earlier, Error, Experiment, Findings, Manifest, Outcome,
+    REPORT, RESULTS, Request, ResultsFolder, Settings,
+};
+use hermis_report::text::Detail;
+use hermis_report::{html, json, text};
+use hermis_study::{Access, Level, Mode, Options};
+
+use super::cluster::Network;
+use super::request::{open, pin};
+use crate::terminal::Terminal;
+
+#[derive(Clone, Copy, ValueEnum)]
+enum ModeFlag {
+    /// Replications side by side, and within one whichever of the others is fastest
+    Auto,
+    /// Each replication on one thread, with no snapshots
+    Sequential,
+    /// Threads that run only what is safe
+    Conservative,
+    /// Time Warp
+    Optimistic,
+}
+
+#[derive(Clone, Copy, ValueEnum)]
+enum LogFlag {
+    Off,
+    Warning,
+    Info,
+    Debug,
+}
+
+#[derive(Args)]
+#[command(next_help_heading = "Engine")]
+pub(super) struct Engine {
+    /// How to keep federates in step. Results are the same in every mode
+    #[arg(long, default_value = "auto")]
+    mode: ModeFlag,
+    /// The most threads to use [default: one per core]
+    #[arg(long, value_name = "N", value_parser = clap::value_parser!(u16).range(1..=1024))]
+    threads: Option<u16>,
+    /// The memory that work ahead of committed time may take, such as 1GiB. At this budget
+    /// threads wait, and nothing fails [default: 16MiB per thread]
+    #[arg(long, value_name = "SIZE", value_parser = size)]
+    memory: Option<usize>,
+    /// The least level of the models' log to show
+    #[arg(long, value_name = "LEVEL", default_value = "info")]
+    log: LogFlag,
+    #[command(flatten)]
+    network: Network,
+}
+
+#[derive(Args)]
+#[command(next_help_heading = "Output", group(clap::ArgGroup::new("folder").multiple(true)))]
+pub(super) struct Output {
+    /// Print the results as JSON
+    #[arg(long)]
+    json: bool,
+    /// Also show measures by product, station or other part. JSON always has them
+    #[arg(long)]
+    parts: bool,
+    /// Also show where the real time of the first replication went, per federate
+    #[arg(long)]
+    profile: bool,
+    /// Also write tables, a report and all that it takes to reproduce them to this folder
+    #[arg(long, value_name = "DIR", group = "folder")]
+    out: Option<PathBuf>,
+    /// Save the state of each replication to this folder as it runs
+    #[arg(long, value_name = "DIR", group = "folder")]
+    checkpoint: Option<PathBuf>,
+    /// The real time between two checkpoints
+    #[arg(long, value_name = "T", requires = "checkpoint", default_value = "1min", value_parser = real_time)]
+    checkpoint_every: std::time::Duration,
+    /// Replace what is in those folders
+    #[arg(long, requires = "folder")]
+    force: bool,
+    /// Go on from the finished replications and the checkpoints there
+    #[arg(long, requires = "folder", conflicts_with = "force")]
+    resume: bool,
+    /// Keep the time series of so many replications of each scenario in series.csv
+    #[arg(long, value_name = "N", requires = "out", default_value_t = 3)]
+    series: u64,
+    /// Keep each message of those too, in trace.csv
+    #[arg(long, requires = "out")]
+    trace: bool,
+    #[command(flatten)]
+    engine: Engine,
+}
+
+fn size(text: &str) -> Result<usize, &'static str> {
+    hermis_composite::size(text).map_err(|_| "write it like 512MiB or 2GB")
+}
+
+pub(super) fn real_time(text: &str) -> Result<std::time::Duration, &'static str> {
+    let time = hermis_composite::duration(text).map_err(|_| "write it like 30s or 5min")?;
+    Ok(std::time::Duration::from_micros(time.0))
+}
+
+/// As many as a flag says, or one per core.
+pub(super) fn threads(flag: Option<u16>) -> NonZeroUsize {
+    let cores = || std::thread::available_parallelism().unwrap_or(NonZeroUsize::MIN);
+    flag.and_then(|n| NonZeroUsize::new(n.into())).unwrap_or_else(cores)
+}
+
+impl Engine {
+    fn settings(&self, profile: bool, access: &Access) -> Settings {
+        let threads = threads(self.threads);
+        let mode = match self.mode {
+            ModeFlag::Sequential => Mode::Sequential,
+            ModeFlag::Auto => Mode::Auto,
+            ModeFlag::Conservative => Mode::Conservative,
+            ModeFlag::Optimistic => Mode::Optimistic,
+        };
+        let log = match self.log {
+            LogFlag::Off => None,
+            LogFlag::Warning => Some(Level::Warning),
+            LogFlag::Info => Some(Level::Info),
+            LogFlag::Debug => Some(Level::Debug),
+        };
+        Settings {
+            options: Options { profile, ..Options::new(mode, threads) },
+            memory: self.memory,
+            cluster: access.cluster.clone(),
+            log,
+            monitor: Arc::new(Terminal::new()),
+        }
+    }
+}
+
+impl Output {
+    /// Ends as the finished experiment in its folder did.
+    fn recall(&self, failed: bool, out: &mut impl Write) -> anyhow::Result<()> {
+        let path = self.out.as_deref().expect("it has a folder");
+        let results = path.join(RESULTS);
+        let [shown, file] = [path, &results].map(printable_path);
+        match self.json {
+            true => out.write_all(&read_file(&results)?)?,
+            false => writeln!(out, "The experiment in {shown} is finished.")?,
+        }
+        let failure = format!("error: the experiment in {shown} failed\nhelp: see {file}");
+        if failed { Err(Error::Failed(failure).into()) } else { Ok(()) }
+    }
+
+    fn print(&self, findings: &Findings, out: &mut impl Write) -> std::io::Result<()> {
+        text::write(findings, if self.parts { Detail::Parts } else { Detail::Federates }, out)?;
+        if let Some(folder) = &self.out {
+            writeln!(out, "The report is {}.", printable_path(&folder.join(REPORT)))?;
+        }
+        if self.profile { text::write_profile(findings, out) } else { Ok(()) }
+    }
+
+    fn destinations(&self) -> Destinations<'_> {
+        let (series, trace, every) = (self.series, self.trace, self.checkpoint_every);
+        Destinations {
+            results: self.out.as_deref().map(|path| ResultsFolder { path, series, trace }),
+            checkpoints: self.checkpoint.as_deref().map(|path| CheckpointFolder { path, every }),
+            earlier: match (self.force, self.resume) {
+                (true, _) => Earlier::Replace,
+                (_, true) => Earlier::Resume,
+                _ => Earlier::Refuse,
+            },
+        }
+    }
+}
+
+pub(super) fn run(
+    request: &Request,
+    output: &Output,
+    access: &Access,
+    out: &mut impl Write,
+) -> anyhow::Result<()> {
+    let access = &output.engine.network.join(access.clone());
+    let destinations = output.destinations();
+    let settings = output.engine.settings(output.profile, access);
+    let base = open(&request.input, destinations.inputs(), access)?;
+    let experiment = Experiment::prepare(request, base, &*settings.monitor)?;
+    pin(experiment.base());
+    let mut finished = match experiment.run(settings, destinations)? {
+        Outcome::Finished(finished) => finished,
+        Outcome::AlreadyFinished { failed } => return output.recall(failed, out),
+    };
+    let mut json = Vec::new();
+    if output.json || output.out.is_some() {
+        json::write(&finished.findings, output.profile, &mut json)?;
+    }
+    // The folder and the terminal each get the results, even if the other fails.
+    let saved = match output.out {
+        Some(_) => finished.save(&json, &html::write(request, &finished.findings)),
+        None => Ok(()),
+    };
+    let printed =
+        if output.json { out.write_all(&json) } else { output.print(&finished.findings, out) };
+    let printed = printed.and_then(|()| out.flush());
+    if saved.is_ok() && (output.out.is_some() || printed.is_ok()) {
+        finished.remove_checkpoints()?;
+    }
+    saved?;
+    printed?;
+    finished.findings.failure().map_or(Ok(()), |failure| Err(failure.into()))
+}
+
+pub(super) fn reproduce(
+    path: &Path,
+    engine: &Engine,
+    access: &Access,
+    out: &mut impl Write,
+) -> anyhow::Result<()> {
+    let (manifest, access) = (Manifest::read(path)?, &engine.network.join(access.clone()));
+    let settings = engine.settings(false, access);
+    let base = open(&manifest.request.input, manifest.inputs(path)?, access)?;
+    let experiment = Experiment::prepare(&manifest.request, base, &*settings.monitor)?;
+    let digest = match experiment.run(settings, Destinations::default())? {
+        Outcome::Finished(finished) => finished.findings.digest(),
+        Outcome::AlreadyFinished { .. } => unreachable!("it has no folder to find results in"),
+    };
+    let (expected, version) =
+        (manifest.digest.as_deref().unwrap_or("none"), printable(&manifest.hermis));
+    if digest != expected {
+        return Err(Error::Failed(format!(
+            "error: the digest is {digest}, and the manifest has {}\n\
+             help: the manifest has been edited, or a result has been corrected since hermis {version}",
+            printable(expected)
+        ))
+        .into());
+    }
+    Ok(writeln!(out, "Reproduced: digest {digest}.")?)
+}

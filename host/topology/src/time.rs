@@ -1,0 +1,203 @@
+//! Simulated time, which is whole microseconds and never a float.
+
+use std::fmt;
+use std::hint::select_unpredictable;
+
+use serde::{Deserialize, Serialize};
+
+/// A span of simulated time, or a time as the span since the start.
+#[derive(
+    Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize,
+)]
+pub struct Duration(pub u64);
+
+impl Duration {
+    /// No time.
+    pub const ZERO: Self = Self(0);
+
+    /// The units that durations are shown in, largest first, with their microseconds.
+    pub const UNITS: [(&str, u64); 6] = [
+        ("d", 86_400_000_000),
+        ("h", 3_600_000_000),
+        ("min", 60_000_000),
+        ("s", 1_000_000),
+        ("ms", 1_000),
+        ("us", 1),
+    ];
+}
+
+/// Exact, and in a form that a composite file accepts: `2d 1h 0.5s`.
+impl fmt::Display for Duration {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let (mut rest, mut parts) = (self.0, Vec::new());
+        for (unit, size) in &Self::UNITS[..3] {
+            if rest >= *size {
+                parts.push(format!("{}{unit}", rest / size));
+                rest %= size;
+            }
+        }
+        if rest > 0 || parts.is_empty() {
+            let seconds = format!("{}.{:06}", rest / 1_000_000, rest % 1_000_000);
+            let seconds = seconds.trim_end_matches('0').trim_end_matches('.');
+            parts.push(format!("{seconds}s"));
+        }
+        f.pad(&parts.join(" "))
+    }
+}
+
+/// A point in simulated time. The step orders what happens at one time.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
+pub struct Instant {
+    time: u64,
+    step: u32,
+}
+
+/// The bits of a step above these are its phase.
+const HOP_BITS: u32 = 24;
+
+impl Instant {
+    /// Where every run starts. No message can arrive this early.
+    pub const ZERO: Self = Self::new(0, 0);
+    /// Later than the end of any run.
+    pub const NEVER: Self = Self::new(u64::MAX, u32::MAX);
+
+    /// The instant at `time` microseconds and `step`.
+    pub const fn new(time: u64, step: u32) -> Self {
+        Self { time, step }
+    }
+
+    /// The first instant of a time.
+    pub const fn at(time: Duration) -> Self {
+        Self::new(time.0, 0)
+    }
+
+    /// Microseconds since the start.
+    pub const fn time(self) -> u64 {
+        self.time
+    }
+
+    /// The place within its time.
+    pub const fn step(self) -> u32 {
+        self.step
+    }
+
+    /// How many steps it lies into its phase.
+    pub const fn hops(self) -> u32 {
+        self.step & ((1 << HOP_BITS) - 1)
+    }
+
+    /// The first instant of its phase.
+    pub const fn phase_start(self) -> Self {
+        Self::new(self.time, self.step - self.hops())
+    }
+
+    /// The very next instant.
+    #[inline]
+    pub fn next(self) -> Self {
+        match self.step.checked_add(1) {
+            Some(step) => Self::new(self.time, step),
+            None => self.after(Duration(1)),
+        }
+    }
+
+    /// When a message sent at this instant arrives, or [`Self::NEVER`] past the end of time.
+    #[inline]
+    pub fn after(self, delay: Duration) -> Self {
+        match self.time.checked_add(delay.0) {
+            None => Self::NEVER,
+            Some(_) if delay == Duration::ZERO => self.next(),
+            Some(time) => Self::new(time, 0),
+        }
+    }
+
+    /// One number in the order of instants, with the low 32 bits free.
+    #[inline]
+    pub const fn rank(self) -> u128 {
+        (self.time as u128) << 64 | (self.step as u128) << 32
+    }
+
+    /// The instant that has this [`Self::rank`].
+    #[inline]
+    pub const fn from_rank(rank: u128) -> Self {
+        Self::new((rank >> 64) as u64, (rank >> 32) as u32)
+    }
+}
+
+impl Ord for Instant {
+    #[inline]
+    fn cmp(&self, other: &Self) -> std::cmp::Ordering {
+        self.rank().cmp(&other.rank())
+    }
+
+    /// Field by field, so that the two stay in registers.
+    #[inline]
+    fn min(self, other: Self) -> Self {
+        let later = other < self;
+        Self::new(
+            select_unpredictable(later, other.time, self.time),
+            select_unpredictable(later, other.step, self.step),
+        )
+    }
+}
+
+impl PartialOrd for Instant {
+    #[inline]
+    fn partial_cmp(&self, other: &Self) -> Option<std::cmp::Ordering> {
+        Some(self.cmp(other))
+    }
+
+    #[inline]
+    fn lt(&self, other: &Self) -> bool {
+        self.rank() < other.rank()
+    }
+
+    #[inline]
+    fn le(&self, other: &Self) -> bool {
+        self.rank() <= other.rank()
+    }
+
+    #[inline]
+    fn gt(&self, other: &Self) -> bool {
+        other < self
+    }
+
+    #[inline]
+    fn ge(&self, other: &Self) -> bool {
+        other <= self
+    }
+}
+
+impl fmt::Display for Instant {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "{}", Duration(self.time))?;
+        match (self.step >> HOP_BITS, self.hops()) {
+            (0, 0) => Ok(()),
+            (0, hops) => write!(f, " (step {hops})"),
+            (phase, 0) => write!(f, " (phase {phase})"),
+            (phase, hops) => write!(f, " (phase {phase}, step {hops})"),
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_delay_resets_the_step_and_no_delay_adds_one() {
+        let now = Instant::new(5, 3);
+        assert_eq!(now.after(Duration(2)), Instant::new(7, 0));
+        assert_eq!(now.after(Duration::ZERO), Instant::new(5, 4));
+        assert_eq!(now.after(Duration(u64::MAX)), Instant::NEVER);
+        assert_eq!(Instant::NEVER.next(), Instant::NEVER);
+    }
+
+    #[test]
+    fn times_read_as_people_write_them() {
+        assert_eq!(Duration(0).to_string(), "0s");
+        assert_eq!(Duration(10_000_000).to_string(), "10s");
+        assert_eq!(Duration(90_000_500_000).to_string(), "1d 1h 0.5s");
+        let review = Instant::new(60_000_000, (1 << 24) + 2);
+        assert_eq!(review.to_string(), "1min (phase 1, step 2)");
+    }
+}
