@@ -1,19 +1,19 @@
 //! What a model says about itself: its ports, entity classes, parameters and measures.
 //!
-//! These are the types of `wit/federate.wit`, which documents them in full, with shapes as
-//! trees in place of indices. The SDK builds them and the host reads them. Packages and model bases
-//! store them as JSON, so their names are part of those formats.
+//! These are the types of `wit/federate.wit`, which documents them in full. Here shapes are trees,
+//! where the WIT has indices. The SDK builds these types and the host reads them. Packages and
+//! model bases store them as JSON, so their names are part of those formats.
 
+mod disclosure;
 mod payload;
 mod setup;
 mod validate;
-mod veil;
 
+pub use disclosure::{Disclosure, ParameterAccess};
 pub use payload::PayloadError;
 use serde::{Deserialize, Serialize};
 pub use setup::{PeerRun, ReferenceModel};
 pub use validate::{Invalid, is_name};
-pub use veil::Disclosure;
 
 /// All that the host learns about a model.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
@@ -21,15 +21,15 @@ pub use veil::Disclosure;
 pub struct Descriptor {
     /// What kind of model this is.
     pub model_type: String,
-    /// What it does.
+    /// What the model does.
     pub doc: String,
-    /// The entity classes that its ports carry, with their ancestors.
+    /// The entity classes that the model's ports carry, with their ancestors.
     pub classes: Vec<Class>,
-    /// Where links attach.
+    /// The ports, to which links attach.
     pub ports: Vec<Port>,
-    /// What users may set.
+    /// The parameters that users may set.
     pub parameters: Vec<Field>,
-    /// What it discloses.
+    /// The results that the model discloses.
     pub measures: Vec<Measure>,
 }
 
@@ -67,13 +67,13 @@ pub enum Shape {
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 #[serde(rename_all = "kebab-case")]
 pub struct Case {
-    /// What users call it.
+    /// The name by which users choose the case.
     pub name: String,
-    /// What it means.
+    /// What the case means.
     pub doc: String,
-    /// Its arguments.
+    /// The case's arguments.
     pub fields: Vec<Field>,
-    /// Whether users write its one field with no name around it.
+    /// Whether users write the case's only field alone, without the case's name.
     pub bare: bool,
 }
 
@@ -91,17 +91,17 @@ pub struct Bound {
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 #[serde(rename_all = "kebab-case")]
 pub struct Field {
-    /// What users call it.
+    /// The name by which users know the field.
     pub name: String,
-    /// What it means.
+    /// What the field means.
     pub doc: String,
-    /// Its type.
+    /// The field's type.
     pub shape: Shape,
-    /// Its value if the user gives none, in TOML.
+    /// The value to use if the user gives none, in TOML.
     pub default: Option<String>,
-    /// The low end of its range.
+    /// The low end of the field's range.
     pub minimum: Option<Bound>,
-    /// The high end of its range.
+    /// The high end of the field's range.
     pub maximum: Option<Bound>,
 }
 
@@ -118,13 +118,13 @@ impl Field {
         }
     }
 
-    /// Whether a value lies in its range.
+    /// Whether a value lies in the field's range.
     pub fn admits(&self, value: f64) -> bool {
         self.minimum.is_none_or(|b| value > b.value || b.inclusive && value == b.value)
             && self.maximum.is_none_or(|b| value < b.value || b.inclusive && value == b.value)
     }
 
-    /// Its range in words, such as "above 0 and at most 1", if it has one.
+    /// The field's range in words, such as "above 0 and at most 1", if it has a range.
     pub fn range(&self, show: impl Fn(f64) -> String) -> Option<String> {
         let ends = [(self.minimum, ["above", "at least"]), (self.maximum, ["below", "at most"])];
         let ends = ends.into_iter().filter_map(|(bound, words)| {
@@ -138,13 +138,13 @@ impl Field {
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 #[serde(rename_all = "kebab-case")]
 pub struct Class {
-    /// The name by which models recognise it.
+    /// The name by which models recognise the class.
     pub name: String,
-    /// What it stands for.
+    /// What an entity of the class stands for.
     pub doc: String,
-    /// An earlier place in [`Descriptor::classes`].
+    /// The parent class, as an earlier index into [`Descriptor::classes`].
     pub parent: Option<u32>,
-    /// The fields that it adds to its parent's.
+    /// The fields that the class adds to its parent's.
     pub fields: Vec<Field>,
 }
 
@@ -152,25 +152,25 @@ pub struct Class {
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 #[serde(rename_all = "kebab-case")]
 pub struct Port {
-    /// What users call it.
+    /// The name by which users know the port.
     pub name: String,
-    /// What it is for.
+    /// What the port is for.
     pub doc: String,
-    /// The kind of model that it faces. May be empty.
+    /// The type of model that the port is meant to be linked to. The text may be empty.
     pub partner: String,
-    /// The classes that it receives.
+    /// The classes that the port receives.
     pub needs: Vec<u32>,
-    /// The classes that it sends.
+    /// The classes that the port sends.
     pub gives: Vec<u32>,
-    /// The fewest peers that it must have.
+    /// The fewest peers that the port must have.
     pub min_peers: u32,
-    /// The most peers that it may have.
+    /// The most peers that the port may have.
     pub max_peers: Option<u32>,
-    /// Whether its messages wait for a poll.
+    /// Whether messages to the port wait until the model polls it.
     pub batched: bool,
 }
 
-/// What a measure's values are in.
+/// The unit of a measure's values.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "kebab-case")]
 pub enum Unit {
@@ -188,23 +188,24 @@ pub enum Unit {
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 #[serde(rename_all = "kebab-case")]
 pub struct Measure {
-    /// What users call it.
+    /// The name by which users know the measure.
     pub name: String,
-    /// What it measures.
+    /// What is measured.
     pub doc: String,
-    /// What its values are in.
+    /// The unit of the measure's values.
     pub unit: Unit,
 }
 
 impl Measure {
-    /// The name of its value for one part, such as `on-hand[bolts]`, or for the whole.
+    /// The name of the measure's value for one label, such as `on-hand[bolts]`. The empty label
+    /// gives the measure's own name.
     pub fn labelled(&self, label: &str) -> String {
         if label.is_empty() { self.name.clone() } else { format!("{}[{label}]", self.name) }
     }
 }
 
 impl Descriptor {
-    /// An entity of one of its classes, as users would write it.
+    /// Formats an entity of one of the model's classes, as users would write it.
     pub fn show(&self, class: u32, payload: &[u8]) -> String {
         Shape::Group(self.fields(class).into_iter().cloned().collect()).show(payload)
     }

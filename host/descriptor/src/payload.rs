@@ -18,7 +18,8 @@ pub enum PayloadError {
     NoSuchCase(u64),
 }
 
-/// Where a walk writes. Checking writes nowhere, and the compiler drops the formatting.
+/// Where a walk writes its text. A walk that only checks writes to `()`, so the compiler removes
+/// the formatting.
 trait Output {
     fn put(&mut self, text: std::fmt::Arguments<'_>);
 }
@@ -40,7 +41,7 @@ fn take<'a, T: serde::Deserialize<'a>>(bytes: &mut &'a [u8]) -> Result<T, Payloa
     Ok(value)
 }
 
-fn number(bytes: &mut &[u8]) -> Result<f64, PayloadError> {
+fn take_number(bytes: &mut &[u8]) -> Result<f64, PayloadError> {
     let value: f64 = take(bytes)?;
     value.is_finite().then_some(value).ok_or(PayloadError::NotFinite)
 }
@@ -65,11 +66,12 @@ fn walk(shape: &Shape, bytes: &mut &[u8], out: &mut impl Output) -> Result<(), P
         Shape::Boolean => out.put(format_args!("{}", take::<bool>(bytes)?)),
         Shape::Unsigned => out.put(format_args!("{}", take::<u64>(bytes)?)),
         Shape::Signed => out.put(format_args!("{}", take::<i64>(bytes)?)),
-        Shape::Number => out.put(format_args!("{}", number(bytes)?)),
+        Shape::Number => out.put(format_args!("{}", take_number(bytes)?)),
         Shape::Text => out.put(format_args!("{:?}", take::<&str>(bytes)?)),
         Shape::Duration => out.put(format_args!("{}us", take::<u64>(bytes)?)),
         Shape::Rate => {
-            let (amount, per) = (number(bytes)?, take::<std::num::NonZeroU64>(bytes)?);
+            let amount = take_number(bytes)?;
+            let per = take::<std::num::NonZeroU64>(bytes)?;
             out.put(format_args!("{amount}/{per}us"));
         }
         Shape::Optional(inner) if take(bytes)? => walk(inner, bytes, out)?,
@@ -97,17 +99,18 @@ fn walk(shape: &Shape, bytes: &mut &[u8], out: &mut impl Output) -> Result<(), P
     Ok(())
 }
 
-/// Takes a sound value, unless it is outside the range of `field` or of a field within it.
+/// Takes a well-formed value from `bytes`. Fails if the value is outside the range of `field`, or
+/// of a field within it.
 fn take_in_range(shape: &Shape, field: &Field, bytes: &mut &[u8]) -> Option<()> {
-    let all = |fields: &[Field], bytes: &mut &[u8]| {
+    let take_fields = |fields: &[Field], bytes: &mut &[u8]| {
         fields.iter().try_for_each(|field| take_in_range(&field.shape, field, bytes))
     };
     let value = match shape {
         Shape::Boolean | Shape::Text => return walk(shape, bytes, &mut ()).ok(),
         Shape::Unsigned | Shape::Duration => take::<u64>(bytes).ok()? as f64,
         Shape::Signed => take::<i64>(bytes).ok()? as f64,
-        Shape::Number => number(bytes).ok()?,
-        Shape::Rate => (number(bytes).ok()?, take::<std::num::NonZeroU64>(bytes).ok()?).0,
+        Shape::Number => take_number(bytes).ok()?,
+        Shape::Rate => (take_number(bytes).ok()?, take::<std::num::NonZeroU64>(bytes).ok()?).0,
         Shape::Optional(inner) if take(bytes).ok()? => return take_in_range(inner, field, bytes),
         Shape::Optional(_) => return Some(()),
         Shape::Sequence(item) | Shape::Table(item) => {
@@ -118,14 +121,14 @@ fn take_in_range(shape: &Shape, field: &Field, bytes: &mut &[u8]) -> Option<()> 
                 take_in_range(item, field, bytes)
             });
         }
-        Shape::Group(fields) => return all(fields, bytes),
+        Shape::Group(fields) => return take_fields(fields, bytes),
         Shape::Choice(cases) => {
             let case = cases.get(take::<usize>(bytes).ok()?)?;
             return match &case.fields[..] {
                 [only] if case.bare && only.minimum.or(only.maximum).is_none() => {
                     take_in_range(&only.shape, field, bytes)
                 }
-                fields => all(fields, bytes),
+                fields => take_fields(fields, bytes),
             };
         }
     };
@@ -133,13 +136,13 @@ fn take_in_range(shape: &Shape, field: &Field, bytes: &mut &[u8]) -> Option<()> 
 }
 
 impl Descriptor {
-    /// Whether some bytes are its parameters, each within its range.
+    /// Whether some bytes encode the model's parameters, each within its range.
     pub fn admits(&self, mut parameters: &[u8]) -> bool {
         let take = |field: &Field| take_in_range(&field.shape, field, &mut parameters);
         self.parameters.iter().try_for_each(take).is_some() && parameters.is_empty()
     }
 
-    /// Whether a port needs a class, and a payload is one entity of that.
+    /// Whether a port needs a class, and a payload is exactly one entity of that class.
     pub fn accepts(&self, port: u32, class: u32, payload: &[u8]) -> bool {
         let rest = || self.fields(class).iter().try_fold(payload, |rest, it| it.shape.rest(rest));
         self.ports.get(port as usize).is_some_and(|port| port.needs.contains(&class))
@@ -148,27 +151,28 @@ impl Descriptor {
 }
 
 impl Shape {
-    /// Checks the value at the front of `bytes`, and gives what follows it.
+    /// Checks the value at the front of `bytes`, and returns the bytes that follow it.
     ///
     /// # Errors
     ///
-    /// If the bytes are not a value of this shape.
+    /// Fails if the bytes do not begin with a value of this shape.
     #[inline(always)]
     pub fn rest<'a>(&self, bytes: &'a [u8]) -> Result<&'a [u8], PayloadError> {
-        match self.plain_length(bytes).and_then(|length| bytes.get(length..)) {
+        match self.simple_length(bytes).and_then(|length| bytes.get(length..)) {
             Some(rest) => Ok(rest),
-            None => self.walked(bytes),
+            None => self.rest_by_walk(bytes),
         }
     }
 
     #[inline(never)]
-    fn walked<'a>(&self, mut bytes: &'a [u8]) -> Result<&'a [u8], PayloadError> {
+    fn rest_by_walk<'a>(&self, mut bytes: &'a [u8]) -> Result<&'a [u8], PayloadError> {
         walk(self, &mut bytes, &mut ()).map(|()| bytes)
     }
 
-    /// The length of a value that is sound and simple, as most fields are. It spares them a walk.
+    /// The length of a value that is simple and well formed. Most fields are, and this fast path
+    /// saves them a walk.
     #[inline(always)]
-    fn plain_length(&self, bytes: &[u8]) -> Option<usize> {
+    fn simple_length(&self, bytes: &[u8]) -> Option<usize> {
         let (shape, tag, bytes) = match (self, bytes) {
             (Self::Optional(_) | Self::Text, [0, ..]) | (Self::Boolean, [0 | 1, ..]) => {
                 return Some(1);
@@ -178,7 +182,7 @@ impl Shape {
         };
         let length = match shape {
             Self::Number => f64::from_le_bytes(*bytes.first_chunk()?).is_finite().then_some(8),
-            // Nine bytes cannot overflow.
+            // A varint of at most nine bytes cannot overflow 64 bits.
             Self::Unsigned | Self::Signed | Self::Duration => {
                 bytes.iter().take(9).position(|byte| *byte < 0x80).map(|last| last + 1)
             }
@@ -187,7 +191,7 @@ impl Shape {
         Some(tag + length?)
     }
 
-    /// The value at the front of `bytes`, as text for a person.
+    /// Formats the value at the front of `bytes` for a person to read.
     pub fn show(&self, mut bytes: &[u8]) -> String {
         let mut text = String::new();
         if let Err(error) = walk(self, &mut bytes, &mut text) {
@@ -203,16 +207,16 @@ mod tests {
     use crate::Case;
 
     #[test]
-    fn the_short_cut_agrees_with_the_walk() {
-        let plain = [Shape::Boolean, Shape::Unsigned, Shape::Signed, Shape::Number, Shape::Text];
-        let optional = plain.clone().map(|shape| Shape::Optional(shape.into()));
+    fn the_fast_path_agrees_with_the_walk() {
+        let simple = [Shape::Boolean, Shape::Unsigned, Shape::Signed, Shape::Number, Shape::Text];
+        let optional = simple.clone().map(|shape| Shape::Optional(shape.into()));
         let bytes = [0, 1, 2, 0x7f, 0x80, 0xf0, 0xff];
         let pairs = bytes.into_iter().flat_map(|a| bytes.map(|b| (a, b)));
         for ((first, middle), last) in pairs.flat_map(|pair| bytes.map(|last| (pair, last))) {
-            for shape in plain.iter().chain(&optional) {
+            for shape in simple.iter().chain(&optional) {
                 for length in 0..12 {
                     let payload = [vec![first], vec![middle; length], vec![last]].concat();
-                    assert_eq!(shape.rest(&payload), shape.walked(&payload));
+                    assert_eq!(shape.rest(&payload), shape.rest_by_walk(&payload));
                 }
             }
         }

@@ -1,6 +1,6 @@
-//! What a host and a model tell each other about its ports as it starts.
+//! What a host and a model tell each other about the model's ports when the model starts.
 
-/// One peer of a port, or several members of a group in a row.
+/// One peer of a port, or several consecutive members of a group.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct PeerRun {
     /// The port's index.
@@ -9,27 +9,27 @@ pub struct PeerRun {
     pub name: String,
     /// For a group, the index of the first of these members.
     pub first: Option<u32>,
-    /// How many there are.
+    /// The number of peers in the run.
     pub count: u32,
 }
 
 /// The reference models of SISO-STD-006-2010, beyond the plain transfer of entities (A.1).
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub enum ReferenceModel {
-    /// A.2: a sender waits for a place.
+    /// A.2: a sender waits until the receiver has room.
     BoundedReceiver,
     /// A.3: entities that arrive together are taken by their senders' priority.
     InputPriority,
-    /// B.1.
+    /// B.1: federates share a resource.
     SharedResource,
-    /// C.1.
+    /// C.1: federates share an event.
     SharedEvent,
-    /// D.1.
+    /// D.1: federates share a data structure.
     SharedData,
 }
 
 impl ReferenceModel {
-    /// In the order of the interface.
+    /// All the reference models, in the order that the WIT lists them.
     pub const ALL: [Self; 5] = [
         Self::BoundedReceiver,
         Self::InputPriority,
@@ -38,7 +38,7 @@ impl ReferenceModel {
         Self::SharedData,
     ];
 
-    /// Its number in the standard, and its name.
+    /// The reference model's number in the standard, and its name.
     pub fn title(self) -> (&'static str, &'static str) {
         match self {
             Self::BoundedReceiver => ("A.2", "bounded receiver"),

@@ -22,7 +22,7 @@ fn require(holds: bool, problem: impl FnOnce() -> String) -> Result<(), Invalid>
     if holds { Ok(()) } else { Err(Invalid(problem())) }
 }
 
-fn names<'a>(kind: &str, names: impl Iterator<Item = &'a String>) -> Result<(), Invalid> {
+fn check_names<'a>(kind: &str, names: impl Iterator<Item = &'a String>) -> Result<(), Invalid> {
     let mut seen = BTreeSet::new();
     for name in names {
         require(is_name(name), || {
@@ -33,29 +33,29 @@ fn names<'a>(kind: &str, names: impl Iterator<Item = &'a String>) -> Result<(), 
     Ok(())
 }
 
-fn fields(kind: &str, fields: &[Field]) -> Result<(), Invalid> {
-    names(kind, fields.iter().map(|field| &field.name))?;
-    fields.iter().try_for_each(|f| shape(&f.name, &f.shape))
+fn check_fields(kind: &str, fields: &[Field]) -> Result<(), Invalid> {
+    check_names(kind, fields.iter().map(|field| &field.name))?;
+    fields.iter().try_for_each(|field| check_shape(&field.name, &field.shape))
 }
 
-fn shape(field: &str, of: &Shape) -> Result<(), Invalid> {
-    match of {
+fn check_shape(field: &str, shape: &Shape) -> Result<(), Invalid> {
+    match shape {
         Shape::Optional(inner) | Shape::Sequence(inner) | Shape::Table(inner) => {
-            shape(field, inner)
+            check_shape(field, inner)
         }
         // Every value takes at least a byte, so checking a payload is linear in its length.
         Shape::Group(parts) => {
             require(!parts.is_empty(), || format!("`{field}` has no fields"))?;
-            fields("field", parts)
+            check_fields("field", parts)
         }
         Shape::Choice(cases) => {
             require(!cases.is_empty(), || format!("`{field}` has no cases"))?;
-            names("case", cases.iter().map(|case| &case.name))?;
+            check_names("case", cases.iter().map(|case| &case.name))?;
             cases.iter().try_for_each(|case| {
                 require(!case.bare || case.fields.len() == 1, || {
                     format!("the bare case `{}` must have one field", case.name)
                 })?;
-                fields("field", &case.fields)
+                check_fields("field", &case.fields)
             })
         }
         _ => Ok(()),
@@ -67,37 +67,38 @@ impl Descriptor {
     ///
     /// # Errors
     ///
-    /// Names the first rule that is broken.
+    /// Returns the first rule that is broken.
     pub fn validate(&self) -> Result<(), Invalid> {
-        names("model type", std::iter::once(&self.model_type))?;
-        names("port", self.ports.iter().map(|port| &port.name))?;
-        names("measure", self.measures.iter().map(|m| &m.name))?;
-        fields("parameter", &self.parameters)?;
+        check_names("model type", std::iter::once(&self.model_type))?;
+        check_names("port", self.ports.iter().map(|port| &port.name))?;
+        check_names("measure", self.measures.iter().map(|measure| &measure.name))?;
+        check_fields("parameter", &self.parameters)?;
         for (index, class) in (0..).zip(&self.classes) {
             let name = &class.name;
-            names("class", std::iter::once(name))?;
+            check_names("class", std::iter::once(name))?;
             require(class.parent.is_none_or(|parent| parent < index), || {
                 format!("the parent of class `{name}` does not come before it")
             })?;
             require(self.lineage(index).count() <= MAX_ANCESTORS + 1, || {
                 format!("class `{name}` has more than {MAX_ANCESTORS} ancestors")
             })?;
-            fields("field", &class.fields)?;
-            names("field", self.fields(index).iter().map(|field| &field.name))?;
+            check_fields("field", &class.fields)?;
+            check_names("field", self.fields(index).iter().map(|field| &field.name))?;
         }
         for port in &self.ports {
             let name = &port.name;
             let mut classes = port.needs.iter().chain(&port.gives);
-            require(classes.all(|&c| (c as usize) < self.classes.len()), || {
+            require(classes.all(|&class| (class as usize) < self.classes.len()), || {
                 format!("port `{name}` carries a class that is not declared")
             })?;
-            // A translator has two classes of one name, but each on a side of its own.
+            // A model that translates may have two classes of the same name, but never both among
+            // the classes that a port needs, or both among those that it gives.
             for side in [&port.needs, &port.gives] {
                 let lineages = side.iter().flat_map(|class| self.lineage(*class));
                 let classes = BTreeSet::from_iter(lineages.map(|(index, _)| index as usize));
-                names("class", classes.into_iter().map(|index| &self.classes[index].name))?;
+                check_names("class", classes.into_iter().map(|index| &self.classes[index].name))?;
             }
-            require(port.max_peers.is_none_or(|m| m >= port.min_peers), || {
+            require(port.max_peers.is_none_or(|max| max >= port.min_peers), || {
                 format!("port `{name}` must have more peers than it may have")
             })?;
         }
