@@ -1,21 +1,21 @@
-//! From a file to a checked plan.
+//! The two steps from a composite's file to a checked plan.
 
 use std::path::{Path, PathBuf};
 use std::sync::{Arc, PoisonError};
 
-use crate::document::Node;
+use crate::document::DocumentNode;
 use crate::format::{check_format, check_keys};
-use crate::inputs::Folder;
-use crate::nesting::Nester;
+use crate::inputs::{InputFile, ReadContext};
+use crate::nesting::Flattener;
 use crate::warnings::Warnings;
 use crate::{
-    Error, Experiment, Found, Frame, Inputs, Limits, ModelSource, Override, Plan, federates, links,
-    network, overrides,
+    Error, Experiment, ExperimentalFrame, Found, Inputs, Limits, ModelSource, Override, Plan,
+    federates, links, network_tables, overrides,
 };
 
 /// A composite file whose models have yet to be loaded.
 pub struct Composite<'a> {
-    root: Node,
+    root: DocumentNode,
     folder: PathBuf,
     inputs: &'a Inputs,
     warnings: Warnings,
@@ -25,64 +25,67 @@ pub struct Composite<'a> {
 }
 
 impl<'a> Composite<'a> {
-    /// Reads a file, with some changes in their order.
+    /// Reads a composite's file, and applies the overrides in order.
     ///
     /// # Errors
     ///
-    /// The first mistake in its syntax, its tables of sites and links, its experiment or its limits.
+    /// Returns the first mistake in the file's syntax, its tables of sites and links, its
+    /// experiment or its limits.
     pub fn read(path: &Path, overrides: &[Override], inputs: &'a Inputs) -> Result<Self, Error> {
-        let (name, bytes) = inputs.read(path).map_err(|error| missing(path, error))?;
-        let mut root = Node::read(&name, &bytes)?;
+        let InputFile { name, bytes } =
+            inputs.read(path).map_err(|error| suggest_file(path, error))?;
+        let mut root = DocumentNode::read(&name, &bytes)?;
         check_format(&root)?;
         let changes =
             overrides.iter().map(|each| each.changes(&root)).collect::<Result<Vec<_>, _>>()?;
         let overruled = overrides::overruled(overrides, &changes);
         let (early, late): (Vec<_>, Vec<_>) =
-            changes.into_iter().flatten().partition(|c| c.is_early());
+            changes.into_iter().flatten().partition(|change| change.is_early());
         early.into_iter().try_for_each(|change| change.apply(&mut root))?;
-        let none = Node::empty_table(&root.place);
-        let limits = Limits::read(root.get("limits").unwrap_or(&none))?;
-        *inputs.limit.lock().unwrap_or_else(PoisonError::into_inner) = Some(limits.file);
-        let (path, warnings) = (path.parent().unwrap_or(path), Warnings::default());
-        network::expand(
-            &mut root,
-            Folder { path, inputs, start: None, until: None, warnings: &warnings },
-        )?;
+        let empty = DocumentNode::empty_table(&root.location);
+        let limits = Limits::read(root.get("limits").unwrap_or(&empty))?;
+        *inputs.file_size_limit.lock().unwrap_or_else(PoisonError::into_inner) =
+            Some(limits.file_size);
+        let folder = path.parent().unwrap_or(path);
+        let warnings = Warnings::default();
+        let context = ReadContext { folder, inputs, start: None, until: None, warnings: &warnings };
+        network_tables::expand(&mut root, context)?;
         late.into_iter().try_for_each(|change| change.apply(&mut root))?;
         check_keys(&root)?;
-        let experiment = Experiment::read(root.get("experiment").unwrap_or(&none))?;
-        Ok(Self { root, folder: path.into(), inputs, warnings, experiment, limits, overruled })
+        let experiment = Experiment::read(root.get("experiment").unwrap_or(&empty))?;
+        Ok(Self { root, folder: folder.into(), inputs, warnings, experiment, limits, overruled })
     }
 
-    /// The limits to load its models with.
+    /// The limits with which to load the composite's models.
     pub fn limits(&self) -> &Limits {
         &self.limits
     }
 
-    /// Checks the federates and links, those of nested composites too. `find` loads a model.
+    /// Checks the federates and links, including those of nested composites. `find` loads a model.
     ///
     /// # Errors
     ///
-    /// The first mistake, or an error from `find` with the place that named the model.
+    /// Returns the first mistake, or an error from `find` at the location that named the model.
     pub fn plan(
         self,
         mut find: impl FnMut(&ModelSource) -> Result<Found, Error>,
     ) -> Result<Plan, Error> {
         let Self { mut root, folder, inputs, warnings, experiment, limits, overruled } = self;
-        let folder = Folder {
-            path: &folder,
+        let context = ReadContext {
+            folder: &folder,
             inputs,
             start: experiment.start,
             until: Some(experiment.until),
             warnings: &warnings,
         };
-        Nester { folder, find: &mut find, nested: 0, deepest: limits.nesting }
+        Flattener { context, find: &mut find, nested_count: 0, max_depth: limits.nesting }
             .flatten(&mut root, 0)?;
-        let read = |tables: &Node| federates::read(tables, folder, limits.federates, &mut find);
-        let groups = root.or("federate", Vec::new(), read)?;
+        let read =
+            |tables: &DocumentNode| federates::read(tables, context, limits.federates, &mut find);
+        let groups = root.read_or("federate", Vec::new(), read)?;
         if groups.is_empty() {
             let help = "add a table `[federate.NAME]` with a `model`";
-            return Err(root.place.error("the composite has no federates", help));
+            return Err(root.location.error("the composite has no federates", help));
         }
         let (topology, links) = links::read(root.get("link"), &groups, &[])?;
         for warning in links.iter().flat_map(|link| link.warnings(experiment.until)) {
@@ -90,7 +93,7 @@ impl<'a> Composite<'a> {
         }
         Ok(Plan {
             experiment,
-            frame: Frame::read(&root, &groups)?,
+            frame: ExperimentalFrame::read(&root, &groups)?,
             limits,
             topology: Arc::new(topology),
             scenarios: overrides::scenarios(&root)?,
@@ -98,19 +101,19 @@ impl<'a> Composite<'a> {
             overruled,
             groups,
             links,
-            named: root.get("measure").cloned(),
-            file: root.place.clone(),
-            shared: crate::blueprint::shared(root)?,
+            measure_table: root.get("measure").cloned(),
+            file: root.location.clone(),
+            shared_tables: crate::blueprint::shared_tables(root)?,
         })
     }
 }
 
-/// Says what was likely meant, if there is no such file.
-fn missing(path: &Path, error: Error) -> Error {
-    let meant = [path.with_extension("toml"), path.join("composite.toml")];
-    match meant.iter().find(|it| it.is_file()) {
+/// If there is no file at `path`, makes the error suggest the file that was probably meant.
+fn suggest_file(path: &Path, error: Error) -> Error {
+    let likely = [path.with_extension("toml"), path.join("composite.toml")];
+    match likely.iter().find(|candidate| candidate.is_file()) {
         _ if path.is_file() => error,
-        Some(meant) => Error::new(error.message(), format!("did you mean {}?", meant.display())),
+        Some(likely) => Error::new(error.message(), format!("did you mean {}?", likely.display())),
         None => Error::new(
             error.message(),
             "give a composite's TOML file; `hermis init` writes an example",
@@ -122,12 +125,12 @@ fn missing(path: &Path, error: Error) -> Error {
 ///
 /// # Errors
 ///
-/// If it cannot be read, or they are not text.
+/// Fails if the composite cannot be read, or if a base is not text.
 pub fn bases(path: &Path, inputs: &Inputs) -> Result<Vec<String>, Error> {
-    let (name, bytes) = inputs.read(path)?;
-    let root = Node::read(&name, &bytes)?;
+    let InputFile { name, bytes } = inputs.read(path)?;
+    let root = DocumentNode::read(&name, &bytes)?;
     root.get("bases")
-        .map_or(&[][..], Node::items)
+        .map_or(&[][..], DocumentNode::items)
         .iter()
         .map(|base| Ok(base.text()?.into()))
         .collect()

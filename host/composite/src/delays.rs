@@ -9,33 +9,36 @@ use hermis_topology::{Duration, Jitter};
 use xxhash_rust::xxh3::xxh3_64_with_seed;
 
 use crate::Error;
-use crate::document::Node;
-use crate::parameters::{Encoder, truncation};
+use crate::document::DocumentNode;
+use crate::parameters::Encoder;
+use crate::parameters::truncation::{self, ArgumentKind};
 
 #[derive(Default)]
 pub(crate) struct Delay {
-    /// The least delay, which is the lookahead.
-    pub(crate) least: Duration,
-    /// What is drawn on top of it.
+    /// The shortest possible delay, which is the lookahead.
+    pub(crate) minimum: Duration,
+    /// The random part, which is added to the minimum.
     pub(crate) jitter: Option<Arc<dyn Jitter>>,
-    /// A warning, if its mean is not what it seems to be.
-    pub(crate) doubt: Option<Error>,
+    /// A warning, if the mean is not what it seems to be.
+    pub(crate) warning: Option<Error>,
 }
 
-/// In microseconds, and in the order of the cases in [`shape`].
+/// The random part of a delay. The arguments are in microseconds. The variants and their fields are
+/// in the order of the cases in [`shape`], because postcard decodes them.
 #[derive(Clone, Copy, Debug, serde::Deserialize)]
-enum Law {
-    Exponential(u64),
-    Uniform(u64, u64),
-    Triangular(u64, u64, u64),
-    Normal(u64, u64),
-    Lognormal(u64, u64),
-    Gamma(u64, u64),
+enum Distribution {
+    Exponential { mean: u64 },
+    Uniform { min: u64, max: u64 },
+    Triangular { min: u64, mode: u64, max: u64 },
+    Normal { mean: u64, deviation: u64 },
+    Lognormal { mean: u64, deviation: u64 },
+    Gamma { mean: u64, deviation: u64 },
 }
 
+/// The shape of a [`Distribution`], by which it is read as a parameter would be.
 fn shape() -> Shape {
-    let case = |name: &str, arguments: &[&str], positive: bool| {
-        let minimum = positive.then_some(Bound { value: 0.0, inclusive: false });
+    let above_zero = Some(Bound { value: 0.0, inclusive: false });
+    let case = |name: &str, arguments: &[&str], minimum: Option<Bound>| {
         let field = |name: &&str| Field { minimum, ..Field::new(name, Shape::Duration) };
         Case {
             name: name.into(),
@@ -45,65 +48,72 @@ fn shape() -> Shape {
         }
     };
     Shape::Choice(vec![
-        case("exponential", &["mean"], true),
-        case("uniform", &["min", "max"], false),
-        case("triangular", &["min", "mode", "max"], false),
-        case("normal", &["mean", "deviation"], false),
-        case("lognormal", &["mean", "deviation"], true),
-        case("gamma", &["mean", "deviation"], true),
+        case("exponential", &["mean"], above_zero),
+        case("uniform", &["min", "max"], None),
+        case("triangular", &["min", "mode", "max"], None),
+        case("normal", &["mean", "deviation"], None),
+        case("lognormal", &["mean", "deviation"], above_zero),
+        case("gamma", &["mean", "deviation"], above_zero),
     ])
 }
 
-pub(crate) fn read(node: &Node) -> Result<Delay, Error> {
+pub(crate) fn read(node: &DocumentNode) -> Result<Delay, Error> {
     let Some(text) = node.text().ok().filter(|text| text.contains('(')) else {
-        return Ok(Delay { least: node.duration()?, ..Delay::default() });
+        return Ok(Delay { minimum: node.duration()?, ..Delay::default() });
     };
     let (fixed, random) = text.split_once('+').unwrap_or(("0s", text));
     let (fixed, random) = if fixed.contains('(') { (random, fixed) } else { (fixed, random) };
-    let fixed = node.part(fixed).duration()?;
-    let random = node.part(random);
-    let bytes = Encoder::one(&Field::new("delay", shape()), &random)?;
-    let (least, law) = match postcard::from_bytes(&bytes).expect("it was encoded as a law") {
-        Law::Uniform(min, max) if min <= max => (min, Law::Uniform(0, max - min)),
-        Law::Triangular(min, mode, max) if min <= mode && mode <= max => {
-            (min, Law::Triangular(0, mode - min, max - min))
+    let fixed = node.with_text(fixed).duration()?;
+    let random = node.with_text(random);
+    let bytes = Encoder::encode_value(&Field::new("delay", shape()), &random)?;
+    let distribution = postcard::from_bytes(&bytes).expect("the bytes encode a distribution");
+    // A distribution's lower bound moves into the fixed part, where it counts as lookahead.
+    let (minimum, distribution) = match distribution {
+        Distribution::Uniform { min, max } if min <= max => {
+            (min, Distribution::Uniform { min: 0, max: max - min })
         }
-        Law::Uniform(..) | Law::Triangular(..) => {
-            return Err(node.place.error("these are not in rising order", "put the least first"));
+        Distribution::Triangular { min, mode, max } if min <= mode && mode <= max => {
+            (min, Distribution::Triangular { min: 0, mode: mode - min, max: max - min })
         }
-        law => (0, law),
+        Distribution::Uniform { .. } | Distribution::Triangular { .. } => {
+            return Err(node
+                .location
+                .error("these are not in rising order", "put the least first"));
+        }
+        distribution => (0, distribution),
     };
-    let overflow = || node.place.error("this delay overflows the largest time", "shorten it");
-    let doubt = match law {
-        Law::Normal(mean, deviation) => {
-            truncation::warning(&random, "normal", &[mean as f64, deviation as f64], true)
+    let overflow = || node.location.error("this delay overflows the largest time", "shorten it");
+    let warning = match distribution {
+        Distribution::Normal { mean, deviation } => {
+            let arguments = [mean as f64, deviation as f64];
+            truncation::warning(&random, "normal", &arguments, ArgumentKind::Duration)
         }
         _ => None,
     };
-    let least = Duration(fixed.0.checked_add(least).ok_or_else(overflow)?);
-    Ok(Delay { least, jitter: Some(Arc::new(law)), doubt })
+    let minimum = Duration(fixed.0.checked_add(minimum).ok_or_else(overflow)?);
+    Ok(Delay { minimum, jitter: Some(Arc::new(distribution)), warning })
 }
 
-/// The random numbers of one draw.
-struct Dice {
+/// The random numbers of one draw, which depend only on the draw's key.
+struct KeyedRandom {
     key: [u8; 16],
-    thrown: u64,
+    drawn: u64,
 }
 
-impl Dice {
-    /// Strictly between 0 and 1.
+impl KeyedRandom {
+    /// Draws a number strictly between 0 and 1.
     fn uniform(&mut self) -> f64 {
-        self.thrown += 1;
-        ((xxh3_64_with_seed(&self.key, self.thrown) >> 12) as f64 + 0.5) / (1u64 << 52) as f64
+        self.drawn += 1;
+        ((xxh3_64_with_seed(&self.key, self.drawn) >> 12) as f64 + 0.5) / (1u64 << 52) as f64
     }
 
-    /// Box and Muller's method.
+    /// Draws from the standard normal distribution, by Box and Muller's method.
     fn normal(&mut self) -> f64 {
         let radius = libm::sqrt(-2.0 * libm::log(self.uniform()));
         radius * libm::cos(std::f64::consts::TAU * self.uniform())
     }
 
-    /// Of scale 1, by Marsaglia and Tsang's method.
+    /// Draws from the gamma distribution of scale 1, by Marsaglia and Tsang's method.
     fn gamma(&mut self, shape: f64) -> f64 {
         if shape < 1.0 {
             return self.gamma(shape + 1.0) * libm::pow(self.uniform(), 1.0 / shape);
@@ -121,30 +131,33 @@ impl Dice {
     }
 }
 
-impl Jitter for Law {
+impl Jitter for Distribution {
     fn draw(&self, key: u128) -> Duration {
-        let mut dice = Dice { key: key.to_le_bytes(), thrown: 0 };
-        let spread =
+        let mut random = KeyedRandom { key: key.to_le_bytes(), drawn: 0 };
+        // This is the square of the coefficient of variation.
+        let squared_cv =
             |mean, deviation| (deviation as f64 / mean as f64) * (deviation as f64 / mean as f64);
         let micros = match *self {
-            Self::Exponential(mean) => -(mean as f64) * libm::log(dice.uniform()),
-            Self::Uniform(_, max) => max as f64 * dice.uniform(),
-            Self::Triangular(_, mode, max) => {
-                let (mode, max, share) = (mode as f64, max as f64, dice.uniform());
+            Self::Exponential { mean } => -(mean as f64) * libm::log(random.uniform()),
+            Self::Uniform { max, .. } => max as f64 * random.uniform(),
+            Self::Triangular { mode, max, .. } => {
+                let mode = mode as f64;
+                let max = max as f64;
+                let share = random.uniform();
                 if share * max < mode {
                     libm::sqrt(share * max * mode)
                 } else {
                     max - libm::sqrt((1.0 - share) * max * (max - mode))
                 }
             }
-            Self::Normal(mean, deviation) => mean as f64 + deviation as f64 * dice.normal(),
-            Self::Lognormal(mean, deviation) => {
-                let variance = libm::log1p(spread(mean, deviation));
-                mean as f64 * libm::exp(libm::sqrt(variance) * dice.normal() - variance / 2.0)
+            Self::Normal { mean, deviation } => mean as f64 + deviation as f64 * random.normal(),
+            Self::Lognormal { mean, deviation } => {
+                let variance = libm::log1p(squared_cv(mean, deviation));
+                mean as f64 * libm::exp(libm::sqrt(variance) * random.normal() - variance / 2.0)
             }
-            Self::Gamma(mean, deviation) => {
-                let spread = spread(mean, deviation);
-                mean as f64 * spread * dice.gamma(1.0 / spread)
+            Self::Gamma { mean, deviation } => {
+                let squared_cv = squared_cv(mean, deviation);
+                mean as f64 * squared_cv * random.gamma(1.0 / squared_cv)
             }
         };
         // The cast makes a negative draw zero.
@@ -156,16 +169,19 @@ impl Jitter for Law {
 mod tests {
     use super::*;
     use crate::document::Value;
-    use crate::error::Place;
+    use crate::error::Location;
 
     fn delay(text: &str) -> Result<Delay, Error> {
-        read(&Node { value: Value::Text(text.into()), place: Place::new("test", text.into()) })
+        read(&DocumentNode {
+            value: Value::Text(text.into()),
+            location: Location::new("test", text.into()),
+        })
     }
 
     #[test]
     fn draws_have_the_least_value_mean_and_variance_of_theory() {
         const COUNT: f64 = 200_000.0;
-        for (text, least, mean, variance) in [
+        for (text, minimum, mean, variance) in [
             ("exponential(2s)", 0, 2.0, 4.0),
             ("3s + exponential(2s)", 3, 5.0, 4.0),
             ("uniform(1s, 7s) + 1s", 2, 5.0, 3.0),
@@ -175,8 +191,8 @@ mod tests {
             ("gamma(5s, 2s)", 0, 5.0, 4.0),
             ("gamma(2s, 3s)", 0, 2.0, 9.0),
         ] {
-            let Delay { least: fixed, jitter, .. } = delay(text).unwrap();
-            assert_eq!(fixed, Duration(least * 1_000_000), "{text}");
+            let Delay { minimum: fixed, jitter, .. } = delay(text).unwrap();
+            assert_eq!(fixed, Duration(minimum * 1_000_000), "{text}");
             let seconds = |key| (fixed.0 + jitter.as_ref().unwrap().draw(key).0) as f64 / 1e6;
             let errors = (0..COUNT as u128).map(|key| seconds(key) - mean);
             let (sum, squares) = errors.fold((0.0, 0.0), |(a, b), e| (a + e, b + e * e));

@@ -39,19 +39,32 @@ enum Function {
 enum Term {
     Number(f64),
     StopTime,
-    /// A measure's name, and the federates of which it is meant.
-    Measure(String, Vec<FederateId>),
-    /// A first operand, and the operators of one rank that follow it with theirs.
-    Chain(Expression, Vec<(Operator, Expression)>),
+    /// The values of one measure in some federates.
+    Measure {
+        name: String,
+        federates: Vec<FederateId>,
+    },
+    /// Operators of the same precedence, which are applied from left to right.
+    Chain {
+        first: Expression,
+        rest: Vec<Operation>,
+    },
     Call(Function, Vec<Expression>),
 }
 
-/// A number that is worked out from one replication's measures. A condition is 1 or 0.
+/// An operator with its right operand.
+#[derive(Debug)]
+struct Operation {
+    operator: Operator,
+    operand: Expression,
+}
+
+/// A number that is calculated from one replication's measures. A condition is 1 or 0.
 #[derive(Clone, Debug)]
 pub struct Expression(Arc<Term>);
 
-/// Gives a federate's measure, if it has a value.
-pub type Values<'a> = dyn Fn(FederateId, &str) -> Option<f64> + 'a;
+/// Returns a federate's measure, if the measure has a value.
+pub type MeasureLookup<'a> = dyn Fn(FederateId, &str) -> Option<f64> + 'a;
 
 impl Operator {
     fn apply(self, a: Option<f64>, b: Option<f64>) -> Option<f64> {
@@ -62,7 +75,8 @@ impl Operator {
             Self::And if holds.contains(&Some(false)) => return Some(0.0),
             _ => {}
         }
-        let (a, b) = (a?, b?);
+        let a = a?;
+        let b = b?;
         Some(match self {
             Self::Or => 0.0,
             Self::And => 1.0,
@@ -84,31 +98,35 @@ impl Expression {
     /// The name for the time at which a replication stopped.
     pub const STOP_TIME: &str = "stop-time";
 
-    /// Its value in a replication that stopped at `time`, in the experiment's unit. It has none if a measure that it needs has none, or if it divides by zero.
-    /// Functions of several values leave out those that are missing.
-    pub fn value(&self, time: f64, values: &Values<'_>) -> Option<f64> {
+    /// The expression's value in a replication that stopped at `time`, in the experiment's unit.
+    ///
+    /// There is no value if a measure that is needed has none, or if the expression divides by
+    /// zero. Functions of several values leave out the values that are missing.
+    pub fn value(&self, time: f64, values: &MeasureLookup<'_>) -> Option<f64> {
         let value = match &*self.0 {
             Term::Number(number) => Some(*number),
             Term::StopTime => Some(time),
-            Term::Measure(name, ids) => values(ids[0], name),
-            Term::Chain(first, rest) => {
-                rest.iter().fold(first.value(time, values), |left, (operator, right)| {
+            Term::Measure { name, federates } => values(federates[0], name),
+            Term::Chain { first, rest } => rest.iter().fold(
+                first.value(time, values),
+                |left, Operation { operator, operand }| {
                     operator
-                        .apply(left, right.value(time, values))
+                        .apply(left, operand.value(time, values))
                         .filter(|value| value.is_finite())
-                })
-            }
+                },
+            ),
             Term::Call(function, arguments) => {
                 let mut all = Vec::new();
                 for argument in arguments {
                     match &*argument.0 {
-                        Term::Measure(name, ids) => {
-                            all.extend(ids.iter().filter_map(|id| values(*id, name)))
+                        Term::Measure { name, federates } => {
+                            all.extend(federates.iter().filter_map(|id| values(*id, name)))
                         }
                         _ => all.extend(argument.value(time, values)),
                     }
                 }
-                let (count, mut all) = (all.len() as f64, all.into_iter());
+                let count = all.len() as f64;
+                let mut all = all.into_iter();
                 match function {
                     Function::Sum => all.reduce(|a, b| a + b),
                     Function::Mean => all.reduce(|a, b| a + b).map(|sum| sum / count),
@@ -124,25 +142,25 @@ impl Expression {
         value.filter(|value| value.is_finite())
     }
 
-    /// The measures that it reads, each with the federates of which it is meant.
+    /// The measures that the expression reads, each with the federates that it is read from.
     pub fn measures(&self) -> Vec<(&str, &[FederateId])> {
         match &*self.0 {
             Term::Number(_) | Term::StopTime => Vec::new(),
-            Term::Measure(name, ids) => vec![(name, ids)],
-            Term::Chain(first, rest) => [first]
+            Term::Measure { name, federates } => vec![(name, federates)],
+            Term::Chain { first, rest } => [first]
                 .into_iter()
-                .chain(rest.iter().map(|(_, right)| right))
+                .chain(rest.iter().map(|operation| &operation.operand))
                 .flat_map(Self::measures)
                 .collect(),
             Term::Call(_, arguments) => arguments.iter().flat_map(Self::measures).collect(),
         }
     }
 
-    /// If it is one comparison by size: its two sides, whether the first is to be the lesser, and
-    /// whether they may be equal.
+    /// If the expression is a single inequality, returns its two sides, whether the left side is to
+    /// be the lesser, and whether the sides may be equal.
     pub fn sides(&self) -> Option<([Self; 2], bool, bool)> {
-        let Term::Chain(left, rest) = &*self.0 else { return None };
-        let [(operator, right)] = &rest[..] else { return None };
+        let Term::Chain { first: left, rest } = &*self.0 else { return None };
+        let [Operation { operator, operand: right }] = &rest[..] else { return None };
         let (is_less, may_be_equal) = match operator {
             Operator::Less => (true, false),
             Operator::AtMost => (true, true),
@@ -153,10 +171,10 @@ impl Expression {
         Some(([left.clone(), right.clone()], is_less, may_be_equal))
     }
 
-    /// Whether it is 1 or 0, so that its mean is a probability.
+    /// Whether the value is always 1 or 0, so that its mean is a probability.
     pub fn is_condition(&self) -> bool {
         match &*self.0 {
-            Term::Chain(_, rest) => (rest[0].0 as u8) < Operator::Add as u8,
+            Term::Chain { rest, .. } => (rest[0].operator as u8) < Operator::Add as u8,
             term => matches!(term, Term::Call(Function::Not, _)),
         }
     }

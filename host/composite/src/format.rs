@@ -1,7 +1,7 @@
-//! The top of a composite's file: its version and its keys.
+//! The top level of a composite's file: the version of its format, and its keys.
 
 use crate::Error;
-use crate::document::Node;
+use crate::document::DocumentNode;
 
 /// The version of the file format. A file without `format` is of version 1.
 const FORMAT: u64 = 1;
@@ -19,16 +19,18 @@ pub(crate) const KEYS: [&str; 11] = [
     "format",
 ];
 
-pub(crate) fn check_keys(root: &Node) -> Result<(), Error> {
-    check_format(root).and_then(|()| root.only("a composite", "key", &KEYS))
+pub(crate) fn check_keys(root: &DocumentNode) -> Result<(), Error> {
+    check_format(root).and_then(|()| root.allow_only("a composite", "key", &KEYS))
 }
 
-pub(crate) fn check_format(root: &Node) -> Result<(), Error> {
+pub(crate) fn check_format(root: &DocumentNode) -> Result<(), Error> {
     check_version(root, FORMAT)
 }
 
-/// This comes before any other check, since a later format may have changed all else.
-pub(crate) fn check_version(root: &Node, known: u64) -> Result<(), Error> {
+/// Refuses a file whose `format` is above `known`. Call this before any other check, because a
+/// later format may have changed everything else.
+pub(crate) fn check_version(root: &DocumentNode, known: u64) -> Result<(), Error> {
     let Some(node) = root.get("format") else { return Ok(()) };
-    Error::if_newer("this file", node.integer(1, u64::MAX)?, known).map_err(|it| it.at(&node.place))
+    Error::if_newer("this file", node.integer(1, u64::MAX)?, known)
+        .map_err(|error| error.at(&node.location))
 }

@@ -1,11 +1,12 @@
-//! The parts of an experiment that speak of measures: `[measure]`, `stop` and `precision`.
+//! The experimental frame, which is what an experiment asks of measures: `[measure]`, `stop` and
+//! `precision`.
 
 use hermis_descriptor::is_name;
 use hermis_topology::Duration;
 
-use crate::document::Node;
+use crate::document::DocumentNode;
 use crate::expression::Parser;
-use crate::federates::Group;
+use crate::federates::FederateGroup;
 use crate::{Error, Expression};
 
 /// Ends a replication early.
@@ -14,62 +15,71 @@ use crate::{Error, Expression};
 pub struct Stop {
     /// A condition on the measures so far.
     pub when: Expression,
-    /// It is tested at the multiples of this that lie after the warm-up.
+    /// The condition is tested at each multiple of this interval that lies after the warm-up.
     pub every: Duration,
 }
 
-/// Asks for replications until an interval is narrow enough.
+/// Asks for replications until a confidence interval is narrow enough.
 #[derive(Clone, Debug)]
 #[non_exhaustive]
 pub struct Precision {
     /// The measure, as it is written.
     pub name: String,
-    /// The same, checked.
+    /// The measure as a checked expression.
     pub of: Expression,
-    /// The widest that half of its interval may be.
+    /// The largest acceptable half-width of the confidence interval.
     pub half_width: f64,
-    /// Whether that is a share of its mean.
+    /// Whether `half_width` is a fraction of the mean.
     pub is_relative: bool,
 }
 
 /// What a composite asks of its measures.
 #[derive(Clone, Debug)]
 #[non_exhaustive]
-pub struct Frame {
-    /// The measures of the whole composite, as they are written.
+pub struct ExperimentalFrame {
+    /// The measures of the whole composite with their names, in the order in which they are
+    /// written.
     pub measures: Vec<(String, Expression)>,
-    /// What ends a replication early.
+    /// The condition that ends a replication early, if any.
     pub stop: Option<Stop>,
-    /// All of these must be met.
+    /// The precisions to reach, all of which must be met.
     pub precision: Vec<Precision>,
 }
 
-impl Frame {
-    pub(crate) fn read(root: &Node, groups: &[Group]) -> Result<Self, Error> {
-        let (named, experiment) = (root.get("measure"), root.get("experiment"));
-        let read = |node: &Node| {
-            Parser::read(&node.as_written(), groups, named).map_err(|e| e.at(&node.place))
+impl ExperimentalFrame {
+    pub(crate) fn read(root: &DocumentNode, groups: &[FederateGroup]) -> Result<Self, Error> {
+        let measure_table = root.get("measure");
+        let experiment = root.get("experiment");
+        let read = |node: &DocumentNode| {
+            Parser::read(&node.as_written(), groups, measure_table)
+                .map_err(|e| e.at(&node.location))
         };
-        let mut entries =
-            Vec::from_iter(named.map(Node::entries).transpose()?.into_iter().flatten());
+        let mut entries = Vec::from_iter(
+            measure_table.map(DocumentNode::entries).transpose()?.into_iter().flatten(),
+        );
         entries.sort_by_key(|(_, entry)| {
-            (entry.key.source.name != root.place.source.name, entry.key.span.start)
+            (
+                entry.key_location.source.name != root.location.source.name,
+                entry.key_location.span.start,
+            )
         });
         let mut measures = Vec::new();
         for (name, entry) in entries {
             if !is_name(name) || !name.starts_with(char::is_alphabetic) {
                 let help = "begin it with a letter, and go on with letters, digits, `-` and `_`";
-                return Err(entry.key.error(format!("`{name}` cannot be a measure's name"), help));
+                return Err(entry
+                    .key_location
+                    .error(format!("`{name}` cannot be a measure's name"), help));
             } else if name == Expression::STOP_TIME {
                 return Err(entry
-                    .key
+                    .key_location
                     .error(format!("`{name}` is a measure already"), "rename this one"));
             }
             measures.push((name.clone(), read(&entry.node)?));
         }
 
         let stop = experiment.and_then(|table| table.get("stop")).map(|table| {
-            table.only("`stop`", "key", &["when", "every"])?;
+            table.allow_only("`stop`", "key", &["when", "every"])?;
             let when = table.require("`stop`", "when", "\"shop.lost > 100\"")?;
             let every = table.require("`stop`", "every", "\"1d\"")?;
             match (read(when)?, every.duration()?) {
@@ -79,10 +89,11 @@ impl Frame {
             }
         });
 
-        let precision =
-            experiment.and_then(|table| table.get("precision")).map_or(&[][..], Node::items);
+        let precision = experiment
+            .and_then(|table| table.get("precision"))
+            .map_or(&[][..], DocumentNode::items);
         let precision = precision.iter().map(|table| {
-            table.only("`precision`", "key", &["of", "within"])?;
+            table.allow_only("`precision`", "key", &["of", "within"])?;
             let of = table.require("`precision`", "of", "\"shop.cost\"")?;
             let within = table.require("`precision`", "within", "\"1%\"")?;
             let percent = within.text().ok().and_then(|text| text.strip_suffix('%'));

@@ -12,83 +12,108 @@ use crate::{Error, Plan, federates};
 #[derive(Clone, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub struct Use {
-    /// Its number in the standard, such as `A.2`.
+    /// The reference model's number in the standard, such as `A.2`.
     pub number: &'static str,
-    /// Its name. For A.1 that says whether the link lets an entity arrive as it leaves.
+    /// The reference model's name. For A.1, the name says whether an entity can arrive at the time
+    /// that it leaves.
     pub name: &'static str,
-    /// The ports, or for A.1 the directions of links.
+    /// Where the model is used: the ports, or for A.1 the directions of links.
     pub places: Vec<String>,
 }
 
 /// A federate's port.
-type Socket = (u32, u32);
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash)]
+struct FederatePort {
+    federate: u32,
+    port: u32,
+}
+
+/// A use of the reference model A.1, the transfer of entities.
+struct Transfer {
+    /// The model's name, which says whether an entity can arrive at the time that it leaves.
+    name: &'static str,
+    /// The link's ends with an arrow between them, as in `a.out -> b.in`.
+    route: String,
+}
 
 impl Link {
-    fn sockets(&self, end: usize) -> impl Iterator<Item = Socket> {
-        let end = &self.ends[end].1;
-        end.federates.clone().map(|id| (id, end.port))
+    /// The ports at one end of the link, which is 0 for `from` and 1 for `to`.
+    fn ports_at(&self, end: usize) -> impl Iterator<Item = FederatePort> {
+        let end = &self.ends[end].endpoint;
+        end.federates.clone().map(|federate| FederatePort { federate, port: end.port })
     }
 
-    /// Its directions that carry anything, by whether an entity can arrive as it leaves.
-    fn transfers(&self) -> Vec<(&'static str, String)> {
-        let [(from, _), (to, _)] = &self.ends;
-        let [out, back] = self.directions.each_ref().map(|way| {
-            way.carries.then_some(match way.delay > Duration::ZERO {
+    /// The link's directions that carry entities. Two directions of the same kind are given as one.
+    fn transfers(&self) -> Vec<Transfer> {
+        let [from, to] = self.ends.each_ref().map(|end| &end.name);
+        let [out, back] = self.directions.each_ref().map(|direction| {
+            direction.carries.then_some(match direction.delay > Duration::ZERO {
                 true => "entity transfer, T1 < T2",
                 false => "entity transfer, T1 <= T2",
             })
         });
-        let ways = match out == back {
+        let directions = match out == back {
             true => vec![(out, format!("{from} <-> {to}"))],
             false => vec![(out, format!("{from} -> {to}")), (back, format!("{to} -> {from}"))],
         };
-        ways.into_iter().filter_map(|(name, place)| Some((name?, place))).collect()
+        directions
+            .into_iter()
+            .filter_map(|(name, route)| Some(Transfer { name: name?, route }))
+            .collect()
     }
 
     fn check_sharing(&self, model: ReferenceModel) -> Result<(), Error> {
         if !self.directions.iter().any(is_delayed) {
             return Ok(());
         }
-        let ([(from, _), (to, _)], (_, name)) = (&self.ends, model.title());
+        let [from, to] = self.ends.each_ref().map(|end| &end.name);
+        let (_, name) = model.title();
         let message = format!("the {name} between `{from}` and `{to}` cannot have a delay");
-        Err(self.place.error(message, "remove it, so that all copies agree at each time"))
+        Err(self.location.error(message, "remove it, so that all copies agree at each time"))
     }
 }
 
 impl Plan {
-    /// The reference models in use, given those that the federates' ports follow.
+    /// The reference models in use. `follows` has each port that declares one, as its federate, its
+    /// index and the reference model.
     ///
     /// # Errors
     ///
-    /// If a link that shares something has a delay.
+    /// Fails if a link that shares a resource, an event or data has a delay.
     pub fn reference_models(
         &self,
         follows: impl IntoIterator<Item = (FederateId, u32, ReferenceModel)>,
     ) -> Result<Vec<Use>, Error> {
-        let follows = follows.into_iter().map(|(id, port, model)| ((id.0, port), model));
+        let follows = follows
+            .into_iter()
+            .map(|(id, port, model)| (FederatePort { federate: id.0, port }, model));
         let mut follows = BTreeSet::from_iter(follows);
-        let shared: HashMap<_, _> = follows.iter().copied().filter(|f| f.1.is_shared()).collect();
+        let shared: HashMap<_, _> =
+            follows.iter().copied().filter(|(_, model)| model.is_shared()).collect();
         let mut priorities = HashMap::new();
         let mut places = BTreeMap::<_, Vec<String>>::new();
         for link in &self.links {
-            let sharing = link.sockets(0).chain(link.sockets(1)).find_map(|at| shared.get(&at));
+            let sharing =
+                link.ports_at(0).chain(link.ports_at(1)).find_map(|port| shared.get(&port));
             if let Some(model) = sharing {
                 link.check_sharing(*model)?;
                 continue;
             }
-            for (name, place) in link.transfers() {
-                places.entry(("A.1", name)).or_default().push(place);
+            for Transfer { name, route } in link.transfers() {
+                places.entry(("A.1", name)).or_default().push(route);
             }
-            for (end, way) in link.directions.iter().enumerate().filter(|(_, way)| way.carries) {
-                for socket in link.sockets(1 - end) {
-                    if *priorities.entry(socket).or_insert(way.priority) != way.priority {
-                        follows.insert((socket, ReferenceModel::InputPriority));
+            for (end, direction) in
+                link.directions.iter().enumerate().filter(|(_, direction)| direction.carries)
+            {
+                for port in link.ports_at(1 - end) {
+                    if *priorities.entry(port).or_insert(direction.priority) != direction.priority {
+                        follows.insert((port, ReferenceModel::InputPriority));
                     }
                 }
             }
         }
-        let ports = follows.into_iter().map(|((id, port), model)| {
-            let group = federates::group_of(&self.groups, id);
+        let ports = follows.into_iter().map(|(FederatePort { federate, port }, model)| {
+            let group = federates::group_of(&self.groups, federate);
             (model, format!("{}.{}", group.name, group.descriptor.ports[port as usize].name))
         });
         for (model, port) in BTreeSet::from_iter(ports) {

@@ -2,16 +2,16 @@
 //!
 //! Reading has two steps, because the file's limits apply to loading its models:
 //! [`Composite::read`] gives the experiment and limits, and [`Composite::plan`] checks the
-//! federates and links against their models' descriptors. `docs/composites.md` has the format.
+//! federates and links against their models' descriptors. `docs/reference/composites.md` has the
+//! format.
 
 mod adapters;
 mod blueprint;
 mod composite;
+mod conversion;
 mod data;
 mod delays;
 mod document;
-mod ends;
-mod entities;
 mod error;
 mod experiment;
 mod export;
@@ -22,14 +22,15 @@ mod frame;
 mod inputs;
 mod interoperability;
 mod limits;
+mod link_ends;
 mod links;
+mod model_source;
 mod nesting;
-mod network;
+mod network_tables;
 mod overrides;
 mod parameters;
 mod plan;
 mod portable;
-mod source;
 mod terms;
 mod text;
 mod units;
@@ -38,18 +39,18 @@ mod warnings;
 
 pub use blueprint::Blueprint;
 pub use composite::{Composite, bases};
-pub use entities::check_link;
+pub use conversion::{NamedPort, check_link};
 pub use error::Error;
 pub use experiment::{Experiment, date};
 pub use export::interface;
-pub use expression::{Expression, Values};
-pub use frame::{Frame, Precision, Stop};
+pub use expression::{Expression, MeasureLookup};
+pub use frame::{ExperimentalFrame, Precision, Stop};
 pub use inputs::Inputs;
 pub use interoperability::Use;
 pub use limits::Limits;
-pub use overrides::{BASE, Override, Variant};
-pub use plan::{Federate, Joint, Plan};
-pub use source::{BUNDLED_COMPOSITE, Bundle, Found, Member, ModelSource};
+pub use model_source::{BUNDLED_COMPOSITE, Bundle, BundledFile, Found, ModelSource};
+pub use overrides::{BASE, Override, OverrideRow};
+pub use plan::{Federate, LinkSummary, Plan};
 pub use terms::{Right, Terms};
 pub use text::{count, group_digits, printable, printable_path, read_file, read_text};
 pub use units::{duration, size};

@@ -4,206 +4,233 @@ mod choice;
 mod from_file;
 pub(crate) mod truncation;
 
-use choice::{arguments, pick};
+use choice::{arguments, find_case};
 use hermis_descriptor::{Case, Field, Shape};
 use hermis_topology::Duration;
+use truncation::ArgumentKind;
 
-use crate::data::spacing::Every;
-use crate::document::{Node, Value};
-use crate::error::Place;
-use crate::inputs::Folder;
+use crate::data::spacing::Interval;
+use crate::document::{DocumentNode, Value};
+use crate::error::Location;
+use crate::inputs::ReadContext;
 use crate::{Error, units};
 
 pub(crate) struct Encoder<'a> {
-    /// Where data files are looked for. A model's own defaults, and adapters, may name none.
-    folder: Option<Folder<'a>>,
-    pub(crate) out: Vec<u8>,
+    /// The context in which data files are read. A model's own defaults and adapters have none, so
+    /// they cannot name a file.
+    context: Option<ReadContext<'a>>,
+    pub(crate) bytes: Vec<u8>,
     /// Whether any value so far is a distribution.
-    pub(crate) is_random: bool,
+    pub(crate) has_distribution: bool,
     /// Within a table that has the keys `quantity` and `every`, the time between its quantities.
-    every: Option<Every>,
+    every: Option<Interval>,
 }
 
 /// The field whose range applies to a value, and that value's name for the user.
 #[derive(Clone, Copy)]
-struct Slot<'a> {
+struct NamedField<'a> {
     field: &'a Field,
     name: &'a str,
 }
 
-impl Slot<'_> {
-    fn check(self, node: &Node, value: f64, show: fn(f64) -> String) -> Result<(), Error> {
+impl NamedField<'_> {
+    fn check_range(
+        self,
+        node: &DocumentNode,
+        value: f64,
+        show: fn(f64) -> String,
+    ) -> Result<(), Error> {
         if self.field.admits(value) {
             return Ok(());
         }
         let message = format!("{} is out of range for `{}`", show(value), self.name);
         let range = self.field.range(show).unwrap_or_default();
-        Err(node.place.error(message, format!("it must be {range}")))
+        Err(node.location.error(message, format!("it must be {range}")))
     }
 }
 
 impl<'a> Encoder<'a> {
-    pub(crate) fn new(folder: Option<Folder<'a>>) -> Self {
-        Self { folder, out: Vec::new(), is_random: false, every: None }
+    pub(crate) fn new(context: Option<ReadContext<'a>>) -> Self {
+        Self { context, bytes: Vec::new(), has_distribution: false, every: None }
     }
 
-    /// The encoding of one value of a field that is no parameter.
-    pub(crate) fn one(field: &Field, node: &Node) -> Result<Vec<u8>, Error> {
+    /// Encodes one value of a field on its own, with no access to data files.
+    pub(crate) fn encode_value(field: &Field, node: &DocumentNode) -> Result<Vec<u8>, Error> {
         let mut encoder = Encoder::new(None);
-        encoder.value(&field.shape, Slot { field, name: &field.name }, node)?;
-        Ok(encoder.out)
+        encoder.encode(&field.shape, NamedField { field, name: &field.name }, node)?;
+        Ok(encoder.bytes)
     }
 
-    /// The encoding of a field that is given no value, if it can do without one.
-    pub(crate) fn unset(field: &Field) -> Result<Option<Vec<u8>>, Error> {
+    /// Encodes a field that is given no value. The result is `None` if the field requires a value.
+    pub(crate) fn encode_default(field: &Field) -> Result<Option<Vec<u8>>, Error> {
         let Some(default) = &field.default else {
             return Ok(matches!(field.shape, Shape::Optional(_)).then(|| vec![0]));
         };
         let name = format!("the model's default for `{}`", field.name);
         let mut encoder = Encoder::new(None);
-        let node = Node::value(&Place::new(name, default.clone()))?;
-        encoder.value(&field.shape, Slot { field, name: &field.name }, &node)?;
-        Ok(Some(encoder.out))
+        let node = DocumentNode::parse_value(&Location::new(name, default.clone()))?;
+        encoder.encode(&field.shape, NamedField { field, name: &field.name }, &node)?;
+        Ok(Some(encoder.bytes))
     }
 
     fn put(&mut self, value: impl serde::Serialize) {
-        let out = postcard::to_extend(&value, std::mem::take(&mut self.out));
-        self.out = out.expect("numbers and text always encode");
+        let out = postcard::to_extend(&value, std::mem::take(&mut self.bytes));
+        self.bytes = out.expect("numbers and text always encode");
     }
 
-    /// Encodes a table as some fields. `owner` and `kind` name the table and its keys.
-    pub(crate) fn fields(
+    /// Encodes a table as some fields. In errors, `owner` names the table, and `kind` is the word
+    /// for its keys.
+    pub(crate) fn encode_fields(
         &mut self,
         owner: &str,
         kind: &str,
         fields: &[Field],
-        table: &Node,
+        table: &DocumentNode,
     ) -> Result<(), Error> {
         let names: Vec<_> = fields.iter().map(|field| &*field.name).collect();
-        table.only(owner, kind, &names)?;
+        table.allow_only(owner, kind, &names)?;
         let outer = self.every;
         if names.contains(&"every") && names.contains(&"quantity") {
-            self.every = Some(table.get("every").map(Every::read).or(outer).unwrap_or(Every::DAY));
+            self.every =
+                Some(table.get("every").map(Interval::read).or(outer).unwrap_or(Interval::DAY));
         }
         for field in fields {
-            let (name, shape) = (&*field.name, &field.shape);
+            let name = &*field.name;
+            let shape = &field.shape;
             if let Some(node) = table.get(name) {
-                self.value(shape, Slot { field, name }, node)?;
+                self.encode(shape, NamedField { field, name }, node)?;
                 continue;
             }
-            self.out.extend(Self::unset(field)?.ok_or_else(|| {
+            self.bytes.extend(Self::encode_default(field)?.ok_or_else(|| {
                 let message = format!("{owner} needs the {kind} `{name}`");
-                table.place.error(message, format!("give it as: {shape}"))
+                table.location.error(message, format!("give it as: {shape}"))
             })?);
         }
         self.every = outer;
         Ok(())
     }
 
-    fn value(&mut self, shape: &Shape, slot: Slot<'_>, node: &Node) -> Result<(), Error> {
-        let plain = |value: f64| value.to_string();
+    fn encode(
+        &mut self,
+        shape: &Shape,
+        target: NamedField<'_>,
+        node: &DocumentNode,
+    ) -> Result<(), Error> {
+        let show_number = |value: f64| value.to_string();
         match shape {
             Shape::Boolean => self.put(node.boolean()?),
             Shape::Text => self.put(node.text()?),
             Shape::Unsigned => {
-                slot.check(node, node.number()?, plain)?;
+                target.check_range(node, node.number()?, show_number)?;
                 self.put(node.integer(0, u64::MAX)?);
             }
             Shape::Signed => {
-                slot.check(node, node.number()?, plain)?;
+                target.check_range(node, node.number()?, show_number)?;
                 self.put(node.integer(i64::MIN, i64::MAX)?);
             }
             Shape::Number => {
                 let number = node.number()?;
-                slot.check(node, number, plain)?;
+                target.check_range(node, number, show_number)?;
                 self.put(number);
             }
-            Shape::Duration => self.duration(
-                slot,
+            Shape::Duration => self.encode_duration(
+                target,
                 node,
-                node.time_in_run(self.folder.and_then(|folder| folder.start))?,
+                node.time_in_run(self.context.and_then(|context| context.start))?,
             )?,
             Shape::Rate => {
-                let (amount, Duration(per)) = node.with_unit(units::rate)?;
-                slot.check(node, amount, plain)?;
+                let units::Rate { amount, per: Duration(per) } = node.with_unit(units::rate)?;
+                target.check_range(node, amount, show_number)?;
                 self.put((amount, per));
             }
             Shape::Optional(inner) => {
                 self.put(true);
-                self.value(inner, slot, node)?;
+                self.encode(inner, target, node)?;
             }
             Shape::Sequence(item) => {
-                match (&node.value, self.folder) {
-                    (Value::Table(_), Some(folder))
+                match (&node.value, self.context) {
+                    (Value::Table(_), Some(context))
                         if node.get("file").is_some() || !matches!(**item, Shape::Group(_)) =>
                     {
-                        return self.list_from_file(item, slot, node, folder);
+                        return self.list_from_file(item, target, node, context);
                     }
                     (Value::Table(_), None) => return Err(node.expected("a list", "[1, 2]")),
                     _ => self.put(node.items().len()),
                 }
-                node.items().iter().try_for_each(|node| self.value(item, slot, node))?;
+                node.items().iter().try_for_each(|node| self.encode(item, target, node))?;
             }
             Shape::Table(value) => {
                 self.put(node.entries()?.len());
                 for (key, entry) in node.entries()? {
                     self.put(key);
-                    self.value(value, slot, &entry.node)?;
+                    self.encode(value, target, &entry.node)?;
                 }
             }
             Shape::Group(fields) => {
-                self.fields(&format!("`{}`", slot.name), "key", fields, node)?
+                self.encode_fields(&format!("`{}`", target.name), "key", fields, node)?
             }
-            Shape::Choice(cases) => self.choice(cases, slot, node)?,
+            Shape::Choice(cases) => self.encode_choice(cases, target, node)?,
         }
         Ok(())
     }
 
-    fn duration(
+    fn encode_duration(
         &mut self,
-        slot: Slot<'_>,
-        node: &Node,
+        target: NamedField<'_>,
+        node: &DocumentNode,
         Duration(micros): Duration,
     ) -> Result<(), Error> {
-        slot.check(node, micros as f64, |micros| Duration(micros as u64).to_string())?;
+        target.check_range(node, micros as f64, |micros| Duration(micros as u64).to_string())?;
         self.put(micros);
         Ok(())
     }
 
-    /// Warns of a distribution that is often negative, where its values cannot be.
-    fn check_mean(&self, case: &Case, slot: Slot<'_>, node: &Node, arguments: &Node) {
+    /// Warns if a distribution often draws negative values for a quantity that cannot be negative.
+    fn check_mean(
+        &self,
+        case: &Case,
+        target: NamedField<'_>,
+        node: &DocumentNode,
+        arguments: &DocumentNode,
+    ) {
         let is_duration = case.fields.iter().all(|field| field.shape == Shape::Duration);
         let value = |field: &Field| match arguments.get(&field.name)? {
             node if is_duration => Some(node.duration().ok()?.0 as f64),
             node => node.number().ok(),
         };
-        if (is_duration || slot.field.minimum.is_some_and(|least| least.value == 0.0))
-            && let Some(folder) = self.folder
+        let kind = if is_duration { ArgumentKind::Duration } else { ArgumentKind::Number };
+        if (is_duration || target.field.minimum.is_some_and(|minimum| minimum.value == 0.0))
+            && let Some(context) = self.context
             && let Some(values) = Option::<Vec<_>>::from_iter(case.fields.iter().map(value))
-            && let Some(warning) = truncation::warning(node, &case.name, &values, is_duration)
+            && let Some(warning) = truncation::warning(node, &case.name, &values, kind)
         {
-            folder.warn(warning);
+            context.warn(warning);
         }
     }
 
-    fn choice(&mut self, cases: &[Case], slot: Slot<'_>, node: &Node) -> Result<(), Error> {
-        let (index, case) = pick(node, cases)?;
+    fn encode_choice(
+        &mut self,
+        cases: &[Case],
+        target: NamedField<'_>,
+        node: &DocumentNode,
+    ) -> Result<(), Error> {
+        let (index, case) = find_case(node, cases)?;
         self.put(index);
         match &case.fields[..] {
             [only] if case.bare => {
                 let has_range = only.minimum.or(only.maximum).is_some();
-                self.value(
+                self.encode(
                     &only.shape,
-                    if has_range { Slot { field: only, ..slot } } else { slot },
+                    if has_range { NamedField { field: only, ..target } } else { target },
                     node,
                 )
             }
             fields => {
                 let arguments = arguments(node, case)?;
-                self.fields(&format!("`{}`", case.name), "key", fields, &arguments)?;
+                self.encode_fields(&format!("`{}`", case.name), "key", fields, &arguments)?;
                 if truncation::DISTRIBUTIONS.contains(&&*case.name) {
-                    self.is_random = true;
-                    self.check_mean(case, slot, node, &arguments);
+                    self.has_distribution = true;
+                    self.check_mean(case, target, node, &arguments);
                 }
                 Ok(())
             }
@@ -218,37 +245,41 @@ mod tests {
     use super::*;
 
     fn encode(shape: Shape, toml: &str) -> Result<Vec<u8>, Error> {
-        let table = Node::document(&Place::new("test", toml.into()))?;
+        let table = DocumentNode::parse_document(&Location::new("test", toml.into()))?;
         let mut encoder = Encoder::new(None);
-        encoder.fields("it", "key", &[Field::new("x", shape)], &table).map(|()| encoder.out)
+        encoder
+            .encode_fields("it", "key", &[Field::new("x", shape)], &table)
+            .map(|()| encoder.bytes)
     }
 
-    fn holds(shape: Shape, toml: &str, value: impl serde::Serialize) {
+    fn assert_encodes(shape: Shape, toml: &str, value: impl serde::Serialize) {
         assert_eq!(encode(shape, toml).unwrap(), postcard::to_allocvec(&value).unwrap(), "{toml}");
     }
 
     #[test]
     fn values_encode_as_serde_would() {
-        holds(Shape::Signed, "x = -300", -300i64);
-        holds(Shape::Unsigned, "x = 18446744073709551615", u64::MAX);
-        holds(Shape::Rate, "x = '2/s'", (2.0, 1_000_000u64));
-        holds(Shape::Optional(Shape::Text.into()), "", None::<&str>);
-        holds(Shape::Optional(Shape::Text.into()), "x = 'é'", Some("é"));
+        assert_encodes(Shape::Signed, "x = -300", -300i64);
+        assert_encodes(Shape::Unsigned, "x = 18446744073709551615", u64::MAX);
+        assert_encodes(Shape::Rate, "x = '2/s'", (2.0, 1_000_000u64));
+        assert_encodes(Shape::Optional(Shape::Text.into()), "", None::<&str>);
+        assert_encodes(Shape::Optional(Shape::Text.into()), "x = 'é'", Some("é"));
         let shares = BTreeMap::from([("a", 0.2), ("b", 1.0)]);
-        holds(Shape::Table(Shape::Number.into()), "x = { b = 1, a = 0.2 }", shares);
-        holds(Shape::Group(vec![Field::new("on", Shape::Boolean)]), "x.on = true", true);
+        assert_encodes(Shape::Table(Shape::Number.into()), "x = { b = 1, a = 0.2 }", shares);
+        assert_encodes(Shape::Group(vec![Field::new("on", Shape::Boolean)]), "x.on = true", true);
     }
 
     #[test]
     fn one_item_needs_no_brackets() {
-        holds(Shape::Sequence(Shape::Text.into()), "x = 'a'", vec!["a"]);
+        assert_encodes(Shape::Sequence(Shape::Text.into()), "x = 'a'", vec!["a"]);
     }
 
     #[test]
     fn a_models_default_cannot_read_a_file() {
         let default = Some("{ file = 'Cargo.toml', column = '[package]' }".into());
         let field = Field { default, ..Field::new("x", Shape::Sequence(Shape::Text.into())) };
-        assert!(Encoder::unset(&field).unwrap_err().to_string().contains("expected a list"));
+        assert!(
+            Encoder::encode_default(&field).unwrap_err().to_string().contains("expected a list")
+        );
     }
 
     #[test]
@@ -268,10 +299,14 @@ mod tests {
             case("fixed", true, &[("value", Shape::Duration)]),
             case("normal", false, &[("mean", Shape::Number), ("spread", Shape::Number)]),
         ]);
-        holds(gap.clone(), "x = 'never'", Gap::Never);
-        holds(gap.clone(), "x = '2ms'", Gap::Fixed(2000));
-        holds(gap.clone(), "x = 'normal(5, 1)'", Gap::Normal(5.0, 1.0));
-        holds(gap.clone(), "x = { spread = 1, kind = 'normal', mean = 5 }", Gap::Normal(5.0, 1.0));
+        assert_encodes(gap.clone(), "x = 'never'", Gap::Never);
+        assert_encodes(gap.clone(), "x = '2ms'", Gap::Fixed(2000));
+        assert_encodes(gap.clone(), "x = 'normal(5, 1)'", Gap::Normal(5.0, 1.0));
+        assert_encodes(
+            gap.clone(),
+            "x = { spread = 1, kind = 'normal', mean = 5 }",
+            Gap::Normal(5.0, 1.0),
+        );
         for (toml, cause) in [
             ("x = 'normal(5)'", "takes 2 arguments, not 1"),
             ("x = 'normal(5, 1, 2)'", "takes 2 arguments, not 3"),

@@ -6,70 +6,69 @@ use std::sync::Arc;
 use hermis_descriptor::{Descriptor, PeerRun};
 use hermis_topology::{Endpoint, FederateId, RunSetup, Topology};
 
-use crate::document::Node;
-use crate::error::Place;
+use crate::document::DocumentNode;
+use crate::error::Location;
 use crate::expression::Parser;
-use crate::federates::{self, Group};
+use crate::federates::{self, FederateGroup};
 use crate::links::Link;
-use crate::{Error, Experiment, Expression, Frame, Limits, ModelSource, overrides};
+use crate::{Error, Experiment, ExperimentalFrame, Expression, Limits, ModelSource, overrides};
 
-/// A composite that has passed every check that needs no running.
+/// A composite that has passed every check that can be made without running it.
 pub struct Plan {
     /// How long to run, and with what randomness.
     pub experiment: Experiment,
-    /// What it asks of its measures.
-    pub frame: Frame,
-    /// Where a federate is stopped as a runaway.
+    /// What the composite asks of its measures.
+    pub frame: ExperimentalFrame,
+    /// The limits on sizes, and on runaway federates.
     pub limits: Limits,
     /// The federates' names and links.
     pub topology: Arc<Topology>,
-    /// The names of its scenarios, of which the first is `base`.
+    /// The names of the composite's scenarios. The first is `base`.
     pub scenarios: Vec<String>,
-    /// What is doubtful in it or its data, once for each cause.
+    /// The warnings about the composite and its data, one for each cause.
     pub warnings: Vec<Error>,
-    /// The keys of its scenario that a later change has met.
+    /// The keys of the chosen scenario that a later override also changes.
     pub overruled: Vec<String>,
-    pub(crate) groups: Vec<Group>,
+    pub(crate) groups: Vec<FederateGroup>,
     pub(crate) links: Vec<Link>,
-    /// The table `[measure]`.
-    pub(crate) named: Option<Node>,
-    pub(crate) file: Place,
-    /// The tables that nodes are told.
-    pub(crate) shared: Node,
+    pub(crate) measure_table: Option<DocumentNode>,
+    pub(crate) file: Location,
+    /// The tables that every cluster node is told.
+    pub(crate) shared_tables: DocumentNode,
 }
 
-/// A link, to report on.
-pub struct Joint<'a> {
-    /// `from` and `to`.
+/// What reports need to know about a link.
+pub struct LinkSummary<'a> {
+    /// The ends `from` and `to`.
     pub ends: [&'a Endpoint; 2],
-    /// Whether anything leaves each end.
+    /// For each end, whether any entity leaves it.
     pub carries: [bool; 2],
-    /// The time that it then takes, if any, as users write it.
+    /// For each end, the delay of what leaves it, as users write it. There is none for zero.
     pub delays: [Option<&'a str>; 2],
-    place: &'a Place,
+    location: &'a Location,
 }
 
-impl Joint<'_> {
-    /// An error at its place in the file.
+impl LinkSummary<'_> {
+    /// An error at the link's location in the file.
     pub fn error(&self, message: String, help: String) -> Error {
-        self.place.error(message, help)
+        self.location.error(message, help)
     }
 }
 
 /// What one federate is made from.
 pub struct Federate<'a> {
-    /// Its model.
+    /// The federate's model.
     pub model: &'a ModelSource,
     /// What that model says about itself.
     pub descriptor: &'a Descriptor,
-    /// Its parameters, encoded.
+    /// The federate's parameters, encoded for the model.
     pub parameters: &'a Arc<[u8]>,
-    /// The node that it is placed on, if any.
+    /// The cluster node on which the federate is placed, if any.
     pub node: Option<&'a str>,
 }
 
 impl Plan {
-    fn group(&self, FederateId(id): FederateId) -> &Group {
+    fn group(&self, FederateId(id): FederateId) -> &FederateGroup {
         federates::group_of(&self.groups, id)
     }
 
@@ -78,27 +77,31 @@ impl Plan {
         (0..self.topology.names().len() as u32).map(FederateId)
     }
 
-    /// Each federate or group with its ids, in the order of the files. That is for showing results
-    /// and bears on none.
+    /// Each federate or group with its ids, in the order of the files. This order is only for
+    /// showing results, and affects none.
     pub fn groups(&self) -> impl Iterator<Item = (&str, Range<u32>)> {
         let mut groups: Vec<_> = self.groups.iter().collect();
-        groups.sort_by_key(|Group { place, .. }| {
-            (place.source.name != self.file.source.name, &place.source.name, place.span.start)
+        groups.sort_by_key(|FederateGroup { location, .. }| {
+            (
+                location.source.name != self.file.source.name,
+                &location.source.name,
+                location.span.start,
+            )
         });
         groups.into_iter().map(|group| (&*group.name, group.ids.clone()))
     }
 
-    /// The ids in that order.
+    /// The id of each federate, in the order of [`Self::groups()`].
     pub fn ids_as_written(&self) -> impl Iterator<Item = FederateId> {
         self.groups().flat_map(|(_, ids)| ids.map(FederateId))
     }
 
-    /// Its links. One with `via` is two.
-    pub fn links(&self) -> impl Iterator<Item = Joint<'_>> {
-        self.links.iter().map(|link| Joint {
-            ends: link.ends.each_ref().map(|(_, end)| end),
-            carries: link.directions.each_ref().map(|way| way.carries),
-            place: &link.place,
+    /// The composite's links. A link with `via` counts as two.
+    pub fn links(&self) -> impl Iterator<Item = LinkSummary<'_>> {
+        self.links.iter().map(|link| LinkSummary {
+            ends: link.ends.each_ref().map(|end| &end.endpoint),
+            carries: link.directions.each_ref().map(|direction| direction.carries),
+            location: &link.location,
             delays: link.delays.each_ref().map(Option::as_deref),
         })
     }
@@ -106,45 +109,47 @@ impl Plan {
     /// Whether any parameter or delay is a distribution.
     pub fn has_random_inputs(&self) -> bool {
         let mut directions = self.links.iter().flat_map(|link| &link.directions);
-        self.groups.iter().any(|group| group.is_random) || directions.any(|it| it.jitter.is_some())
+        self.groups.iter().any(|group| group.has_distribution)
+            || directions.any(|direction| direction.jitter.is_some())
     }
 
-    /// Whether all its models are standard ones.
+    /// Whether all the composite's models are standard models.
     pub fn is_standard(&self) -> bool {
         self.groups.iter().all(|group| matches!(group.model, ModelSource::Standard(_)))
     }
 
-    /// Checks an expression that comes with a flag.
+    /// Checks an expression that is the value of a flag.
     ///
     /// # Errors
     ///
-    /// If it is malformed, or names what the composite lacks.
+    /// Fails if the expression is malformed, or names something that the composite does not have.
     pub fn expression(&self, flag: &str, text: &str) -> Result<Expression, Error> {
-        let place = overrides::argument(flag, text);
-        Parser::read(text, &self.groups, self.named.as_ref()).map_err(|error| error.at(&place))
+        let location = overrides::argument_location(flag, text);
+        Parser::read(text, &self.groups, self.measure_table.as_ref())
+            .map_err(|error| error.at(&location))
     }
 
     /// What a federate is made from.
     pub fn federate(&self, id: FederateId) -> Federate<'_> {
-        let group @ Group { model, descriptor, parameters, .. } = self.group(id);
-        Federate { model, descriptor, parameters, node: group.node(id.0) }
+        let group @ FederateGroup { model, descriptor, parameters, .. } = self.group(id);
+        Federate { model, descriptor, parameters, node: group.node_of(id.0) }
     }
 
-    /// Who is linked to the ports of a federate. Those in its own nested composite go by their
-    /// names there.
+    /// The peers that are linked to a federate's ports. Peers in the same nested composite have the
+    /// names that they have within it.
     pub fn peers(&self, id: FederateId) -> Vec<PeerRun> {
-        let own = &self.group(id).name;
-        let scope = &own[..own.rfind('/').map_or(0, |slash| slash + 1)];
+        let own_name = &self.group(id).name;
+        let scope = &own_name[..own_name.rfind('/').map_or(0, |slash| slash + 1)];
         let run = |(port, Endpoint { federates, .. }): (u32, &Endpoint)| {
             let group = self.group(FederateId(federates.start));
-            let first = group.counted.then(|| federates.start - group.ids.start);
+            let first = group.has_count.then(|| federates.start - group.ids.start);
             let name = group.name.strip_prefix(scope).unwrap_or(&group.name).into();
             PeerRun { port, name, first, count: federates.len() as u32 }
         };
         self.topology.far_ends(id).map(run).collect()
     }
 
-    /// The nodes that its federates are placed on, in the order of their names.
+    /// The cluster nodes on which federates are placed, in the order of their names.
     pub fn nodes(&self) -> Vec<String> {
         let all = self.groups.iter().flat_map(|group| group.nodes.iter().take(group.ids.len()));
         std::collections::BTreeSet::from_iter(all).into_iter().cloned().collect()
@@ -161,8 +166,9 @@ impl Plan {
 
     /// A model's refusal to start, as an error at the line that sets the parameter.
     pub fn refusal(&self, id: FederateId, parameter: &str, reason: &str) -> Error {
-        let (group, name) = (self.group(id), self.topology.name(id));
-        let mut node = &group.params;
+        let group = self.group(id);
+        let name = self.topology.name(id);
+        let mut node = &group.parameter_table;
         for part in parameter.split('.') {
             let Some(inner) = node.get(part) else { break };
             node = inner;
@@ -170,6 +176,6 @@ impl Plan {
         let what =
             if parameter.is_empty() { "its set-up".into() } else { format!("its `{parameter}`") };
         let help = format!("change it; `hermis inspect {}` describes the parameters", group.model);
-        node.place.error(format!("`{name}` refuses {what}: {reason}"), help)
+        node.location.error(format!("`{name}` refuses {what}: {reason}"), help)
     }
 }

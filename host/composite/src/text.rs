@@ -6,31 +6,31 @@ use std::path::Path;
 use encoding_rs::{Encoding, UTF_8, UTF_16BE, UTF_16LE, WINDOWS_1252};
 
 use crate::Error;
-use crate::error::Place;
+use crate::error::Location;
 
-/// Text with everything that a terminal would act on written out as escapes.
+/// Escapes every character that a terminal would act on instead of showing it.
 pub fn printable(text: &str) -> Cow<'_, str> {
-    let acts =
+    let is_unsafe =
         |c: char| c.is_control() || matches!(c, '\u{202a}'..='\u{202e}' | '\u{2066}'..='\u{2069}');
-    if !text.contains(acts) {
+    if !text.contains(is_unsafe) {
         return text.into();
     }
-    let escape = |c: char| if acts(c) { c.escape_default().collect() } else { c.to_string() };
+    let escape = |c: char| if is_unsafe(c) { c.escape_default().collect() } else { c.to_string() };
     text.chars().map(escape).collect::<String>().into()
 }
 
-pub(crate) const USUAL_FILE_LIMIT: usize = 1 << 30;
+pub(crate) const DEFAULT_FILE_LIMIT: usize = 1 << 30;
 
-/// The bytes of a regular file of at most 1 GiB. A device or pipe might never end, so it is refused.
+/// Reads a regular file of at most 1 GiB. A device or pipe might never end, so it is refused.
 ///
 /// # Errors
 ///
-/// If it cannot be read.
+/// Fails if the file cannot be read.
 pub fn read_file(path: &Path) -> Result<Vec<u8>, Error> {
-    read_within(path, USUAL_FILE_LIMIT)
+    read_with_limit(path, DEFAULT_FILE_LIMIT)
 }
 
-pub(crate) fn read_within(path: &Path, limit: usize) -> Result<Vec<u8>, Error> {
+pub(crate) fn read_with_limit(path: &Path, limit: usize) -> Result<Vec<u8>, Error> {
     let metadata = std::fs::metadata(path);
     if metadata.as_ref().is_ok_and(|file| file.is_file() && file.len() > limit as u64) {
         let message = format!("{} has more than {limit} bytes", path.display());
@@ -58,18 +58,19 @@ pub(crate) fn read_within(path: &Path, limit: usize) -> Result<Vec<u8>, Error> {
 ///
 /// # Errors
 ///
-/// If it cannot be read, or is not text.
+/// Fails if the file cannot be read, or is not text.
 pub fn read_text(path: &Path) -> Result<String, Error> {
     Ok(decode(&path.display().to_string(), &read_file(path)?)?.source.text.clone())
 }
 
-/// A whole text file, in UTF-8, UTF-16 or, failing those, Windows-1252.
-pub(crate) fn decode(name: &str, bytes: &[u8]) -> Result<Place, Error> {
+/// Decodes a whole text file, as UTF-8, UTF-16 or, failing those, Windows-1252.
+pub(crate) fn decode(name: &str, bytes: &[u8]) -> Result<Location, Error> {
     let encoding = match (Encoding::for_bom(bytes), bytes) {
         (Some((marked, _)), _) => marked,
         (None, [1..=0x7f, 0, ..]) => UTF_16LE,
         (None, [0, 1..=0x7f, ..]) => UTF_16BE,
-        // Letters of several bytes show that UTF-8 was meant, even if other bytes are damaged.
+        // Any valid multi-byte character shows that UTF-8 was meant, even if other bytes are
+        // damaged.
         (None, bytes) if bytes.utf8_chunks().all(|chunk| chunk.valid().is_ascii()) => WINDOWS_1252,
         (None, _) => UTF_8,
     };
@@ -79,11 +80,11 @@ pub(crate) fn decode(name: &str, bytes: &[u8]) -> Result<Place, Error> {
         let help = format!("{help}; a table may also be xlsx");
         return Err(Error::new(format!("{name} is not a text file"), help));
     }
-    let file = Place::new(name, text.replace("\r\n", "\n").replace('\r', "\n"));
+    let file = Location::new(name, text.replace("\r\n", "\n").replace('\r', "\n"));
     match file.source.text.find(char::REPLACEMENT_CHARACTER).filter(|_| damaged) {
-        Some(at) => {
-            Err(file.at(at..at).error(format!("this is not valid {}", encoding.name()), help))
-        }
+        Some(at) => Err(file
+            .with_span(at..at)
+            .error(format!("this is not valid {}", encoding.name()), help)),
         None => Ok(file),
     }
 }

@@ -30,7 +30,7 @@ enum Problem {
     Syntax,
     Negative,
     TooLarge,
-    TooFine,
+    RoundsToZero,
 }
 
 fn unit(units: &[(&[&str], u64)], name: &str) -> Option<u64> {
@@ -38,7 +38,8 @@ fn unit(units: &[(&[&str], u64)], name: &str) -> Option<u64> {
     units.iter().find(|(names, _)| names.contains(&&*name)).map(|(_, size)| *size)
 }
 
-/// A decimal number of some unit, to the nearest of the smallest unit. Only zero gives zero.
+/// Converts a decimal number of some unit to the nearest count of the smallest unit. A number that
+/// is not zero must not round to zero.
 fn scale(number: &str, unit: u64) -> Result<u64, Problem> {
     let (whole, fraction) = number.split_once('.').unwrap_or((number, ""));
     if whole.len() + fraction.len() == 0 || fraction.contains('.') {
@@ -47,18 +48,20 @@ fn scale(number: &str, unit: u64) -> Result<u64, Problem> {
     let is_zero = !number.contains(|digit| digit > '0');
     let fraction = fraction[..fraction.len().min(18)].trim_end_matches('0');
     let digits: u128 = format!("0{whole}{fraction}").parse().map_err(|_| Problem::TooLarge)?;
-    let (scaled, tens) = (digits.checked_mul(unit.into()), 10u128.pow(fraction.len() as u32));
+    let scaled = digits.checked_mul(unit.into());
+    let denominator = 10u128.pow(fraction.len() as u32);
     let scaled = scaled.ok_or(Problem::TooLarge)?;
-    let rounded = scaled / tens + u128::from(scaled % tens * 2 >= tens);
+    let rounded = scaled / denominator + u128::from(scaled % denominator * 2 >= denominator);
     if rounded == 0 && !is_zero {
-        return Err(Problem::TooFine);
+        return Err(Problem::RoundsToZero);
     }
     u64::try_from(rounded).map_err(|_| Problem::TooLarge)
 }
 
 /// The sum of terms such as `1h 30min`.
-fn sum<'a>(text: &'a str, units: &[(&[&str], u64)]) -> Result<u64, Problem> {
-    let (mut rest, mut total) = (text.trim(), 0u64);
+fn sum_terms<'a>(text: &'a str, units: &[(&[&str], u64)]) -> Result<u64, Problem> {
+    let mut rest = text.trim();
+    let mut total = 0u64;
     if rest.starts_with(['-', '−']) {
         return Err(Problem::Negative);
     }
@@ -69,9 +72,10 @@ fn sum<'a>(text: &'a str, units: &[(&[&str], u64)]) -> Result<u64, Problem> {
     loop {
         let (number, tail) = rest.split_at(rest.find(|c| !numeric(c)).unwrap_or(rest.len()));
         let (name, tail) = tail.split_at(tail.find(numeric).unwrap_or(tail.len()));
-        // As in "1 hour and 30 minutes".
-        let joint = |name: &'a str| name.trim_end().trim_end_matches(" and").trim_end_matches(',');
-        let name = if tail.is_empty() { name } else { joint(name) };
+        // Terms may be joined by a word or a comma, as in "1 hour and 30 minutes".
+        let without_conjunction =
+            |name: &'a str| name.trim_end().trim_end_matches(" and").trim_end_matches(',');
+        let name = if tail.is_empty() { name } else { without_conjunction(name) };
         let term = scale(number, unit(units, name).ok_or(Problem::Syntax)?)?;
         total = total.checked_add(term).ok_or(Problem::TooLarge)?;
         rest = tail;
@@ -85,9 +89,9 @@ fn sum<'a>(text: &'a str, units: &[(&[&str], u64)]) -> Result<u64, Problem> {
 ///
 /// # Errors
 ///
-/// If it is not one.
+/// Fails if the text is not a duration.
 pub fn duration(text: &str) -> Result<Duration, Error> {
-    sum(text, &TIME_UNITS).map(Duration).map_err(|problem| {
+    sum_terms(text, &TIME_UNITS).map(Duration).map_err(|problem| {
         let (cause, help) = match problem {
             Problem::Syntax => (
                 "is not a duration",
@@ -95,14 +99,14 @@ pub fn duration(text: &str) -> Result<Duration, Error> {
             ),
             Problem::Negative => ("is negative", "a duration or delay must be zero or more"),
             Problem::TooLarge => ("overflows the largest time", "time ends at 213503982d"),
-            Problem::TooFine => ("rounds to no microseconds at all", "write 0, or a longer time"),
+            Problem::RoundsToZero => ("rounds to no microseconds at all", "write 0, or a longer time"),
         };
         Error::new(format!("`{text}` {cause}"), help)
     })
 }
 
-/// Reads a duration in a data file, which may also be a time on a clock, as in `1:30:00.5`, or have
-/// been left just above zero by floating point.
+/// Reads a duration in a data file. There it may also be written like a clock's time, as in
+/// `1:30:00.5`. A value that floating point has left just above zero counts as zero.
 pub(crate) fn duration_in_data(text: &str) -> Result<Duration, Error> {
     let text = match text.split(':').collect::<Vec<_>>()[..] {
         [hours, minutes, seconds] if minutes.len() == 2 => {
@@ -110,24 +114,32 @@ pub(crate) fn duration_in_data(text: &str) -> Result<Duration, Error> {
         }
         _ => text,
     };
-    if matches!(sum(text, &TIME_UNITS), Err(Problem::TooFine)) {
+    if matches!(sum_terms(text, &TIME_UNITS), Err(Problem::RoundsToZero)) {
         Ok(Duration::ZERO)
     } else {
         duration(text)
     }
 }
 
-/// A unit alone, such as `d`, or a duration above zero, such as `30d`.
+/// Reads a unit alone, such as `d`, or a duration above zero, such as `30d`.
 pub(crate) fn period(text: &str) -> Option<Duration> {
-    let micros = unit(&TIME_UNITS, text).or_else(|| sum(text, &TIME_UNITS).ok());
+    let micros = unit(&TIME_UNITS, text).or_else(|| sum_terms(text, &TIME_UNITS).ok());
     micros.filter(|micros| *micros > 0).map(Duration)
 }
 
-pub(crate) fn rate(text: &str) -> Result<(f64, Duration), Error> {
+/// An amount per span of time.
+#[derive(Debug, PartialEq)]
+pub(crate) struct Rate {
+    pub(crate) amount: f64,
+    pub(crate) per: Duration,
+}
+
+/// Reads a rate, such as `0.5/d`.
+pub(crate) fn rate(text: &str) -> Result<Rate, Error> {
     let (amount, per) = text.split_once('/').or(text.split_once(" per ")).unwrap_or((text, ""));
     let amount = amount.trim().parse().ok().filter(|amount: &f64| amount.is_finite());
     let per = if amount == Some(0.0) && per.is_empty() { Some(Duration(DAY)) } else { period(per) };
-    amount.zip(per).ok_or_else(|| {
+    amount.zip(per).map(|(amount, per)| Rate { amount, per }).ok_or_else(|| {
         let help = "write an amount per span of time, like \"0.5/d\" or \"12/30d\"";
         Error::new(format!("`{text}` is not a rate"), help)
     })
@@ -137,9 +149,9 @@ pub(crate) fn rate(text: &str) -> Result<(f64, Duration), Error> {
 ///
 /// # Errors
 ///
-/// If it is not one.
+/// Fails if the text is not a size.
 pub fn size(text: &str) -> Result<usize, Error> {
-    let bytes = sum(text, &SIZE_UNITS).ok().and_then(|bytes| usize::try_from(bytes).ok());
+    let bytes = sum_terms(text, &SIZE_UNITS).ok().and_then(|bytes| usize::try_from(bytes).ok());
     bytes.ok_or_else(|| Error::new(format!("`{text}` is not a size"), "write it like \"256MiB\""))
 }
 
@@ -189,8 +201,8 @@ mod tests {
 
     #[test]
     fn rates_and_sizes() {
-        assert_eq!(rate("37.12/d").unwrap(), (37.12, Duration(DAY)));
-        assert_eq!(rate("12 / 30d").unwrap(), (12.0, Duration(30 * DAY)));
+        assert_eq!(rate("37.12/d").unwrap(), Rate { amount: 37.12, per: Duration(DAY) });
+        assert_eq!(rate("12 / 30d").unwrap(), Rate { amount: 12.0, per: Duration(30 * DAY) });
         assert!(["7", "1/0d", "inf/d", "/d"].iter().all(|text| rate(text).is_err()));
         assert_eq!(size("1.5 MiB").unwrap(), 1_572_864);
     }

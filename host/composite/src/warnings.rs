@@ -1,11 +1,11 @@
-//! Doubts about a composite and its data. Each cause is told once, with a count.
+//! Warnings about a composite and its data. Each cause is reported once, with a count.
 
 use std::sync::{Mutex, PoisonError};
 
 use crate::Error;
 
-/// What is left of a warning's text without its names and figures. Warnings that agree in this have
-/// the same cause.
+/// A warning's text without its names and figures. Warnings that agree in this text have the same
+/// cause.
 pub fn cause_of(text: &str) -> String {
     let words = text.split('`').step_by(2).flat_map(|plain| plain.split([' ', ';', ',', ':']));
     let words =
@@ -15,9 +15,9 @@ pub fn cause_of(text: &str) -> String {
 
 /// The first warning of each cause, and how many there have been.
 #[derive(Default)]
-pub(crate) struct Warnings(Mutex<Vec<Repeated>>);
+pub(crate) struct Warnings(Mutex<Vec<WarningGroup>>);
 
-struct Repeated {
+struct WarningGroup {
     cause: String,
     first: Error,
     count: usize,
@@ -29,16 +29,16 @@ impl Warnings {
         let cause = cause_of(warning.message());
         match all.iter_mut().find(|known| known.cause == cause) {
             Some(known) => known.count += 1,
-            None => all.push(Repeated { cause, first: warning.into_warning(), count: 1 }),
+            None => all.push(WarningGroup { cause, first: warning.into_warning(), count: 1 }),
         }
     }
 
     pub(crate) fn into_list(self) -> Vec<Error> {
         let all = self.0.into_inner().unwrap_or_else(PoisonError::into_inner);
-        let counted = |Repeated { first, count, .. }| match count {
+        let with_count = |WarningGroup { first, count, .. }| match count {
             1 => first,
             _ => first.with_note(format!("this is the first of {count} warnings of its kind")),
         };
-        all.into_iter().map(counted).collect()
+        all.into_iter().map(with_count).collect()
     }
 }

@@ -3,10 +3,10 @@
 use jiff::SignedDuration;
 use jiff::civil::{Date, DateTime, Time, date};
 
-use super::months;
+use super::calendar_names;
 
-/// Words that may stand in a date and add nothing to it.
-const FILLERS: [&str; 17] = [
+/// Words that may appear in a date and add nothing to it.
+const FILLER_WORDS: [&str; 17] = [
     "st", "nd", "rd", "th", "of", "t", "at", "de", "del", "er", "г", "年", "月", "日", "년", "월",
     "일",
 ];
@@ -14,22 +14,46 @@ const FILLERS: [&str; 17] = [
 /// The orders of day, month and year, as users name them.
 pub(crate) const ORDERS: [&str; 3] = ["day-month-year", "month-day-year", "year-month-day"];
 
-/// What a text stands for in each of [`ORDERS`]. One that leaves no doubt is the same in all.
+/// The date that a text stands for in each of [`ORDERS`]. An unambiguous text has the same date in
+/// all three.
 pub(crate) type Readings = [Option<DateTime>; 3];
 
-/// Reads `8:30`, `08:30:15.5 pm` or `08:30:15+01:00`. A zone is left out.
-fn time(text: &str) -> Option<Time> {
+/// How the order of day, month and year is known.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum OrderSource {
+    /// The key `date-order` states the order.
+    Stated,
+    /// The order is inferred from the dates themselves.
+    Inferred,
+}
+
+/// The orders of day, month and year in which a column's dates may be read.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct DateOrders {
+    /// For each of [`ORDERS`], whether it fits all the column's dates.
+    pub(crate) possible: [bool; 3],
+    pub(crate) source: OrderSource,
+}
+
+impl DateOrders {
+    pub(crate) const ANY: Self = Self { possible: [true; 3], source: OrderSource::Inferred };
+}
+
+/// Reads `8:30`, `08:30:15.5 pm` or `08:30:15+01:00`. A time zone is ignored.
+fn read_time(text: &str) -> Option<Time> {
     let end =
         text.find(|c: char| !c.is_ascii_digit() && c != ':' && c != '.').unwrap_or(text.len());
-    let (mut parts, rest) = (text[..end].split(':'), text[end..].trim());
-    let (hour, minute) = (parts.next()?.parse::<i8>().ok()?, parts.next()?.parse().ok()?);
+    let mut parts = text[..end].split(':');
+    let rest = text[end..].trim();
+    let hour = parts.next()?.parse::<i8>().ok()?;
+    let minute = parts.next()?.parse().ok()?;
     let seconds: f64 = parts.next().map_or(Some(0.0), |seconds| seconds.parse().ok())?;
-    let half = ["am", "pm"]
+    let half_day = ["am", "pm"]
         .iter()
-        .position(|half| rest.get(..2).is_some_and(|s| s.eq_ignore_ascii_case(half)));
-    let (hour, zone) = match half {
-        Some(half) => {
-            ((1..=12).contains(&hour).then_some(hour % 12 + 12 * half as i8)?, rest[2..].trim())
+        .position(|half_day| rest.get(..2).is_some_and(|s| s.eq_ignore_ascii_case(half_day)));
+    let (hour, zone) = match half_day {
+        Some(half_day) => {
+            ((1..=12).contains(&hour).then_some(hour % 12 + 12 * half_day as i8)?, rest[2..].trim())
         }
         None => (hour, rest),
     };
@@ -39,7 +63,7 @@ fn time(text: &str) -> Option<Time> {
     Time::new(hour, minute, seconds as i8, micros * 1000).ok()
 }
 
-fn make(year: &str, month: i8, day: &str) -> Option<Date> {
+fn make_date(year: &str, month: i8, day: &str) -> Option<Date> {
     let year = match (year.len(), year.parse::<i16>().ok()?) {
         (4, year) => year,
         (2, year) => year + if year < 70 { 2000 } else { 1900 },
@@ -48,55 +72,60 @@ fn make(year: &str, month: i8, day: &str) -> Option<Date> {
     Date::new(year, month, day.parse().ok().filter(|_| day.len() <= 2)?).ok()
 }
 
-fn days(text: &str, is_named: bool) -> Option<[Option<Date>; 3]> {
-    let (mut numbers, mut count, mut month) = ([""; 3], 0, None);
+/// Reads a date that has no time of day, in each of [`ORDERS`].
+fn read_days(text: &str, source: OrderSource) -> Option<[Option<Date>; 3]> {
+    let mut numbers = [""; 3];
+    let mut count = 0;
+    let mut month = None;
     // In French and Spanish, `mar.` before a date is a Tuesday.
     let mut may_be_weekday = false;
-    for word in months::words(text) {
+    for word in calendar_names::words(text) {
         if word.as_bytes()[0].is_ascii_digit() {
             *numbers.get_mut(count)? = word;
             count += 1;
             continue;
         }
-        let word = months::fold(word);
-        if let Some(number) = months::month(&word) {
+        let word = calendar_names::fold(word);
+        if let Some(number) = calendar_names::month(&word) {
             (month.replace(number).is_none() || may_be_weekday).then_some(())?;
             may_be_weekday = word == "mar" && count == 0;
-        } else if !FILLERS.contains(&&*word) {
-            months::weekday(&word)?;
+        } else if !FILLER_WORDS.contains(&&*word) {
+            calendar_names::weekday(&word)?;
         }
     }
     let month = month.filter(|_| !(may_be_weekday && count == 3));
     let number = |month: &str| month.parse().ok().filter(|_| month.len() <= 2);
-    let by = |year, month, day| make(year, number(month)?, day);
+    let from_digits = |year, month, day| make_date(year, number(month)?, day);
     Some(match (month, &numbers[..count]) {
-        (Some(month), [year]) if year.len() == 4 => [make(year, month, "1"); 3],
-        (Some(month), [year, day]) if year.len() == 4 => [make(year, month, day); 3],
-        (Some(month), [a, b]) if is_named && b.len() <= 2 => {
-            [make(b, month, a), make(b, month, a), make(a, month, b)]
+        (Some(month), [year]) if year.len() == 4 => [make_date(year, month, "1"); 3],
+        (Some(month), [year, day]) if year.len() == 4 => [make_date(year, month, day); 3],
+        (Some(month), [a, b]) if source == OrderSource::Stated && b.len() <= 2 => {
+            [make_date(b, month, a), make_date(b, month, a), make_date(a, month, b)]
         }
-        (Some(month), [day, year]) => [make(year, month, day); 3],
+        (Some(month), [day, year]) => [make_date(year, month, day); 3],
         (None, [year, month]) if year.len() == 4 && text.contains(['-', '/']) => {
-            [by(year, month, "1"); 3]
+            [from_digits(year, month, "1"); 3]
         }
         (None, [month, year]) if year.len() == 4 && text.contains(['-', '/']) => {
-            [by(year, month, "1"); 3]
+            [from_digits(year, month, "1"); 3]
         }
-        (None, [all]) if all.len() == 8 => [by(&all[..4], &all[4..6], &all[6..]); 3],
-        (None, [year, month, day]) if year.len() == 4 => [by(year, month, day); 3],
-        (None, [a, b, c]) => [by(c, b, a), by(c, a, b), by(a, b, c)],
+        (None, [all]) if all.len() == 8 => [from_digits(&all[..4], &all[4..6], &all[6..]); 3],
+        (None, [year, month, day]) if year.len() == 4 => [from_digits(year, month, day); 3],
+        (None, [a, b, c]) => [from_digits(c, b, a), from_digits(c, a, b), from_digits(a, b, c)],
         _ => return None,
     })
 }
 
-/// Unless the user has named the order, it leaves out those that nobody writes with such
-/// separators: points go with the day first, and only dashes with a short year first.
-pub(crate) fn read(text: &str, is_named: bool) -> Readings {
+/// Reads a date with an optional time of day, in each of [`ORDERS`].
+///
+/// If the order is inferred, the orders that nobody writes with the text's separators are left out:
+/// full stops go with the day first, and only dashes go with a two-digit year first.
+pub(crate) fn read(text: &str, source: OrderSource) -> Readings {
     let clock = text.find(':').map(|at| text[..at].trim_end_matches(|c: char| c.is_ascii_digit()));
     let (day, clock) = text.split_at(clock.map_or(text.len(), str::len));
-    let time = if clock.is_empty() { Some(Time::MIN) } else { time(clock) };
-    let Some((mut days, time)) = days(day, is_named).zip(time) else { return [None; 3] };
-    if !is_named && (days[0] != days[1] || days[1] != days[2]) {
+    let time = if clock.is_empty() { Some(Time::MIN) } else { read_time(clock) };
+    let Some((mut days, time)) = read_days(day, source).zip(time) else { return [None; 3] };
+    if source == OrderSource::Inferred && (days[0] != days[1] || days[1] != days[2]) {
         days[1] = days[1].filter(|_| !day.contains('.') || days[0].is_none());
         days[2] = days[2].filter(|_| day.contains('-'));
     }
@@ -108,30 +137,31 @@ pub(crate) fn read(text: &str, is_named: bool) -> Readings {
 pub(crate) enum Epoch {
     #[default]
     Year1900,
-    /// Older Excel for the Mac counts from here.
+    /// Older versions of Excel for the Mac count from 1904.
     Year1904,
 }
 
-/// A date as spreadsheets count them, in days, written with so many decimals. Numbers that would be
-/// before 1927 are not dates.
-pub(crate) fn serial(days: f64, decimals: usize, epoch: Epoch) -> Option<DateTime> {
+/// Converts a spreadsheet's serial date, which is a number of days written with `decimals` digits
+/// after the point. Numbers that would be before 1927 are not dates.
+pub(crate) fn from_serial(days: f64, decimals: usize, epoch: Epoch) -> Option<DateTime> {
     let origin = match epoch {
         Epoch::Year1900 => date(1899, 12, 30),
         Epoch::Year1904 => date(1904, 1, 1),
     };
-    // A time that its digits cannot tell from a whole second is that second.
-    let (seconds, last_digit) = (days * 86_400.0, 86_400.0 / libm::pow(10.0, decimals as f64));
+    // A time is rounded to a whole second if its digits are too few to tell the two apart.
+    let seconds = days * 86_400.0;
+    let last_digit = 86_400.0 / libm::pow(10.0, decimals as f64);
     let seconds =
         if (seconds - seconds.round()).abs() <= last_digit { seconds.round() } else { seconds };
-    let since = SignedDuration::from_millis((seconds * 1e3).round() as i64);
+    let offset = SignedDuration::from_millis((seconds * 1e3).round() as i64);
     origin
         .to_datetime(Time::MIN)
-        .checked_add(since)
+        .checked_add(offset)
         .ok()
         .filter(|_| (10_000.0..110_000.0).contains(&days))
 }
 
-/// As a composite has it: with its time only if that is not midnight.
+/// Formats a date as a composite writes it, with the time of day only if that is not midnight.
 pub(crate) fn show(at: DateTime) -> String {
     if at.time() == Time::MIN { at.date().to_string() } else { at.to_string() }
 }
@@ -142,16 +172,18 @@ mod tests {
 
     #[test]
     fn each_spelling_gives_its_date() {
-        let only = |text| {
+        let distinct_readings = |text| {
             Vec::from_iter(std::collections::BTreeSet::from_iter(
-                read(text, false).into_iter().flatten().map(show),
+                read(text, OrderSource::Inferred).into_iter().flatten().map(show),
             ))
         };
         let spellings = "2024-04-03|2024/4/3|2024.04.03|20240403|03.04.2024|3.4.24|3 Apr 2024|\
             03-APR-24|April 3, 2024|Wed, 3rd of April 2024|2024-Apr-03|2024-04-03 00:00:00|\
             3. April 2024|mar. 3 avr. 2024|3 de abril de 2024|Mi, 03.04.2024|2024年4月3日|\
             2024-04-03T00:00:00Z|3 Apr 2024 12:00 AM|03APR2024";
-        spellings.split('|').for_each(|text| assert_eq!(only(text), ["2024-04-03"], "{text}"));
+        spellings
+            .split('|')
+            .for_each(|text| assert_eq!(distinct_readings(text), ["2024-04-03"], "{text}"));
         for (text, dates) in [
             ("03/04/2024", &["2024-03-04", "2024-04-03"][..]),
             ("13/04/24", &["2024-04-13"]),
@@ -165,16 +197,16 @@ mod tests {
             ("2d 1h 30min", &[]),
             ("2024.5", &[]),
         ] {
-            assert_eq!(only(text), dates, "{text}");
+            assert_eq!(distinct_readings(text), dates, "{text}");
         }
-        assert_eq!(read("25-Jan-26", true)[2].map(show).unwrap(), "2025-01-26");
+        assert_eq!(read("25-Jan-26", OrderSource::Stated)[2].map(show).unwrap(), "2025-01-26");
         for (days, decimals, epoch, date) in [
             (45385.75, 2, Epoch::Year1900, "2024-04-03T18:00:00"),
             (45385.333333, 6, Epoch::Year1900, "2024-04-03T08:00:00"),
             (45385.0 + 1.4 / 86_400.0, 11, Epoch::Year1900, "2024-04-03T00:00:01.4"),
             (45385.0 - 1462.0, 0, Epoch::Year1904, "2024-04-03"),
         ] {
-            assert_eq!(show(serial(days, decimals, epoch).unwrap()), date);
+            assert_eq!(show(from_serial(days, decimals, epoch).unwrap()), date);
         }
     }
 }

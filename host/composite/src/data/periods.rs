@@ -3,7 +3,7 @@
 use jiff::ToSpan;
 use jiff::civil::{Date, ISOWeekDate, Weekday};
 
-use super::months;
+use super::calendar_names;
 
 /// A kind of period.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -15,7 +15,7 @@ pub(super) enum Period {
     Year,
 }
 
-/// The words for each period, folded as [`months::fold`] does.
+/// The words for each period, folded by [`calendar_names::fold`].
 const WORDS: [(Period, &str); 4] = [
     (
         Period::Week,
@@ -49,25 +49,32 @@ impl Period {
     }
 
     fn of_word(word: &str) -> Option<Self> {
-        WORDS.iter().find(|(_, words)| words.split_whitespace().any(|it| it == word)).map(|it| it.0)
+        let mut all = WORDS.iter();
+        all.find(|(_, words)| words.split_whitespace().any(|known| known == word))
+            .map(|(period, _)| *period)
     }
 
     /// The shortest period that a column's heading names, as `Year-Week` and `CALMONTH` do.
     pub(super) fn of_heading(heading: &str) -> Option<Self> {
-        let heading = months::fold(heading);
-        let names = |words: &str| {
+        let heading = calendar_names::fold(heading);
+        let is_named_by = |words: &str| {
             words.split_whitespace().any(|word| match word.len() {
                 1 => false,
-                2..=3 if word.is_ascii() => months::words(&heading).any(|own| own == word),
+                2..=3 if word.is_ascii() => {
+                    calendar_names::words(&heading).any(|part| part == word)
+                }
                 _ => heading.contains(word),
             })
         };
-        let by_pattern = [("yyyyww", Self::Week), ("yyyymm", Self::Month)];
-        let by_pattern = by_pattern.into_iter().find(|it| heading.replace('-', "") == it.0);
-        WORDS.iter().find(|(_, words)| names(words)).map(|it| it.0).or(by_pattern.map(|it| it.1))
+        let by_pattern = match &*heading.replace('-', "") {
+            "yyyyww" => Some(Self::Week),
+            "yyyymm" => Some(Self::Month),
+            _ => None,
+        };
+        WORDS.iter().find(|(_, words)| is_named_by(words)).map(|(period, _)| *period).or(by_pattern)
     }
 
-    /// The first day of the period of a number in a year, if the year has one.
+    /// The first day of a year's week, month or quarter with this number, if the year has one.
     pub(super) fn numbered(self, year: i16, number: i8) -> Option<Date> {
         match self {
             Self::Week => {
@@ -92,7 +99,7 @@ impl Period {
         }
     }
 
-    /// How many days the period has that begins on a date.
+    /// The number of days in the period that begins on a date.
     pub(super) fn days_from(self, first: Date) -> u16 {
         let span = match self {
             Self::Day => return 1,
@@ -103,22 +110,34 @@ impl Period {
         };
         (first.saturating_add(span).duration_since(first).as_hours() / 24) as u16
     }
+
+    /// The period of this kind that begins on a date.
+    pub(super) fn span_from(self, first: Date) -> PeriodSpan {
+        PeriodSpan { period: self, days: self.days_from(first) }
+    }
 }
 
-/// What a cell says, if it names a period and no single date.
+/// One particular period, such as a month of 31 days.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(super) struct PeriodSpan {
+    pub(super) period: Period,
+    pub(super) days: u16,
+}
+
+/// What a cell says, if it names a period rather than an ordinary date.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(super) enum Label {
-    /// As in `2025-W02`, `Jan 2025` and `Q1-25`.
+pub(super) enum PeriodLabel {
+    /// A period of a known kind, as in `2025-W02`, `Jan 2025` and `Q1-25`.
     Named { period: Period, year: i16, number: i8 },
-    /// As in `2025-W02-3`.
+    /// A day of an ISO week, as in `2025-W02-3`.
     Day(Date),
-    /// As in `2025-02` and `202502`, which could be a week or a month.
+    /// A year and a number that could be a week or a month, as in `2025-02` and `202502`.
     Numbered { year: i16, number: i8, is_dashed: bool },
-    /// As in `Jan-25`, whose number could be a year or a day.
+    /// A month and a number that could be a year or a day, as in `Jan-25`.
     MonthAndNumber { month: i8, number: i8 },
-    /// As in `W02` and `January`.
+    /// A period with no year, as in `W02` and `January`.
     WithoutYear,
-    /// As in `FY25-P03`, whose dates only the firm knows.
+    /// A fiscal period, whose dates only the firm knows, as in `FY25-P03`.
     Fiscal,
 }
 
@@ -139,7 +158,7 @@ fn number(digits: &str) -> Option<i8> {
     digits.parse().ok().filter(|_| digits.len() <= 2)
 }
 
-/// A year of four digits and a number, in either order, apart or run together.
+/// Reads a four-digit year and a number, in either order, separated or joined.
 fn year_and_number(numbers: &[&str]) -> Option<(i16, i8)> {
     let pair =
         |first: &str, second: &str| year(first).filter(|_| first.len() == 4).zip(number(second));
@@ -150,32 +169,40 @@ fn year_and_number(numbers: &[&str]) -> Option<(i16, i8)> {
     }
 }
 
+/// A word that names a kind of period, such as the `W` of `2025-W02`.
+#[derive(Clone, Copy)]
+struct Marker {
+    period: Period,
+    /// How many numbers come before the word.
+    numbers_before: usize,
+}
+
 /// The words of a label.
 #[derive(Default)]
-struct Parts<'a> {
+struct LabelParts<'a> {
     numbers: Vec<&'a str>,
     month: Option<i8>,
-    /// The period that a word names, and how many numbers stand before that word.
-    marker: Option<(Period, usize)>,
+    marker: Option<Marker>,
     is_fiscal: bool,
 }
 
-impl<'a> Parts<'a> {
-    /// `stated` is the period that the user has named, if any.
+impl<'a> LabelParts<'a> {
+    /// Splits a label into its parts. `stated` is the period that the user has named, if any.
     fn new(text: &'a str, stated: Option<Period>) -> Option<Self> {
         let mut parts = Self::default();
-        for word in months::words(text) {
+        for word in calendar_names::words(text) {
             if word.as_bytes()[0].is_ascii_digit() {
                 parts.numbers.push(word);
                 continue;
             }
-            let word = months::fold(word);
+            let word = calendar_names::fold(word);
             let word = word.trim_start_matches(['年', '第', '년']);
             // An `S` may stand for a week or a semester, and a `P` for any period.
             let marker = if matches!(word, "s" | "p") { stated } else { Period::of_word(word) };
             if let Some(period) = marker.filter(|period| *period != Period::Year) {
-                parts.marker.replace((period, parts.numbers.len())).is_none().then_some(())?;
-            } else if let Some(month) = months::month(word) {
+                let marker = Marker { period, numbers_before: parts.numbers.len() };
+                parts.marker.replace(marker).is_none().then_some(())?;
+            } else if let Some(month) = calendar_names::month(word) {
                 parts.month.replace(month).is_none().then_some(())?;
             } else if matches!(word, "fy" | "fw" | "fiscal" | "gj" | "p") {
                 parts.is_fiscal = true;
@@ -190,14 +217,14 @@ impl<'a> Parts<'a> {
     }
 }
 
-impl Label {
+impl PeriodLabel {
     pub(super) fn read(text: &str, stated: Option<Period>) -> Option<Self> {
         if text.contains(':')
             || matches!(text.as_bytes(), [_, _, _, _, b'-', b'0'..=b'9', _, b'-', ..])
         {
             return None;
         }
-        let Parts { numbers, month, marker, is_fiscal } = Parts::new(text, stated)?;
+        let LabelParts { numbers, month, marker, is_fiscal } = LabelParts::new(text, stated)?;
         let named = |period, (year, number)| Some(Self::Named { period, year, number });
         match (month, marker, &numbers[..]) {
             (_, _, [_, ..]) if is_fiscal => Some(Self::Fiscal),
@@ -209,29 +236,38 @@ impl Label {
                 Some(Self::MonthAndNumber { month, number: number(digits)? })
             }
             (Some(_), ..) => None,
-            // With its number first, as in `2w`, it is a duration.
-            (None, Some((_, 0)), [digits]) if digits.len() <= 2 => Some(Self::WithoutYear),
-            (None, Some((_, 1)), [_]) => None,
-            (None, Some((Period::Week, 1)), [first, week, day]) => {
+            (None, Some(Marker { numbers_before: 0, .. }), [digits]) if digits.len() <= 2 => {
+                Some(Self::WithoutYear)
+            }
+            // A text with the number first, such as `2w`, is a duration.
+            (None, Some(Marker { numbers_before: 1, .. }), [_]) => None,
+            (
+                None,
+                Some(Marker { period: Period::Week, numbers_before: 1 }),
+                [first, week, day],
+            ) => {
                 let day = Weekday::from_monday_one_offset(number(day)?).ok()?;
                 ISOWeekDate::new(year(first)?, number(week)?, day)
                     .ok()
-                    .map(|it| Self::Day(it.date()))
+                    .map(|day| Self::Day(day.date()))
             }
-            (None, Some((period, before)), [first, second])
+            (None, Some(Marker { period, numbers_before }), [first, second])
                 if first.len() <= 2 && second.len() <= 2 =>
             {
-                // As in `W02-25` and `1Q25`, but not `25W02` and `25Q1`.
-                let is_number_first = before == 0 || first.len() == 1;
-                let (short, own) = if is_number_first { (second, first) } else { (first, second) };
-                named(period, (year(short)?, number(own)?))
+                // The number comes first in `W02-25` and `1Q25`, and the year in `25W02` and
+                // `25Q1`.
+                let is_number_first = numbers_before == 0 || first.len() == 1;
+                let (short, in_year) =
+                    if is_number_first { (second, first) } else { (first, second) };
+                named(period, (year(short)?, number(in_year)?))
             }
-            (None, Some((period, _)), _) => named(period, year_and_number(&numbers)?),
+            (None, Some(Marker { period, .. }), _) => named(period, year_and_number(&numbers)?),
             (None, None, [all]) if all.len() == 5 && stated == Some(Period::Quarter) => {
                 named(Period::Quarter, year_and_number(&[&all[..4], &all[4..]])?)
             }
             (None, None, [all]) if all.len() != text.len() => None,
-            // A spreadsheet shows October as `2025.1`, so that is no January.
+            // A spreadsheet shows October, `2025.10`, as `2025.1`, so that must not be read as
+            // January.
             (None, None, [_, second])
                 if text.contains(',') || text.contains('.') && second.len() == 1 =>
             {
@@ -264,8 +300,8 @@ mod tests {
             ),
         ] {
             for text in spellings.split('|') {
-                let expected = Label::Named { period, year: 2025, number: 2 };
-                assert_eq!(Label::read(text, None), Some(expected), "{text}");
+                let expected = PeriodLabel::Named { period, year: 2025, number: 2 };
+                assert_eq!(PeriodLabel::read(text, None), Some(expected), "{text}");
             }
         }
         for text in [
@@ -279,11 +315,11 @@ mod tests {
             "2025.1",
             "20250102",
         ] {
-            assert_eq!(Label::read(text, None), None, "{text}");
+            assert_eq!(PeriodLabel::read(text, None), None, "{text}");
         }
     }
 
-    /// ISO 8601 has week 1 hold 4 January, and gives 2020 a week 53 but not 2025.
+    /// In ISO 8601, week 1 holds 4 January. The year 2020 has a week 53, and 2025 does not.
     #[test]
     fn weeks_are_iso_weeks() {
         let first = |year, week| Period::Week.numbered(year, week).map(|date| date.to_string());

@@ -1,24 +1,24 @@
 //! The times and quantities of a list's rows, which may be left out, netted or spread.
 
-use super::lists::{Filling, Rows};
-use super::periods::Period;
+use super::lists::{FieldKind, ListRows, MissingValueRule};
+use super::periods::PeriodSpan;
 use super::time_column::TimeColumn;
 use super::{history, returns, spread, totals};
 use crate::Error;
-use crate::document::Node;
-use crate::inputs::Folder;
+use crate::document::DocumentNode;
+use crate::inputs::ReadContext;
 
 /// One item of a list.
 #[derive(Clone, Copy)]
 pub(crate) struct Record {
-    /// The row that it comes from.
+    /// The row that the record comes from.
     pub(crate) row: usize,
-    /// In microseconds since the start of the run. It is zero if the list has no times.
+    /// Microseconds since the start of the run, or zero if the list has no times.
     pub(crate) time: i128,
-    /// It is zero if the list has no quantities.
+    /// The quantity, or zero if the list has no quantities.
     pub(crate) quantity: f64,
-    /// The period that it stands for, with its number of days.
-    pub(super) period: Option<(Period, u16)>,
+    /// The period that the record covers, if it covers one.
+    pub(super) span: Option<PeriodSpan>,
 }
 
 /// Whether a cell stands in for a missing value, as `NA`, `-`, `unknown` and `#DIV/0!` do.
@@ -33,71 +33,78 @@ fn is_null_date(text: &str) -> bool {
     text.len() >= 8 && !text.contains(|c: char| c.is_alphanumeric() && c != '0')
 }
 
-/// Says how many rows had a placeholder, at the first.
+/// Counts the rows that have a placeholder, for one warning at the first of them.
 #[derive(Default)]
 struct Placeholders {
-    first: Option<Node>,
+    first: Option<DocumentNode>,
     count: usize,
 }
 
 impl Placeholders {
-    fn note(&mut self, node: Node) {
+    fn add(&mut self, node: DocumentNode) {
         self.first.get_or_insert(node);
         self.count += 1;
     }
 
-    fn warn(self, rows: &Rows, fate: &str, folder: Folder<'_>) {
+    fn warn(self, rows: &ListRows, treatment: &str, context: ReadContext<'_>) {
         let Some(first) = self.first else { return };
-        let (count, all) = (self.count, rows.table.len());
+        let count = self.count;
+        let all = rows.table.len();
         let message = format!(
-            "{count} of {all} rows have a placeholder such as `{}`, and {fate}",
+            "{count} of {all} rows have a placeholder such as `{}`, and {treatment}",
             first.as_written()
         );
-        folder.warn(first.place.error(message, "fill them in if they matter"));
+        context.warn(first.location.error(message, "fill them in if they matter"));
     }
 }
 
-impl Rows {
+impl ListRows {
     /// Reads the time and the quantity of each row that is not left out.
-    fn read_records(&self, folder: Folder<'_>) -> Result<Vec<Record>, Error> {
+    fn read_records(&self, context: ReadContext<'_>) -> Result<Vec<Record>, Error> {
         let column = |index: Option<usize>| self.columns[index?];
-        let mut times =
-            column(self.time).map(|it| TimeColumn::new(&self.table, it, self.keys.period));
-        let totals = column(self.quantity).map(|it| totals::unlabelled(&self.table, it, folder));
+        let mut times = column(self.time_field)
+            .map(|column| TimeColumn::new(&self.table, column, self.options.period));
+        let totals = column(self.quantity_field)
+            .map(|column| totals::find_unlabelled(&self.table, column, context));
         let totals = totals.transpose()?.unwrap_or_default();
-        let (mut skipped, mut zeroed) = (Placeholders::default(), Placeholders::default());
+        let mut skipped = Placeholders::default();
+        let mut zeroed = Placeholders::default();
         let mut records = Vec::with_capacity(self.table.len());
         for row in (0..self.table.len()).filter(|row| totals.binary_search(row).is_err()) {
-            let mut record = Record { row, time: 0, quantity: 0.0, period: None };
-            if let Some((times, index)) = times.as_mut().zip(self.time) {
-                let Some(node) = self.required_cell(row, index, true)? else { continue };
+            let mut record = Record { row, time: 0, quantity: 0.0, span: None };
+            if let Some((times, index)) = times.as_mut().zip(self.time_field) {
+                let Some(node) = self.required_cell(row, index, FieldKind::Time)? else { continue };
                 let text = node.text()?;
                 let is_missing = is_null_date(text)
-                    || is_placeholder(text) && super::periods::Label::read(text, None).is_none();
-                if is_missing && self.keys.placeholders.is_none() {
+                    || is_placeholder(text)
+                        && super::periods::PeriodLabel::read(text, None).is_none();
+                if is_missing && self.options.placeholders.is_none() {
                     let help = "mend it, or add `placeholders = \"skip\"` beside `file` to leave such rows out";
                     return Err(node
-                        .place
-                        .error(format!("{} is not a date", node.described()), help));
+                        .location
+                        .error(format!("{} is not a date", node.describe()), help));
                 } else if is_missing {
-                    skipped.note(node);
+                    skipped.add(node);
                     continue;
                 }
-                let when = times.read(&node, folder.start)?;
-                (record.time, record.period) = (when.time, when.period);
+                let row_time = times.read(&node, context.start)?;
+                record.time = row_time.time;
+                record.span = row_time.span;
             }
-            if let Some(index) = self.quantity {
-                let Some(node) = self.required_cell(row, index, false)? else { continue };
-                match self.keys.placeholders {
+            if let Some(index) = self.quantity_field {
+                let Some(node) = self.required_cell(row, index, FieldKind::Other)? else {
+                    continue;
+                };
+                match self.options.placeholders {
                     _ if !is_placeholder(node.text()?) => record.quantity = node.number()?,
-                    Some(Filling::Zero) => zeroed.note(node),
-                    Some(Filling::Skip) => {
-                        skipped.note(node);
+                    Some(MissingValueRule::Zero) => zeroed.add(node),
+                    Some(MissingValueRule::Skip) => {
+                        skipped.add(node);
                         continue;
                     }
                     None => {
                         let error = node.expected("a number", "1234.5");
-                        return Err(error.advise(
+                        return Err(error.add_help(
                             "or add `placeholders = \"skip\"` or `placeholders = \"zero\"` beside `file`",
                         ));
                     }
@@ -105,36 +112,39 @@ impl Rows {
             }
             records.push(record);
         }
-        times.and_then(|times| times.doubt).into_iter().for_each(|doubt| folder.warn(doubt));
-        skipped.warn(self, "are left out", folder);
-        zeroed.warn(self, "count as zero", folder);
+        times.and_then(|times| times.warning).into_iter().for_each(|warning| context.warn(warning));
+        skipped.warn(self, "are left out", context);
+        zeroed.warn(self, "count as zero", context);
         Ok(records)
     }
 
     /// The items of the list. None of them lies before the start of the run.
-    pub(crate) fn records(&self, folder: Folder<'_>) -> Result<Vec<Record>, Error> {
-        let mut records = self.read_records(folder)?;
+    pub(crate) fn records(&self, context: ReadContext<'_>) -> Result<Vec<Record>, Error> {
+        let mut records = self.read_records(context)?;
         if self.is_history {
-            history::check_coverage(self, &records, folder);
+            history::check_coverage(self, &records, context);
         }
-        if let Some(returns) = self.keys.returns {
-            returns::apply(self, returns, &mut records, folder);
+        if let Some(returns) = self.options.returns {
+            returns::apply(self, returns, &mut records, context);
         }
-        match &self.keys.spread {
-            Some(spread) => records = spread::apply(self, spread, records, folder)?,
-            None if self.is_history => history::check_lumps(self, &records, folder),
+        match &self.options.spread {
+            Some(spread) => records = spread::apply(self, spread, records, context)?,
+            None if self.is_history => history::check_unspread_periods(self, &records, context),
             None => {}
         }
-        let mut early = Vec::from_iter(records.extract_if(.., |it| it.time < 0).map(|it| it.row));
+        let mut early = Vec::from_iter(
+            records.extract_if(.., |record| record.time < 0).map(|record| record.row),
+        );
         early.sort_unstable();
         early.dedup();
         if let Some(first) = early.first() {
-            let (count, all) = (early.len(), self.table.len());
+            let count = early.len();
+            let all = self.table.len();
             let message = format!(
                 "{count} of {all} rows are dated before `start`, and what lies before it is left out"
             );
             let help = "give `[experiment]` an earlier `start` to use them";
-            folder.warn(self.table.row(*first).error(message, help));
+            context.warn(self.table.row_location(*first).error(message, help));
         }
         Ok(records)
     }

@@ -1,8 +1,8 @@
 //! Negative quantities, which are goods that customers have brought back.
 
-use super::lists::Rows;
+use super::lists::ListRows;
 use super::records::Record;
-use crate::inputs::Folder;
+use crate::inputs::ReadContext;
 
 /// What the key `returns` says.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -11,14 +11,11 @@ pub(super) enum Returns {
     Skip,
 }
 
-/// Takes each return off the sales of its date and then the latest before it, or failing those off the
-/// next. It gives the units that no sale was left for.
-fn net(records: &mut [Record], has_times: bool) -> f64 {
-    if has_times {
-        // The order of the file then has no bearing on which sale a return meets.
-        records.sort_by(|a, b| a.time.cmp(&b.time).then(b.quantity.total_cmp(&a.quantity)));
-    }
-    let (mut sales, mut returned) = (Vec::new(), 0.0);
+/// Subtracts each return from the latest sales before it, or failing those from the next sales. The
+/// result is the number of returned units for which no sale was left.
+fn net(records: &mut [Record]) -> f64 {
+    let mut sales = Vec::new();
+    let mut returned = 0.0;
     for index in 0..records.len() {
         match records[index].quantity {
             quantity if quantity < 0.0 => {
@@ -42,21 +39,36 @@ fn net(records: &mut [Record], has_times: bool) -> f64 {
     returned
 }
 
-pub(super) fn apply(rows: &Rows, returns: Returns, records: &mut Vec<Record>, folder: Folder<'_>) {
-    let Some(first) = records.iter().find(|it| it.quantity < 0.0).map(|it| it.row) else { return };
+pub(super) fn apply(
+    rows: &ListRows,
+    returns: Returns,
+    records: &mut Vec<Record>,
+    context: ReadContext<'_>,
+) {
+    let Some(first) = records.iter().find(|record| record.quantity < 0.0).map(|record| record.row)
+    else {
+        return;
+    };
     match returns {
-        // In a plain list, to drop a row would move all those after it.
-        Returns::Skip if rows.time.is_none() => {
-            records.iter_mut().for_each(|it| it.quantity = it.quantity.max(0.0));
+        // Dropping a row from a plain list would shift all the rows after it.
+        Returns::Skip if rows.time_field.is_none() => {
+            records.iter_mut().for_each(|record| record.quantity = record.quantity.max(0.0));
         }
-        Returns::Skip => records.retain(|it| it.quantity >= 0.0),
+        Returns::Skip => records.retain(|record| record.quantity >= 0.0),
         Returns::Net => {
-            let left = net(records, rows.time.is_some());
-            if left > 0.0 {
+            if rows.time_field.is_some() {
+                // Sorting puts a return after the sales of its date, whatever the order of the
+                // file.
+                records.sort_by(|a, b| a.time.cmp(&b.time).then(b.quantity.total_cmp(&a.quantity)));
+            }
+            let unmatched = net(records);
+            if unmatched > 0.0 {
                 let message =
-                    format!("returns are {left} more than all sales, so nothing is ordered");
-                folder.warn(
-                    rows.table.row(first).error(message, "check the signs of the quantities"),
+                    format!("returns are {unmatched} more than all sales, so nothing is ordered");
+                context.warn(
+                    rows.table
+                        .row_location(first)
+                        .error(message, "check the signs of the quantities"),
                 );
             }
         }

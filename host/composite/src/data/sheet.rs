@@ -1,36 +1,38 @@
-//! Rows of cells in a text, each cell with its place.
+//! Rows of cells in a text, each cell with its offset.
 
 use std::ops::ControlFlow;
 
 use csv::{ReaderBuilder, StringRecord};
 
-use super::workbook::Cells;
-use crate::error::Place;
+use super::workbook::CellDetails;
+use crate::error::Location;
 
-/// Where a text has one column, this stands for its delimiter. No text file has it.
+/// The delimiter of a text that has only one column. No text file contains this byte.
 pub(super) const NO_DELIMITER: u8 = 0;
 
 /// A text file, or a sheet of a workbook that has been written out as one.
 pub(super) struct Sheet {
-    pub(super) file: Place,
-    /// For a workbook, what it knows of its cells beyond their text.
-    pub(super) workbook: Option<Cells>,
+    /// The sheet's name in its workbook. A text file has the empty name.
+    pub(super) name: String,
+    pub(super) file: Location,
+    /// What a workbook records about the cells beyond their text. A text file has none.
+    pub(super) workbook: Option<CellDetails>,
 }
 
 #[derive(Default)]
 pub(super) struct Row {
     record: StringRecord,
-    /// Where it begins in the text, and each of its cells.
+    /// The offset of the row in the text.
     pub(super) start: usize,
-    starts: Vec<usize>,
-    /// How many empty lines come before it.
-    pub(super) gap: usize,
+    /// The offset of each cell in the text.
+    cell_starts: Vec<usize>,
+    pub(super) empty_lines_before: usize,
 }
 
 impl Row {
     pub(crate) fn cell(&self, column: usize) -> &str {
         let cell = self.record.get(column).unwrap_or_default().trim();
-        // The reader takes quotes for text if a space comes before them.
+        // The CSV reader treats quotes as ordinary text if a space comes before them.
         cell.strip_prefix('"').and_then(|cell| cell.strip_suffix('"')).unwrap_or(cell)
     }
 
@@ -38,17 +40,17 @@ impl Row {
         (0..self.record.len()).map(|column| self.cell(column))
     }
 
-    /// Its cells of several lines, each with where it begins.
-    pub(super) fn long_cells(&self) -> impl Iterator<Item = (usize, &str)> {
-        self.starts.iter().copied().zip(&self.record).filter(|(_, cell)| cell.contains('\n'))
+    /// The cells that span several lines, each with its offset.
+    pub(super) fn multiline_cells(&self) -> impl Iterator<Item = (usize, &str)> {
+        self.cell_starts.iter().copied().zip(&self.record).filter(|(_, cell)| cell.contains('\n'))
     }
 
-    /// Where a cell begins, or else the last.
-    pub(super) fn at(&self, column: usize) -> usize {
-        *self.starts.get(column).or(self.starts.last()).unwrap_or(&self.start)
+    /// The offset of a cell, or of the last cell if the row is too short.
+    pub(super) fn cell_start(&self, column: usize) -> usize {
+        *self.cell_starts.get(column).or(self.cell_starts.last()).unwrap_or(&self.start)
     }
 
-    /// How many cells it has, up to its last that is not empty.
+    /// The number of cells, up to the last one that is not empty.
     pub(super) fn width(&self) -> usize {
         self.cells().rposition(|cell| !cell.is_empty()).map_or(0, |last| last + 1)
     }
@@ -59,7 +61,7 @@ impl Sheet {
         if self.workbook.is_some() { b"\t" } else { b"|\t;," }
     }
 
-    /// Shows each row to a closure, until that has had enough.
+    /// Passes each row to `visit`, until `visit` breaks with a value.
     pub(super) fn scan<T>(
         &self,
         delimiter: u8,
@@ -68,35 +70,37 @@ impl Sheet {
         self.scan_from(0, delimiter, visit)
     }
 
-    /// The same, from the row that begins at an offset.
+    /// Like [`Self::scan`], but starts from the row that begins at an offset.
     pub(super) fn scan_from<T>(
         &self,
         offset: usize,
         delimiter: u8,
         mut visit: impl FnMut(&Row) -> ControlFlow<T>,
     ) -> Option<T> {
-        let (text, mut row, mut builder) =
-            (self.file.source.text.as_bytes(), Row::default(), ReaderBuilder::new());
+        let text = self.file.source.text.as_bytes();
+        let mut row = Row::default();
+        let mut builder = ReaderBuilder::new();
         builder
             .delimiter(delimiter)
             .has_headers(false)
             .flexible(true)
             .quoting(self.workbook.is_none());
         let mut reader = builder.from_reader(&text[offset..]);
-        // A flexible reader of text in memory has no way to fail.
+        // A flexible CSV reader cannot fail on text that is in memory.
         while reader.read_record(&mut row.record).is_ok_and(|has_row| has_row) {
-            let after_last =
+            let previous_end =
                 offset + row.record.position().map_or(0, |position| position.byte() as usize);
-            let gap = text[after_last..].iter().take_while(|byte| **byte == b'\n').count();
-            (row.start, row.gap) = (after_last + gap, gap);
-            row.starts.clear();
-            let mut at = row.start;
+            row.empty_lines_before =
+                text[previous_end..].iter().take_while(|byte| **byte == b'\n').count();
+            row.start = previous_end + row.empty_lines_before;
+            row.cell_starts.clear();
+            let mut cell_start = row.start;
             for cell in &row.record {
-                row.starts.push(at.min(text.len()));
-                if text.get(at) == Some(&b'"') && self.workbook.is_none() {
-                    at += 2 + cell.matches('"').count();
+                row.cell_starts.push(cell_start.min(text.len()));
+                if text.get(cell_start) == Some(&b'"') && self.workbook.is_none() {
+                    cell_start += 2 + cell.matches('"').count();
                 }
-                at += cell.len() + 1;
+                cell_start += cell.len() + 1;
             }
             if let ControlFlow::Break(found) = visit(&row) {
                 return Some(found);
@@ -106,7 +110,7 @@ impl Sheet {
     }
 
     /// The line that begins at an offset.
-    pub(super) fn line(&self, start: usize) -> Place {
-        self.file.at(start..self.file.source.text.len())
+    pub(super) fn line(&self, start: usize) -> Location {
+        self.file.with_span(start..self.file.source.text.len())
     }
 }

@@ -6,44 +6,71 @@ mod styles;
 use std::ops::ControlFlow::{Break, Continue};
 use std::sync::Arc;
 
-use filter::Filter;
+use filter::{Filter, RowKind};
 
-use super::dates::Epoch;
-use super::header::{Header, Heading, Test, find_header, key, likely_headings};
+use super::dates::{DateOrders, Epoch};
+use super::header::{Header, HeaderTest, Heading, NameMatch, find_header, likely_headings, to_key};
 use super::sheet::{Row, Sheet};
 use super::totals::{self, Totals};
-use super::workbook::{Cells, Workbook};
-use crate::document::{Node, Value};
-use crate::error::{Place, list};
-use crate::inputs::Folder;
+use super::workbook::{CellDetails, Workbook};
+use crate::document::{DocumentNode, Value};
+use crate::error::{Location, list};
+use crate::inputs::{InputFile, ReadContext};
 use crate::{Error, text};
 
 /// Units in a heading that scale its numbers.
-const SCALES: &str = "k tsd thousand thousands mn million millions";
+const SCALE_WORDS: &str = "k tsd thousand thousands mn million millions";
 
 /// How a column is written.
 #[derive(Clone, Debug)]
-pub(crate) struct Style {
+pub(crate) struct ColumnStyle {
     pub(crate) heading: Heading,
-    /// The decimal mark, unless nothing settles it.
+    /// The decimal mark, or `None` if it cannot be inferred.
     pub(crate) decimal: Option<char>,
-    /// Which orders of day, month and year fit all its dates, and whether the user has named one.
-    pub(crate) orders: ([bool; 3], bool),
-    /// The day from which its serial numbers count.
+    pub(crate) date_orders: DateOrders,
+    /// The day from which the column's serial dates count.
     pub(crate) epoch: Epoch,
 }
 
-struct Column {
-    /// For its cells of text, and for a workbook's true numbers.
-    styles: [Arc<Style>; 2],
-    /// Its cells, one after another, and for each where it ends there and begins in the file.
+/// Where a cell is in its column's text and in the file.
+#[derive(Clone, Copy)]
+struct CellOffsets {
+    text_end: usize,
+    file_start: usize,
+}
+
+/// The cells of one column, stored together in one string.
+#[derive(Clone, Default)]
+struct ColumnCells {
     text: String,
-    cells: Vec<(usize, usize)>,
+    offsets: Vec<CellOffsets>,
+}
+
+impl ColumnCells {
+    /// Ends a cell, whose text is all that has been appended since the last cell.
+    fn end_cell(&mut self, file_start: usize) {
+        self.offsets.push(CellOffsets { text_end: self.text.len(), file_start });
+    }
+}
+
+struct Column {
+    /// The style of the cells that hold text.
+    text_style: Arc<ColumnStyle>,
+    /// The style of the cells that a workbook stores as true numbers.
+    number_style: Arc<ColumnStyle>,
+    cells: ColumnCells,
 }
 
 impl Column {
     fn cell(&self, row: usize) -> &str {
-        &self.text[row.checked_sub(1).map_or(0, |before| self.cells[before].0)..self.cells[row].0]
+        let ColumnCells { text, offsets } = &self.cells;
+        let start = row.checked_sub(1).map_or(0, |previous| offsets[previous].text_end);
+        &text[start..offsets[row].text_end]
+    }
+
+    /// The offset of a row's cell in the file.
+    fn cell_start(&self, row: usize) -> usize {
+        self.cells.offsets[row].file_start
     }
 }
 
@@ -51,41 +78,41 @@ pub(crate) struct Table {
     sheet: Sheet,
     header: Header,
     columns: Vec<Column>,
-    /// Where each row begins.
+    /// The offset of each row in the file.
     rows: Vec<usize>,
-    /// The first empty row between two others.
-    pub(crate) gap: Option<Place>,
-    /// Whether such rows are read, as rows of empty cells.
-    pub(crate) keeps_gaps: bool,
+    /// The first empty row that lies between two other rows.
+    pub(crate) first_empty_row: Option<Location>,
+    /// Whether empty rows are read, as rows of empty cells.
+    pub(crate) keeps_empty_rows: bool,
     pub(super) totals: Totals,
 }
 
 /// The sheets that a table could be on.
-fn sheets(spec: &Node, folder: Folder<'_>) -> Result<Vec<(String, Sheet)>, Error> {
+fn read_sheets(spec: &DocumentNode, context: ReadContext<'_>) -> Result<Vec<Sheet>, Error> {
     let path = spec.require("a table from a file", "file", "\"sales.csv\"")?;
-    let (name, bytes) = folder.read(path).map_err(|error| error.at(&path.place))?;
+    let InputFile { name, bytes } = context.read(path).map_err(|error| error.at(&path.location))?;
     let wanted = spec.get("sheet");
-    if !Workbook::is_one(&bytes) {
+    if !Workbook::is_workbook(&bytes) {
         if let Some(wanted) = wanted {
-            return Err(wanted.place.error(format!("{name} has no sheets"), "remove `sheet`"));
+            return Err(wanted.location.error(format!("{name} has no sheets"), "remove `sheet`"));
         }
-        let file = text::decode(&name, &bytes).map_err(|error| error.at(&path.place))?;
-        return Ok(vec![(String::new(), Sheet { file, workbook: None })]);
+        let file = text::decode(&name, &bytes).map_err(|error| error.at(&path.location))?;
+        return Ok(vec![Sheet { name: String::new(), file, workbook: None }]);
     }
-    let mut book = Workbook::open(&name, &bytes).map_err(|error| error.at(&path.place))?;
+    let mut book = Workbook::open(&name, &bytes).map_err(|error| error.at(&path.location))?;
     let mut names = book.sheet_names();
     if let Some(node) = wanted {
         let wanted = node.text()?;
-        let Some(found) = names.iter().position(|name| key(name) == key(wanted)) else {
-            let (message, known) = (format!("{name} has no sheet `{wanted}`"), names.iter());
-            return Err(
-                Error::unknown(message, wanted, "its sheets", known.map(|s| &**s)).at(&node.place)
-            );
+        let Some(found) = names.iter().position(|name| to_key(name) == to_key(wanted)) else {
+            let message = format!("{name} has no sheet `{wanted}`");
+            let known = names.iter();
+            return Err(Error::unknown(message, wanted, "its sheets", known.map(|s| &**s))
+                .at(&node.location));
         };
         names = vec![names.swap_remove(found)];
     }
-    let sheets = names.into_iter().map(|name| Ok((name.clone(), book.sheet(&name)?)));
-    sheets.collect::<Result<_, Error>>().map_err(|error| error.at(&path.place))
+    let sheets = names.iter().map(|name| book.sheet(name));
+    sheets.collect::<Result<_, Error>>().map_err(|error| error.at(&path.location))
 }
 
 fn is_among(words: &str, word: &str) -> bool {
@@ -97,72 +124,72 @@ impl Table {
     pub(crate) const KEYS: [&str; 6] =
         ["file", "sheet", "where", "decimal", "date-order", "totals"];
 
-    /// Opens the table whose header has some columns, or at least the first, which is asked for at
-    /// a place.
+    /// Opens the table whose header has all the named columns, or at least the first of them.
+    /// `location` is where the composite asks for that first column.
     pub(crate) fn with_columns(
-        spec: &Node,
-        folder: Folder<'_>,
+        spec: &DocumentNode,
+        context: ReadContext<'_>,
         names: &[String],
-        place: &Place,
+        location: &Location,
     ) -> Result<Self, Error> {
-        let has = |row: &[Heading], name: &str, most| {
-            row.iter().any(|heading| heading.distance(name).is_some_and(|d| d <= most))
+        let has = |row: &[Heading], name: &str, loosest: NameMatch| {
+            row.iter().any(|heading| heading.match_name(name).is_some_and(|found| found <= loosest))
         };
-        // A title may be the very name, so a row of several cells has the first claim.
+        // A title may be the same as a column's name, so a row of several cells is preferred.
         let wide = |row: &[Heading], names: &[String]| {
-            names.iter().all(|name| has(row, name, 2))
+            names.iter().all(|name| has(row, name, NameMatch::WithoutUnit))
                 && row.iter().filter(|heading| !heading.text.is_empty()).count() > 1
         };
-        let tests: [Test<'_>; 4] = [
+        let tests: [HeaderTest<'_>; 4] = [
             &|row| names.len() > 1 && wide(row, names),
             &|row| wide(row, &names[..1]),
-            &|row| has(row, &names[0], 0),
-            &|row| has(row, &names[0], 2),
+            &|row| has(row, &names[0], NameMatch::Exact),
+            &|row| has(row, &names[0], NameMatch::WithoutUnit),
         ];
-        Self::open(spec, folder, &tests, &names[0]).map_err(|error| error.at(place))
+        Self::open(spec, context, &tests, &names[0]).map_err(|error| error.at(location))
     }
 
-    /// Opens the table whose header passes the first of some tests that any row does. The sheets
-    /// that pass the first test are the only ones in question, if any does.
+    /// Opens a table. On each sheet, the header is found by the first of `tests` that some row
+    /// passes. If any sheet passes the first test, the sheets that do not are ignored. `name` is
+    /// the column that an error speaks of.
     pub(crate) fn open(
-        spec: &Node,
-        folder: Folder<'_>,
-        tests: &[Test<'_>],
+        spec: &DocumentNode,
+        context: ReadContext<'_>,
+        tests: &[HeaderTest<'_>],
         name: &str,
     ) -> Result<Self, Error> {
-        let mut sheets = sheets(spec, folder)?;
-        let passing = |tests: &[Test<'_>]| {
+        let mut sheets = read_sheets(spec, context)?;
+        let passing = |tests: &[HeaderTest<'_>]| {
             let header = |sheet| tests.iter().find_map(|test| find_header(sheet, test));
             let all = sheets.iter().enumerate();
-            Vec::from_iter(all.filter_map(|(n, (_, sheet))| Some((n, header(sheet)?))))
+            Vec::from_iter(all.filter_map(|(index, sheet)| Some((index, header(sheet)?))))
         };
         let mut found = passing(&tests[..1]);
         if found.is_empty() {
             found = passing(&tests[1..]);
         }
         if found.len() > 1 {
-            let names = list(&Vec::from_iter(found.iter().map(|(index, _)| &*sheets[*index].0)));
-            let help =
-                format!("add `sheet = \"{}\"` or another beside `file`", sheets[found[0].0].0);
+            let names = Vec::from_iter(found.iter().map(|(index, _)| &*sheets[*index].name));
+            let help = format!("add `sheet = \"{}\"` or another beside `file`", names[0]);
+            let names = list(&names);
             return Err(Error::new(
                 format!("the sheets {names} each have a column `{name}`"),
                 help,
             ));
         }
         let Some((index, header)) = found.pop() else {
-            let known = Vec::from_iter(sheets.iter().flat_map(|(_, sheet)| likely_headings(sheet)));
-            let file = spec.get("file").map_or(Ok(""), Node::text)?;
+            let known = Vec::from_iter(sheets.iter().flat_map(likely_headings));
+            let file = spec.get("file").map_or(Ok(""), DocumentNode::text)?;
             let message = format!("{file} has no column `{name}`");
             return Err(Error::unknown(message, name, "its columns", known.iter().map(|s| &**s)));
         };
-        let (sheet, (columns, rows, gap)) = (sheets.swap_remove(index).1, Default::default());
         Ok(Self {
-            sheet,
+            sheet: sheets.swap_remove(index),
             header,
-            columns,
-            rows,
-            gap,
-            keeps_gaps: false,
+            columns: Vec::new(),
+            rows: Vec::new(),
+            first_empty_row: None,
+            keeps_empty_rows: false,
             totals: Totals::read(spec)?,
         })
     }
@@ -171,29 +198,32 @@ impl Table {
         &self.header.headings
     }
 
-    /// The column that best answers to a name, if any does.
+    /// The column whose heading best matches a name, if any matches.
     pub(crate) fn find(&self, name: &str) -> Result<Option<usize>, Error> {
         let headings = self.headings().iter().enumerate();
-        let mut near = Vec::from_iter(headings.filter_map(|(n, h)| Some((h.distance(name)?, n))));
-        near.sort_unstable();
-        match near[..] {
+        let mut matches = Vec::from_iter(
+            headings.filter_map(|(column, heading)| Some((heading.match_name(name)?, column))),
+        );
+        matches.sort_unstable();
+        match matches[..] {
             [(a, _), (b, second), ..] if a == b => {
-                let place = &self.headings()[second].place;
-                Err(place.error(format!("two columns are named `{name}`"), "rename one"))
+                let location = &self.headings()[second].location;
+                Err(location.error(format!("two columns are named `{name}`"), "rename one"))
             }
-            _ => Ok(near.first().map(|(_, column)| *column)),
+            _ => Ok(matches.first().map(|(_, column)| *column)),
         }
     }
 
-    pub(crate) fn require(&self, name: &str, place: &Place) -> Result<usize, Error> {
+    pub(crate) fn require(&self, name: &str, location: &Location) -> Result<usize, Error> {
         self.find(name)?.ok_or_else(|| {
             let message = format!("{} has no column `{name}`", self.sheet.file.source.name);
             let known = self.headings().iter().map(|heading| &*heading.text);
-            Error::unknown(message, name, "its columns", known).at(place)
+            Error::unknown(message, name, "its columns", known).at(location)
         })
     }
 
-    /// Shows a closure each row of data, or with an error stops.
+    /// Passes each row of data to `visit`, and stops at the first error. Repeats of the header are
+    /// skipped.
     fn scan(&self, mut visit: impl FnMut(&Row) -> Result<(), Error>) -> Result<(), Error> {
         let error = self.sheet.scan(self.header.delimiter, |row| {
             let is_header =
@@ -208,7 +238,7 @@ impl Table {
     }
 
     /// Refuses a row that a stray delimiter or quote has broken.
-    fn check(&self, row: &Row) -> Result<(), Error> {
+    fn check_row(&self, row: &Row) -> Result<(), Error> {
         // In a workbook nothing can have split a value, so cells beyond the header are only notes.
         if self.sheet.workbook.is_some() {
             return Ok(());
@@ -223,80 +253,90 @@ impl Table {
             line.split(char::from(self.header.delimiter)).count() >= self.headings().len()
                 && line.contains(|c: char| c.is_ascii_digit())
         };
-        for (at, cell) in row.long_cells() {
+        for (start, cell) in row.multiline_cells() {
             let is_closed =
-                self.sheet.file.source.text.as_bytes()[at..].iter().skip(1).any(|b| *b == b'"');
+                self.sheet.file.source.text.as_bytes()[start..].iter().skip(1).any(|b| *b == b'"');
             if !is_closed || cell.lines().skip(1).any(is_row) {
                 let help = "close it on this line, or remove it";
                 return Err(self
                     .sheet
                     .file
-                    .at(at..at + 1)
-                    .error("this quote takes in the rows below it", help));
+                    .with_span(start..start + 1)
+                    .error("this quote makes the rows below it part of one cell", help));
             }
         }
         Ok(())
     }
 
-    /// Reads some columns, which then count from 0, from the rows that `where` picks.
+    /// Reads the `wanted` columns of the rows that `where` picks. From then on, a column's index is
+    /// its position in `wanted`.
     pub(crate) fn read(
         &mut self,
-        spec: &Node,
-        folder: Folder<'_>,
+        spec: &DocumentNode,
+        context: ReadContext<'_>,
         wanted: &[usize],
     ) -> Result<(), Error> {
-        self.read_joined(spec, folder, &Vec::from_iter(wanted.iter().map(|column| vec![*column])))
+        self.read_joined(spec, context, &Vec::from_iter(wanted.iter().map(|column| vec![*column])))
     }
 
-    /// The same, where the cells of several columns may make one, with dashes between them.
+    /// Like [`Self::read`], but each wanted column may join the cells of several, with dashes
+    /// between them.
     pub(super) fn read_joined(
         &mut self,
-        spec: &Node,
-        folder: Folder<'_>,
+        spec: &DocumentNode,
+        context: ReadContext<'_>,
         wanted: &[Vec<usize>],
     ) -> Result<(), Error> {
         let mut filter = Filter::new(self, spec)?;
-        let named = self.headings().iter().position(|heading| !heading.text.is_empty());
-        let labels =
-            wanted.iter().flatten().copied().min().unwrap_or(0).max(named.unwrap_or(0) + 1);
-        let mut cells = vec![(String::new(), Vec::new()); wanted.len()];
-        let (mut rows, mut gap, mut blanks) = (Vec::new(), None, Vec::new());
+        let first_named = self.headings().iter().position(|heading| !heading.text.is_empty());
+        // A label such as `Total` is looked for in this many cells at the start of a row.
+        let label_columns =
+            wanted.iter().flatten().copied().min().unwrap_or(0).max(first_named.unwrap_or(0) + 1);
+        let mut columns = vec![ColumnCells::default(); wanted.len()];
+        let mut rows = Vec::new();
+        let mut first_empty_row = None;
+        let mut empty_rows = Vec::new();
         self.scan(|row| {
-            blanks.extend(row.start - row.gap..row.start + usize::from(row.width() == 0));
+            empty_rows.extend(
+                row.start - row.empty_lines_before..row.start + usize::from(row.width() == 0),
+            );
             if row.width() == 0 {
                 return Ok(());
             }
-            gap = gap.or(blanks.first().copied().filter(|_| !rows.is_empty()));
-            for at in blanks.drain(..).filter(|_| self.keeps_gaps) {
-                rows.push(at);
-                cells.iter_mut().for_each(|(text, cells)| cells.push((text.len(), at)));
+            first_empty_row =
+                first_empty_row.or(empty_rows.first().copied().filter(|_| !rows.is_empty()));
+            for start in empty_rows.drain(..).filter(|_| self.keeps_empty_rows) {
+                rows.push(start);
+                columns.iter_mut().for_each(|cells| cells.end_cell(start));
             }
-            self.check(row)?;
-            let is_total =
-                self.totals != Totals::Keep && row.cells().take(labels).any(totals::is_label);
-            if !filter.picks(self, row, is_total)? || is_total && self.totals == Totals::Skip {
+            self.check_row(row)?;
+            let is_total = self.totals != Totals::Keep
+                && row.cells().take(label_columns).any(totals::is_label);
+            let kind = if is_total { RowKind::Total } else { RowKind::Data };
+            if !filter.picks(self, row, kind)? || is_total && self.totals == Totals::Skip {
                 return Ok(());
             } else if is_total {
-                let place = self.sheet.line(row.start);
-                return Err(place.error("this row looks like a total, not data", totals::HELP));
+                let location = self.sheet.line(row.start);
+                return Err(location.error("this row looks like a total, not data", totals::HELP));
             }
             rows.push(row.start);
-            for ((text, cells), parts) in cells.iter_mut().zip(wanted) {
+            for (cells, parts) in columns.iter_mut().zip(wanted) {
                 if parts.iter().all(|part| !row.cell(*part).is_empty()) {
-                    text.push_str(row.cell(parts[0]));
-                    parts[1..].iter().for_each(|part| text.extend(["-", row.cell(*part)]));
+                    cells.text.push_str(row.cell(parts[0]));
+                    parts[1..].iter().for_each(|part| cells.text.extend(["-", row.cell(*part)]));
                 }
-                cells.push((text.len(), row.at(parts[0])));
+                cells.end_cell(row.cell_start(parts[0]));
             }
             Ok(())
         })?;
         if let Some(filter) = spec.get("where").filter(|_| rows.is_empty()) {
             let message = format!("no row of {} has these values", self.sheet.file.source.name);
-            return Err(filter.place.error(message, "check how the file spells them"));
+            return Err(filter.location.error(message, "check how the file spells them"));
         }
-        filter.finish(folder);
-        (self.rows, self.gap) = (rows, gap.map(|at| self.sheet.file.at(at..at)));
-        for ((text, cells), parts) in cells.into_iter().zip(wanted) {
+        filter.finish(context);
+        self.rows = rows;
+        self.first_empty_row = first_empty_row.map(|start| self.sheet.file.with_span(start..start));
+        for (cells, parts) in columns.into_iter().zip(wanted) {
             let mut heading = self.headings()[parts[0]].clone();
             for part in &parts[1..] {
                 heading.text.extend(["-", &self.headings()[*part].text]);
@@ -304,46 +344,55 @@ impl Table {
             if heading
                 .unit
                 .as_deref()
-                .is_some_and(|unit| unit.contains("000") || is_among(SCALES, unit))
+                .is_some_and(|unit| unit.contains("000") || is_among(SCALE_WORDS, unit))
             {
                 let message = format!("the numbers of `{}` are scaled", heading.text);
                 return Err(heading
-                    .place
+                    .location
                     .error(message, "write them in full, and remove the scale"));
             }
             let epoch = self.sheet.workbook.as_ref().map(|cells| cells.epoch).unwrap_or_default();
-            let true_numbers =
-                Arc::new(Style { heading, decimal: Some('.'), orders: ([true; 3], false), epoch });
-            let mut column = Column { styles: [true_numbers.clone(), true_numbers], text, cells };
-            self.check_formulas(&column, folder);
-            let (decimal, orders) =
-                (self.decimal(spec, &column, folder)?, self.orders(spec, &column)?);
-            let is_typed = |row: &usize| column.cell(*row).as_bytes().get(4) == Some(&b'-');
+            let number_style = Arc::new(ColumnStyle {
+                heading,
+                decimal: Some('.'),
+                date_orders: DateOrders::ANY,
+                epoch,
+            });
+            let mut column = Column { text_style: number_style.clone(), number_style, cells };
+            self.check_formulas(&column, context);
+            let decimal = self.infer_decimal_mark(spec, &column, context)?;
+            let date_orders = self.infer_date_orders(spec, &column)?;
+            let is_true_date = |row: &usize| column.cell(*row).as_bytes().get(4) == Some(&b'-');
             if self.sheet.workbook.is_some()
-                && orders.0.contains(&false)
-                && let Some(row) = (0..self.len()).find(is_typed)
+                && date_orders.possible.contains(&false)
+                && let Some(row) = (0..self.len()).find(is_true_date)
             {
-                let help = "a spreadsheet that took in only some of them may have swapped their day and month";
-                folder.warn(
-                    self.row(row).error("this column has both true dates and dates as text", help),
+                let help = "a spreadsheet that converted only some of the dates may have swapped their day and month";
+                context.warn(
+                    self.row_location(row)
+                        .error("this column has both true dates and dates as text", help),
                 );
             }
-            column.styles[0] = Arc::new(Style { decimal, orders, ..(*column.styles[1]).clone() });
+            column.text_style =
+                Arc::new(ColumnStyle { decimal, date_orders, ..(*column.number_style).clone() });
             self.columns.push(column);
         }
         Ok(())
     }
 
-    fn is_true_number(&self, at: usize) -> bool {
-        self.sheet.workbook.as_ref().is_some_and(|cells| cells.numbers.binary_search(&at).is_ok())
+    fn is_true_number(&self, start: usize) -> bool {
+        self.sheet
+            .workbook
+            .as_ref()
+            .is_some_and(|cells| cells.number_cells.binary_search(&start).is_ok())
     }
 
-    /// Warns if a column has formulas whose saved values the workbook itself doubts.
-    fn check_formulas(&self, column: &Column, folder: Folder<'_>) {
-        let Some(Cells { stale, .. }) = &self.sheet.workbook else { return };
-        if let Some(&(_, at)) = column.cells.iter().find(|(_, at)| stale.binary_search(at).is_ok())
-        {
-            folder.warn(self.sheet.file.at(at..at).error(
+    /// Warns if a column has formulas whose saved values the workbook marks as out of date.
+    fn check_formulas(&self, column: &Column, context: ReadContext<'_>) {
+        let Some(CellDetails { stale_formulas, .. }) = &self.sheet.workbook else { return };
+        let mut starts = column.cells.offsets.iter().map(|cell| cell.file_start);
+        if let Some(start) = starts.find(|start| stale_formulas.binary_search(start).is_ok()) {
+            context.warn(self.sheet.file.with_span(start..start).error(
                 "the workbook asks to be recalculated, so the value of this formula may be out of date",
                 "open it in a spreadsheet, recalculate it and save it",
             ));
@@ -356,7 +405,7 @@ impl Table {
         self.sheet.scan_from(start, self.header.delimiter, cells).unwrap_or_default()
     }
 
-    /// All the cells of a row that has been read, also those of columns that have not.
+    /// All the cells of a row that has been read, including the columns that were not wanted.
     pub(super) fn whole_row(&self, row: usize) -> Vec<String> {
         self.cells_at(self.rows[row])
     }
@@ -375,7 +424,7 @@ impl Table {
 
     /// The heading of one of the columns that have been read.
     pub(super) fn heading(&self, column: usize) -> &Heading {
-        &self.columns[column].styles[0].heading
+        &self.columns[column].text_style.heading
     }
 
     /// The text of a cell of the columns that have been read.
@@ -388,18 +437,20 @@ impl Table {
         self.rows.len()
     }
 
-    pub(crate) fn row(&self, row: usize) -> Place {
+    pub(crate) fn row_location(&self, row: usize) -> Location {
         self.sheet.line(self.rows[row])
     }
 
-    /// A cell of the columns that have been read. It may be empty.
-    pub(crate) fn cell(&self, row: usize, column: usize) -> Node {
+    /// A cell of the columns that have been read. The cell may be empty.
+    pub(crate) fn cell(&self, row: usize, column: usize) -> DocumentNode {
         let column = &self.columns[column];
-        let (text, at) = (column.cell(row), column.cells[row].1);
-        let style = column.styles[usize::from(self.is_true_number(at))].clone();
-        Node {
-            value: Value::Datum(text.into(), style),
-            place: self.sheet.file.at(at..at + text.len()),
+        let text = column.cell(row);
+        let start = column.cell_start(row);
+        let style =
+            if self.is_true_number(start) { &column.number_style } else { &column.text_style };
+        DocumentNode {
+            value: Value::DataCell(text.into(), style.clone()),
+            location: self.sheet.file.with_span(start..start + text.len()),
         }
     }
 }

@@ -4,16 +4,17 @@ use std::cell::Cell;
 
 use hermis_topology::FederateId;
 
-use super::{Expression, Function, Operator, Term};
+use super::{Expression, Function, Operation, Operator, Term};
 use crate::Error;
-use crate::document::Node;
-use crate::federates::{self, Group};
+use crate::document::DocumentNode;
+use crate::federates::{self, FederateGroup};
 
-/// How deep brackets and named measures may go, and how many terms they may come to.
+/// How deep brackets and named measures may be nested.
 const MAX_DEPTH: usize = 32;
+/// How many terms an expression may have once its named measures are expanded.
 const MAX_TERMS: usize = 100_000;
 
-/// By rank, the loosest first. A longer sign comes before one that it begins with.
+/// The operators by precedence, the lowest first. A symbol comes before any that is a prefix of it.
 const OPERATORS: [&[(&str, Operator)]; 5] = [
     &[("or", Operator::Or)],
     &[("and", Operator::And)],
@@ -28,30 +29,45 @@ const OPERATORS: [&[(&str, Operator)]; 5] = [
     &[("+", Operator::Add), ("-", Operator::Subtract)],
     &[("*", Operator::Multiply), ("/", Operator::Divide)],
 ];
+/// The precedence of comparisons, as an index into [`OPERATORS`].
 const COMPARISON: usize = 2;
 
-/// Each with whether it takes many values.
-const FUNCTIONS: [(&str, Function, bool); 8] = [
-    ("sum", Function::Sum, true),
-    ("mean", Function::Mean, true),
-    ("min", Function::Min, true),
-    ("max", Function::Max, true),
-    ("count", Function::Count, true),
-    ("abs", Function::Abs, false),
-    ("sqrt", Function::Sqrt, false),
-    ("not", Function::Not, false),
-];
-
-pub(crate) struct Parser<'a> {
-    groups: &'a [Group],
-    /// The table `[measure]`.
-    named: Option<&'a Node>,
-    rest: &'a str,
-    depth: usize,
-    terms: &'a Cell<usize>,
+/// How many values a function takes, or an operand may stand for.
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum Arity {
+    One,
+    Many,
 }
 
-fn is_in_name(c: char) -> bool {
+const FUNCTIONS: [(&str, Function); 8] = [
+    ("sum", Function::Sum),
+    ("mean", Function::Mean),
+    ("min", Function::Min),
+    ("max", Function::Max),
+    ("count", Function::Count),
+    ("abs", Function::Abs),
+    ("sqrt", Function::Sqrt),
+    ("not", Function::Not),
+];
+
+impl Function {
+    fn arity(self) -> Arity {
+        match self {
+            Self::Sum | Self::Mean | Self::Min | Self::Max | Self::Count => Arity::Many,
+            Self::Abs | Self::Sqrt | Self::Not => Arity::One,
+        }
+    }
+}
+
+pub(crate) struct Parser<'a> {
+    groups: &'a [FederateGroup],
+    measure_table: Option<&'a DocumentNode>,
+    rest: &'a str,
+    depth: usize,
+    term_count: &'a Cell<usize>,
+}
+
+fn is_name_char(c: char) -> bool {
     c.is_alphanumeric() || c == '-' || c == '_'
 }
 
@@ -62,13 +78,14 @@ fn term(term: Term) -> Expression {
 impl<'a> Parser<'a> {
     pub(crate) fn read(
         text: &str,
-        groups: &[Group],
-        named: Option<&Node>,
+        groups: &[FederateGroup],
+        measure_table: Option<&DocumentNode>,
     ) -> Result<Expression, Error> {
-        Parser { groups, named, rest: text, depth: 0, terms: &Cell::new(0) }.whole()
+        Parser { groups, measure_table, rest: text, depth: 0, term_count: &Cell::new(0) }
+            .parse_all()
     }
 
-    fn whole(mut self) -> Result<Expression, Error> {
+    fn parse_all(mut self) -> Result<Expression, Error> {
         let expression = self.chain(0)?;
         if self.rest.trim().is_empty() {
             Ok(expression)
@@ -86,10 +103,11 @@ impl<'a> Parser<'a> {
         Error::new(format!("expected {wanted} in this expression, found {found}"), help)
     }
 
-    fn eat(&mut self, sign: &str) -> bool {
-        let rest = self.rest.trim_start().strip_prefix(sign);
-        let rest = rest
-            .filter(|rest| !(sign.ends_with(char::is_alphabetic) && rest.starts_with(is_in_name)));
+    fn eat(&mut self, symbol: &str) -> bool {
+        let rest = self.rest.trim_start().strip_prefix(symbol);
+        let rest = rest.filter(|rest| {
+            !(symbol.ends_with(char::is_alphabetic) && rest.starts_with(is_name_char))
+        });
         rest.inspect(|rest| self.rest = rest).is_some()
     }
 
@@ -100,16 +118,17 @@ impl<'a> Parser<'a> {
         taken
     }
 
-    fn chain(&mut self, rank: usize) -> Result<Expression, Error> {
-        let Some(operators) = OPERATORS.get(rank) else { return self.operand(false) };
-        let (first, mut rest) = (self.chain(rank + 1)?, Vec::new());
-        while let Some((_, operator)) = operators.iter().find(|(sign, _)| self.eat(sign)) {
-            rest.push((*operator, self.chain(rank + 1)?));
+    fn chain(&mut self, precedence: usize) -> Result<Expression, Error> {
+        let Some(operators) = OPERATORS.get(precedence) else { return self.operand(Arity::One) };
+        let first = self.chain(precedence + 1)?;
+        let mut rest = Vec::new();
+        while let Some((_, operator)) = operators.iter().find(|(symbol, _)| self.eat(symbol)) {
+            rest.push(Operation { operator: *operator, operand: self.chain(precedence + 1)? });
         }
-        if rank == COMPARISON && rest.len() > 1 {
+        if precedence == COMPARISON && rest.len() > 1 {
             return Err(Error::new("comparisons cannot be chained", "join them with `and`"));
         }
-        Ok(if rest.is_empty() { first } else { term(Term::Chain(first, rest)) })
+        Ok(if rest.is_empty() { first } else { term(Term::Chain { first, rest }) })
     }
 
     fn nested<T>(&mut self, read: impl FnOnce(&mut Self) -> Result<T, Error>) -> Result<T, Error> {
@@ -125,7 +144,8 @@ impl<'a> Parser<'a> {
         if self.eat(")") { Ok(inner) } else { Err(self.unexpected("`)`")) }
     }
 
-    /// A federate's name may begin with a digit, so a number must end where a name would not.
+    /// Reads a number. A federate's name may begin with a digit, so digits that continue as a name
+    /// are not a number.
     fn number(&mut self) -> Option<f64> {
         let is_part = |c: char| c.is_ascii_digit() || ".eE+-".contains(c);
         let longest = self.rest.find(|c| !is_part(c)).unwrap_or(self.rest.len()).min(64);
@@ -139,30 +159,32 @@ impl<'a> Parser<'a> {
         Some(if self.eat("%") { number / 100.0 } else { number })
     }
 
-    fn operand(&mut self, may_be_many: bool) -> Result<Expression, Error> {
-        if self.terms.replace(self.terms.get() + 1) > MAX_TERMS {
+    fn operand(&mut self, arity: Arity) -> Result<Expression, Error> {
+        if self.term_count.replace(self.term_count.get() + 1) > MAX_TERMS {
             return Err(Error::new("this expression is too long", "use `sum` over a group"));
         } else if self.eat("(") {
             return self.nested(|inner| inner.chain(0)).and_then(|inner| self.close(inner));
         } else if self.eat("-") {
-            let negated = vec![(Operator::Subtract, self.nested(|inner| inner.operand(false))?)];
-            return Ok(term(Term::Chain(term(Term::Number(0.0)), negated)));
+            let operand = self.nested(|inner| inner.operand(Arity::One))?;
+            let rest = vec![Operation { operator: Operator::Subtract, operand }];
+            return Ok(term(Term::Chain { first: term(Term::Number(0.0)), rest }));
         }
         self.rest = self.rest.trim_start();
         if let Some(number) = self.number() {
             return Ok(term(Term::Number(number)));
         }
-        let (before, mut name) = (self.rest, self.take_while(is_in_name));
+        let before = self.rest;
+        let mut name = self.take_while(is_name_char);
         // A slash divides, unless it is part of a qualified name.
         while self.rest.starts_with('/')
             && self.groups.iter().any(|group| group.name.starts_with(&before[..=name.len()]))
         {
             self.eat("/");
-            self.take_while(is_in_name);
+            self.take_while(is_name_char);
             name = &before[..before.len() - self.rest.len()];
         }
         if self.rest.starts_with(['.', '[']) || self.rest.starts_with("*.") {
-            return self.measure(name, may_be_many);
+            return self.measure(name, arity);
         } else if name.is_empty() {
             self.rest = before;
             return Err(self.unexpected("a number or a measure"));
@@ -171,10 +193,12 @@ impl<'a> Parser<'a> {
         } else if name == Expression::STOP_TIME {
             return Ok(term(Term::StopTime));
         }
-        let Some(node) = self.named.and_then(|named| named.get(name)) else {
-            let known = self.named.map(Node::entries).transpose()?.into_iter().flatten();
+        let Some(node) = self.measure_table.and_then(|measure_table| measure_table.get(name))
+        else {
+            let known =
+                self.measure_table.map(DocumentNode::entries).transpose()?.into_iter().flatten();
             let message = format!("the composite has no measure `{name}`");
-            if self.named.is_none() {
+            if self.measure_table.is_none() {
                 let help = "a federate's is written like `shop.cost`, and `[measure]` names others";
                 return Err(Error::new(message, help));
             }
@@ -184,17 +208,16 @@ impl<'a> Parser<'a> {
                 "those under `[measure]`",
                 known.map(|(name, _)| &**name),
             );
-            return Err(error.advise("a federate's is written like `shop.cost`"));
+            return Err(error.add_help("a federate's is written like `shop.cost`"));
         };
         let rest = &node.as_written();
         self.nested(|outer| {
-            Parser { rest, ..*outer }.whole().map_err(|error| error.at(&node.place))
+            Parser { rest, ..*outer }.parse_all().map_err(|error| error.at(&node.location))
         })
     }
 
     fn call(&mut self, name: &str) -> Result<Expression, Error> {
-        let Some(&(_, function, takes_many)) = FUNCTIONS.iter().find(|known| known.0 == name)
-        else {
+        let Some(&(_, function)) = FUNCTIONS.iter().find(|(known, _)| *known == name) else {
             let known = FUNCTIONS.map(|(name, ..)| name);
             return Err(Error::unknown(
                 format!("there is no function `{name}`"),
@@ -203,15 +226,17 @@ impl<'a> Parser<'a> {
                 known,
             ));
         };
+        let takes_many = function.arity() == Arity::Many;
         let mut arguments = Vec::new();
         loop {
-            // Only a measure that is a whole argument may stand for many.
-            let whole = self.rest.split([',', ')']).next().unwrap_or_default().trim();
-            let mut alone = Parser { rest: whole, ..*self };
-            let many =
-                (takes_many && !whole.contains('(')).then(|| alone.operand(true).ok()).flatten();
-            arguments.push(match many.filter(|_| alone.rest.is_empty()) {
-                Some(_) => self.operand(true)?,
+            // Only a measure that is a whole argument may stand for many values.
+            let argument = self.rest.split([',', ')']).next().unwrap_or_default().trim();
+            let mut trial = Parser { rest: argument, ..*self };
+            let many = (takes_many && !argument.contains('('))
+                .then(|| trial.operand(Arity::Many).ok())
+                .flatten();
+            arguments.push(match many.filter(|_| trial.rest.is_empty()) {
+                Some(_) => self.operand(Arity::Many)?,
                 None => self.chain(0)?,
             });
             if !(takes_many && self.eat(",")) {
@@ -227,47 +252,50 @@ impl<'a> Parser<'a> {
         inside
     }
 
-    fn measure(&mut self, name: &str, may_be_many: bool) -> Result<Expression, Error> {
+    fn measure(&mut self, name: &str, arity: Arity) -> Result<Expression, Error> {
         let is_pattern = self.rest.starts_with('*') && self.eat("*");
         let federate = format!("{name}{}", self.bracketed());
         if !self.eat(".") {
             return Err(self.unexpected("`.` and a measure"));
         }
-        let (measure, label) = (self.take_while(is_in_name), self.bracketed());
+        let measure = self.take_while(is_name_char);
+        let label = self.bracketed();
         let members = match is_pattern {
             true => Vec::from_iter(
                 self.groups.iter().filter(|g| g.name.starts_with(name)).map(|g| (g, g.ids.clone())),
             ),
-            false => vec![federates::members(&federate, self.groups)?],
+            false => vec![federates::find_members(&federate, self.groups)?],
         };
-        let declared =
-            |group: &'a Group| group.descriptor.measures.iter().map(|measure| &*measure.name);
-        let having =
+        let declared = |group: &'a FederateGroup| {
+            group.descriptor.measures.iter().map(|measure| &*measure.name)
+        };
+        let with_measure =
             members.iter().filter(|(group, _)| declared(group).any(|name| name == measure));
-        let ids = Vec::from_iter(having.flat_map(|(_, ids)| ids.clone().map(FederateId)));
-        let whose = format!("{federate}{}", if is_pattern { "*" } else { "" });
+        let ids = Vec::from_iter(with_measure.flat_map(|(_, ids)| ids.clone().map(FederateId)));
+        let subject = format!("{federate}{}", if is_pattern { "*" } else { "" });
         if members.is_empty() {
-            return Err(federates::unknown(&whose, self.groups.iter().map(|group| &*group.name)));
+            return Err(federates::unknown(&subject, self.groups.iter().map(|group| &*group.name)));
         } else if ids.is_empty() {
             let known = std::collections::BTreeSet::from_iter(
                 members.iter().flat_map(|(group, _)| declared(group)),
             );
             let is_difference = known.iter().any(|known| measure.starts_with(&format!("{known}-")));
             let error = Error::unknown(
-                format!("`{whose}` has no measure `{measure}`"),
+                format!("`{subject}` has no measure `{measure}`"),
                 measure,
                 "its measures",
                 known,
             );
             return Err(if is_difference {
-                error.advise("a minus sign needs a space before it")
+                error.add_help("a minus sign needs a space before it")
             } else {
                 error
             });
-        } else if !may_be_many && (is_pattern || members[0].0.counted && federate == name) {
-            let help = format!("write `sum({whose}.{measure})`, or use `mean`, `min` or `max`");
-            return Err(Error::new(format!("`{whose}` stands for several federates"), help));
+        } else if arity == Arity::One && (is_pattern || members[0].0.has_count && federate == name)
+        {
+            let help = format!("write `sum({subject}.{measure})`, or use `mean`, `min` or `max`");
+            return Err(Error::new(format!("`{subject}` stands for several federates"), help));
         }
-        Ok(term(Term::Measure(format!("{measure}{label}"), ids)))
+        Ok(term(Term::Measure { name: format!("{measure}{label}"), federates: ids }))
     }
 }

@@ -1,14 +1,14 @@
-//! Which case of a choice a value is written as, and with what arguments.
+//! Finds which case of a choice a value is, and reads the case's arguments.
 
 use hermis_descriptor::{Case, Field, Shape};
 
 use crate::Error;
 use crate::data::lists::is_required;
-use crate::data::numbers::Written;
-use crate::document::{Entry, Node, Value};
+use crate::data::numbers::WrittenNumber;
+use crate::document::{DocumentNode, Entry, Value};
 
-/// Whether a value looks like one of this shape, to pick among bare cases.
-fn resembles(node: &Node, shape: &Shape) -> bool {
+/// Whether a value looks as if it has this shape. This decides among bare cases.
+fn resembles(node: &DocumentNode, shape: &Shape) -> bool {
     let numeric =
         |text: &str| text.trim().starts_with(|c: char| c.is_ascii_digit() || "+-.".contains(c));
     let is_quantity = matches!(
@@ -17,11 +17,11 @@ fn resembles(node: &Node, shape: &Shape) -> bool {
     );
     match (&node.value, shape) {
         (_, Shape::Optional(inner)) => resembles(node, inner),
-        (_, Shape::Choice(cases)) => pick(node, cases).is_ok(),
+        (_, Shape::Choice(cases)) => find_case(node, cases).is_ok(),
         (Value::Integer(_) | Value::Float(_), _) => is_quantity,
-        (Value::Text(text) | Value::Cell(text), _) if is_quantity => numeric(text),
-        (Value::Datum(text, _), _) if is_quantity => Written::new(text).is_some(),
-        (Value::Text(_) | Value::Cell(_) | Value::Datum(..), Shape::Text)
+        (Value::Text(text) | Value::Unquoted(text), _) if is_quantity => numeric(text),
+        (Value::DataCell(text, _), _) if is_quantity => WrittenNumber::new(text).is_some(),
+        (Value::Text(_) | Value::Unquoted(_) | Value::DataCell(..), Shape::Text)
         | (Value::Boolean(_), Shape::Boolean) => true,
         (Value::List(_), Shape::Sequence(_)) => true,
         (Value::Table(_), Shape::Sequence(_)) => node.get("file").or(node.get("column")).is_some(),
@@ -31,7 +31,10 @@ fn resembles(node: &Node, shape: &Shape) -> bool {
 }
 
 /// The case that a value is written as, and its index.
-pub(super) fn pick<'a>(node: &Node, cases: &'a [Case]) -> Result<(usize, &'a Case), Error> {
+pub(super) fn find_case<'a>(
+    node: &DocumentNode,
+    cases: &'a [Case],
+) -> Result<(usize, &'a Case), Error> {
     let named = node.get("kind").unwrap_or(node);
     let name = named.text().ok().map(|text| text.split('(').next().unwrap_or_default().trim());
     let name = name.filter(|name| !name.is_empty()).or(named.text().ok());
@@ -53,12 +56,12 @@ pub(super) fn pick<'a>(node: &Node, cases: &'a [Case]) -> Result<(usize, &'a Cas
             "the choices",
             forms.iter().map(String::as_str),
         )
-        .at(&named.place)
+        .at(&named.location)
     })
 }
 
 /// The fields of a case as a table, from `{ kind = "normal", ... }` or `"normal(5, 1)"`.
-pub(super) fn arguments(node: &Node, case: &Case) -> Result<Node, Error> {
+pub(super) fn arguments(node: &DocumentNode, case: &Case) -> Result<DocumentNode, Error> {
     let mut table = node.clone();
     if let Value::Table(entries) = &mut table.value {
         let kind = entries.remove("kind").filter(|kind| kind.node.as_written().contains('('));
@@ -69,24 +72,29 @@ pub(super) fn arguments(node: &Node, case: &Case) -> Result<Node, Error> {
         }
         return Ok(table);
     }
-    let wrong = |message: &str| node.place.error(message, format!("write it like \"{case}\""));
+    let invalid = |message: &str| node.location.error(message, format!("write it like \"{case}\""));
     let list = match node.text()?.trim().split_once('(') {
         Some((_, rest)) => {
-            rest.strip_suffix(')').ok_or_else(|| wrong("a `)` is missing at the end"))?
+            rest.strip_suffix(')').ok_or_else(|| invalid("a `)` is missing at the end"))?
         }
         None => "",
     };
     // Semicolons let the arguments have decimal commas.
-    let comma = if list.contains(';') { ';' } else { ',' };
-    let cells: Vec<_> = list.split(comma).filter(|_| !list.trim().is_empty()).collect();
-    if case.fields.get(cells.len()..).is_none_or(|rest| rest.iter().any(is_required)) {
-        let (name, wanted, given) = (&case.name, case.fields.len(), cells.len());
+    let separator = if list.contains(';') { ';' } else { ',' };
+    let texts: Vec<_> = list.split(separator).filter(|_| !list.trim().is_empty()).collect();
+    if case.fields.get(texts.len()..).is_none_or(|rest| rest.iter().any(is_required)) {
+        let name = &case.name;
+        let wanted = case.fields.len();
+        let given = texts.len();
         let plural = if wanted == 1 { "" } else { "s" };
-        return Err(wrong(&format!("`{name}` takes {wanted} argument{plural}, not {given}")));
+        return Err(invalid(&format!("`{name}` takes {wanted} argument{plural}, not {given}")));
     }
-    let entry = |(field, cell): (&Field, &str)| {
-        (field.name.clone(), Entry { key: node.place.clone(), node: node.part(cell) })
+    let entry = |(field, text): (&Field, &str)| {
+        (
+            field.name.clone(),
+            Entry { key_location: node.location.clone(), node: node.with_text(text) },
+        )
     };
-    table.value = Value::Table(case.fields.iter().zip(cells).map(entry).collect());
+    table.value = Value::Table(case.fields.iter().zip(texts).map(entry).collect());
     Ok(table)
 }

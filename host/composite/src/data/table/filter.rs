@@ -2,28 +2,35 @@
 
 use super::Table;
 use crate::Error;
-use crate::data::header::key;
+use crate::data::header::to_key;
 use crate::data::sheet::Row;
 use crate::data::workbook;
-use crate::document::Node;
-use crate::inputs::Folder;
+use crate::document::DocumentNode;
+use crate::inputs::ReadContext;
+
+/// Whether a row holds data or a total.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(super) enum RowKind {
+    Data,
+    Total,
+}
 
 /// One column, and the values that a row may have in it.
 struct Condition<'a> {
     column: usize,
-    choices: Vec<Choice<'a>>,
+    allowed: Vec<AllowedValue<'a>>,
 }
 
-struct Choice<'a> {
-    node: &'a Node,
+struct AllowedValue<'a> {
+    node: &'a DocumentNode,
     text: String,
     is_found: bool,
 }
 
 pub(super) struct Filter<'a> {
     conditions: Vec<Condition<'a>>,
-    /// A warning of the first row that only just failed.
-    doubt: Option<Error>,
+    /// A warning about the first row that nearly matched.
+    warning: Option<Error>,
 }
 
 fn letters(text: &str) -> impl Iterator<Item = char> {
@@ -32,63 +39,65 @@ fn letters(text: &str) -> impl Iterator<Item = char> {
 
 fn is_same(cell: &str, value: &str) -> bool {
     cell.eq_ignore_ascii_case(value)
-        || !(cell.is_ascii() && value.is_ascii()) && key(cell) == key(value)
+        || !(cell.is_ascii() && value.is_ascii()) && to_key(cell) == to_key(value)
 }
 
 impl Condition<'_> {
-    fn choice(&self, row: &Row) -> Option<usize> {
-        self.choices.iter().position(|choice| is_same(row.cell(self.column), &choice.text))
+    /// The index of the allowed value that a row has, if any.
+    fn matching(&self, row: &Row) -> Option<usize> {
+        self.allowed.iter().position(|value| is_same(row.cell(self.column), &value.text))
     }
 
-    /// The value that a row's cell could be meant for, if it is empty or differs only in its marks.
-    fn nearest(&self, row: &Row) -> Option<&str> {
+    /// The value that a row's cell was perhaps meant to have, if the cell is empty or differs only
+    /// in spaces and punctuation.
+    fn near_miss(&self, row: &Row) -> Option<&str> {
         let cell = row.cell(self.column);
         let is_near = |value: &&str| cell.is_empty() || letters(cell).eq(letters(value));
-        self.choices.iter().map(|choice| &*choice.text).find(is_near)
+        self.allowed.iter().map(|value| &*value.text).find(is_near)
     }
 }
 
 impl<'a> Filter<'a> {
-    pub(super) fn new(table: &Table, spec: &'a Node) -> Result<Self, Error> {
+    pub(super) fn new(table: &Table, spec: &'a DocumentNode) -> Result<Self, Error> {
         let mut conditions = Vec::new();
-        for (name, entry) in spec.get("where").map(Node::entries).transpose()?.into_iter().flatten()
+        for (name, entry) in
+            spec.get("where").map(DocumentNode::entries).transpose()?.into_iter().flatten()
         {
-            let choice = |node: &'a Node| match node.entries() {
+            let read_value = |node: &'a DocumentNode| match node.entries() {
                 Ok(_) => Err(node
                     .expected("a value or a list of values", "\"Leeds\" or [\"Leeds\", \"York\"]")),
-                Err(_) => Ok(Choice { node, text: node.as_written(), is_found: false }),
+                Err(_) => Ok(AllowedValue { node, text: node.as_written(), is_found: false }),
             };
-            let choices = entry.node.items().iter().map(choice).collect::<Result<_, _>>()?;
-            conditions.push(Condition { column: table.require(name, &entry.key)?, choices });
+            let allowed = entry.node.items().iter().map(read_value).collect::<Result<_, _>>()?;
+            conditions
+                .push(Condition { column: table.require(name, &entry.key_location)?, allowed });
         }
-        Ok(Self { conditions, doubt: None })
+        Ok(Self { conditions, warning: None })
     }
 
     /// Whether a row is picked. A row of totals is expected to have empty cells.
-    pub(super) fn picks(
-        &mut self,
-        table: &Table,
-        row: &Row,
-        is_total: bool,
-    ) -> Result<bool, Error> {
-        let place = |column| table.sheet.file.at(row.at(column)..row.at(column));
-        let Some(failed) = self.conditions.iter().find(|it| it.choice(row).is_none()) else {
+    pub(super) fn picks(&mut self, table: &Table, row: &Row, kind: RowKind) -> Result<bool, Error> {
+        let location =
+            |column| table.sheet.file.with_span(row.cell_start(column)..row.cell_start(column));
+        let Some(failed) =
+            self.conditions.iter().find(|condition| condition.matching(row).is_none())
+        else {
             for condition in &mut self.conditions {
-                let choice = condition.choice(row).expect("the row meets each condition");
-                condition.choices[choice].is_found = true;
+                let index = condition.matching(row).expect("the row meets each condition");
+                condition.allowed[index].is_found = true;
             }
             return Ok(true);
         };
         if row.cell(failed.column) == workbook::UNCALCULATED {
-            return Err(workbook::uncalculated(&place(failed.column)));
+            return Err(workbook::uncalculated(&location(failed.column)));
         }
-        if self.doubt.is_none()
-            && !is_total
-            && let Some(value) = failed.nearest(row)
-            && self.conditions.iter().all(|condition| condition.nearest(row).is_some())
+        if self.warning.is_none()
+            && kind == RowKind::Data
+            && let Some(value) = failed.near_miss(row)
+            && self.conditions.iter().all(|condition| condition.near_miss(row).is_some())
         {
             let heading = &table.headings()[failed.column].text;
-            self.doubt = Some(place(failed.column).error(
+            self.warning = Some(location(failed.column).error(
                 format!("rows whose `{heading}` is like this are left out"),
                 format!("write `{value}` in each, if they are to count"),
             ));
@@ -97,12 +106,12 @@ impl<'a> Filter<'a> {
     }
 
     /// Warns of rows that were nearly picked, and of listed values that picked none.
-    pub(super) fn finish(self, folder: Folder<'_>) {
-        self.doubt.into_iter().for_each(|doubt| folder.warn(doubt));
-        let choices = self.conditions.iter().flat_map(|condition| &condition.choices);
-        for Choice { node, text, .. } in choices.filter(|choice| !choice.is_found) {
-            folder.warn(
-                node.place
+    pub(super) fn finish(self, context: ReadContext<'_>) {
+        self.warning.into_iter().for_each(|warning| context.warn(warning));
+        let allowed = self.conditions.iter().flat_map(|condition| &condition.allowed);
+        for AllowedValue { node, text, .. } in allowed.filter(|value| !value.is_found) {
+            context.warn(
+                node.location
                     .error(format!("no row is picked by `{text}`"), "check how the file spells it"),
             );
         }

@@ -7,31 +7,31 @@ use std::sync::Arc;
 use hermis_descriptor::Descriptor;
 
 use crate::Error;
-use crate::document::Node;
+use crate::document::DocumentNode;
 
-/// The files of a published composite, by the names that it has for them.
+/// The files of a published composite, by the names that the composite uses for them.
 pub type Bundle = BTreeMap<String, Arc<[u8]>>;
 
 /// The name of the composite itself in its bundle.
 pub const BUNDLED_COMPOSITE: &str = "";
 
-/// A file of a published composite. Its name says which, so its bytes are never compared.
+/// A file of a published composite. The name identifies the file, so the bytes are never compared.
 #[derive(Clone, Debug)]
-pub struct Member {
+pub struct BundledFile {
     name: String,
-    /// Its contents.
+    /// The file's contents.
     pub bytes: Arc<[u8]>,
 }
 
-impl PartialEq for Member {
+impl PartialEq for BundledFile {
     fn eq(&self, other: &Self) -> bool {
         self.name == other.name
     }
 }
 
-impl Eq for Member {}
+impl Eq for BundledFile {}
 
-impl std::hash::Hash for Member {
+impl std::hash::Hash for BundledFile {
     fn hash<H: std::hash::Hasher>(&self, state: &mut H) {
         self.name.hash(state);
     }
@@ -40,20 +40,21 @@ impl std::hash::Hash for Member {
 /// Where a model comes from.
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
 pub enum ModelSource {
-    /// `std:NAME`.
+    /// A standard model, written as `std:NAME`.
     Standard(String),
     /// A file: a component, a package or a composite.
     File(PathBuf),
     /// A name in a model base, perhaps with `@` and a version.
     Base(String),
-    /// A published composite brought it along.
-    Bundled(Member),
-    /// `node:NODE/NAME`, which stays on that node.
+    /// A file that is part of a published composite.
+    Bundled(BundledFile),
+    /// A private model, written as `node:NODE/NAME`, which stays on that cluster node.
     Private(String),
 }
 
 impl ModelSource {
-    /// Reads a model's name. A path has a dot before any `@`, or is absolute, and starts from `folder`.
+    /// Reads a model's name. A path has a dot before any `@`, or is absolute, and starts from
+    /// `folder`.
     pub fn new(text: &str, folder: &Path) -> Self {
         let is_path = text.split('@').next().is_some_and(|name| name.contains('.'))
             || Path::new(text).is_absolute();
@@ -65,12 +66,12 @@ impl ModelSource {
         }
     }
 
-    /// The node of a private model.
+    /// The cluster node that owns a private model.
     pub fn owner(&self) -> Option<&str> {
         if let Self::Private(name) = self { name.split('/').next() } else { None }
     }
 
-    /// Whether it is a composite's own file.
+    /// Whether the source is a composite's TOML file.
     pub fn is_composite(&self) -> bool {
         matches!(self, Self::File(_) | Self::Bundled(_))
             && self.to_string().to_lowercase().ends_with(".toml")
@@ -83,7 +84,7 @@ impl std::fmt::Display for ModelSource {
             Self::Standard(name) => write!(f, "std:{name}"),
             Self::Private(name) => write!(f, "node:{name}"),
             Self::File(path) => path.display().fmt(f),
-            Self::Base(name) | Self::Bundled(Member { name, .. }) => name.fmt(f),
+            Self::Base(name) | Self::Bundled(BundledFile { name, .. }) => name.fmt(f),
         }
     }
 }
@@ -91,32 +92,43 @@ impl std::fmt::Display for ModelSource {
 /// What a model has turned out to be.
 #[derive(Clone)]
 pub enum Found {
-    /// One that runs as a federate.
+    /// A model that runs as one federate.
     Model(Arc<Descriptor>),
     /// A published composite.
     Bundle(Arc<Bundle>),
 }
 
 /// Loads a model.
-pub(crate) type Find<'a> = dyn FnMut(&ModelSource) -> Result<Found, Error> + 'a;
+pub(crate) type FindModel<'a> = dyn FnMut(&ModelSource) -> Result<Found, Error> + 'a;
 
-/// What the paths in a nested composite start from.
+/// A published composite with its name.
 #[derive(Clone, Debug)]
-pub(crate) struct Home {
-    pub(crate) path: PathBuf,
-    /// With its name. Nothing outside it can then be named.
-    pub(crate) bundle: Option<(String, Arc<Bundle>)>,
+pub(crate) struct NamedBundle {
+    pub(crate) name: String,
+    pub(crate) files: Arc<Bundle>,
 }
 
-impl Home {
-    /// That of a value, unless it is the outermost composite's.
-    pub(crate) fn of(node: &Node) -> Option<&Self> {
-        node.place.source.home.get()
+/// Where the relative paths in a nested composite start from.
+#[derive(Clone, Debug)]
+pub(crate) struct PathOrigin {
+    pub(crate) folder: PathBuf,
+    /// The published composite that holds the nested one, if any. Nothing outside that bundle can
+    /// then be named.
+    pub(crate) bundle: Option<NamedBundle>,
+}
+
+impl PathOrigin {
+    /// The origin of a value's paths, or `None` if the value belongs to the outermost composite.
+    pub(crate) fn of(node: &DocumentNode) -> Option<&Self> {
+        node.location.source.origin.get()
     }
 
+    /// Within a published composite, replaces a file or a base's model by the bundled copy.
     pub(crate) fn locate(&self, source: ModelSource) -> Result<ModelSource, Error> {
-        let (Some((bundle, files)), ModelSource::File(_) | ModelSource::Base(_)) =
-            (&self.bundle, &source)
+        let (
+            Some(NamedBundle { name: bundle, files }),
+            ModelSource::File(_) | ModelSource::Base(_),
+        ) = (&self.bundle, &source)
         else {
             return Ok(source);
         };
@@ -128,18 +140,18 @@ impl Home {
             )
         };
         let bytes = files.get(&name.replace('\\', "/")).ok_or_else(missing)?.clone();
-        Ok(ModelSource::Bundled(Member { name: format!("{bundle}:{name}"), bytes }))
+        Ok(ModelSource::Bundled(BundledFile { name: format!("{bundle}:{name}"), bytes }))
     }
 }
 
-impl Node {
-    /// The model that this names. `folder` is the outermost composite's.
+impl DocumentNode {
+    /// The model that this value names. `folder` is the outermost composite's folder.
     pub(crate) fn model(&self, folder: &Path) -> Result<ModelSource, Error> {
-        match Home::of(self) {
+        match PathOrigin::of(self) {
             None => Ok(ModelSource::new(self.text()?, folder)),
-            Some(home) => home
-                .locate(ModelSource::new(self.text()?, &home.path))
-                .map_err(|error| error.at(&self.place)),
+            Some(origin) => origin
+                .locate(ModelSource::new(self.text()?, &origin.folder))
+                .map_err(|error| error.at(&self.location)),
         }
     }
 }

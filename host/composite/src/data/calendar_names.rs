@@ -2,7 +2,8 @@
 
 use unicode_normalization::UnicodeNormalization;
 
-/// Each language's months in order, without accents. A stroke parts two spellings. English is first.
+/// Each language's months in order, without accents. A slash separates two spellings. English is
+/// first.
 const MONTHS: [&str; 13] = [
     "january february march april may june july august september october november december",
     "januar/janner februar marz/mrz/maerz april mai juni juli august september oktober november dezember",
@@ -21,7 +22,7 @@ const MONTHS: [&str; 13] = [
      август/августа сентябрь/сентября октябрь/октября ноябрь/ноября декабрь/декабря",
 ];
 
-/// English, German, French, Spanish, Italian and Dutch.
+/// The weekdays in English, German, French, Spanish, Italian and Dutch.
 const WEEKDAYS: &str = "monday tuesday wednesday thursday friday saturday sunday \
     montag dienstag mittwoch donnerstag freitag samstag sonntag \
     lundi mardi mercredi jeudi vendredi samedi dimanche \
@@ -29,7 +30,7 @@ const WEEKDAYS: &str = "monday tuesday wednesday thursday friday saturday sunday
     lunedi martedi mercoledi giovedi venerdi sabato domenica \
     maandag dinsdag woensdag donderdag vrijdag zaterdag zondag";
 
-/// A word in lower case, without its accents.
+/// Folds a word for comparison: to lower case, and without its accents.
 pub(super) fn fold(word: &str) -> String {
     if word.is_ascii() {
         return word.to_ascii_lowercase();
@@ -38,23 +39,24 @@ pub(super) fn fold(word: &str) -> String {
     letters.flat_map(char::to_lowercase).map(|c| if c == 'ı' { 'i' } else { c }).nfc().collect()
 }
 
-/// The month, from 1, whose name begins with a folded word of at least three letters. In the first
-/// language that has such a month, there must be only one.
+/// The number, from 1, of the month whose name begins with a folded word of at least three letters.
+/// The first language that has such a month decides, and must have only one.
 pub(super) fn month(word: &str) -> Option<i8> {
     word.chars().nth(2)?;
-    let fitting = |language: &&str| {
+    let in_language = |language: &&str| {
         let fits = |names: &str| names.split('/').any(|name| name.starts_with(word));
         let mut found = (1..).zip(language.split_whitespace()).filter(|(_, names)| fits(names));
         let (first, _) = found.next()?;
         Some(found.next().is_none().then_some(first))
     };
-    MONTHS.iter().find_map(fitting).flatten()
+    MONTHS.iter().find_map(in_language).flatten()
 }
 
-/// The day of the week, from 0 for Monday, whose name begins with a folded word of at least two letters.
+/// The day of the week, from 0 for Monday, whose name begins with a folded word of at least two
+/// letters.
 pub(super) fn weekday(word: &str) -> Option<usize> {
     word.chars().nth(1)?;
-    WEEKDAYS.split_whitespace().position(|name| name.starts_with(word)).map(|place| place % 7)
+    WEEKDAYS.split_whitespace().position(|name| name.starts_with(word)).map(|index| index % 7)
 }
 
 /// The runs of digits and the runs of letters in a text.

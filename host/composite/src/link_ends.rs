@@ -1,52 +1,59 @@
-//! The ends of a link: which federates and port each is, and who is paired with whom.
+//! The two ends of a link: the federates and the port of each, and how the members of two groups
+//! are paired.
 
 use hermis_topology::Endpoint;
 
 use crate::Error;
-use crate::document::Node;
-use crate::entities::{Conveyor, Side};
-use crate::federates::{Group, members};
+use crate::conversion::{ClassConverter, NamedPort};
+use crate::document::DocumentNode;
+use crate::federates::{FederateGroup, find_members};
 
 #[derive(Clone)]
-pub(crate) struct End<'a> {
-    /// As users write it.
+pub(crate) struct LinkEnd<'a> {
+    /// The federate and port as users write them.
     pub(crate) name: String,
-    pub(crate) group: &'a Group,
-    pub(crate) point: Endpoint,
+    pub(crate) group: &'a FederateGroup,
+    pub(crate) endpoint: Endpoint,
 }
 
-impl<'a> End<'a> {
+impl<'a> LinkEnd<'a> {
     /// Reads `shop.supplier`, `lp.out` or `lp[3].out`.
-    pub(crate) fn read(node: &Node, groups: &'a [Group]) -> Result<Self, Error> {
+    pub(crate) fn read(node: &DocumentNode, groups: &'a [FederateGroup]) -> Result<Self, Error> {
         let text = node.text()?;
         let Some((federate, name)) = text.split_once('.') else {
             return Err(node.expected("a federate and its port", "\"shop.supplier\""));
         };
-        let (group, federates) = members(federate, groups).map_err(|e| e.at(&node.place))?;
+        let (group, federates) =
+            find_members(federate, groups).map_err(|e| e.at(&node.location))?;
         let known = group.descriptor.ports.iter().map(|port| &*port.name);
         let Some(port) = known.clone().position(|port| port == name) else {
             let message = format!("`{}` has no port `{name}`", group.name);
-            return Err(Error::unknown(message, name, "its ports", known).at(&node.place));
+            return Err(Error::unknown(message, name, "its ports", known).at(&node.location));
         };
-        Ok(Self { name: text.into(), group, point: Endpoint { federates, port: port as u32 } })
+        Ok(Self { name: text.into(), group, endpoint: Endpoint { federates, port: port as u32 } })
     }
 
-    /// The port of the federate named by `via` that can be linked to this end.
-    pub(crate) fn facing(&self, via: &Node, groups: &'a [Group]) -> Result<Self, Error> {
-        let (text, near) = (via.text()?, self.side());
-        let (group, federates) = members(text, groups).map_err(|e| e.at(&via.place))?;
+    /// Finds the one port of the federate named by `via` that can be linked to this end.
+    pub(crate) fn facing(
+        &self,
+        via: &DocumentNode,
+        groups: &'a [FederateGroup],
+    ) -> Result<Self, Error> {
+        let text = via.text()?;
+        let near = self.named_port();
+        let (group, federates) = find_members(text, groups).map_err(|e| e.at(&via.location))?;
         let ends = (0..).zip(&group.descriptor.ports).map(|(port, declared)| Self {
             name: format!("{text}.{}", declared.name),
             group,
-            point: Endpoint { federates: federates.clone(), port },
+            endpoint: Endpoint { federates: federates.clone(), port },
         });
-        let carries = |a: Side<'_>, b: Side<'_>| {
-            Conveyor::new(a, b, Vec::new()).ok().map(|way| way.carries())
+        let carries = |a: NamedPort<'_>, b: NamedPort<'_>| {
+            ClassConverter::new(a, b, Vec::new()).ok().map(|direction| direction.carries())
         };
         let mut fitting = ends.filter(|far| {
-            let ways = [(near, far.side()), (far.side(), near)];
-            let ways = ways.map(|(sender, receiver)| carries(sender, receiver));
-            matches!(ways, [Some(out), Some(back)] if out || back)
+            let directions = [(near, far.named_port()), (far.named_port(), near)];
+            let directions = directions.map(|(sender, receiver)| carries(sender, receiver));
+            matches!(directions, [Some(out), Some(back)] if out || back)
         });
         let count = match (fitting.next(), fitting.next()) {
             (Some(only), None) => return Ok(only),
@@ -54,12 +61,12 @@ impl<'a> End<'a> {
             _ => "more than one port",
         };
         let help = format!("write two links in place of this one, each to a port of `{text}`");
-        Err(via.place.error(format!("{count} of `{text}` fits `{}`", self.name), help))
+        Err(via.location.error(format!("{count} of `{text}` fits `{}`", self.name), help))
     }
 
-    pub(crate) fn side(&self) -> Side<'_> {
+    pub(crate) fn named_port(&self) -> NamedPort<'_> {
         let model = &self.group.descriptor;
-        Side { name: &self.name, model, port: &model.ports[self.point.port as usize] }
+        NamedPort { name: &self.name, model, port: &model.ports[self.endpoint.port as usize] }
     }
 }
 
@@ -72,7 +79,7 @@ pub(crate) enum Pairing {
 }
 
 impl Pairing {
-    pub(crate) fn read(node: &Node) -> Result<Self, Error> {
+    pub(crate) fn read(node: &DocumentNode) -> Result<Self, Error> {
         match node.text()? {
             "all" => Ok(Self::All),
             "in-order" => Ok(Self::InOrder),
@@ -80,7 +87,8 @@ impl Pairing {
         }
     }
 
-    /// The parts of the two ends that are joined all to all.
+    /// Splits the two ends into pairs of blocks. Within a pair, every member is linked to every
+    /// member.
     pub(crate) fn blocks(self, ends: [&Endpoint; 2]) -> impl Iterator<Item = [Endpoint; 2]> {
         let sizes = ends.map(|end| end.federates.len() as u64);
         let blocks = if self == Self::All { 1 } else { sizes[0].min(sizes[1]) };
