@@ -12,12 +12,12 @@ use semver::{Version, VersionReq};
 
 use crate::{Card, Pin, Reference, sha256};
 
-/// Where models are published. A version, once there, is never changed.
+/// Where models are published. A version that has been published is never changed.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub enum Base {
-    /// It holds `NAME/VERSION/card.json` and `NAME/VERSION/model`.
+    /// A folder that holds `NAME/VERSION/card.json` and `NAME/VERSION/model`.
     Folder(PathBuf),
-    /// A host, perhaps with a path after it, as in `oci://HOST/PATH`.
+    /// A registry's host, perhaps with a path after it, as in `oci://HOST/PATH`.
     Registry(String),
 }
 
@@ -25,26 +25,36 @@ impl std::fmt::Display for Base {
     fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
         match self {
             Self::Folder(path) => path.display().fmt(f),
-            Self::Registry(place) => write!(f, "oci://{place}"),
+            Self::Registry(address) => write!(f, "oci://{address}"),
         }
     }
 }
 
-/// All versions, newest first, or else the newest alone. A release goes before a pre-release.
-fn pick(mut versions: Vec<Version>, all: bool) -> Vec<Version> {
-    versions.sort_by(|a, b| b.cmp(a));
-    if !all {
-        versions.sort_by_key(|version| !VersionReq::STAR.matches(version));
-        versions.truncate(1);
+/// Which versions of a model are wanted.
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum Selection {
+    /// All versions, the newest first.
+    All,
+    /// Only the newest version. A release is preferred to any pre-release.
+    Newest,
+}
+
+impl Selection {
+    fn apply(self, mut versions: Vec<Version>) -> Vec<Version> {
+        versions.sort_by(|a, b| b.cmp(a));
+        if self == Self::Newest {
+            versions.sort_by_key(|version| !VersionReq::STAR.matches(version));
+            versions.truncate(1);
+        }
+        versions
     }
-    versions
 }
 
 impl Base {
-    /// Reads a base's name, with a path starting from `folder`.
+    /// Reads a base's name. A relative path starts from `folder`.
     pub fn new(text: &str, folder: &Path) -> Self {
         match text.strip_prefix("oci://") {
-            Some(place) => Self::Registry(place.trim_end_matches('/').into()),
+            Some(address) => Self::Registry(address.trim_end_matches('/').into()),
             None => Self::Folder(folder.join(text)),
         }
     }
@@ -52,60 +62,63 @@ impl Base {
     fn versions(&self, name: &str) -> Result<Vec<Version>, Error> {
         match self {
             Self::Folder(path) => Ok(folder::versions(&path.join(name))),
-            Self::Registry(place) => Registry::new(place)?.versions(name),
+            Self::Registry(address) => Registry::new(address)?.versions(name),
         }
     }
 
     fn card(&self, name: &str, version: &Version) -> Result<Card, Error> {
         match self {
             Self::Folder(path) => folder::card(path, name, version),
-            Self::Registry(place) => Registry::new(place)?.card(name, version),
+            Self::Registry(address) => Registry::new(address)?.card(name, version),
         }
     }
 
-    /// The cards of its models in the order of their names: the newest version of each, or all. One
-    /// that cannot be read does not hide the others.
+    /// The cards of the base's models, in the order of their names. There is a card for each
+    /// version if `all_versions` is true, and otherwise for the newest. A card that cannot be read
+    /// does not hide the others.
     ///
     /// # Errors
     ///
-    /// If it cannot be listed.
-    pub fn cards(&self, all: bool) -> Result<Vec<Result<Card, Error>>, Error> {
+    /// Fails if the base cannot be listed.
+    pub fn cards(&self, all_versions: bool) -> Result<Vec<Result<Card, Error>>, Error> {
+        let selection = if all_versions { Selection::All } else { Selection::Newest };
         match self {
-            Self::Folder(path) => Ok(folder::cards(path, all)),
-            Self::Registry(place) => Registry::new(place)?.cards(all),
+            Self::Folder(path) => Ok(folder::cards(path, selection)),
+            Self::Registry(address) => Registry::new(address)?.cards(selection),
         }
     }
 
-    /// Adds a published name to the index that a base in a registry keeps. A folder needs none.
+    /// Adds a published name to the index that a base in a registry keeps. A folder needs no index.
     ///
     /// # Errors
     ///
-    /// If the index cannot be written.
+    /// Fails if the index cannot be written.
     pub fn add_to_index(&self, name: &str) -> Result<(), Error> {
         match self {
             Self::Folder(_) => Ok(()),
-            Self::Registry(place) => Registry::new(place)?.add_to_index(name),
+            Self::Registry(address) => Registry::new(address)?.add_to_index(name),
         }
     }
 
-    /// Adds a version. It says whether that was new, and not there with these very bytes.
+    /// Publishes a version. Returns `false` if the version was already there with the same bytes.
     ///
     /// # Errors
     ///
-    /// If it is there with other bytes, or cannot be written.
+    /// Fails if the version is already there with other bytes, or cannot be written.
     pub fn publish(&self, card: &Card, model: &[u8]) -> Result<bool, Error> {
-        let is_there = || match self {
+        let is_published = || match self {
             Self::Folder(_) => Ok(self.versions(&card.name)?.contains(&card.version)),
-            // A list of tags may be cut short or out of date, so the registry is asked for this one.
-            Self::Registry(place) => Registry::new(place)?.has(&card.name, &card.version),
+            // A list of tags may be cut short or out of date, so the registry is asked for this
+            // one.
+            Self::Registry(address) => Registry::new(address)?.has(&card.name, &card.version),
         };
-        if !is_there()? {
+        if !is_published()? {
             let written = match self {
                 Self::Folder(path) => folder::publish(path, card, model),
-                Self::Registry(place) => Registry::new(place)?.publish(card, model),
+                Self::Registry(address) => Registry::new(address)?.publish(card, model),
             };
-            // Another may have been first.
-            if written.is_ok() || !is_there()? {
+            // The write may have failed because someone else published this version first.
+            if written.is_ok() || !is_published()? {
                 return written.map(|()| true);
             }
         }
@@ -123,9 +136,11 @@ impl Base {
 /// The bases to look in, in order, and a folder that keeps what has been pulled.
 #[derive(Clone, Default)]
 pub struct Bases {
-    /// A name belongs to the first that has it, so that no later one can stand in for it.
+    /// The bases. A name belongs to the first base that has it, so that a later base cannot
+    /// substitute its own model.
     pub all: Vec<Base>,
-    /// Its files are named by their hashes, and are as they were published, encrypted if so.
+    /// The folder of pulled models. Its files are named by their hashes and are exactly as they
+    /// were published, so an encrypted package stays encrypted.
     pub store: Option<PathBuf>,
 }
 
@@ -134,12 +149,12 @@ impl Bases {
         read_file(&self.store.as_ref()?.join(hash)).ok().filter(|bytes| sha256(bytes) == hash)
     }
 
-    /// The bytes of the pinned version, or else of the newest that fits. It gives nothing if no base
-    /// has the name.
+    /// Fetches the pinned version, or else the newest version that fits, with its pin. Returns
+    /// `None` if no base has the name.
     ///
     /// # Errors
     ///
-    /// If no version fits, a base cannot be read, or a file does not have its card's hash.
+    /// Fails if no version fits, a base cannot be read, or a file does not have its card's hash.
     pub fn pull(
         &self,
         reference: &Reference,
@@ -148,9 +163,10 @@ impl Bases {
         if let Some((pin, bytes)) = pin.and_then(|pin| Some((pin, self.stored(&pin.sha256)?))) {
             return Ok(Some((pin.clone(), bytes)));
         }
-        let (name, pinned) = (&reference.name, pin.and_then(|pin| pin.version.as_ref()));
+        let name = &reference.name;
+        let pinned = pin.and_then(|pin| pin.version.as_ref());
         for base in &self.all {
-            let versions = pick(base.versions(name)?, true);
+            let versions = Selection::All.apply(base.versions(name)?);
             if versions.is_empty() {
                 continue;
             }
@@ -171,9 +187,9 @@ impl Bases {
             let card = base.card(name, version)?;
             let bytes = match base {
                 Base::Folder(path) => folder::model(path, &card)?,
-                Base::Registry(place) => self
+                Base::Registry(address) => self
                     .stored(&card.sha256)
-                    .map_or_else(|| Registry::new(place)?.model(&card), Ok)?,
+                    .map_or_else(|| Registry::new(address)?.model(&card), Ok)?,
             };
             if sha256(&bytes) != card.sha256 {
                 return Err(Error::new(
@@ -182,7 +198,7 @@ impl Bases {
                 ));
             }
             if let (Base::Registry(_), Some(store)) = (base, &self.store) {
-                // Without a copy, it is pulled again next time.
+                // A failure to store the copy is ignored: the model is then pulled again next time.
                 std::fs::create_dir_all(store)
                     .ok()
                     .and_then(|()| crate::replace(&store.join(&card.sha256), &bytes).ok());

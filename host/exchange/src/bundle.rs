@@ -4,16 +4,16 @@ use hermis_composite::Bundle;
 
 use crate::parts;
 
-const HEADING: &str = "hermis-composite ";
+const MAGIC: &str = "hermis-composite ";
 
-/// Whether a file is one.
+/// Whether a file is a published composite.
 pub fn is_one(bytes: &[u8]) -> bool {
-    bytes.starts_with(HEADING.as_bytes())
+    bytes.starts_with(MAGIC.as_bytes())
 }
 
-/// Its bytes.
+/// Encodes the files as a published composite.
 pub fn write(files: &Bundle) -> Vec<u8> {
-    let mut out = format!("{HEADING}1\n").into_bytes();
+    let mut out = format!("{MAGIC}1\n").into_bytes();
     for (name, bytes) in files {
         parts::put(&mut out, name.as_bytes());
         parts::put(&mut out, bytes);
@@ -21,13 +21,15 @@ pub fn write(files: &Bundle) -> Vec<u8> {
     out
 }
 
-/// Its files. Their names are only keys: nothing is ever written under them.
+/// Decodes the files of a published composite. Their names are only keys: nothing is ever written
+/// to the disk under them.
 ///
 /// # Errors
 ///
-/// Why it cannot be read, as a sentence about "it".
+/// Fails if the bytes are damaged or in a later format. The message calls the file "it".
 pub fn read(bytes: &[u8]) -> Result<Bundle, String> {
-    let (mut rest, mut files) = (parts::after_heading(bytes, HEADING)?, Bundle::new());
+    let mut rest = parts::after_first_line(bytes, MAGIC)?;
+    let mut files = Bundle::new();
     while !rest.is_empty() {
         let name = parts::take(&mut rest).and_then(|name| str::from_utf8(name).ok());
         let (name, bytes) = name.zip(parts::take(&mut rest)).ok_or("it is damaged")?;

@@ -14,42 +14,43 @@ pub enum Kind {
     Component,
     /// A component under its owner's terms.
     Package,
-    /// A composite with all that it uses.
+    /// A composite with all the files that it uses.
     Composite,
 }
 
-/// It serves to find a model. Nothing in it is relied on to run one, but for the hash.
+/// The description by which a model is found in a base. Only the hash is relied on to run the
+/// model.
 #[derive(Clone, Debug, Serialize, Deserialize)]
 #[serde(rename_all = "kebab-case")]
 pub struct Card {
-    /// Of the card, and of the base around it.
+    /// The format of the card, and of the base that holds it.
     pub format: u64,
-    /// Its name in the base.
+    /// The model's name in the base.
     pub name: String,
-    /// Its version.
+    /// The model's version.
     pub version: Version,
-    /// Of its file.
+    /// The SHA-256 of the model's file.
     pub sha256: String,
-    /// What that file is.
+    /// What kind of file the model is.
     pub kind: Kind,
-    /// From 1 for a rough cut to 5, as its publisher judges.
+    /// The level of detail as the publisher judges it, from 1 for a rough model to 5.
     pub detail: Option<u8>,
-    /// Its interface, unless its terms give no right to view it.
+    /// The model's interface, unless its terms give no right to view it.
     pub descriptor: Option<Descriptor>,
     /// For a package, its label without the descriptor.
     pub label: Option<Label>,
 }
 
 impl Card {
-    /// The version that this hermis writes.
+    /// The format that this release of hermis writes.
     pub const FORMAT: u64 = 1;
 
-    /// `NAME@VERSION`.
+    /// The model's name and version, as `NAME@VERSION`.
     pub fn reference(&self) -> String {
         format!("{}@{}", self.name, self.version)
     }
 
-    /// Reads the card that stands under a name and version. The error is a sentence about "it".
+    /// Reads the card that is stored under a name and version. An error calls the model "it".
     pub(crate) fn read(json: &[u8], name: &str, version: &Version) -> Result<Self, String> {
         let card = serde_json::from_slice::<Self>(json).map_err(|error| {
             let format = serde_json::from_slice::<serde_json::Value>(json)

@@ -6,7 +6,7 @@ mod xml;
 use std::collections::{BTreeMap, BTreeSet};
 use std::path::{Path, PathBuf};
 
-use datatypes::{Names, Types};
+use datatypes::{Datatypes, UniqueNames};
 use hermis_composite::{Error, Plan, Right};
 use hermis_descriptor::{Class, Descriptor};
 use hermis_topology::FederateId;
@@ -14,41 +14,52 @@ use xml::{Element, element, group};
 
 use crate::{Label, taxonomy};
 
-const MARK: &str = "Written by hermis export";
+/// Text in each exported file, by which a later export knows that it may replace the file.
+const GENERATED_MARK: &str = "Written by hermis export";
 
-struct Interaction<'a> {
+/// An entity class under the names that it and its fields have in the HLA.
+struct InteractionClass<'a> {
     name: String,
     class: &'a Class,
     parameters: Vec<String>,
     children: Vec<Self>,
 }
 
-type Classes<'a> = BTreeMap<Vec<(&'a str, String)>, (&'a Descriptor, u32)>;
+/// An entity class and the model that declares it.
+struct DeclaredClass<'a> {
+    model: &'a Descriptor,
+    index: u32,
+}
 
-/// The classes whose ancestors are exactly these. Two of one name and different shapes get a number.
-fn below<'a>(
-    all: &Classes<'a>,
+/// The distinct classes of a composite, by [`taxonomy::ancestry`].
+type ClassesByAncestry<'a> = BTreeMap<Vec<(&'a str, String)>, DeclaredClass<'a>>;
+
+/// The classes whose ancestors are exactly these. If two classes have the same name and different
+/// shapes, the second gets a number.
+fn subclasses<'a>(
+    all: &ClassesByAncestry<'a>,
     ancestors: &[(&str, String)],
-    names: &mut Names,
-    inherited: &Names,
-) -> Vec<Interaction<'a>> {
-    let own = all
+    names: &mut UniqueNames,
+    inherited: &UniqueNames,
+) -> Vec<InteractionClass<'a>> {
+    let direct = all
         .iter()
         .filter(|(ancestry, _)| ancestry.split_last().is_some_and(|(_, older)| older == ancestors));
-    Vec::from_iter(own.map(|(ancestry, (model, index))| {
-        let (class, mut taken) = (&model.classes[*index as usize], inherited.clone());
+    Vec::from_iter(direct.map(|(ancestry, DeclaredClass { model, index })| {
+        let class = &model.classes[*index as usize];
+        let mut taken = inherited.clone();
         let parameters = class.fields.iter().map(|field| taken.add(&field.name)).collect();
-        Interaction {
+        InteractionClass {
             name: names.add(&class.name),
             class,
             parameters,
-            children: below(all, ancestry, names, &taken),
+            children: subclasses(all, ancestry, names, &taken),
         }
     }))
 }
 
-impl Interaction<'_> {
-    fn fom(&self, types: &mut Types) -> Element {
+impl InteractionClass<'_> {
+    fn to_fom(&self, types: &mut Datatypes) -> Element {
         let mut parts = vec![
             element("name", &self.name),
             element("sharing", "PublishSubscribe"),
@@ -57,31 +68,32 @@ impl Interaction<'_> {
             element("semantics", &self.class.doc),
         ];
         for (name, field) in self.parameters.iter().zip(&self.class.fields) {
-            let kind = types.of(&field.shape, &format!("{}-{}", self.name, field.name));
+            let datatype = types.name_for(&field.shape, &format!("{}-{}", self.name, field.name));
             parts.push(group(
                 "parameter",
                 [
                     element("name", name),
-                    element("dataType", &kind),
+                    element("dataType", &datatype),
                     element("semantics", &field.doc),
                 ],
             ));
         }
-        parts.extend(self.children.iter().map(|child| child.fom(types)));
+        parts.extend(self.children.iter().map(|child| child.to_fom(types)));
         group("interactionClass", parts)
     }
 
-    fn fed(&self, depth: usize) -> String {
+    fn to_fed(&self, depth: usize) -> String {
         let parameters =
             self.parameters.iter().map(|name| format!("\n{:depth$}  (parameter {name})", ""));
         let inside = String::from_iter(
-            parameters.chain(self.children.iter().map(|child| child.fed(depth + 2))),
+            parameters.chain(self.children.iter().map(|child| child.to_fed(depth + 2))),
         );
         format!("\n{:depth$}(class {} reliable timestamp{inside})", "", self.name)
     }
 }
 
-/// An RTI loads a FOM only if it sets each of these.
+/// A run-time infrastructure (RTI) loads a federation object model (FOM) only if the FOM sets each
+/// of these switches.
 const SWITCHES: [&str; 10] = [
     "autoProvide",
     "conveyRegionDesignatorSets",
@@ -95,17 +107,17 @@ const SWITCHES: [&str; 10] = [
     "delaySubscriptionEvaluation",
 ];
 
-fn fom(federation: &str, roots: &[Interaction<'_>]) -> String {
-    let mut types = Types::default();
+fn fom_document(federation: &str, roots: &[InteractionClass<'_>]) -> String {
+    let mut types = Datatypes::default();
     let identification =
-        [("name", federation), ("type", "FOM"), ("version", "1"), ("description", MARK)];
+        [("name", federation), ("type", "FOM"), ("version", "1"), ("description", GENERATED_MARK)];
     let root = [
         element("name", "HLAinteractionRoot"),
         element("transportation", "HLAreliable"),
         element("order", "TimeStamp"),
     ]
     .into_iter()
-    .chain(roots.iter().map(|class| class.fom(&mut types)));
+    .chain(roots.iter().map(|class| class.to_fom(&mut types)));
     let interactions = group("interactions", [group("interactionClass", Vec::from_iter(root))]);
     let time = ["timeStamp", "lookahead"].map(|tag| {
         group(tag, [element("dataType", "HLAinteger64Time"), element("semantics", "Microseconds")])
@@ -130,10 +142,10 @@ fn fom(federation: &str, roots: &[Interaction<'_>]) -> String {
     group("objectModel", parts).with_attribute("xmlns", namespace).into_document()
 }
 
-fn fed(federation: &str, roots: &[Interaction<'_>]) -> String {
-    let classes = String::from_iter(roots.iter().map(|class| class.fed(6)));
+fn fed_document(federation: &str, roots: &[InteractionClass<'_>]) -> String {
+    let classes = String::from_iter(roots.iter().map(|class| class.to_fed(6)));
     format!(
-        ";; {MARK}
+        ";; {GENERATED_MARK}
 (FED
   (Federation {federation})
   (FEDversion v1.3)
@@ -152,11 +164,12 @@ fn fed(federation: &str, roots: &[Interaction<'_>]) -> String {
 }
 
 /// Writes `STEM.xml`, a federation object model of IEEE 1516-2010, and `STEM.fed`, a file for HLA
-/// 1.3. It gives their paths. `packages` has the name and the terms of each package in the plan.
+/// 1.3. Returns their paths. `packages` has the name and the label of each package in the plan.
 ///
 /// # Errors
 ///
-/// If a package may not be viewed, or a file that hermis did not write is in the way.
+/// Fails if a package may not be viewed, if a file that hermis did not write is in the way, or if a
+/// file cannot be written.
 pub fn export<'a>(
     plan: &Plan,
     mut packages: impl Iterator<Item = (impl std::fmt::Display, &'a Label)>,
@@ -166,7 +179,7 @@ pub fn export<'a>(
         let message = format!("the terms of {name} give no right to view it");
         return Err(Error::new(message, "ask its owner"));
     }
-    let mut classes = Classes::new();
+    let mut classes = ClassesByAncestry::new();
     let ends = BTreeSet::from_iter(
         plan.links().flat_map(|link| link.ends.map(|end| (end.federates.start, end.port))),
     );
@@ -176,16 +189,21 @@ pub fn export<'a>(
         for (class, _) in
             port.needs.iter().chain(&port.gives).flat_map(|class| model.lineage(*class))
         {
-            classes.entry(taxonomy::ancestry(model, class)).or_insert((model, class));
+            classes
+                .entry(taxonomy::ancestry(model, class))
+                .or_insert(DeclaredClass { model, index: class });
         }
     }
-    let roots = below(&classes, &[], &mut Names::default(), &Names::default());
-    let federation = Names::default().add(&stem.file_name().unwrap_or_default().to_string_lossy());
-    let files = [("xml", fom(&federation, &roots)), ("fed", fed(&federation, &roots))];
+    let roots = subclasses(&classes, &[], &mut UniqueNames::default(), &UniqueNames::default());
+    let federation =
+        UniqueNames::default().add(&stem.file_name().unwrap_or_default().to_string_lossy());
+    let files =
+        [("xml", fom_document(&federation, &roots)), ("fed", fed_document(&federation, &roots))];
     let files = files
         .map(|(extension, text)| (PathBuf::from(format!("{}.{extension}", stem.display())), text));
     let is_foreign = |path: &Path| {
-        std::fs::read(path).is_ok_and(|there| !String::from_utf8_lossy(&there).contains(MARK))
+        std::fs::read(path)
+            .is_ok_and(|existing| !String::from_utf8_lossy(&existing).contains(GENERATED_MARK))
     };
     if let Some((taken, _)) = files.iter().find(|(path, _)| is_foreign(path)) {
         return Err(Error::new(

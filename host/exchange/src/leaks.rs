@@ -4,8 +4,8 @@ use std::collections::BTreeSet;
 
 use memchr::memmem;
 
-/// Where people's and build servers' files lie.
-const ROOTS: [&str; 13] = [
+/// The folders under which people and build servers usually keep their files.
+const PATH_ROOTS: [&str; 13] = [
     "/home/",
     "/Users/",
     "/root/",
@@ -20,46 +20,50 @@ const ROOTS: [&str; 13] = [
     "/work/",
     "/workspace/",
 ];
-const SOURCES: [&str; 8] = [".rs", ".c", ".h", ".cc", ".cpp", ".hpp", ".cxx", ".py"];
-/// The interpreter in a Python model tells where it was built itself, which is no vendor's machine.
-const INTERPRETERS: [&str; 3] =
+const SOURCE_EXTENSIONS: [&str; 8] = [".rs", ".c", ".h", ".cc", ".cpp", ".hpp", ".cxx", ".py"];
+/// The interpreter in a Python model has paths from its own build, which say nothing about the
+/// vendor.
+const INTERPRETER_PATHS: [&str; 3] =
     ["/home/runner/work/componentize-py/", "/home/runner/.cargo/", "/home/runner/.rustup/"];
 
-fn is_in_path(byte: &u8) -> bool {
+fn is_path_byte(byte: &u8) -> bool {
     byte.is_ascii_alphanumeric() || b"/\\:._-+@~ ".contains(byte) || *byte >= 0x80
 }
 
-/// The absolute paths of source files that a component holds, as panics and assertions do. Nothing
-/// marks where a text begins, so a path is taken to begin at a well-known root or a drive.
+/// The absolute paths of source files in a component, such as those of panics and assertions.
+/// Nothing marks where a string begins, so a path is taken to begin at a well-known root or a drive
+/// letter.
 pub fn source_paths(component: &[u8]) -> BTreeSet<String> {
     let drives = memmem::find_iter(component, b":\\").filter_map(|at| at.checked_sub(1));
     let drives = drives.filter(|at| component[*at].is_ascii_uppercase());
-    let roots = ROOTS.iter().flat_map(|root| memmem::find_iter(component, root));
-    let (mut paths, mut last_end) = (BTreeSet::new(), 0);
+    let roots = PATH_ROOTS.iter().flat_map(|root| memmem::find_iter(component, root));
+    let mut paths = BTreeSet::new();
+    let mut last_end = 0;
     for start in BTreeSet::from_iter(roots.chain(drives)) {
-        let run = component[start..].iter().take(400).take_while(|byte| is_in_path(byte)).count();
-        let text = String::from_utf8_lossy(&component[start..start + run]);
-        // Rust's texts have no mark at their ends, so more may follow a path.
-        let ends = SOURCES
+        let length =
+            component[start..].iter().take(400).take_while(|byte| is_path_byte(byte)).count();
+        let text = String::from_utf8_lossy(&component[start..start + length]);
+        // Rust's strings have no terminator, so other text may follow a path directly.
+        let ends = SOURCE_EXTENSIONS
             .iter()
-            .flat_map(|kind| text.match_indices(kind))
-            .map(|(at, kind)| (at + kind.len(), kind));
-        let is_end = |(end, kind): &(usize, &str)| {
-            *kind == ".rs" || !text[*end..].starts_with(char::is_alphanumeric)
+            .flat_map(|extension| text.match_indices(extension))
+            .map(|(at, extension)| (at + extension.len(), extension));
+        let is_end = |(end, extension): &(usize, &str)| {
+            *extension == ".rs" || !text[*end..].starts_with(char::is_alphanumeric)
         };
         let Some((end, _)) = ends.filter(is_end).min().filter(|_| start >= last_end) else {
             continue;
         };
         last_end = start + end;
-        if !INTERPRETERS.iter().any(|known| text.starts_with(known)) {
+        if !INTERPRETER_PATHS.iter().any(|known| text.starts_with(known)) {
             paths.insert(text[..end].to_owned());
         }
     }
     paths
 }
 
-/// Whether the first release of hermis built a component from Python. Such a one may hold whole source
-/// files, and the type of its `env.now` depends on the mode.
+/// Whether the first release of hermis built a component from Python. Such a component may hold
+/// whole source files, and the type of its `env.now` depends on the mode.
 pub fn is_early_python(component: &[u8]) -> bool {
     let has = |text: &str| memmem::find(component, text.as_bytes()).is_some();
     has("hermis._component") && !has("hermis Python SDK, second edition")

@@ -1,8 +1,10 @@
 //! How models pass between firms: keys, packages, published composites, model bases and lock files.
-//! It also composes models from the bases, and exports their entity classes for the HLA.
+//! The crate also builds composites from the bases, and exports entity classes for the High Level
+//! Architecture (HLA).
 //!
-//! Keys are OpenSSH's, signatures are its SSHSIG, and encryption is age. `docs/packages.md` and
-//! `docs/model-bases.md` have the formats, and `docs/security.md` what they do and do not protect.
+//! Keys are OpenSSH's, signatures are its SSHSIG, and encryption is age. `docs/guides/packages.md`
+//! and `docs/guides/model-bases.md` have the formats, and `docs/reference/security.md` what they do
+//! and do not protect.
 
 mod base;
 pub mod bundle;
@@ -31,11 +33,11 @@ pub fn sha256(bytes: &[u8]) -> String {
     format!("{:x}", <sha2::Sha256 as sha2::Digest>::digest(bytes))
 }
 
-/// Writes a file whole or not at all, and never through a link.
+/// Writes a file atomically. A symbolic link at `path` is replaced, and never followed.
 ///
 /// # Errors
 ///
-/// If it cannot be written.
+/// Fails if the file cannot be written.
 pub fn replace(path: &std::path::Path, bytes: &[u8]) -> Result<(), hermis_composite::Error> {
     let write = || {
         let scratch = tempfile::tempdir_in(path.parent().unwrap_or(path))?;

@@ -10,17 +10,17 @@ use serde::{Deserialize, Serialize};
 const FORMAT: u64 = 1;
 const HELP: &str = "`hermis pull COMPOSITE --update` writes it anew";
 
-/// The bytes that a model's name stands for.
+/// Identifies the exact bytes that a model's name stands for.
 #[derive(Clone, PartialEq, Serialize, Deserialize)]
 pub struct Pin {
-    /// For a model in a base.
+    /// The version, if the model comes from a base.
     pub version: Option<Version>,
-    /// Of its file.
+    /// The SHA-256 of the model's file.
     pub sha256: String,
 }
 
 #[derive(Default, Serialize, Deserialize)]
-struct File {
+struct LockFile {
     format: u64,
     #[serde(default)]
     model: BTreeMap<String, Pin>,
@@ -30,21 +30,21 @@ struct File {
 #[derive(Default)]
 pub struct Lock {
     path: PathBuf,
-    file: File,
+    file: LockFile,
     has_changed: bool,
 }
 
 impl Lock {
-    /// One with no pins, which replaces the composite's when it is saved.
+    /// A lock with no pins, which replaces the composite's lock file when it is saved.
     pub fn empty(composite: &Path) -> Self {
         Self { path: composite.with_extension("lock"), has_changed: true, ..Self::default() }
     }
 
-    /// That of a composite, which need not have one yet.
+    /// Reads the lock of a composite. If the composite has no lock file yet, the lock is empty.
     ///
     /// # Errors
     ///
-    /// If it is damaged.
+    /// Fails if the lock file is damaged, or is in a later format.
     pub fn of(composite: &Path) -> Result<Self, Error> {
         let lock = Self { has_changed: false, ..Self::empty(composite) };
         if !lock.path.exists() {
@@ -56,28 +56,28 @@ impl Lock {
         let table = table.map_err(|error| damaged(error.message()))?;
         let format = table.get("format").and_then(toml::Value::as_integer).unwrap_or(0);
         Error::if_newer(lock.path.display(), format.try_into().unwrap_or(0), FORMAT)?;
-        let file = table.try_into::<File>().map_err(|error| damaged(error.message()))?;
+        let file = table.try_into::<LockFile>().map_err(|error| damaged(error.message()))?;
         match file.model.iter().find(|(_, pin)| !crate::card::is_hash(&pin.sha256)) {
             Some((name, _)) => Err(damaged(&format!("`{name}` has no SHA-256"))),
             None => Ok(Self { file, ..lock }),
         }
     }
 
-    /// Its file.
+    /// The path of the lock file.
     pub fn path(&self) -> &Path {
         &self.path
     }
 
-    /// A model's pin, by the name that the composite has for it.
+    /// A model's pin, by the name that the composite uses for the model.
     pub fn get(&self, model: &str) -> Option<&Pin> {
         self.file.model.get(model)
     }
 
-    /// Adds a pin, or checks it against the one that is there.
+    /// Adds a pin, or checks it against the model's existing pin.
     ///
     /// # Errors
     ///
-    /// If they differ.
+    /// Fails if the two pins have different hashes.
     pub fn hold(&mut self, model: &str, pin: Pin) -> Result<(), Error> {
         self.has_changed |= self.get(model).is_none();
         if self.file.model.entry(model.into()).or_insert(pin.clone()).sha256 == pin.sha256 {
@@ -89,15 +89,15 @@ impl Lock {
         ))
     }
 
-    /// Writes it if it has changed, and says whether it had.
+    /// Writes the lock file if the lock has changed, and returns whether it had.
     ///
     /// # Errors
     ///
-    /// If it cannot be written.
+    /// Fails if the file cannot be written.
     pub fn save(&mut self) -> Result<bool, Error> {
         if self.has_changed {
             self.file.format = FORMAT;
-            let text = toml::to_string(&self.file).expect("it is a table of text");
+            let text = toml::to_string(&self.file).expect("a lock always encodes as TOML");
             let heading = "# Pins the models of the composite beside it. Keep it with that file.\n";
             crate::replace(&self.path, [heading, &text].concat().as_bytes())?;
         }

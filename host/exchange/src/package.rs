@@ -1,7 +1,7 @@
 //! A model with its owner's terms, signed and perhaps encrypted.
 //!
-//! After its first line come a label in JSON, the contents, and a signature of all before it. The
-//! contents are a hash of the label, the veil in JSON, and the component.
+//! After a package's first line come a label in JSON, the contents, and a signature of everything
+//! before it. The contents are a hash of the label, the [`Disclosure`] in JSON, and the component.
 
 use hermis_composite::{Error, Right, Terms};
 use hermis_descriptor::{Descriptor, Disclosure};
@@ -10,33 +10,34 @@ use serde::{Deserialize, Serialize};
 
 use crate::{Identity, Keys, PublicKey, parts, sha256, strip};
 
-const HEADING: &str = "hermis-package ";
-const PURPOSE: &str = "hermis-package";
+const MAGIC: &str = "hermis-package ";
+const SIGNATURE_PURPOSE: &str = "hermis-package";
 
-/// What anyone who has a package can read. Unknown keys are ignored, here and in the veil, so a new
-/// one that restricts use needs a new format.
+/// The part of a package that anyone can read. Unknown keys are ignored, here and in the
+/// [`Disclosure`], so a new key that restricts use needs a new format.
 #[derive(Clone, Debug, Serialize, Deserialize)]
 #[serde(rename_all = "kebab-case")]
 pub struct Label {
-    /// The fingerprint of its owner's key.
+    /// The fingerprint of the owner's key.
     pub signer: String,
-    /// What that key calls itself.
+    /// The name in the comment of the owner's key.
     pub signer_name: String,
-    /// The fingerprints of those who can decrypt it. With none, it is not encrypted.
+    /// The fingerprints of the keys that can decrypt the package. If there are none, the package is
+    /// not encrypted.
     pub recipients: Vec<String>,
-    /// Of `view`, `run` and `embed`.
+    /// The rights that the owner grants, out of `view`, `run` and `embed`.
     pub rights: Vec<String>,
-    /// The last day on which it runs, by UTC.
+    /// The last day on which the model may run, in UTC.
     pub expires: Option<String>,
-    /// The model types that it may be linked to, if not all.
+    /// The model types that the model may be linked to, or `None` for all.
     pub couple_with: Option<Vec<String>>,
     /// The date that a run must start on, in microseconds since the start of 1970.
     pub start: Option<i64>,
-    /// Its disclosed interface, if others may view it.
+    /// The model's disclosed interface, if others may view it.
     pub descriptor: Option<Descriptor>,
 }
 
-/// What terms say in the open, with no signer and no recipients.
+/// The public part of the terms, as a label with no signer and no recipients.
 impl From<&Terms> for Label {
     fn from(terms: &Terms) -> Self {
         Self {
@@ -53,21 +54,25 @@ impl From<&Terms> for Label {
 }
 
 impl Label {
-    /// Whether it gives a right.
+    /// Whether the owner grants a right.
     pub fn grants(&self, right: Right) -> bool {
-        self.rights.iter().any(|own| own == right.name())
+        self.rights.iter().any(|granted| granted == right.name())
     }
 
-    /// Whether it may be linked to a type of model.
+    /// Whether the model may be linked to a type of model.
     pub fn couples_with(&self, model_type: &str) -> bool {
-        self.couple_with.as_ref().is_none_or(|types| types.iter().any(|own| own == model_type))
+        self.couple_with
+            .as_ref()
+            .is_none_or(|types| types.iter().any(|allowed| allowed == model_type))
     }
 
-    /// Why it cannot be run with these keys today, leaving aside whether its signer is trusted.
+    /// Checks that the package may be run with these keys today. Whether its signer is trusted is
+    /// not checked. Returns the key that decrypts the package, if it is encrypted.
     ///
     /// # Errors
     ///
-    /// The reason, as a sentence about "it".
+    /// Fails if there is no right to run the package, if it has expired, or if it is encrypted to
+    /// none of the keys. The message calls the package "it".
     pub fn admits<'k>(&self, keys: &'k Keys) -> Result<Option<&'k Identity>, Error> {
         if !self.grants(Right::Run) {
             return Err(Error::new(
@@ -84,11 +89,11 @@ impl Label {
                 "ask its owner for a new package",
             ));
         }
-        let own = keys
+        let identity = keys
             .identities
             .iter()
-            .find(|own| self.recipients.contains(&own.public().fingerprint()));
-        match (own, &keys.identities[..]) {
+            .find(|identity| self.recipients.contains(&identity.public().fingerprint()));
+        match (identity, &keys.identities[..]) {
             (None, []) if !self.recipients.is_empty() => {
                 Err(Error::new("it is encrypted", "give your private key with `--identity KEY`"))
             }
@@ -99,27 +104,27 @@ impl Label {
                     first.public().fingerprint()
                 ),
             )),
-            _ => Ok(own),
+            _ => Ok(identity),
         }
     }
 }
 
-/// A package whose signature holds.
+/// A package whose signature has been verified.
 pub struct Package<'a> {
-    /// What it says about itself.
+    /// What the package says about itself.
     pub label: Label,
     signer: PublicKey,
     label_hash: String,
     contents: &'a [u8],
 }
 
-/// What it takes to run a package.
+/// What is needed to run a package.
 pub struct Contents<'k> {
-    /// The model.
+    /// The model's WebAssembly component.
     pub component: Vec<u8>,
     /// What is sealed and what is disclosed.
     pub veil: Disclosure,
-    /// The key that decrypted it, if it was encrypted.
+    /// The key that decrypted the package, if it was encrypted.
     pub identity: Option<&'k Identity>,
 }
 
@@ -128,92 +133,97 @@ fn damaged(how: impl Into<String>) -> Error {
 }
 
 impl<'a> Package<'a> {
-    /// Whether a file is one, though perhaps a damaged one.
+    /// Whether a file is a package, though perhaps a damaged one.
     pub fn is_one(bytes: &[u8]) -> bool {
         let has_signature = bytes.ends_with(b"-----END SSH SIGNATURE-----\n");
-        bytes.starts_with(HEADING.as_bytes()) || has_signature && !crate::bundle::is_one(bytes)
+        bytes.starts_with(MAGIC.as_bytes()) || has_signature && !crate::bundle::is_one(bytes)
     }
 
     /// The component as a package holds it, with no names, debug data or build paths.
     ///
     /// # Errors
     ///
-    /// If it is not WebAssembly.
+    /// Fails if the bytes are not WebAssembly.
     pub fn strip(component: &[u8]) -> Result<Vec<u8>, Error> {
         strip::strip(component)
             .map_err(|error| Error::new(format!("the model is damaged: {error}"), "build it again"))
     }
 
-    /// Makes one. Without the right to run it holds no code.
+    /// Makes a package. Without the right to run, the package holds no code.
     ///
     /// # Errors
     ///
-    /// If a recipient's key cannot be encrypted to.
+    /// Fails if a recipient's key cannot be encrypted to.
     pub fn write(
         component: &[u8],
         terms: &Terms,
         owner: &Identity,
         recipients: &[PublicKey],
     ) -> Result<Vec<u8>, Error> {
-        const SOUND: &str = "it has no map";
-        let (run, signer) = (terms.rights.contains(&Right::Run), owner.public());
+        const CANNOT_FAIL: &str = "labels and disclosures always encode as JSON";
+        let may_run = terms.rights.contains(&Right::Run);
+        let signer = owner.public();
         let label = Label {
             signer: signer.fingerprint(),
             signer_name: signer.name().into(),
             recipients: recipients.iter().map(PublicKey::fingerprint).collect(),
             ..terms.into()
         };
-        let (label, mut contents) = (serde_json::to_vec(&label).expect(SOUND), Vec::new());
-        if run {
-            // With the hash, no one can sign the contents anew under other terms.
+        let label = serde_json::to_vec(&label).expect(CANNOT_FAIL);
+        let mut contents = Vec::new();
+        if may_run {
+            // The label's hash stops anyone from signing the contents again under other terms.
             for part in [
                 sha256(&label).as_bytes(),
-                &serde_json::to_vec(&terms.veil).expect(SOUND),
+                &serde_json::to_vec(&terms.veil).expect(CANNOT_FAIL),
                 component,
             ] {
                 parts::put(&mut contents, part);
             }
         }
         if !recipients.is_empty() {
-            let unfit =
+            let invalid_key =
                 || Error::new("a recipient's key cannot be encrypted to", "ask for it again");
-            contents = PublicKey::encrypt(recipients, &contents).ok_or_else(unfit)?;
+            contents = PublicKey::encrypt(recipients, &contents).ok_or_else(invalid_key)?;
         }
-        let mut out = format!("{HEADING}1\n").into_bytes();
+        let mut out = format!("{MAGIC}1\n").into_bytes();
         parts::put(&mut out, &label);
         parts::put(&mut out, &contents);
-        out.extend(owner.sign(PURPOSE, &out));
+        out.extend(owner.sign(SIGNATURE_PURPOSE, &out));
         Ok(out)
     }
 
-    /// Checks its signature, whoever made that.
+    /// Reads a package and verifies its signature, whoever the signer is.
     ///
     /// # Errors
     ///
-    /// If any byte has changed, as a sentence about "it".
+    /// Fails if any byte has changed since the package was signed. The message calls the package
+    /// "it".
     pub fn read(bytes: &'a [u8]) -> Result<Self, Error> {
         let changed = || damaged("it has been changed or damaged since it was signed");
-        let mut rest = parts::after_heading(bytes, HEADING).map_err(damaged)?;
+        let mut rest = parts::after_first_line(bytes, MAGIC).map_err(damaged)?;
         let (label, contents) =
             parts::take(&mut rest).zip(parts::take(&mut rest)).ok_or_else(changed)?;
-        let signer = PublicKey::signer_of(PURPOSE, &bytes[..bytes.len() - rest.len()], rest)
-            .ok_or_else(changed)?;
+        let signer =
+            PublicKey::signer_of(SIGNATURE_PURPOSE, &bytes[..bytes.len() - rest.len()], rest)
+                .ok_or_else(changed)?;
         let parsed = serde_json::from_slice::<Label>(label).ok().filter(|label| {
             label.signer == signer.fingerprint()
-                && label.descriptor.as_ref().is_none_or(|it| it.validate().is_ok())
+                && label.descriptor.as_ref().is_none_or(|descriptor| descriptor.validate().is_ok())
         });
         let parsed = parsed
             .ok_or_else(|| damaged("its label is not one that its signer could have written"))?;
         Ok(Self { label: parsed, signer, label_hash: sha256(label), contents })
     }
 
-    /// Decrypts it, in memory.
+    /// Decrypts the package, in memory.
     ///
     /// # Errors
     ///
-    /// If its signer is not trusted, or its terms do not let these keys run it today.
+    /// Fails if the signer is not trusted, if the terms do not let these keys run the package
+    /// today, or if the contents are damaged.
     pub fn open<'k>(&self, keys: &'k Keys) -> Result<Contents<'k>, Error> {
-        let is_own = keys.identities.iter().any(|own| own.public() == self.signer);
+        let is_own = keys.identities.iter().any(|identity| identity.public() == self.signer);
         if !is_own && !keys.trusted.contains(&self.signer) {
             let Label { signer, signer_name, .. } = &self.label;
             return Err(Error::new(
@@ -223,18 +233,22 @@ impl<'a> Package<'a> {
         }
         let identity = self.label.admits(keys)?;
         let decrypted = identity
-            .map(|own| own.decrypt(self.contents).ok_or_else(|| damaged("it cannot be decrypted")))
+            .map(|identity| {
+                identity.decrypt(self.contents).ok_or_else(|| damaged("it cannot be decrypted"))
+            })
             .transpose()?;
         let mut rest = decrypted.as_deref().unwrap_or(self.contents);
-        let [Some(hash), Some(veil), Some(component)] = [(); 3].map(|()| parts::take(&mut rest))
+        let [Some(hash), Some(disclosure), Some(component)] =
+            [(); 3].map(|()| parts::take(&mut rest))
         else {
             return Err(damaged("its contents are cut short"));
         };
         if hash != self.label_hash.as_bytes() {
             return Err(damaged("its contents were packed under other terms, or by someone else"));
         }
-        let veil = serde_json::from_slice(veil).map_err(|_| damaged("its terms cannot be read"))?;
-        Ok(Contents { component: component.into(), veil, identity })
+        let disclosure =
+            serde_json::from_slice(disclosure).map_err(|_| damaged("its terms cannot be read"))?;
+        Ok(Contents { component: component.into(), veil: disclosure, identity })
     }
 }
 
@@ -242,7 +256,13 @@ impl<'a> Package<'a> {
 mod tests {
     use super::*;
 
-    fn parties() -> (Identity, Keys, Terms) {
+    struct Fixture {
+        owner: Identity,
+        keys: Keys,
+        terms: Terms,
+    }
+
+    fn fixture() -> Fixture {
         let folder = tempfile::tempdir().unwrap();
         let [owner, user] = ["owner", "user"]
             .map(|name| Identity::create(&folder.path().join(name), name).unwrap());
@@ -250,12 +270,12 @@ mod tests {
             Terms::read(None, &Descriptor { model_type: "m".into(), ..Descriptor::default() })
                 .unwrap();
         let keys = Keys { identities: vec![user], trusted: vec![owner.public()] };
-        (owner, keys, terms)
+        Fixture { owner, keys, terms }
     }
 
     #[test]
-    fn no_byte_can_change_go_or_come() {
-        let (owner, keys, terms) = parties();
+    fn no_byte_can_be_changed_removed_or_added() {
+        let Fixture { owner, keys, terms } = fixture();
         let whole =
             Package::write(b"code", &terms, &owner, &[keys.identities[0].public()]).unwrap();
         assert_eq!(Package::read(&whole).unwrap().open(&keys).unwrap().component, b"code");
@@ -272,7 +292,7 @@ mod tests {
 
     #[test]
     fn contents_cannot_be_signed_anew_under_other_terms() {
-        let (owner, keys, mut terms) = parties();
+        let Fixture { owner, keys, mut terms } = fixture();
         terms.expires = Some(Date::constant(2001, 1, 1));
         let user = &keys.identities[0];
         let expired = Package::write(b"code", &terms, &owner, &[user.public()]).unwrap();
@@ -281,7 +301,7 @@ mod tests {
         let mut forged = b"hermis-package 1\n".to_vec();
         parts::put(&mut forged, &serde_json::to_vec(&label).unwrap());
         parts::put(&mut forged, expired.contents);
-        forged.extend(user.sign(PURPOSE, &forged));
+        forged.extend(user.sign(SIGNATURE_PURPOSE, &forged));
         let refusal = Package::read(&forged).unwrap().open(&keys).err().unwrap();
         assert!(refusal.message().contains("packed under other terms"));
     }

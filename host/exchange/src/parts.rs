@@ -1,4 +1,4 @@
-//! Parts of a file in a row, each after its length in 8 little-endian bytes.
+//! A sequence of parts in a file. Each part follows its length, which is 8 little-endian bytes.
 
 pub(crate) fn put(out: &mut Vec<u8>, part: &[u8]) {
     out.extend((part.len() as u64).to_le_bytes());
@@ -12,9 +12,10 @@ pub(crate) fn take<'a>(bytes: &mut &'a [u8]) -> Option<&'a [u8]> {
     Some(part)
 }
 
-/// What follows a first line such as `hermis-package 1`. The error says why nothing does.
-pub(crate) fn after_heading<'a>(bytes: &'a [u8], kind: &str) -> Result<&'a [u8], String> {
-    let rest = bytes.strip_prefix(kind.as_bytes()).ok_or("it is damaged")?;
+/// Checks a first line such as `hermis-package 1`, and returns the bytes after it. `magic` is that
+/// line up to the format's number. An error calls the file "it".
+pub(crate) fn after_first_line<'a>(bytes: &'a [u8], magic: &str) -> Result<&'a [u8], String> {
+    let rest = bytes.strip_prefix(magic.as_bytes()).ok_or("it is damaged")?;
     match rest {
         [b'1', b'\n', rest @ ..] => Ok(rest),
         [b'1'..=b'9', ..] => {

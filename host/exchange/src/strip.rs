@@ -1,25 +1,32 @@
-//! Takes names and debug data out of a component. Its code and data stay as they are.
+//! Removes names and debug data from a component. The code and the data stay as they are.
 
 use wasm_encoder::Encode;
 use wasmparser::{BinaryReaderError, Parser, Payload};
 
+/// A module or component that is being copied.
+#[derive(Default)]
+struct OpenBinary {
+    /// The id of the section that will hold the binary in its parent.
+    section_id: u8,
+    bytes: Vec<u8>,
+}
+
 pub(crate) fn strip(bytes: &[u8]) -> Result<Vec<u8>, BinaryReaderError> {
-    // Each module or component that is open, with the id of the section that it will be.
-    let mut open = vec![(0, Vec::new())];
+    let mut stack = vec![OpenBinary::default()];
     for payload in Parser::new(0).parse_all(bytes) {
         let payload = payload?;
-        let is_inner = open.len() > 1;
-        let out = &mut open.last_mut().expect("the outermost stays").1;
+        let is_inner = stack.len() > 1;
+        let out = &mut stack.last_mut().expect("the outermost binary is never popped").bytes;
         match (&payload, payload.as_section()) {
             (Payload::Version { range, .. }, _) => out.extend(&bytes[range.clone()]),
             (Payload::ModuleSection { .. } | Payload::ComponentSection { .. }, Some((id, _))) => {
-                open.push((id, Vec::new()))
+                stack.push(OpenBinary { section_id: id, bytes: Vec::new() })
             }
             (Payload::End(_), _) if is_inner => {
-                let (id, inner) = open.pop().expect("there are two");
-                let out = &mut open.last_mut().expect("there were two").1;
-                out.push(id);
-                inner.encode(out);
+                let inner = stack.pop().expect("an inner binary is open");
+                let out = &mut stack.last_mut().expect("an inner binary has a parent").bytes;
+                out.push(inner.section_id);
+                inner.bytes.encode(out);
             }
             (Payload::CustomSection(_), _) | (_, None) => {}
             (_, Some((id, range))) => {
@@ -28,5 +35,5 @@ pub(crate) fn strip(bytes: &[u8]) -> Result<Vec<u8>, BinaryReaderError> {
             }
         }
     }
-    Ok(open.swap_remove(0).1)
+    Ok(stack.swap_remove(0).bytes)
 }

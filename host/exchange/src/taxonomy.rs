@@ -4,8 +4,8 @@ use std::collections::{BTreeMap, BTreeSet};
 
 use hermis_descriptor::{Descriptor, Shape};
 
-/// A model's interaction class: the kinds of model that its ports face. A class that faces all of
-/// another's partners is its subclass.
+/// A model's interaction class, which is the set of model types that its ports name as partners. A
+/// class that has all of another class's partners is its subclass.
 pub fn partners(model: &Descriptor) -> BTreeSet<&str> {
     model.ports.iter().map(|port| &*port.partner).filter(|partner| !partner.is_empty()).collect()
 }
@@ -16,26 +16,28 @@ pub fn carried(model: &Descriptor) -> BTreeSet<u32> {
     classes.flat_map(|class| model.lineage(*class)).map(|(index, _)| index).collect()
 }
 
-/// A class and its ancestors, the oldest first, each as its name and fields. Two models mean the same
-/// class when these are equal.
+/// A class and its ancestors, the oldest first, each as its name and fields. Two models mean the
+/// same class when these are equal.
 pub fn ancestry(model: &Descriptor, class: u32) -> Vec<(&str, String)> {
     let lineage = model
         .lineage(class)
-        .map(|(_, class)| (&*class.name, outline(&Shape::Group(class.fields.clone()))));
+        .map(|(_, class)| (&*class.name, describe_shape(&Shape::Group(class.fields.clone()))));
     Vec::from_iter(lineage).into_iter().rev().collect()
 }
 
-/// As it is displayed, but with the types of its cases' fields.
-fn outline(shape: &Shape) -> String {
+/// Describes a shape as `Display` does, but also with the types of its cases' fields.
+fn describe_shape(shape: &Shape) -> String {
     let fields = |fields: &[hermis_descriptor::Field]| {
-        Vec::from_iter(fields.iter().map(|f| format!("{}: {}", f.name, outline(&f.shape))))
-            .join(", ")
+        Vec::from_iter(
+            fields.iter().map(|field| format!("{}: {}", field.name, describe_shape(&field.shape))),
+        )
+        .join(", ")
     };
     match shape {
-        Shape::Optional(inner) => format!("optional {}", outline(inner)),
-        Shape::Sequence(item) => format!("[{}, ...]", outline(item)),
-        Shape::Table(value) => format!("{{ NAME = {}, ... }}", outline(value)),
-        Shape::Group(own) if !own.is_empty() => format!("{{ {} }}", fields(own)),
+        Shape::Optional(inner) => format!("optional {}", describe_shape(inner)),
+        Shape::Sequence(item) => format!("[{}, ...]", describe_shape(item)),
+        Shape::Table(value) => format!("{{ NAME = {}, ... }}", describe_shape(value)),
+        Shape::Group(members) if !members.is_empty() => format!("{{ {} }}", fields(members)),
         Shape::Choice(cases) => Vec::from_iter(
             cases.iter().map(|case| format!("{}({})", case.name, fields(&case.fields))),
         )
@@ -44,7 +46,8 @@ fn outline(shape: &Shape) -> String {
     }
 }
 
-/// Each distinct entity class of some named models, by its ancestry, with those that carry it.
+/// Each distinct entity class of some named models, by its ancestry, with the names of the models
+/// that carry it.
 pub fn entities<'a, N: Copy>(
     models: impl IntoIterator<Item = (N, &'a Descriptor)>,
 ) -> BTreeMap<Vec<(&'a str, String)>, Vec<N>> {

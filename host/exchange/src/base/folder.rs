@@ -1,32 +1,34 @@
-//! A model base in a plain folder. It has no index, so it can be copied or shared in any way.
+//! A model base in a plain folder. The folder has no index, so it can be copied or shared in any
+//! way.
 
 use std::path::{Path, PathBuf};
 
 use hermis_composite::{Error, read_file};
 use semver::Version;
 
+use super::Selection;
 use crate::{Card, reference};
 
 const CARD: &str = "card.json";
 const MODEL: &str = "model";
 const MAX_DEPTH: usize = 8;
 
-fn folders(path: &Path) -> Vec<String> {
+fn subfolders(path: &Path) -> Vec<String> {
     let entries = std::fs::read_dir(path).into_iter().flatten().flatten();
     let inner = entries.filter(|entry| entry.file_type().is_ok_and(|kind| kind.is_dir()));
     inner.filter_map(|entry| entry.file_name().into_string().ok()).collect()
 }
 
-fn place(base: &Path, name: &str, version: &Version) -> PathBuf {
+fn version_folder(base: &Path, name: &str, version: &Version) -> PathBuf {
     base.join(name).join(version.to_string())
 }
 
 pub(super) fn versions(path: &Path) -> Vec<Version> {
-    folders(path).iter().filter_map(|name| name.parse().ok()).collect()
+    subfolders(path).iter().filter_map(|name| name.parse().ok()).collect()
 }
 
 pub(super) fn card(base: &Path, name: &str, version: &Version) -> Result<Card, Error> {
-    let json = read_file(&place(base, name, version).join(CARD))
+    let json = read_file(&version_folder(base, name, version).join(CARD))
         .map_err(|error| error.message().to_owned());
     json.and_then(|json| Card::read(&json, name, version)).map_err(|cause| {
         Error::new(
@@ -37,31 +39,38 @@ pub(super) fn card(base: &Path, name: &str, version: &Version) -> Result<Card, E
 }
 
 pub(super) fn model(base: &Path, card: &Card) -> Result<Vec<u8>, Error> {
-    read_file(&place(base, &card.name, &card.version).join(MODEL))
+    read_file(&version_folder(base, &card.name, &card.version).join(MODEL))
 }
 
-fn list(base: &Path, name: &str, all: bool, cards: &mut Vec<Result<Card, Error>>) {
-    let mut inner = folders(&base.join(name));
+fn collect_cards(
+    base: &Path,
+    name: &str,
+    selection: Selection,
+    cards: &mut Vec<Result<Card, Error>>,
+) {
+    let mut inner = subfolders(&base.join(name));
     let versions = inner.iter().filter_map(|inner| inner.parse().ok()).filter(|_| !name.is_empty());
     cards.extend(
-        super::pick(versions.collect(), all).iter().map(|version| card(base, name, version)),
+        selection.apply(versions.collect()).iter().map(|version| card(base, name, version)),
     );
     inner.retain(|inner| reference::is_name(inner) && name.matches('/').count() < MAX_DEPTH);
     inner.sort();
     for inner in inner {
-        list(base, format!("{name}/{inner}").trim_start_matches('/'), all, cards);
+        collect_cards(base, format!("{name}/{inner}").trim_start_matches('/'), selection, cards);
     }
 }
 
-pub(super) fn cards(base: &Path, all: bool) -> Vec<Result<Card, Error>> {
+pub(super) fn cards(base: &Path, selection: Selection) -> Vec<Result<Card, Error>> {
     let mut cards = Vec::new();
-    list(base, "", all, &mut cards);
+    collect_cards(base, "", selection, &mut cards);
     cards
 }
 
-/// The version's folder appears whole, and a rename never replaces one that holds anything.
+/// Publishes a version atomically, by renaming a draft folder. A rename never replaces a folder
+/// that holds anything.
 pub(super) fn publish(base: &Path, card: &Card, model: &[u8]) -> Result<(), Error> {
-    let (parent, path) = (base.join(&card.name), place(base, &card.name, &card.version));
+    let parent = base.join(&card.name);
+    let path = version_folder(base, &card.name, &card.version);
     let write = || {
         std::fs::create_dir_all(&parent)?;
         let scratch = tempfile::tempdir_in(&parent)?;

@@ -1,9 +1,9 @@
 //! A model base in an OCI registry. A model is a repository, and its versions are the tags.
 //!
 //! A bare component follows the CNCF's layout for Wasm, so other tools can pull it. The card is an
-//! annotation of the manifest. Most hosted registries list no catalogue, so the base has a
-//! repository of its own with a tag for each model's name. Two who publish at once write different
-//! tags, so neither can undo the other's entry.
+//! annotation of the manifest. Most hosted registries list no catalogue, so the base has an index:
+//! a repository of its own with a tag for each model's name. Two users who publish at once write
+//! different tags, so neither can undo the other's entry.
 
 mod challenge;
 mod client;
@@ -12,49 +12,59 @@ pub(super) mod login;
 
 use std::collections::BTreeSet;
 
-use client::{Client, Failure};
+use client::{Client, RequestError};
+use distribution::Permission;
 use hermis_composite::Error;
 use semver::Version;
 use serde_json::{Value, json};
 
+use super::Selection;
 use crate::{Card, Kind, reference};
 
-const CARD: &str = "hermis.card";
-/// No model's name has a dot, so none can be this.
-const INDEX: &str = "hermis.index";
-/// In the index's entry for a name that is too long for a tag, the annotation that has the name.
-const NAME: &str = "hermis.name";
-const MAX_TAG: usize = 128;
+const CARD_ANNOTATION: &str = "hermis.card";
+/// The repository of the index. No model's name has a dot, so no model can have this name.
+const INDEX_REPOSITORY: &str = "hermis.index";
+/// The annotation that holds a model's name in the index, for names that are too long for a tag.
+const NAME_ANNOTATION: &str = "hermis.name";
+const MAX_TAG_LENGTH: usize = 128;
 /// How many models' cards are fetched at once.
-const AT_ONCE: usize = 16;
+const PARALLEL_FETCHES: usize = 16;
+
+/// A configuration or a layer to push.
+struct Blob<'a> {
+    media_type: &'a str,
+    bytes: &'a [u8],
+}
 
 pub(super) struct Registry {
-    /// Empty, or with a slash at its end.
+    /// The base's path within the registry. It is empty, or ends with a slash.
     path: String,
     client: Client,
 }
 
-/// A name's tag in the index. A name has no dots or capitals, so it can be read back.
+/// A name's tag in the index. A name has no dots, so dots can stand for its slashes. It has no
+/// capitals either, so `H` can mark the hash of a name that is too long.
 fn index_tag(name: &str) -> String {
-    match name.len() <= MAX_TAG {
+    match name.len() <= MAX_TAG_LENGTH {
         true => name.replace('/', "."),
         false => format!("H{}", crate::sha256(name.as_bytes())),
     }
 }
 
 impl Registry {
-    pub(super) fn new(place: &str) -> Result<Self, Error> {
-        let (host, path) = place
+    pub(super) fn new(address: &str) -> Result<Self, Error> {
+        let (host, path) = address
             .split_once('/')
-            .map_or((place, String::new()), |(host, path)| (host, format!("{path}/")));
-        let wrong = || {
+            .map_or((address, String::new()), |(host, path)| (host, format!("{path}/")));
+        let invalid = || {
             Error::new(
-                format!("cannot use oci://{place}: that is no host and path"),
+                format!("cannot use oci://{address}: that is not a host and path"),
                 "write it like oci://HOST/PATH",
             )
         };
         let is_plain = |c: char| c.is_ascii_alphanumeric() || "._-/".contains(c);
-        let client = Client::new(host).filter(|_| path.chars().all(is_plain)).ok_or_else(wrong)?;
+        let client =
+            Client::new(host).filter(|_| path.chars().all(is_plain)).ok_or_else(invalid)?;
         Ok(Self { path, client })
     }
 
@@ -62,12 +72,12 @@ impl Registry {
         format!("{}{name}", self.path)
     }
 
-    fn explain(&self, failure: Failure) -> Error {
+    fn explain(&self, error: RequestError) -> Error {
         let host = self.client.host();
-        match failure {
-            Failure::Denied => Error::new(
+        match error {
+            RequestError::Denied => Error::new(
                 format!("the registry {host} does not let you in"),
-                format!("log in with `docker login {host}`, or podman's or oras's like"),
+                format!("log in with `docker login {host}`, `podman login` or `oras login`"),
             ),
             other => Error::new(
                 format!("the registry {host} failed: {other}"),
@@ -77,25 +87,27 @@ impl Registry {
     }
 
     pub(super) fn versions(&self, name: &str) -> Result<Vec<Version>, Error> {
-        let tags = self.client.tags(&self.repository(name)).map_err(|it| self.explain(it))?;
+        let tags = self.client.tags(&self.repository(name)).map_err(|error| self.explain(error))?;
         Ok(tags.into_iter().flatten().filter_map(|tag| tag.parse().ok()).collect())
     }
 
-    /// Whether a version is there. Some registries tell that of a new name only to one who may push.
+    /// Whether a version has been published. Some registries answer for a new name only to a user
+    /// who may push.
     pub(super) fn has(&self, name: &str, version: &Version) -> Result<bool, Error> {
-        let manifest = self.client.manifest(&self.repository(name), &version.to_string(), true);
-        Ok(manifest.map_err(|failure| self.explain(failure))?.is_some())
+        let manifest =
+            self.client.manifest(&self.repository(name), &version.to_string(), Permission::Push);
+        Ok(manifest.map_err(|error| self.explain(error))?.is_some())
     }
 
     fn annotation(&self, name: &str, tag: &str, key: &str) -> Result<Option<String>, Error> {
-        let manifest = self.client.manifest(&self.repository(name), tag, false);
-        let manifest = manifest.map_err(|failure| self.explain(failure))?.unwrap_or_default();
+        let manifest = self.client.manifest(&self.repository(name), tag, Permission::Pull);
+        let manifest = manifest.map_err(|error| self.explain(error))?.unwrap_or_default();
         Ok(manifest["annotations"][key].as_str().map(String::from))
     }
 
-    /// It has none if something else published it.
+    /// The card of a version, or `None` if a tool other than hermis published it.
     fn card_if_any(&self, name: &str, version: &Version) -> Result<Option<Card>, Error> {
-        let json = self.annotation(name, &version.to_string(), CARD)?;
+        let json = self.annotation(name, &version.to_string(), CARD_ANNOTATION)?;
         let card = json.map(|json| Card::read(json.as_bytes(), name, version)).transpose();
         card.map_err(|cause| {
             Error::new(
@@ -107,23 +119,26 @@ impl Registry {
 
     pub(super) fn card(&self, name: &str, version: &Version) -> Result<Card, Error> {
         self.card_if_any(name, version)?.ok_or_else(|| {
-            let message = format!("{name}@{version} in {} is no hermis model", self.client.host());
+            let message =
+                format!("{name}@{version} in {} is not a hermis model", self.client.host());
             Error::new(message, "use another name")
         })
     }
 
     /// The names in the index, and those in the catalogue if the registry shows one.
     fn names(&self) -> Result<BTreeSet<String>, Error> {
-        let (index, catalogue) =
-            (self.client.tags(&self.repository(INDEX)), self.client.catalogue());
+        let index = self.client.tags(&self.repository(INDEX_REPOSITORY));
+        let catalogue = self.client.catalogue();
         let (tags, repositories) = match (index, catalogue) {
-            (Err(failure @ Failure::Transport(_)), _)
-            | (_, Err(failure @ Failure::Transport(_))) => {
-                return Err(self.explain(failure));
+            (Err(error @ RequestError::Transport(_)), _)
+            | (_, Err(error @ RequestError::Transport(_))) => {
+                return Err(self.explain(error));
             }
             (Ok(Some(tags)), catalogue) => (tags, catalogue.ok().flatten().unwrap_or_default()),
-            (Ok(None) | Err(Failure::Denied), Ok(Some(repositories))) => (Vec::new(), repositories),
-            (Err(failure), _) => return Err(self.explain(failure)),
+            (Ok(None) | Err(RequestError::Denied), Ok(Some(repositories))) => {
+                (Vec::new(), repositories)
+            }
+            (Err(error), _) => return Err(self.explain(error)),
             (Ok(None), _) => {
                 return Err(Error::new(
                     format!(
@@ -137,33 +152,36 @@ impl Registry {
         let mut names = BTreeSet::new();
         for tag in tags {
             match tag.starts_with('H') {
-                true => names.extend(self.annotation(INDEX, &tag, NAME)?),
+                true => names.extend(self.annotation(INDEX_REPOSITORY, &tag, NAME_ANNOTATION)?),
                 false => names.extend([tag.replace('.', "/")]),
             }
         }
         names.extend(
-            repositories.iter().filter_map(|it| it.strip_prefix(&self.path)).map(String::from),
+            repositories
+                .iter()
+                .filter_map(|repository| repository.strip_prefix(&self.path))
+                .map(String::from),
         );
         names.retain(|name| reference::is_name(name));
         Ok(names)
     }
 
-    fn cards_of(&self, name: &str, all: bool) -> Vec<Result<Card, Error>> {
+    fn cards_of(&self, name: &str, selection: Selection) -> Vec<Result<Card, Error>> {
         let versions = match self.versions(name) {
-            Ok(versions) => super::pick(versions, all),
+            Ok(versions) => selection.apply(versions),
             Err(error) => return vec![Err(error)],
         };
         versions.iter().filter_map(|version| self.card_if_any(name, version).transpose()).collect()
     }
 
-    pub(super) fn cards(&self, all: bool) -> Result<Vec<Result<Card, Error>>, Error> {
+    pub(super) fn cards(&self, selection: Selection) -> Result<Vec<Result<Card, Error>>, Error> {
         let names = Vec::from_iter(self.names()?);
         Ok(std::thread::scope(|scope| {
             let fetch = |names: &[String]| {
-                Vec::from_iter(names.iter().flat_map(|it| self.cards_of(it, all)))
+                Vec::from_iter(names.iter().flat_map(|name| self.cards_of(name, selection)))
             };
-            let shares = names.chunks(names.len().div_ceil(AT_ONCE).max(1));
-            let threads = Vec::from_iter(shares.map(|share| scope.spawn(move || fetch(share))));
+            let batches = names.chunks(names.len().div_ceil(PARALLEL_FETCHES).max(1));
+            let threads = Vec::from_iter(batches.map(|batch| scope.spawn(move || fetch(batch))));
             threads
                 .into_iter()
                 .flat_map(|thread| thread.join().expect("fetching does not panic"))
@@ -173,27 +191,28 @@ impl Registry {
 
     pub(super) fn model(&self, card: &Card) -> Result<Vec<u8>, Error> {
         let digest = format!("sha256:{}", card.sha256);
-        self.client.blob(&self.repository(&card.name), &digest).map_err(|it| self.explain(it))
+        self.client.blob(&self.repository(&card.name), &digest).map_err(|error| self.explain(error))
     }
 
-    /// Pushes a configuration and one layer, each with its media type, and then their manifest.
+    /// Pushes a configuration and one layer, and then their manifest.
     fn push(
         &self,
         name: &str,
         tag: &str,
-        blobs: [(&str, &[u8]); 2],
+        config: Blob<'_>,
+        layer: Blob<'_>,
         annotations: Value,
-    ) -> Result<(), Failure> {
+    ) -> Result<(), RequestError> {
         let repository = self.repository(name);
-        let [config, layer] = blobs.map(|(media_type, bytes)| {
+        let [config, layer] = [config, layer].map(|Blob { media_type, bytes }| {
             let digest = self.client.push_blob(&repository, bytes)?;
-            Ok::<_, Failure>(
+            Ok::<_, RequestError>(
                 json!({ "mediaType": media_type, "digest": digest, "size": bytes.len() }),
             )
         });
         let manifest = json!({
             "schemaVersion": 2,
-            "mediaType": distribution::MANIFEST,
+            "mediaType": distribution::MANIFEST_TYPE,
             "config": config?,
             "layers": [layer?],
             "annotations": annotations,
@@ -203,19 +222,20 @@ impl Registry {
 
     pub(super) fn add_to_index(&self, name: &str) -> Result<(), Error> {
         let tag = index_tag(name);
-        let add = || match self.client.manifest(&self.repository(INDEX), &tag, true)? {
+        let add = || match self.client.manifest(
+            &self.repository(INDEX_REPOSITORY),
+            &tag,
+            Permission::Push,
+        )? {
             Some(_) => Ok(()),
             None => {
-                let config = ("application/vnd.hermis.index.v1+json", &b"{}"[..]);
-                self.push(
-                    INDEX,
-                    &tag,
-                    [config, ("text/plain", name.as_bytes())],
-                    json!({ NAME: name }),
-                )
+                let config =
+                    Blob { media_type: "application/vnd.hermis.index.v1+json", bytes: b"{}" };
+                let layer = Blob { media_type: "text/plain", bytes: name.as_bytes() };
+                self.push(INDEX_REPOSITORY, &tag, config, layer, json!({ NAME_ANNOTATION: name }))
             }
         };
-        add().map_err(|failure| self.explain(failure))
+        add().map_err(|error| self.explain(error))
     }
 
     pub(super) fn publish(&self, card: &Card, model: &[u8]) -> Result<(), Error> {
@@ -236,9 +256,16 @@ impl Registry {
             "component": { "exports": ["hermis:federate/model@1.0.0"], "imports": ["hermis:federate/host@1.0.0"] },
         });
         let config = config.to_string();
-        let blobs = [(config_type, config.as_bytes()), (layer_type, model)];
-        let annotations = json!({ CARD: serde_json::to_string(card).expect("it has no map") });
-        self.push(&card.name, &card.version.to_string(), blobs, annotations)
-            .map_err(|it| self.explain(it))
+        let config = Blob { media_type: config_type, bytes: config.as_bytes() };
+        let layer = Blob { media_type: layer_type, bytes: model };
+        let card_json = serde_json::to_string(card).expect("a card always encodes as JSON");
+        self.push(
+            &card.name,
+            &card.version.to_string(),
+            config,
+            layer,
+            json!({ CARD_ANNOTATION: card_json }),
+        )
+        .map_err(|error| self.explain(error))
     }
 }

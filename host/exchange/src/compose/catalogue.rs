@@ -1,22 +1,25 @@
 //! The models that can be chosen, and how well each suits a port.
 
-use hermis_composite::{Error, check_link};
-use hermis_descriptor::Descriptor;
+use hermis_composite::{Error, NamedPort, check_link};
+use hermis_descriptor::{Descriptor, Port};
 
 use crate::{Card, Keys, Label};
 
+/// A model that can be chosen for a composite.
 pub struct Candidate {
-    /// As a composite names it.
+    /// The model's name as a composite writes it, such as `std:stock` or `acme/cpu@1.0.0`.
     pub reference: String,
+    /// The model's interface.
     pub model: Descriptor,
+    /// The level of detail as the publisher judges it, from 1 for a rough model to 5.
     pub detail: Option<u8>,
-    pub label: Option<Label>,
-    /// Why this user cannot run it, if so.
-    pub barred: Option<String>,
+    label: Option<Label>,
+    /// Why this user cannot run the model, or `None` if the user can.
+    pub(super) unusable_reason: Option<String>,
 }
 
 impl Candidate {
-    /// Whether users could mean it by a type or a name.
+    /// Whether `name` is the model's type, or its reference with or without the version.
     pub fn answers_to(&self, name: &str) -> bool {
         [
             &*self.model.model_type,
@@ -26,15 +29,15 @@ impl Candidate {
         .contains(&name)
     }
 
-    pub fn offers(&self, measure: &str) -> bool {
-        self.model.measures.iter().any(|own| own.name == measure)
+    pub(super) fn offers_measure(&self, measure: &str) -> bool {
+        self.model.measures.iter().any(|offered| offered.name == measure)
     }
 
-    /// Why its terms do not let it be linked to another, if so.
-    pub fn shuns(&self, other: &Descriptor) -> Option<String> {
-        let is_shunned =
+    /// The reason, if this model's terms do not let it be linked to another model.
+    pub(super) fn coupling_refusal(&self, other: &Descriptor) -> Option<String> {
+        let is_refused =
             self.label.as_ref().is_some_and(|label| !label.couples_with(&other.model_type));
-        is_shunned.then(|| {
+        is_refused.then(|| {
             format!(
                 "the terms of {} do not let it be linked to a `{}`",
                 self.reference, other.model_type
@@ -43,64 +46,109 @@ impl Candidate {
     }
 }
 
-/// A port of a candidate, with the name that the user has for its federate.
-pub type Plug<'a> = (&'a str, &'a Candidate, usize);
+/// A federate's name for the user, its candidate, and the index of one of its ports.
+pub(super) type CandidatePort<'a> = (&'a str, &'a Candidate, usize);
 
-/// Why two ports cannot be linked, if so.
-pub fn mismatch(a: Plug<'_>, b: Plug<'_>) -> Option<String> {
-    let ports = [a, b].map(|(_, candidate, port)| &candidate.model.ports[port]);
-    let names =
-        [(a.0, ports[0]), (b.0, ports[1])].map(|(name, port)| format!("{name}.{}", port.name));
-    let shapes = check_link([(&names[0], &a.1.model, ports[0]), (&names[1], &b.1.model, ports[1])]);
-    let shapes = shapes.err().map(|error| match error.message().contains(" differ on ") {
+/// The reason why two ports cannot be linked, or `None` if they can.
+pub(super) fn link_obstacle(
+    (a_name, a, a_port): CandidatePort<'_>,
+    (b_name, b, b_port): CandidatePort<'_>,
+) -> Option<String> {
+    let a_port = &a.model.ports[a_port];
+    let b_port = &b.model.ports[b_port];
+    let checked = check_link(
+        NamedPort { name: &format!("{a_name}.{}", a_port.name), model: &a.model, port: a_port },
+        NamedPort { name: &format!("{b_name}.{}", b_port.name), model: &b.model, port: b_port },
+    );
+    let mismatch = checked.err().map(|error| match error.message().contains(" differ on ") {
         true => format!("{}; an adapter could bridge them", error.message()),
         false => error.message().into(),
     });
-    shapes.or_else(|| a.1.shuns(&b.1.model)).or_else(|| b.1.shuns(&a.1.model))
+    mismatch.or_else(|| a.coupling_refusal(&b.model)).or_else(|| b.coupling_refusal(&a.model))
 }
 
-/// A candidate that can be linked to a port.
+/// A candidate that can be linked to a port that seeks a partner.
 #[derive(Clone, Copy)]
 pub struct Fit<'a> {
+    /// The candidate.
     pub candidate: &'a Candidate,
+    /// The index of the candidate's port that would be linked.
     pub port: usize,
-    /// Whether it is the kind of model that the port faces, and whether it faces the port's kind.
+    /// Whether the seeking port names the candidate's type as its partner, and whether the
+    /// candidate's port names the seeking model's type.
     pub is_faced: [bool; 2],
-    /// How many more of its ports must be linked.
+    /// How many of the candidate's ports would still require a peer.
     pub opens: usize,
 }
 
 impl Fit<'_> {
-    /// How far it is from what the port asks for.
-    pub fn distance(&self) -> usize {
+    /// How far the candidate is from the partner that the port asks for. Zero is best.
+    pub(super) fn distance(&self) -> usize {
         6 * usize::from(!self.is_faced[0]) + usize::from(!self.is_faced[1])
     }
 }
 
-/// Those that fit, best first, and the others with their reasons.
-pub type Proposal<'a> = (Vec<Fit<'a>>, Vec<(&'a Candidate, String)>);
+/// The result of trying one port of a candidate as the partner of a seeking port.
+struct Attempt<'a> {
+    /// The reason why the two ports cannot be linked, or `None` if they can.
+    obstacle: Option<String>,
+    /// How many of the classes that the seeking port needs are given, judging by name alone.
+    needs_met: usize,
+    fit: Fit<'a>,
+}
 
+/// Tries each port of a candidate as a partner, and returns the one that fits best. If none fits,
+/// it returns the port that comes nearest, whose obstacle is the most useful to report.
+fn best_attempt<'a>(seeking: CandidatePort<'_>, candidate: &'a Candidate) -> Option<Attempt<'a>> {
+    let (_, seeker, seeking_port) = seeking;
+    let wanted = &seeker.model.ports[seeking_port];
+    let model = &candidate.model;
+    let attempt = |(port, offered): (usize, &Port)| {
+        let ports = model.ports.iter().enumerate();
+        let opens =
+            ports.filter(|(index, other)| other.min_peers > u32::from(*index == port)).count();
+        let is_faced =
+            [wanted.partner == model.model_type, offered.partner == seeker.model.model_type];
+        let is_given = |need: &&u32| {
+            let mut given = offered.gives.iter().flat_map(|class| model.lineage(*class));
+            given.any(|(_, class)| class.name == seeker.model.classes[**need as usize].name)
+        };
+        Attempt {
+            obstacle: link_obstacle(seeking, (&model.model_type, candidate, port)),
+            needs_met: wanted.needs.iter().filter(is_given).count(),
+            fit: Fit { candidate, port, is_faced, opens },
+        }
+    };
+    let linkable = model.ports.iter().enumerate().filter(|(_, port)| port.max_peers != Some(0));
+    linkable.map(attempt).min_by_key(|Attempt { obstacle, needs_met, fit }| {
+        (obstacle.is_some(), std::cmp::Reverse(*needs_met), fit.distance(), fit.opens)
+    })
+}
+
+/// The models from which a composite can be built.
 pub struct Catalogue {
+    /// The published models, and then the standard models.
     pub candidates: Vec<Candidate>,
 }
 
 impl Catalogue {
-    /// The published models that may be viewed, and then the standard models with their names.
+    /// A catalogue of the published models that may be viewed, and then of the standard models,
+    /// which come with their names. `keys` decide which packages the user can run.
     pub fn new(cards: Vec<Card>, keys: &Keys, standard: Vec<(&str, Descriptor)>) -> Self {
         let published = cards.into_iter().filter_map(|card| {
-            // With no key given, it is not known whom the composite is for.
+            // With no private key, the composite's user is unknown, so recipients are ignored.
             let for_anyone = |label: &Label| Label { recipients: Vec::new(), ..label.clone() };
             let label = card.label.as_ref().map(|label| {
                 if keys.identities.is_empty() { for_anyone(label) } else { label.clone() }
             });
-            let barred =
+            let unusable_reason =
                 label.as_ref().and_then(|label| Some(label.admits(keys).err()?.message().into()));
             Some(Candidate {
                 reference: card.reference(),
                 model: card.descriptor?,
                 detail: card.detail,
                 label,
-                barred,
+                unusable_reason,
             })
         });
         let mut all = Vec::from_iter(published);
@@ -110,28 +158,34 @@ impl Catalogue {
                 model,
                 detail: None,
                 label: None,
-                barred: None,
+                unusable_reason: None,
             });
         }
         Self { candidates: all }
     }
 
-    /// Those that users could mean by a type or a name and can run. One of that name comes
-    /// first, and then the least detailed.
+    /// The models that have `name` as their type or their name, and that the user can run. A model
+    /// of that name comes first, and then the least detailed.
+    ///
+    /// # Errors
+    ///
+    /// Fails if there is no such model, or if the user can run none of them.
     pub fn named(&self, name: &str) -> Result<Vec<&Candidate>, Error> {
-        let (mut usable, barred): (Vec<_>, Vec<_>) = self
+        let (mut usable, unusable): (Vec<_>, Vec<_>) = self
             .candidates
             .iter()
-            .filter(|it| it.answers_to(name))
-            .partition(|it| it.barred.is_none());
-        usable.sort_by_key(|it| (it.reference.split('@').next() != Some(name), it.detail));
-        match (&usable[..], barred.first()) {
-            ([], Some(Candidate { reference, barred: Some(reason), .. })) => {
+            .filter(|candidate| candidate.answers_to(name))
+            .partition(|candidate| candidate.unusable_reason.is_none());
+        usable.sort_by_key(|candidate| {
+            (candidate.reference.split('@').next() != Some(name), candidate.detail)
+        });
+        match (&usable[..], unusable.first()) {
+            ([], Some(Candidate { reference, unusable_reason: Some(reason), .. })) => {
                 Err(Error::new(format!("cannot use {reference}: {reason}"), "ask its owner"))
             }
             ([], _) => {
                 let types = std::collections::BTreeSet::from_iter(
-                    self.candidates.iter().map(|it| &*it.model.model_type),
+                    self.candidates.iter().map(|candidate| &*candidate.model.model_type),
                 );
                 Err(Error::unknown(
                     format!("there is no model of the type or name `{name}`"),
@@ -144,45 +198,29 @@ impl Catalogue {
         }
     }
 
-    /// First comes the kind that the port faces, then one that faces its kind, then the one that
-    /// needs the fewest further partners, and then the simplest.
-    pub fn propose<'a>(&'a self, plug @ (_, own, port): Plug<'_>) -> Proposal<'a> {
-        let (mut fits, mut others, wanted) = (Vec::new(), Vec::new(), &own.model.ports[port]);
+    /// Proposes partners for a port, which [`Blackboard::plug`](super::Blackboard::plug) describes.
+    /// Returns the candidates that fit, and the other candidates, each with the reason why it does
+    /// not.
+    ///
+    /// The best fit comes first. That is a model of the type that the port names as its partner,
+    /// then one whose own port names the seeking model's type, then the one that needs the fewest
+    /// further partners, and then the simplest.
+    pub fn propose<'a>(
+        &'a self,
+        seeking: CandidatePort<'_>,
+    ) -> (Vec<Fit<'a>>, Vec<(&'a Candidate, String)>) {
+        let (_, seeker, port) = seeking;
+        let wanted = &seeker.model.ports[port];
+        let mut fits = Vec::new();
+        let mut others = Vec::new();
         for candidate in &self.candidates {
-            let (model, name) = (&candidate.model, &candidate.model.model_type);
-            let mut tried = Vec::from_iter(
-                model.ports.iter().enumerate().filter(|(_, far)| far.max_peers != Some(0)).map(
-                    |(port, far)| {
-                        let opens = model
-                            .ports
-                            .iter()
-                            .enumerate()
-                            .filter(|(other, it)| it.min_peers > u32::from(*other == port))
-                            .count();
-                        let is_faced =
-                            [wanted.partner == *name, far.partner == own.model.model_type];
-                        // The port that comes nearest has the most telling reason.
-                        let gives = |need: &&u32| {
-                            far.gives.iter().flat_map(|gift| model.lineage(*gift)).any(
-                                |(_, class)| class.name == own.model.classes[**need as usize].name,
-                            )
-                        };
-                        (
-                            mismatch(plug, (name, candidate, port)),
-                            wanted.needs.iter().filter(gives).count(),
-                            Fit { candidate, port, is_faced, opens },
-                        )
-                    },
-                ),
-            );
-            tried.sort_by_key(|(reason, met, fit)| {
-                (reason.is_some(), std::cmp::Reverse(*met), fit.distance(), fit.opens)
-            });
-            match (&candidate.barred, tried.into_iter().next()) {
-                (_, None) => others.push((candidate, "it has no ports".into())),
-                (_, Some((Some(reason), ..))) => others.push((candidate, reason)),
-                (Some(reason), _) => others.push((candidate, reason.clone())),
-                (None, Some((None, _, fit))) => fits.push(fit),
+            let Some(Attempt { obstacle, fit, .. }) = best_attempt(seeking, candidate) else {
+                others.push((candidate, "it has no ports".into()));
+                continue;
+            };
+            match obstacle.or_else(|| candidate.unusable_reason.clone()) {
+                Some(reason) => others.push((candidate, reason)),
+                None => fits.push(fit),
             }
         }
         fits.sort_by_key(|fit| {

@@ -8,10 +8,11 @@ use super::xml::{Element, element, group};
 
 /// Names that the HLA allows, each different from the others.
 #[derive(Clone, Default)]
-pub(super) struct Names(BTreeSet<String>);
+pub(super) struct UniqueNames(BTreeSet<String>);
 
-impl Names {
-    /// `rush-order` becomes `RushOrder`.
+impl UniqueNames {
+    /// Converts a name to a new one that the HLA allows. For example, `rush-order` becomes
+    /// `RushOrder`.
     pub(super) fn add(&mut self, name: &str) -> String {
         let words =
             name.split(|c: char| !c.is_ascii_alphanumeric()).filter(|word| !word.is_empty());
@@ -25,34 +26,48 @@ impl Names {
             name
         };
         let mut all = [name.clone()].into_iter().chain((2..).map(|n| format!("{name}{n}")));
-        all.find(|name| self.0.insert(name.to_lowercase())).expect("there is no last")
+        all.find(|name| self.0.insert(name.to_lowercase()))
+            .expect("the numbered names never run out")
     }
 }
 
-/// The tables of datatypes, in the order that the schema has them.
+/// The tables of datatypes, in the order of the schema.
+#[derive(Clone, Copy)]
+enum Table {
+    Simple,
+    Enumerated,
+    Array,
+    FixedRecord,
+    VariantRecord,
+}
+
+/// The XML tag of the rows of each [`Table`].
 const TABLES: [&str; 5] =
     ["simpleData", "enumeratedData", "arrayData", "fixedRecordData", "variantRecordData"];
 
+/// The datatypes that have been defined so far.
 #[derive(Default)]
-pub(super) struct Types {
-    names: Names,
-    /// By definition.
+pub(super) struct Datatypes {
+    names: UniqueNames,
+    /// The name of each datatype, by its definition, so that equal datatypes share a name.
     known: HashMap<Vec<Element>, String>,
     tables: [Vec<Element>; 5],
 }
 
-impl Types {
+impl Datatypes {
     fn define(
         &mut self,
-        table: usize,
+        table: Table,
         hint: &str,
         parts: impl IntoIterator<Item = Element>,
     ) -> String {
         let definition = Vec::from_iter(parts);
         let name = self.known.entry(definition.clone()).or_insert_with(|| {
             let name = self.names.add(hint);
-            self.tables[table]
-                .push(group(TABLES[table], [element("name", &name)].into_iter().chain(definition)));
+            self.tables[table as usize].push(group(
+                TABLES[table as usize],
+                [element("name", &name)].into_iter().chain(definition),
+            ));
             name
         });
         name.clone()
@@ -66,7 +81,7 @@ impl Types {
             ("accuracy", "NA"),
             ("semantics", semantics),
         ];
-        self.define(0, name, parts.map(|(tag, text)| element(tag, text)))
+        self.define(Table::Simple, name, parts.map(|(tag, text)| element(tag, text)))
     }
 
     fn array(&mut self, hint: &str, item: &str, semantics: &str) -> String {
@@ -76,27 +91,31 @@ impl Types {
             ("encoding", "HLAvariableArray"),
             ("semantics", semantics),
         ];
-        self.define(2, hint, parts.map(|(tag, text)| element(tag, text)))
+        self.define(Table::Array, hint, parts.map(|(tag, text)| element(tag, text)))
     }
 
     fn record(&mut self, hint: &str, fields: &[Field]) -> String {
-        let mut names = Names::default();
+        let mut names = UniqueNames::default();
         let fields = Vec::from_iter(fields.iter().map(|field| {
-            let kind = self.of(&field.shape, &format!("{hint}-{}", field.name));
+            let datatype = self.name_for(&field.shape, &format!("{hint}-{}", field.name));
             group(
                 "field",
                 [
                     element("name", &names.add(&field.name)),
-                    element("dataType", &kind),
+                    element("dataType", &datatype),
                     element("semantics", &field.doc),
                 ],
             )
         }));
-        self.define(3, hint, [element("encoding", "HLAfixedRecord")].into_iter().chain(fields))
+        self.define(
+            Table::FixedRecord,
+            hint,
+            [element("encoding", "HLAfixedRecord")].into_iter().chain(fields),
+        )
     }
 
-    /// The name of a shape's datatype. A new one is named after `hint`.
-    pub(super) fn of(&mut self, shape: &Shape, hint: &str) -> String {
+    /// The name of a shape's datatype. A new datatype is named after `hint`.
+    pub(super) fn name_for(&mut self, shape: &Shape, hint: &str) -> String {
         match shape {
             Shape::Boolean => "HLAboolean".into(),
             Shape::Text => "HLAunicodeString".into(),
@@ -116,11 +135,11 @@ impl Types {
                 &[Field::new("amount", Shape::Number), Field::new("per", Shape::Duration)],
             ),
             Shape::Optional(inner) => {
-                let item = self.of(inner, hint);
+                let item = self.name_for(inner, hint);
                 self.array(&format!("optional-{item}"), &item, "It has one element or none")
             }
             Shape::Sequence(item) => {
-                let item = self.of(item, hint);
+                let item = self.name_for(item, hint);
                 self.array(&format!("list-of-{item}"), &item, "NA")
             }
             Shape::Table(value) => {
@@ -131,7 +150,7 @@ impl Types {
             }
             Shape::Group(fields) => self.record(hint, fields),
             Shape::Choice(cases) => {
-                let mut taken = Names::default();
+                let mut taken = UniqueNames::default();
                 let names = Vec::from_iter(cases.iter().map(|case| taken.add(&case.name)));
                 let values = names.iter().zip(0..).map(|(name, value): (_, u32)| {
                     group(
@@ -139,15 +158,16 @@ impl Types {
                         [element("name", name), element("value", &value.to_string())],
                     )
                 });
-                let kind = self.define(
-                    1,
+                let datatype = self.define(
+                    Table::Enumerated,
                     &format!("{hint}-kind"),
                     [element("representation", "HLAinteger32BE")].into_iter().chain(values),
                 );
                 if cases.iter().all(|case| case.fields.is_empty()) {
-                    return kind;
+                    return datatype;
                 }
-                let mut parts = vec![element("discriminant", "Kind"), element("dataType", &kind)];
+                let mut parts =
+                    vec![element("discriminant", "Kind"), element("dataType", &datatype)];
                 for (case, name) in
                     cases.iter().zip(&names).filter(|(case, _)| !case.fields.is_empty())
                 {
@@ -162,7 +182,7 @@ impl Types {
                     ));
                 }
                 self.define(
-                    4,
+                    Table::VariantRecord,
                     hint,
                     parts.into_iter().chain([element("encoding", "HLAvariantRecord")]),
                 )

@@ -16,7 +16,7 @@ enum Content {
     Children(Vec<Element>),
 }
 
-/// An element that holds text. It is left out of the document if the text is empty.
+/// An element that holds text. The element is left out of the document if the text is empty.
 pub(super) fn element(tag: &str, text: &str) -> Element {
     // XML has no way to write these characters.
     let text = text.replace(|c: char| c.is_control() || matches!(c, '\u{fffe}' | '\u{ffff}'), " ");
@@ -41,7 +41,9 @@ impl Element {
             Content::Text(text) => element.write_text_content(BytesText::new(text)).map(drop),
             Content::Children(children) if children.is_empty() => element.write_empty().map(drop),
             Content::Children(children) => element
-                .write_inner_content(|writer| children.iter().try_for_each(|it| it.write(writer)))
+                .write_inner_content(|writer| {
+                    children.iter().try_for_each(|child| child.write(writer))
+                })
                 .map(drop),
         }
     }

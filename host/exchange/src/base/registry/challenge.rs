@@ -3,7 +3,7 @@
 #[derive(Debug, PartialEq, Eq)]
 pub(super) enum Challenge {
     Basic,
-    /// A token is to be fetched from the server at `realm`.
+    /// The client must fetch a token from the server at `realm`.
     Bearer {
         realm: String,
         service: Option<String>,
@@ -49,7 +49,8 @@ mod tests {
     fn quoted_values_may_hold_commas_and_equals_signs() {
         let header =
             r#"Bearer scope="repository:a:pull,push", Realm="https://x/t?a=b",service=hub"#;
-        let (service, scope) = (Some("hub".into()), Some("repository:a:pull,push".into()));
+        let service = Some("hub".into());
+        let scope = Some("repository:a:pull,push".into());
         let expected = Challenge::Bearer { realm: "https://x/t?a=b".into(), service, scope };
         assert_eq!(Challenge::read(header), Some(expected));
     }

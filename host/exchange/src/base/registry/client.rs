@@ -18,17 +18,17 @@ const MAX_REDIRECTS: usize = 10;
 
 /// Why a request has failed.
 #[derive(Debug, thiserror::Error)]
-pub(super) enum Failure {
+pub(super) enum RequestError {
     #[error("it does not let you in")]
     Denied,
     #[error("{0}")]
     Transport(String),
-    /// With the registry's own words.
-    #[error("status {0}{1}")]
-    Status(u16, String),
-    /// The answer breaks the specification.
+    /// An unsuccessful status. `detail` is empty, or a comma and the registry's own message.
+    #[error("status {status}{detail}")]
+    Status { status: u16, detail: String },
+    /// The response breaks the specification.
     #[error("{0}")]
-    Breach(&'static str),
+    Protocol(&'static str),
 }
 
 #[derive(Clone)]
@@ -39,13 +39,13 @@ pub(super) struct Request<'a> {
     pub(super) scope: &'a str,
     pub(super) headers: Vec<(&'static str, &'a str)>,
     pub(super) body: &'a [u8],
-    /// The most bytes that the answer may have.
-    pub(super) most: u64,
+    /// The most bytes that the response may have.
+    pub(super) max_response_bytes: u64,
 }
 
 impl<'a> Request<'a> {
     pub(super) fn new(method: Method, url: Url, scope: &'a str) -> Self {
-        Self { method, url, scope, headers: Vec::new(), body: &[], most: 64 << 20 }
+        Self { method, url, scope, headers: Vec::new(), body: &[], max_response_bytes: 64 << 20 }
     }
 
     pub(super) fn header(mut self, name: &'static str, value: &'a str) -> Self {
@@ -58,52 +58,55 @@ impl<'a> Request<'a> {
     }
 }
 
-pub(super) struct Answer {
-    /// Where it came from, after any redirection.
+pub(super) struct Response {
+    /// The address that the response came from, after any redirects.
     pub(super) url: Url,
     pub(super) status: u16,
     headers: HeaderMap,
     pub(super) body: Vec<u8>,
 }
 
-impl Answer {
+impl Response {
     pub(super) fn headers(&self, name: &str) -> impl Iterator<Item = &str> {
         self.headers.get_all(name).iter().filter_map(|value| value.to_str().ok())
     }
 
-    pub(super) fn location(&self) -> Result<Url, Failure> {
+    pub(super) fn location(&self) -> Result<Url, RequestError> {
         let location = self.headers("location").find_map(|target| self.url.join(target).ok());
-        location.ok_or(Failure::Breach("an answer lacks its location"))
+        location.ok_or(RequestError::Protocol("an answer lacks its location"))
     }
 
-    pub(super) fn json(&self) -> Result<Value, Failure> {
-        serde_json::from_slice(&self.body).map_err(|_| Failure::Breach("an answer is not JSON"))
+    pub(super) fn json(&self) -> Result<Value, RequestError> {
+        serde_json::from_slice(&self.body)
+            .map_err(|_| RequestError::Protocol("an answer is not JSON"))
     }
 
     /// Fails unless the request has succeeded.
-    pub(super) fn check(&self) -> Result<(), Failure> {
+    pub(super) fn check(&self) -> Result<(), RequestError> {
         match self.status {
             200..300 => Ok(()),
-            401 | 403 => Err(Failure::Denied),
+            401 | 403 => Err(RequestError::Denied),
             status => {
                 let json = self.json().unwrap_or_default();
-                let words = json["errors"][0]["message"].as_str().map(|it| format!(", {it:.200}"));
-                Err(Failure::Status(status, words.unwrap_or_default()))
+                let detail = json["errors"][0]["message"]
+                    .as_str()
+                    .map(|message| format!(", {message:.200}"));
+                Err(RequestError::Status { status, detail: detail.unwrap_or_default() })
             }
         }
     }
 }
 
 pub(super) struct Client {
-    /// As the user wrote it.
+    /// The host as the user wrote it.
     host: String,
     root: Url,
     agent: ureq::Agent,
-    /// For each scope, the header `Authorization` that has last been granted.
-    grants: Mutex<HashMap<String, String>>,
+    /// For each scope, the latest value of the header `Authorization`.
+    authorizations: Mutex<HashMap<String, String>>,
 }
 
-fn basic(user: &str, password: &str) -> String {
+fn basic_authorization(user: &str, password: &str) -> String {
     format!(
         "Basic {}",
         base64::engine::general_purpose::STANDARD.encode(format!("{user}:{password}"))
@@ -111,7 +114,7 @@ fn basic(user: &str, password: &str) -> String {
 }
 
 impl Client {
-    /// There is none if `host` is no host with an optional port.
+    /// A client for a registry, or `None` if `host` is not a host name with an optional port.
     pub(super) fn new(host: &str) -> Option<Self> {
         host.chars().all(|c| c.is_ascii_alphanumeric() || ".-:[]".contains(c)).then_some(())?;
         let server = if login::is_docker_hub(host) { "registry-1.docker.io" } else { host };
@@ -137,7 +140,7 @@ impl Client {
             host: host.into(),
             root,
             agent: config.build().into(),
-            grants: Mutex::default(),
+            authorizations: Mutex::default(),
         })
     }
 
@@ -152,74 +155,84 @@ impl Client {
         url
     }
 
-    fn grants(&self) -> MutexGuard<'_, HashMap<String, String>> {
-        self.grants.lock().unwrap_or_else(PoisonError::into_inner)
+    fn authorizations(&self) -> MutexGuard<'_, HashMap<String, String>> {
+        self.authorizations.lock().unwrap_or_else(PoisonError::into_inner)
     }
 
-    fn exchange(
+    fn send_once(
         &self,
         request: &Request<'_>,
         authorization: Option<&str>,
-    ) -> Result<Answer, Failure> {
+    ) -> Result<Response, RequestError> {
         let mut head =
             ureq::http::Request::builder().method(&request.method).uri(request.url.as_str());
-        for (name, value) in
-            request.headers.iter().copied().chain(authorization.map(|it| ("authorization", it)))
+        for (name, value) in request
+            .headers
+            .iter()
+            .copied()
+            .chain(authorization.map(|value| ("authorization", value)))
         {
             head = head.header(name, value);
         }
-        let exchange = || {
+        let run = || {
             let (head, mut body) = match request.method {
                 Method::GET => self.agent.run(head.body(())?)?,
                 _ => self.agent.run(head.body(request.body)?)?,
             }
             .into_parts();
-            let body = body.with_config().limit(request.most).read_to_vec()?;
-            Ok(Answer {
+            let body = body.with_config().limit(request.max_response_bytes).read_to_vec()?;
+            Ok(Response {
                 url: request.url.clone(),
                 status: head.status.as_u16(),
                 headers: head.headers,
                 body,
             })
         };
-        exchange().map_err(|error: ureq::Error| Failure::Transport(error.to_string()))
+        run().map_err(|error: ureq::Error| RequestError::Transport(error.to_string()))
     }
 
-    /// Follows redirections. The authorization goes only to the server that it is `meant_for`.
-    fn follow(
+    /// Sends a request and follows redirects. The authorization goes only to the server that it is
+    /// `meant_for`.
+    fn send_following_redirects(
         &self,
         request: &Request<'_>,
         authorization: Option<&str>,
         meant_for: &Url,
-    ) -> Result<Answer, Failure> {
+    ) -> Result<Response, RequestError> {
         let mut request = request.clone();
         for _ in 0..MAX_REDIRECTS {
             let is_meant = request.url.origin() == meant_for.origin();
-            let answer = self.exchange(&request, authorization.filter(|_| is_meant))?;
-            match answer.status {
-                301..=303 if request.method == Method::GET => request.url = answer.location()?,
-                307 | 308 => request.url = answer.location()?,
-                _ => return Ok(answer),
+            let response = self.send_once(&request, authorization.filter(|_| is_meant))?;
+            match response.status {
+                301..=303 if request.method == Method::GET => request.url = response.location()?,
+                307 | 308 => request.url = response.location()?,
+                _ => return Ok(response),
             }
         }
-        Err(Failure::Breach("it redirects without end"))
+        Err(RequestError::Protocol("it redirects without end"))
     }
 
-    /// Fetches a token, as Docker's specification of token authentication has it. An identity token is
-    /// an OAuth2 refresh token, which is posted as such.
-    fn token(&self, realm: &str, service: Option<&str>, scope: &str) -> Result<String, Failure> {
-        let realm =
-            Url::parse(realm).map_err(|_| Failure::Breach("its token server has no address"))?;
+    /// Fetches a token, following Docker's specification of token authentication. An identity token
+    /// is an OAuth2 refresh token, and is posted as one.
+    fn fetch_token(
+        &self,
+        realm: &str,
+        service: Option<&str>,
+        scope: &str,
+    ) -> Result<String, RequestError> {
+        let realm = Url::parse(realm)
+            .map_err(|_| RequestError::Protocol("its token server has no address"))?;
         let scopes = scope.split(' ').map(|scope| ("scope", scope));
         let service = service.map(|service| ("service", service));
-        let answer = match login::find(&self.host) {
+        let response = match login::find(&self.host) {
             Some(Login::IdentityToken(token)) => {
                 let fixed = [("grant_type", "refresh_token"), ("client_id", "hermis")];
-                let own = [("refresh_token", &*token), ("scope", scope)];
+                let specific = [("refresh_token", &*token), ("scope", scope)];
                 let mut form = url::form_urlencoded::Serializer::new(String::new());
-                let form = form.extend_pairs(fixed.into_iter().chain(own).chain(service)).finish();
+                let form =
+                    form.extend_pairs(fixed.into_iter().chain(specific).chain(service)).finish();
                 let request = Request::new(Method::POST, realm, "");
-                self.exchange(
+                self.send_once(
                     &request.body("application/x-www-form-urlencoded", form.as_bytes()),
                     None,
                 )?
@@ -228,45 +241,54 @@ impl Client {
                 let mut url = realm.clone();
                 url.query_pairs_mut().extend_pairs(service.into_iter().chain(scopes));
                 let authorization = login.and_then(|login| match login {
-                    Login::Password { user, password } => Some(basic(&user, &password)),
+                    Login::Password { user, password } => {
+                        Some(basic_authorization(&user, &password))
+                    }
                     Login::IdentityToken(_) => None,
                 });
-                self.follow(&Request::new(Method::GET, url, ""), authorization.as_deref(), &realm)?
+                self.send_following_redirects(
+                    &Request::new(Method::GET, url, ""),
+                    authorization.as_deref(),
+                    &realm,
+                )?
             }
         };
         // OAuth2 refuses a grant with this status.
-        if answer.status == 400 {
-            return Err(Failure::Denied);
+        if response.status == 400 {
+            return Err(RequestError::Denied);
         }
-        let json = answer.check().and_then(|()| answer.json())?;
+        let json = response.check().and_then(|()| response.json())?;
         let mut tokens = ["token", "access_token"].into_iter().filter_map(|key| json[key].as_str());
         let token = tokens.find(|token| !token.is_empty());
-        Ok(format!("Bearer {}", token.ok_or(Failure::Breach("its token server gave no token"))?))
+        Ok(format!(
+            "Bearer {}",
+            token.ok_or(RequestError::Protocol("its token server gave no token"))?
+        ))
     }
 
     /// Sends a request, and once more with a login if the registry asks for one.
-    pub(super) fn send(&self, request: &Request<'_>) -> Result<Answer, Failure> {
-        let granted = self.grants().get(request.scope).cloned();
-        let answer = self.follow(request, granted.as_deref(), &self.root)?;
-        if answer.status != 401 || answer.url.origin() != self.root.origin() {
-            return Ok(answer);
+    pub(super) fn send(&self, request: &Request<'_>) -> Result<Response, RequestError> {
+        let cached = self.authorizations().get(request.scope).cloned();
+        let response = self.send_following_redirects(request, cached.as_deref(), &self.root)?;
+        if response.status != 401 || response.url.origin() != self.root.origin() {
+            return Ok(response);
         }
-        let challenge = answer.headers("www-authenticate").find_map(Challenge::read);
+        let challenge = response.headers("www-authenticate").find_map(Challenge::read);
         let authorization = match challenge {
             Some(Challenge::Bearer { realm, service, scope }) => {
-                // It may ask for more than this client has thought of.
+                // The registry may ask for a wider scope than the request has.
                 let more = scope.filter(|scope| !scope.is_empty() && scope != request.scope);
                 let scope =
                     more.map_or(request.scope.into(), |more| format!("{} {more}", request.scope));
-                self.token(&realm, service.as_deref(), &scope)?
+                self.fetch_token(&realm, service.as_deref(), &scope)?
             }
             Some(Challenge::Basic) => match login::find(&self.host) {
-                Some(Login::Password { user, password }) => basic(&user, &password),
-                _ => return Ok(answer),
+                Some(Login::Password { user, password }) => basic_authorization(&user, &password),
+                _ => return Ok(response),
             },
-            None => return Ok(answer),
+            None => return Ok(response),
         };
-        self.grants().insert(request.scope.into(), authorization.clone());
-        self.follow(request, Some(&authorization), &self.root)
+        self.authorizations().insert(request.scope.into(), authorization.clone());
+        self.send_following_redirects(request, Some(&authorization), &self.root)
     }
 }

@@ -19,7 +19,7 @@ pub(super) enum Login {
     IdentityToken(String),
 }
 
-/// What has been found for a host, and what stood in the way.
+/// The login that has been found for a host, or the problems that prevented finding one.
 #[derive(Default)]
 struct Lookup {
     login: Option<Login>,
@@ -35,24 +35,27 @@ pub(super) fn is_docker_hub(host: &str) -> bool {
 
 /// Whether a key of a login file, which may be a whole address, stands for a host.
 fn is_key_of(key: &str, host: &str) -> bool {
-    let own = key.split_once("://").map_or(key, |(_, rest)| rest.split('/').next().unwrap_or(rest));
-    own == host || is_docker_hub(own) && is_docker_hub(host)
+    let key_host =
+        key.split_once("://").map_or(key, |(_, rest)| rest.split('/').next().unwrap_or(rest));
+    key_host == host || is_docker_hub(key_host) && is_docker_hub(host)
 }
 
-/// Docker's file, and then those of Podman.
-fn files() -> Vec<PathBuf> {
-    let variable = |name| std::env::var_os(name).filter(|it| !it.is_empty()).map(PathBuf::from);
+/// The files that may hold logins: Docker's, and then Podman's.
+fn config_files() -> Vec<PathBuf> {
+    let variable = |name| std::env::var_os(name).filter(|path| !path.is_empty()).map(PathBuf::from);
     let home = |folder| dirs::home_dir().map(|home| home.join(folder));
-    let files = [
-        variable("DOCKER_CONFIG").or(home(".docker")).map(|it| it.join("config.json")),
+    let config_files = [
+        variable("DOCKER_CONFIG").or(home(".docker")).map(|path| path.join("config.json")),
         variable("REGISTRY_AUTH_FILE"),
-        variable("XDG_RUNTIME_DIR").map(|it| it.join("containers/auth.json")),
-        variable("XDG_CONFIG_HOME").or(home(".config")).map(|it| it.join("containers/auth.json")),
+        variable("XDG_RUNTIME_DIR").map(|path| path.join("containers/auth.json")),
+        variable("XDG_CONFIG_HOME")
+            .or(home(".config"))
+            .map(|path| path.join("containers/auth.json")),
     ];
-    files.into_iter().flatten().collect()
+    config_files.into_iter().flatten().collect()
 }
 
-fn stored(entry: &Value) -> Option<Login> {
+fn stored_login(entry: &Value) -> Option<Login> {
     let text = |key: &str| entry[key].as_str().filter(|text| !text.is_empty());
     if let Some(token) = text("identitytoken") {
         return Some(Login::IdentityToken(token.into()));
@@ -63,7 +66,7 @@ fn stored(entry: &Value) -> Option<Login> {
     let pair = text("auth").and_then(decode).and_then(|bytes| String::from_utf8(bytes).ok());
     let (user, password) = pair
         .as_deref()
-        .and_then(|it| it.split_once(':'))
+        .and_then(|pair| pair.split_once(':'))
         .or(text("username").zip(text("password")))?;
     Some(Login::Password { user: user.into(), password: password.into() })
 }
@@ -76,7 +79,7 @@ fn ask_helper(program: &str, server: &str) -> Result<Option<Login>, String> {
         std::io::ErrorKind::NotFound => "is not installed".into(),
         kind => format!("does not start: {kind}"),
     })?;
-    // A helper that has ended already tells why by its status.
+    // A write error is ignored, because a helper that has already exited reports why by its status.
     drop(child.stdin.take().map(|mut input| input.write_all(server.as_bytes())));
     let output = child.wait_with_output().map_err(|error| format!("failed: {}", error.kind()))?;
     let printed = String::from_utf8_lossy(&output.stdout);
@@ -91,12 +94,13 @@ fn ask_helper(program: &str, server: &str) -> Result<Option<Login>, String> {
         (Some(user), Some(password)) => {
             Ok(Some(Login::Password { user: user.into(), password: password.into() }))
         }
-        _ => Err("gave an answer that is no login".into()),
+        _ => Err("gave an answer that is not a login".into()),
     }
 }
 
-/// The login for a host in one file. A helper for that host comes first, and one for all hosts last.
-fn in_config(config: &Value, path: &Path, host: &str) -> Result<Option<Login>, Error> {
+/// The login for a host in one file. A helper for that host is tried first, then a stored login,
+/// and then the helper for all hosts.
+fn login_in_config(config: &Value, path: &Path, host: &str) -> Result<Option<Login>, Error> {
     let entries = |table: &str| {
         config[table].as_object().into_iter().flatten().filter(|(key, _)| is_key_of(key, host))
     };
@@ -111,20 +115,20 @@ fn in_config(config: &Value, path: &Path, host: &str) -> Result<Option<Login>, E
     };
     let named = |helper: &Value| helper.as_str().filter(|name| !name.is_empty()).map(String::from);
     if let Some((server, helper)) =
-        entries("credHelpers").find_map(|(key, it)| Some((key, named(it)?)))
+        entries("credHelpers").find_map(|(key, helper)| Some((key, named(helper)?)))
     {
         return ask(&helper, server);
-    } else if let Some(login) = entries("auths").find_map(|(_, entry)| stored(entry)) {
+    } else if let Some(login) = entries("auths").find_map(|(_, entry)| stored_login(entry)) {
         return Ok(Some(login));
     }
-    let usual = if is_docker_hub(host) { DOCKER_HUB } else { host };
-    let server = entries("auths").next().map_or(usual, |(key, _)| key);
+    let default_server = if is_docker_hub(host) { DOCKER_HUB } else { host };
+    let server = entries("auths").next().map_or(default_server, |(key, _)| key);
     named(&config["credsStore"]).map_or(Ok(None), |helper| ask(&helper, server))
 }
 
 fn look_up(host: &str) -> Lookup {
     let mut lookup = Lookup::default();
-    for path in files() {
+    for path in config_files() {
         let Ok(bytes) = std::fs::read(&path) else { continue };
         let config = serde_json::from_slice(bytes.strip_prefix(b"\xef\xbb\xbf").unwrap_or(&bytes))
             .map_err(|error| {
@@ -133,7 +137,7 @@ fn look_up(host: &str) -> Lookup {
                     "log in again",
                 )
             });
-        match config.and_then(|config| in_config(&config, &path, host)) {
+        match config.and_then(|config| login_in_config(&config, &path, host)) {
             Ok(None) => {}
             Ok(login) => return Lookup { login, warnings: Vec::new() },
             Err(error) => lookup.warnings.push(error.into_warning()),
@@ -147,7 +151,7 @@ pub(super) fn find(host: &str) -> Option<Login> {
     lookups.entry(host.into()).or_insert_with(|| look_up(host)).login.clone()
 }
 
-/// Takes the warnings about logins that a registry has asked for, and that could not be read.
+/// Takes the warnings about logins that a registry asked for and that could not be read.
 pub fn login_warnings() -> Vec<Error> {
     let mut lookups = LOOKUPS.lock().unwrap_or_else(PoisonError::into_inner);
     lookups.values_mut().flat_map(|lookup| std::mem::take(&mut lookup.warnings)).collect()
@@ -164,11 +168,11 @@ mod tests {
             let config = serde_json::json!({ "auths": { key: { "auth": "YW5uOnNlY3JldA==" } } });
             for host in ["docker.io", "index.docker.io", "registry-1.docker.io"] {
                 assert_eq!(
-                    in_config(&config, Path::new(""), host).unwrap().as_ref(),
+                    login_in_config(&config, Path::new(""), host).unwrap().as_ref(),
                     Some(&expected)
                 );
             }
-            assert_eq!(in_config(&config, Path::new(""), "docker.io.example").unwrap(), None);
+            assert_eq!(login_in_config(&config, Path::new(""), "docker.io.example").unwrap(), None);
         }
     }
 }
