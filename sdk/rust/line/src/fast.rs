@@ -7,201 +7,223 @@
 //! removed(k) = max(joined(k), a server is free and up)       and so it started
 //! ```
 //!
-//! A station works these out for as many parts as it can, whatever the clock says, and then hands
-//! over to its neighbours. Where parts can overtake, after parallel servers or at a merge, one
-//! joins only when no other can still finish before it. If nothing but the clock can tell, the
-//! station is *clogged*, and books one event to go on from there.
+//! A station computes these times for as many parts as it can, whatever the clock says, and then
+//! activates its neighbours. Parts can overtake each other after parallel servers or at a merge.
+//! There, a part joins the buffer only when no other part can still finish before it. If only the
+//! clock can settle that, the station is *clogged*, and schedules one event from which to continue.
 
-use super::calendar::{Event, Micros, NEVER};
-use super::engine::Engine;
-use super::lane::{Lane, Receiver, Sender, Supply, first_ready};
-use super::places::Place;
+use super::buffer_history::QueuedPart;
+use super::engine::{Branch, Engine, Trigger};
+use super::event_list::{Event, Micros, NEVER};
+use super::route::{ArrivalProcess, FirstReady, Receiver, Route, Sender, first_ready};
 
-/// Parts from outside join ahead of the clock only while fewer than this are spare.
-const OUTSIDE_AHEAD: usize = 16;
+/// Parts from outside are admitted ahead of the clock only while the buffer holds fewer than this
+/// many beyond one kit.
+const MAX_ARRIVALS_AHEAD: usize = 16;
 
-/// What is known of the next job for a buffer.
-enum Next {
-    /// It is in this lane, and finishes then.
-    Certain(usize, Micros),
-    /// It will be certain when the clock gets there.
-    After(Micros),
+/// What is known about the next job that will enter a buffer.
+enum NextJob {
+    /// The job is the first on this route, and finishes at this time.
+    Certain { route: usize, finish: Micros },
+    /// The job will be certain when the clock reaches this time.
+    CertainAt(Micros),
+    /// No job is certain yet.
     Unknown,
 }
 
 impl Engine {
-    /// Lets in and starts one part after another. `is_event` says that all stations after this one
-    /// have moved at the clock.
+    /// Activates a fast station: admits and starts one part after another, while their times are
+    /// certain.
     #[inline(never)]
-    pub(crate) fn run_ahead<const PLAIN: bool>(&mut self, station: usize, is_event: bool) {
-        let buffers = self.nodes[station].buffers::<PLAIN>();
+    pub(crate) fn run_fast<const SIMPLE: bool>(&mut self, station: usize, trigger: Trigger) {
+        let buffers = self.stations[station].buffers::<SIMPLE>();
         loop {
-            self.nodes[station].wanted = NEVER;
+            self.stations[station].next_activation = NEVER;
             let mut ready = 0;
             for buffer in buffers.clone() {
-                ready = ready.max(self.kit_time::<PLAIN>(station, buffer));
+                ready = ready.max(self.kit_ready_time::<SIMPLE>(station, buffer));
             }
-            if ready == NEVER || !self.start_ahead::<PLAIN>(station, ready, is_event) {
+            if ready == NEVER || !self.start_ahead::<SIMPLE>(station, ready, trigger) {
                 break;
             }
         }
-        self.nodes[station].listed = false;
+        self.stations[station].is_activated = false;
     }
 
-    /// No server of a station that holds a part is free before this.
+    /// Returns a lower bound on the time at which any occupied server of a station becomes free.
     #[inline(always)]
-    fn first_release(&self, station: usize) -> Micros {
-        let first = |(_, lane): &(f64, usize)| {
-            let Lane { jobs, held, .. } = &self.lanes[*lane];
-            jobs.first().filter(|_| *held > 0).map_or(NEVER, |job| job.finish)
+    fn earliest_release(&self, station: usize) -> Micros {
+        let first = |branch: &Branch| {
+            let Route { jobs, on_servers, .. } = &self.routes[branch.route];
+            jobs.first().filter(|_| *on_servers > 0).map_or(NEVER, |job| job.finish)
         };
-        match &self.nodes[station].routes[..] {
+        match &self.stations[station].branches[..] {
             [only] => first(only),
-            routes => routes.iter().map(first).fold(NEVER, Micros::min),
+            branches => branches.iter().map(first).fold(NEVER, Micros::min),
         }
     }
 
-    /// Whatever is yet to be put in a lane is ready after this, if only by a round.
+    /// Returns a lower bound for the jobs that have yet to be put on a route. Each will be ready
+    /// after this time, if only by a round.
     #[inline(always)]
-    fn next_offer(&self, lane: &Lane) -> Micros {
-        let station = match &lane.from {
+    fn future_jobs_bound(&self, route: &Route) -> Micros {
+        let station = match &route.from {
             Sender::Station(station) => *station,
-            Sender::Outside(source) if matches!(source.supply, Supply::Lots(_)) => return 0,
+            Sender::Outside(source)
+                if matches!(source.arrival_process, ArrivalProcess::Lots(_)) =>
+            {
+                return 0;
+            }
             Sender::Outside(_) => return NEVER,
         };
-        let node = &self.nodes[station];
-        let free = node.servers.free.first().map_or(NEVER, |server| server.0);
-        free.min(self.first_release(station)).max(node.last_start)
+        let state = &self.stations[station];
+        let free = state.servers.free.first().map_or(NEVER, |server| server.since);
+        free.min(self.earliest_release(station)).max(state.last_start)
     }
 
     #[inline(always)]
-    fn next_job(&self, buffer: usize) -> Next {
-        let range = self.buffers[buffer].lanes.clone();
-        let lanes = &self.lanes[range.clone()];
-        let Some((lane, ready)) = first_ready(lanes) else { return Next::Unknown };
-        let is_first = || match lanes {
-            [only] => ready.time <= self.next_offer(only),
-            lanes => lanes.iter().all(|lane| ready.time <= self.next_offer(lane)),
+    fn next_job(&self, buffer: usize) -> NextJob {
+        let range = self.buffers[buffer].routes.clone();
+        let routes = &self.routes[range.clone()];
+        let Some(FirstReady { offset, ready }) = first_ready(routes) else {
+            return NextJob::Unknown;
         };
-        if ready <= self.calendar.clock || ready.round == 0 && is_first() {
-            Next::Certain(range.start + lane, ready.time)
+        let is_first = || match routes {
+            [only] => ready.time <= self.future_jobs_bound(only),
+            routes => routes.iter().all(|route| ready.time <= self.future_jobs_bound(route)),
+        };
+        if ready <= self.event_list.clock || ready.round == 0 && is_first() {
+            NextJob::Certain { route: range.start + offset, finish: ready.time }
         } else if ready.round == 0 {
-            Next::After(ready.time)
+            NextJob::CertainAt(ready.time)
         } else {
-            Next::Unknown
+            NextJob::Unknown
         }
     }
 
-    /// Works out when parts join a buffer, as far as that is certain.
+    /// Computes when parts join a buffer, for as many parts as that is certain.
     #[inline(never)]
     pub(crate) fn admit_ahead(&mut self, station: usize, index: usize) {
-        while self.buffers[index].offers > 0 && self.buffers[index].places.room() > 0 {
-            let (lane, finish) = match self.next_job(index) {
-                Next::Certain(lane, finish) => (lane, finish),
-                Next::After(time) => return self.remind(station, time),
-                Next::Unknown => return,
+        while self.buffers[index].inbound > 0 && self.buffers[index].history.room() > 0 {
+            let (route, finish) = match self.next_job(index) {
+                NextJob::Certain { route, finish } => (route, finish),
+                NextJob::CertainAt(time) => return self.activate_at(station, time),
+                NextJob::Unknown => return,
             };
             let buffer = &mut self.buffers[index];
-            if buffer.places.waiting() >= buffer.take + OUTSIDE_AHEAD
-                && matches!(self.lanes[lane].from, Sender::Outside(_))
+            if buffer.history.waiting() >= buffer.kit_quantity + MAX_ARRIVALS_AHEAD
+                && matches!(self.routes[route].from, Sender::Outside(_))
             {
-                if buffer.is_lazy {
+                if buffer.admits_on_demand {
                     return;
-                } else if finish > self.calendar.clock.time {
-                    return self.remind(station, finish);
+                } else if finish > self.event_list.clock.time {
+                    return self.activate_at(station, finish);
                 }
             }
-            buffer.offers -= 1;
-            let Some(job) = self.lanes[lane].jobs.first() else { return };
-            buffer.places.reserve(1, finish);
-            let joined = buffer.places.enter(finish, job.part);
-            self.pass(lane, joined);
+            buffer.inbound -= 1;
+            let Some(job) = self.routes[route].jobs.first() else { return };
+            buffer.history.reserve(1, finish);
+            let joined = buffer.history.enter(finish, job.part);
+            self.transfer(route, joined);
         }
     }
 
-    /// When a buffer has what the next service takes, or never if that is not known.
+    /// Returns when a buffer has the parts for the next service, or [`NEVER`] if that is not known.
     #[inline(always)]
-    fn kit_time<const PLAIN: bool>(&mut self, station: usize, index: usize) -> Micros {
+    fn kit_ready_time<const SIMPLE: bool>(&mut self, station: usize, index: usize) -> Micros {
         let buffer = &self.buffers[index];
-        if !PLAIN && buffer.fresh.is_some() {
+        if !SIMPLE && buffer.unlimited_supply.is_some() {
             return 0;
-        } else if buffer.is_direct {
+        } else if buffer.is_direct_transfer {
             match self.next_job(index) {
-                Next::Certain(_, finish) => return finish,
-                Next::After(time) => self.remind(station, time),
-                Next::Unknown => {}
+                NextJob::Certain { finish, .. } => return finish,
+                NextJob::CertainAt(time) => self.activate_at(station, time),
+                NextJob::Unknown => {}
             }
             return NEVER;
-        } else if buffer.offers > 0 && buffer.places.room() > 0 {
+        } else if buffer.inbound > 0 && buffer.history.room() > 0 {
             self.admit_ahead(station, index);
         }
         let buffer = &mut self.buffers[index];
-        buffer.places.ready(if PLAIN { 1 } else { buffer.take }).unwrap_or(NEVER)
+        buffer.history.kit_ready_time(if SIMPLE { 1 } else { buffer.kit_quantity }).unwrap_or(NEVER)
     }
 
-    /// Starts the next kit, if its time is certain and the ledger has room.
+    /// Starts the next kit, if its start time is certain and the station's log has room. Returns
+    /// whether it did.
     #[inline(always)]
-    fn start_ahead<const PLAIN: bool>(
+    fn start_ahead<const SIMPLE: bool>(
         &mut self,
         station: usize,
         ready: Micros,
-        is_event: bool,
+        trigger: Trigger,
     ) -> bool {
-        let (node, now) = (&mut self.nodes[station], self.calendar.clock.time);
-        let ready = ready.max(node.last_start);
-        let Some(choice) = node.servers.choose(ready, &mut node.ledger, self.past) else {
+        let state = &mut self.stations[station];
+        let now = self.event_list.clock.time;
+        let ready = ready.max(state.last_start);
+        let Some(assignment) = state.servers.choose(ready, &mut state.log, self.past) else {
             return false;
         };
-        let (start, has_room) = (choice.start, node.ledger.has_room(self.past));
-        let (buffers, differ) = (node.buffers::<PLAIN>(), node.servers.differ());
-        let is_certain = node.servers.count == 1 || {
-            // A server that still holds a part might take this one instead.
-            let rival = self.first_release(station).max(now);
-            match differ {
-                false => start <= rival.max(ready),
-                true if start == now && is_event => true,
-                true => start < rival || start <= rival.max(ready) && choice.free < rival,
+        let start = assignment.start;
+        let has_room = state.log.has_room(self.past);
+        let buffers = state.buffers::<SIMPLE>();
+        let fail_independently = state.servers.fail_independently();
+        let is_certain = state.servers.count == 1 || {
+            // Another server, which still holds a part, might come free and take this one instead.
+            let other_free = self.earliest_release(station).max(now);
+            match fail_independently {
+                false => start <= other_free.max(ready),
+                true if start == now && trigger == Trigger::Event => true,
+                true => {
+                    start < other_free
+                        || start <= other_free.max(ready) && assignment.free_since < other_free
+                }
             }
         };
-        if !is_certain || !has_room && start > now || start == NEVER || self.stalled.is_some() {
-            self.remind(station, start);
+        if !is_certain
+            || !has_room && start > now
+            || start == NEVER
+            || self.stalled_station.is_some()
+        {
+            self.activate_at(station, start);
             return false;
         }
-        self.crowded |= !has_room;
+        self.has_full_log |= !has_room;
 
         let mut kit = None;
         for buffer in buffers {
-            for _ in 0..if PLAIN { 1 } else { self.buffers[buffer].take } {
-                let place = self.remove(buffer, start);
-                self.gather::<PLAIN>(station, &mut kit, place, start);
+            for _ in 0..if SIMPLE { 1 } else { self.buffers[buffer].kit_quantity } {
+                let queued = self.remove(buffer, start);
+                self.add_to_kit::<SIMPLE>(station, &mut kit, queued, start);
             }
-            self.wake_feeder(buffer);
-            if !PLAIN && let Some(dock) = self.buffers[buffer].dock {
-                self.calendar.add(self.calendar.at(start), Event::Taken(dock));
+            self.activate_tandem_sender(buffer);
+            if !SIMPLE && let Some(dock) = self.buffers[buffer].dock {
+                self.event_list.schedule(self.event_list.timestamp_at(start), Event::Taken(dock));
             }
         }
-        let lane = self.begin(station, choice, kit);
-        // The next station need not have a turn just to let this one go on.
-        if self.nodes[station].servers.free.is_empty()
-            && let Receiver::Fast { station, buffer } = self.lanes[lane].to
-            && self.buffers[buffer].places.room() > 0
+        let route = self.start_job(station, assignment, kit);
+        // Admit the part to the next buffer here, so that the next station need not be activated
+        // just to unblock this one.
+        if self.stations[station].servers.free.is_empty()
+            && let Receiver::Fast { station, buffer } = self.routes[route].to
+            && self.buffers[buffer].history.room() > 0
         {
             self.admit_ahead(station, buffer);
         }
         true
     }
 
+    /// Takes the next part of a buffer for a service that starts at `time`.
     #[inline(always)]
-    fn remove(&mut self, index: usize, time: Micros) -> Place {
+    fn remove(&mut self, index: usize, time: Micros) -> QueuedPart {
         let buffer = &mut self.buffers[index];
-        if let Some(fresh) = &mut buffer.fresh {
-            return Place { time: NEVER, part: fresh.issue(time) };
-        } else if !buffer.is_direct {
-            return buffer.places.remove(time);
+        if let Some(unlimited_supply) = &mut buffer.unlimited_supply {
+            return QueuedPart { joined: NEVER, part: unlimited_supply.next_part(time) };
+        } else if !buffer.is_direct_transfer {
+            return buffer.history.remove(time);
         }
-        buffer.offers -= 1;
-        let lanes = buffer.lanes.clone();
-        let (lane, _) = first_ready(&self.lanes[lanes.clone()]).expect("the station has a kit");
-        Place { time, part: self.pass(lanes.start + lane, time) }
+        buffer.inbound -= 1;
+        let routes = buffer.routes.clone();
+        let first = first_ready(&self.routes[routes.clone()]).expect("the station has a kit");
+        QueuedPart { joined: time, part: self.transfer(routes.start + first.offset, time) }
     }
 }

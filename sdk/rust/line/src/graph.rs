@@ -1,15 +1,20 @@
 //! Directed graphs. Nothing here recurses, since a guest's stack is small and a line may be long.
 
-/// For each node, those that it points to.
-pub(crate) struct Graph(pub(crate) Vec<Vec<usize>>);
+/// A directed graph, whose nodes are numbered from 0.
+pub(crate) struct Graph {
+    /// For each node, the nodes that it points to.
+    pub(crate) successors: Vec<Vec<usize>>,
+}
 
 impl Graph {
-    /// Adds the unseen nodes that can be reached from one to `finished`, each after all below it.
+    /// Searches depth-first from a node, and appends the nodes that were not yet seen to `finished`
+    /// in post-order.
     fn visit(&self, from: usize, seen: &mut [bool], finished: &mut Vec<usize>) {
-        let (mut path, mut next) = (Vec::new(), Some(from));
+        let mut path = Vec::new();
+        let mut next = Some(from);
         loop {
             if let Some(node) = next.filter(|node| !std::mem::replace(&mut seen[*node], true)) {
-                path.push((node, self.0[node].iter().copied()));
+                path.push((node, self.successors[node].iter().copied()));
             }
             let Some((_, edges)) = path.last_mut() else { return };
             next = edges.next();
@@ -19,22 +24,24 @@ impl Graph {
         }
     }
 
-    /// Whether each node can be reached from one, which can.
+    /// Returns, for each node, whether it can be reached from the node `from`. A node reaches
+    /// itself.
     pub(crate) fn reach(&self, from: usize) -> Vec<bool> {
-        let mut seen = vec![false; self.0.len()];
+        let mut seen = vec![false; self.successors.len()];
         self.visit(from, &mut seen, &mut Vec::new());
         seen
     }
 
-    /// Its strongly connected components, by Kosaraju's method. Each comes after those that it
-    /// points to.
+    /// Returns the strongly connected components, by Kosaraju's method. Each component comes after
+    /// the components that it points to.
     pub(crate) fn components(&self) -> Vec<Vec<usize>> {
-        let count = self.0.len();
-        let mut reverse = Self(vec![Vec::new(); count]);
-        for (from, edges) in self.0.iter().enumerate() {
-            edges.iter().for_each(|to| reverse.0[*to].push(from));
+        let count = self.successors.len();
+        let mut reverse = Self { successors: vec![Vec::new(); count] };
+        for (from, edges) in self.successors.iter().enumerate() {
+            edges.iter().for_each(|to| reverse.successors[*to].push(from));
         }
-        let (mut seen, mut finished) = (vec![false; count], Vec::new());
+        let mut seen = vec![false; count];
+        let mut finished = Vec::new();
         (0..count).for_each(|node| reverse.visit(node, &mut seen, &mut finished));
         seen.fill(false);
         let components = finished.into_iter().rev().map(|node| {
@@ -45,8 +52,8 @@ impl Graph {
         components.filter(|component| !component.is_empty()).collect()
     }
 
-    /// Whether a component has a way round.
+    /// Whether a strongly connected component contains a cycle.
     pub(crate) fn is_loop(&self, component: &[usize]) -> bool {
-        component.len() > 1 || self.0[component[0]].contains(&component[0])
+        component.len() > 1 || self.successors[component[0]].contains(&component[0])
     }
 }

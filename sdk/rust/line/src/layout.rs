@@ -4,13 +4,15 @@ use std::collections::BTreeMap;
 
 use hermis_sdk::{Distribution, Duration, Time, value};
 
-/// Stations, and how to simulate them. As a `#[param(flatten)]` field it gives a model the
-/// parameters of `std:line`. A model can also fill it in itself, and so keep it from its users.
+/// The stations of a line, and how to simulate them. As a `#[param(flatten)]` field, a layout gives
+/// a model the parameters of `std:line`. A model can also build a layout itself, and so hide it
+/// from its users.
 #[value]
 #[derive(Clone, Debug, Default)]
 #[non_exhaustive]
 pub struct Layout {
-    /// How to simulate the stations that do not say. Results are the same by every method.
+    /// How to simulate the stations that have no `method` of their own. Every method gives the same
+    /// results.
     #[param(default = "auto")]
     pub method: Method,
     /// The stations, in any order.
@@ -34,19 +36,19 @@ pub enum Method {
     Event,
 }
 
-/// A buffer, or several, and like servers that each work on one part.
+/// A station: one or more buffers, and identical servers that each work on one part at a time.
 #[value]
 #[derive(Clone, Debug)]
 #[non_exhaustive]
 pub struct Station {
-    /// What other stations and the measures call it.
+    /// The name by which other stations and the measures refer to the station.
     pub name: String,
     /// The working time for a part.
     pub service: Distribution<Duration>,
-    /// How many parts it can work on at once.
+    /// How many parts the station can work on at once.
     #[param(default = 1, min = 1, max = 10_000)]
     pub servers: u32,
-    /// The waiting places, without those on the servers. If left out, there is no limit.
+    /// The number of waiting places, not counting the servers. If left out, there is no limit.
     pub buffer: Option<i64>,
     /// Parts that enter the line here.
     pub arrivals: Option<Arrivals>,
@@ -55,7 +57,7 @@ pub struct Station {
     /// For assembly, a buffer for each component, in place of `buffer` and `arrivals`.
     #[param(default = {})]
     pub inputs: BTreeMap<String, Input>,
-    /// The time from a server's repair to its next failure, whether it works or not.
+    /// The time from a server's repair to its next failure, whether the server is busy or idle.
     pub failure: Option<Distribution<Duration>>,
     /// How long a repair takes.
     pub repair: Option<Distribution<Duration>>,
@@ -65,12 +67,13 @@ pub struct Station {
     pub priority: Vec<String>,
     /// A crew from `operators`. Each part takes one of them for its service.
     pub operator: Option<String>,
-    /// How to simulate it, in place of the line's `method`.
+    /// How to simulate this station, in place of the line's `method`.
     pub method: Option<Method>,
 }
 
 impl Station {
-    /// One reliable server with an unlimited buffer, after which parts are done.
+    /// Creates a station with one server that never fails, and an unlimited buffer. Its parts leave
+    /// the line.
     pub fn new(name: impl Into<String>, service: Distribution<Duration>) -> Self {
         Self {
             name: name.into(),
@@ -94,46 +97,47 @@ impl Station {
 #[derive(Clone, Debug)]
 #[non_exhaustive]
 pub struct Input {
-    /// The stations that send it. Without these or `arrivals`, it is the one of the input's name.
+    /// The stations that send the component. If this and `arrivals` are left out, the sender is the
+    /// station that has the input's name.
     pub from: Option<Vec<String>>,
     /// Parts that enter the line here.
     pub arrivals: Option<Arrivals>,
-    /// The waiting places. If left out, there is no limit.
+    /// The number of waiting places. If left out, there is no limit.
     pub buffer: Option<i64>,
-    /// How many go into one assembly.
+    /// How many parts of this component go into one assembly.
     #[param(default = 1, min = 1, max = 1_000_000)]
     pub take: u32,
 }
 
-/// One for each assembly, in an unlimited buffer.
+/// By default, each assembly takes one part from an unlimited buffer.
 impl Default for Input {
     fn default() -> Self {
         Self { from: None, arrivals: None, buffer: None, take: 1 }
     }
 }
 
-/// How parts come from outside the line. One that finds the buffer full waits its turn outside.
+/// How parts come from outside the line. A part that finds the buffer full waits outside.
 #[value]
 #[derive(Clone, Debug)]
 #[non_exhaustive]
 pub enum Arrivals {
-    /// A part is there whenever no other waits.
+    /// A new part is available whenever no other part is waiting.
     Unlimited,
-    /// Through [`Line::release`](super::Line::release).
+    /// Parts come through [`Line::release`](super::Line::release).
     Orders {
         /// The parts for each unit that is released.
         #[param(default = 1, min = 1)]
         each: u32,
     },
-    /// Through [`Line::receive`](super::Line::receive), at a [`Dock`](super::Dock).
+    /// Parts come through [`Line::receive`](super::Line::receive), at a [`Dock`](super::Dock).
     Input {
-        /// The federate or group that sends them, where there are several docks.
+        /// The federate or group that sends the parts, if there are several docks.
         from: Option<String>,
     },
-    /// At these times.
+    /// Parts come at these times.
     #[bare]
     Times(Vec<Time>),
-    /// The first comes one gap after the start.
+    /// Parts come after these gaps. The first part comes one gap after the start.
     #[bare]
     Gaps(Distribution<Duration>),
 }
@@ -143,10 +147,10 @@ pub enum Arrivals {
 #[derive(Clone, Debug)]
 #[non_exhaustive]
 pub enum Routing {
-    /// All to one station.
+    /// All parts go to one station.
     #[bare]
     Next(String),
-    /// At random, in shares that add to 1.
+    /// Parts go to stations at random, in shares that add to 1.
     #[bare]
     Shares(BTreeMap<String, f64>),
 }

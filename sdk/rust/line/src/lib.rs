@@ -1,108 +1,133 @@
 //! Production lines, simulated by recursion where that is exact, and by events elsewhere.
 //!
-//! Models reach this crate as `hermis_sdk::line`, and `docs/lines.md` gives the rules.
-//! The recursion is that of M. N. Duse's thesis on fast and hybrid simulation of manufacturing (1994).
+//! Models reach this crate as `hermis_sdk::line`, and `docs/reference/lines.md` gives the rules.
+//! The recursion is that of M. N. Duse's thesis on fast and hybrid simulation of manufacturing
+//! (1994).
+//!
+//! # How the crate is organised
+//!
+//! `plan` checks a [`Layout`], `method_choice` decides how each station is simulated, and `builder`
+//! turns the result into the `engine`. The engine moves parts along a `route` from each station to
+//! the next buffer. It runs each station by one of the modules `event_driven`, `fast` or `tandem`,
+//! and records the times in a `station_log`, from which `measures` reads. `driver` keeps the engine
+//! in step with the federate.
 
-// The SDK's macros call it by this name.
+// The SDK's macros refer to the core crate by this name.
 extern crate hermis_sdk_core as hermis_sdk;
 
-mod calendar;
-mod cuts;
+mod buffer_history;
+mod builder;
 mod deadlock;
+mod driver;
 mod engine;
-mod event;
+mod event_driven;
+mod event_list;
 mod fast;
 mod graph;
-mod lane;
 mod layout;
-mod ledger;
 mod measures;
+mod method_choice;
 mod moments;
-mod places;
 mod plan;
-mod run;
+mod route;
 mod servers;
-mod sorted;
+mod sorted_queue;
+mod station_log;
 mod tandem;
 #[cfg(test)]
 mod tests;
-mod wiring;
 
 use std::fmt::Display;
 
+use driver::Driver;
 use engine::Report;
 pub use layout::{Arrivals, Input, Layout, Method, Routing, Station};
 use plan::Plan;
-use run::Run;
 
 use hermis_sdk::{Context, Duration, Refusal, Stream, Time, Timer, TimerId};
 
-/// What becomes of the parts that are done.
+/// What happens to the parts that reach the end of the line.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum Exit {
-    /// They count in the measures, and the model does not hear of them. This is the fastest.
+    /// The parts count in the measures, and the model is not told of them. This is the fastest
+    /// choice.
     Counted,
-    /// Each is [`News::Done`].
+    /// The model is told of each part by [`News::Done`].
     Reported,
-    /// Each blocks its server until [`Line::let_out`], and is then [`News::Done`].
+    /// Each part blocks its server until the model calls [`Line::let_out`]. The model is then told
+    /// of it by [`News::Done`].
     Held,
 }
 
-/// What a line tells its model, at the time when it happens.
+/// An event that a line reports to its model, at the time when the event happens.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum News {
     /// A part has left the line.
     #[non_exhaustive]
     Done {
-        /// When it, or its oldest component, entered.
+        /// When the part, or its oldest component, entered the line.
         entered: Time,
     },
     /// Parts have gone from the limited buffer of a dock onto a server.
     #[non_exhaustive]
     Taken {
-        /// Its place in [`Line::docks`].
+        /// The dock's index in [`Line::docks`].
         dock: usize,
         /// How many places are free again.
         count: u64,
     },
 }
 
-/// A buffer for parts from other federates. The model must keep the senders to its places.
+/// A buffer for parts from other federates. The model must ensure that the senders do not send more
+/// parts than the dock has places for.
 #[derive(Clone, Debug)]
 pub struct Dock {
-    /// Whose parts it is for, if the layout says.
+    /// The federate or group whose parts the dock receives, if the layout names one.
     pub from: Option<String>,
-    /// How many places it has, if they are limited.
+    /// How many places the dock has, if they are limited.
     pub places: Option<u64>,
-    /// Its `arrivals` in the layout, for a [`Refusal`].
+    /// The path of the dock's `arrivals` in the layout, for use in a [`Refusal`].
     pub parameter: String,
-    lane: usize,
-    take: u64,
+    /// The route by which parts enter the dock's buffer.
+    route: usize,
+    /// How many parts one service takes from the buffer.
+    kit_quantity: u64,
 }
 
 /// A production line. It has no stations until it is [opened](Self::open).
 ///
-/// After any call that changes it, and whenever its timer fires, call [`Self::advance`] until that
-/// has no more news.
+/// After any call that changes the line, and whenever the line's timer fires, call
+/// [`Self::advance`] until it returns `None`.
 #[derive(Clone, Default)]
 pub struct Line {
-    run: Option<Box<Run>>,
+    driver: Option<Box<Driver>>,
+    /// The index of the line's first measure, if the measures are disclosed.
     first_measure: Option<u32>,
-    /// Whether the model hears of parts that are done, where a time series needs them anyway.
-    reports: bool,
-    wake: Option<(Time, TimerId)>,
+    /// Whether the model wants to be told of parts that are done. The engine may report them in any
+    /// case, for the time series.
+    reports_done_parts: bool,
+    wake_up: Option<WakeUp>,
     notes: Vec<String>,
 }
 
+/// The event that a line has scheduled on the model's timer.
+#[derive(Clone, Copy)]
+struct WakeUp {
+    time: Time,
+    id: TimerId,
+}
+
 impl Line {
-    /// Sets it up. Each source of randomness has a stream named within `stream`.
+    /// Sets up the line's stations. Each source of randomness gets its own stream, derived from
+    /// `stream`.
     ///
     /// # Errors
     ///
-    /// If the layout could not work, or asks for a method that is not valid. This blames the
-    /// layout's own fields, as suits one that is flattened into the model's parameters.
+    /// Returns a refusal if the layout could not work, or if it asks for a method that is not
+    /// valid. The refusal's path starts at the layout's own fields, which suits a layout that is
+    /// flattened into the model's parameters.
     pub fn open(
         &mut self,
         cx: &Context,
@@ -110,12 +135,13 @@ impl Line {
         stream: &Stream,
         exit: Exit,
     ) -> Result<(), Refusal> {
-        let (plan, is_observed) = (Plan::new(layout)?, self.is_observed(cx));
-        self.reports = exit != Exit::Counted;
-        let exit = if is_observed && !self.reports { Exit::Reported } else { exit };
-        let until = cx.__latest_end().unwrap_or(calendar::NEVER);
-        let measured = ledger::Window { from: cx.warm_up().elapsed().as_micros(), until };
-        self.run = Some(Run::new(&plan, stream, exit, measured).into());
+        let plan = Plan::new(layout)?;
+        let is_observed = self.is_observed(cx);
+        self.reports_done_parts = exit != Exit::Counted;
+        let exit = if is_observed && !self.reports_done_parts { Exit::Reported } else { exit };
+        let until = cx.__latest_end().unwrap_or(event_list::NEVER);
+        let measured = station_log::Window { from: cx.warm_up().elapsed().as_micros(), until };
+        self.driver = Some(Driver::new(&plan, stream, exit, measured).into());
         self.notes = plan.notes;
         Ok(())
     }
@@ -131,80 +157,89 @@ impl Line {
 
     /// Whether any station has [`Arrivals::Orders`].
     pub fn takes_orders(&self) -> bool {
-        self.run.as_ref().is_some_and(|run| !run.gates.orders.is_empty())
+        self.driver.as_ref().is_some_and(|driver| !driver.entry_points.orders.is_empty())
     }
 
     /// The buffers with [`Arrivals::Input`].
     pub fn docks(&self) -> &[Dock] {
-        self.run.as_ref().map_or(&[], |run| &run.gates.docks)
+        self.driver.as_ref().map_or(&[], |driver| &driver.entry_points.docks)
     }
 
-    /// Lets in the parts for so many units, at each station with [`Arrivals::Orders`].
+    /// Releases the parts for `units` finished units into each station that has
+    /// [`Arrivals::Orders`].
     pub fn release(&mut self, cx: &Context, units: u64) {
-        self.run.iter_mut().for_each(|run| run.release(cx.now().elapsed().as_micros(), units));
+        self.driver
+            .iter_mut()
+            .for_each(|driver| driver.release(cx.now().elapsed().as_micros(), units));
     }
 
-    /// Lets in a part at a dock. Its time in the system counts from when it `entered`.
+    /// Puts a part into a dock. The part's time in the system counts from the time `entered`.
     ///
     /// # Panics
     ///
-    /// If there is no such dock.
+    /// Panics if there is no such dock.
     pub fn receive(&mut self, cx: &Context, dock: usize, entered: Time) {
-        let (lane, now) = (self.docks()[dock].lane, cx.now());
-        self.run.iter_mut().for_each(|run| {
-            run.receive(now.elapsed().as_micros(), lane, entered.min(now).elapsed().as_micros())
+        let route = self.docks()[dock].route;
+        let now = cx.now();
+        self.driver.iter_mut().for_each(|driver| {
+            driver.receive(now.elapsed().as_micros(), route, entered.min(now).elapsed().as_micros())
         });
     }
 
-    /// Whether a part is done and waits for [`Self::let_out`], once there is no more news.
+    /// Whether a part is done and waits for [`Self::let_out`]. Ask this only after
+    /// [`Self::advance`] has returned `None`.
     pub fn is_blocked(&self) -> bool {
-        self.run.as_ref().is_some_and(|run| !run.engine.leaving.is_empty())
+        self.driver.as_ref().is_some_and(|driver| !driver.engine.blocked_exits.is_empty())
     }
 
-    /// Lets the part that has waited longest leave.
+    /// Lets the finished part that has waited longest leave the line.
     pub fn let_out(&mut self, cx: &Context) {
-        self.run.iter_mut().for_each(|run| run.let_out(cx.now().elapsed().as_micros()));
+        self.driver.iter_mut().for_each(|driver| driver.let_out(cx.now().elapsed().as_micros()));
     }
 
-    /// Turns [`Exit::Held`] into [`Exit::Reported`] for good, which lets stations run further ahead.
+    /// Permanently changes [`Exit::Held`] to [`Exit::Reported`], which lets stations run further
+    /// ahead.
     pub fn stop_holding(&mut self, cx: &Context) {
-        self.run.iter_mut().for_each(|run| run.stop_holding(cx.now().elapsed().as_micros()));
+        self.driver
+            .iter_mut()
+            .for_each(|driver| driver.stop_holding(cx.now().elapsed().as_micros()));
     }
 
-    /// Brings the line up to now, and gives the next piece of news. When there is none, it sets the
-    /// timer for when it is to be called again. A deadlock ends the run.
+    /// Simulates the line up to now, and returns the next event to report. When there is none, this
+    /// sets `timer` for the time of the next call. A deadlock ends the run.
     pub fn advance(&mut self, cx: &mut Context, timer: &mut Timer) -> Option<News> {
         let series = self.first_measure.filter(|_| self.is_observed(cx));
-        let (run, now) = (self.run.as_mut()?, cx.now().elapsed().as_micros());
-        while let Some(report) = run.advance(now) {
+        let driver = self.driver.as_mut()?;
+        let now = cx.now().elapsed().as_micros();
+        while let Some(report) = driver.advance(now) {
             let (station, entered) = match report {
                 Report::Done { station, part } => (station, part.entered),
                 Report::Taken { dock } => {
-                    return Some(News::Taken { dock, count: run.gates.docks[dock].take });
+                    let count = driver.entry_points.docks[dock].kit_quantity;
+                    return Some(News::Taken { dock, count });
                 }
             };
             if let Some(first) = series {
-                let (label, value) = (&run.engine.nodes[station].name, (now - entered) as f64);
+                let label = &driver.engine.stations[station].name;
+                let value = (now - entered) as f64;
                 cx.__observe(first + measures::TIME_IN_SYSTEM, label, value);
             }
-            if self.reports {
-                return Some(News::Done {
-                    entered: (Time::START + Duration::from_micros(entered)),
-                });
+            if self.reports_done_parts {
+                return Some(News::Done { entered: Time::START + Duration::from_micros(entered) });
             }
         }
-        let next = run.next_time(now).unwrap_or_else(|fault| cx.fail(fault));
+        let next = driver.next_time(now).unwrap_or_else(|fault| cx.fail(fault));
         let next = next.map(|time| Time::START + Duration::from_micros(time));
-        if self.wake.map(|(time, _)| time) != next {
-            self.wake.take().map(|(_, id)| timer.cancel(id));
-            self.wake = next.map(|time| (time, timer.set_at(cx, time, ())));
+        if self.wake_up.map(|wake_up| wake_up.time) != next {
+            self.wake_up.take().map(|wake_up| timer.cancel(wake_up.id));
+            self.wake_up = next.map(|time| WakeUp { time, id: timer.set_at(cx, time, ()) });
         }
         None
     }
 }
 
-/// Names in a sentence: "`a`, `b` and `c`". A long list is cut short.
-fn listed(names: impl IntoIterator<Item = impl Display>) -> String {
+/// Joins names for use in a sentence, as in "`a`, `b` and `c`". A long list is cut short.
+fn join_names(names: impl IntoIterator<Item = impl Display>) -> String {
     const MAX_NAMES: usize = 8;
 
     let mut names = names.into_iter();

@@ -3,91 +3,107 @@
 use std::collections::BTreeMap;
 
 use super::graph::Graph;
-use super::{Arrivals, Input, Layout, Routing, Station, cuts, listed};
+use super::method_choice::{MethodChoice, assign_methods};
+use super::{Arrivals, Input, Layout, Routing, Station, join_names};
 use hermis_sdk::{Refusal, Value};
 
 const DONE: &str = "done";
 
-/// A buffer and what fills it.
-pub(crate) struct Inlet {
-    /// Of the component, if the station assembles.
+/// A buffer, and the sources of its parts.
+pub(crate) struct PlannedBuffer {
+    /// The name of the component, if the station assembles.
     pub(crate) name: Option<String>,
-    /// In the order of their names, which settles ties.
+    /// The stations that send to the buffer, in the order of their names, which breaks ties.
     pub(crate) senders: Vec<usize>,
     pub(crate) arrivals: Option<Arrivals>,
-    pub(crate) places: Option<u64>,
-    pub(crate) take: u32,
+    pub(crate) capacity: Option<u64>,
+    pub(crate) kit_quantity: u32,
 }
 
-/// A station, with the names in it resolved to places in the layout.
-pub(crate) struct Node {
-    pub(crate) inlets: Vec<Inlet>,
-    /// Each station that it names, or none for the end of the line, with its share.
-    pub(crate) routes: Vec<(Option<usize>, f64)>,
+/// Where a share of a station's parts goes.
+pub(crate) struct Destination {
+    /// The receiving station, or `None` for the end of the line.
+    pub(crate) station: Option<usize>,
+    pub(crate) share: f64,
+}
+
+/// A station, with the names of other stations resolved to their indices in the layout.
+pub(crate) struct PlannedStation {
+    pub(crate) buffers: Vec<PlannedBuffer>,
+    pub(crate) destinations: Vec<Destination>,
     pub(crate) priority: Vec<usize>,
     pub(crate) crew: Option<usize>,
     pub(crate) in_loop: bool,
     pub(crate) is_fast: bool,
 }
 
-impl Node {
-    /// The stations that it sends any part to.
+impl PlannedStation {
+    /// Returns the stations that get a share above zero of this station's parts.
     pub(crate) fn receivers(&self) -> impl Iterator<Item = usize> {
-        self.routes.iter().filter_map(|(to, share)| to.filter(|_| *share > 0.0))
+        self.destinations.iter().filter_map(|to| to.station.filter(|_| to.share > 0.0))
     }
 }
 
+/// A layout that has been checked.
 pub(crate) struct Plan {
     pub(crate) layout: Layout,
-    /// Beside the layout's stations.
-    pub(crate) nodes: Vec<Node>,
-    /// The order in which stations move at one time: nearest the end first, and then by name.
+    /// The checked stations, in the order of the layout's stations.
+    pub(crate) stations: Vec<PlannedStation>,
+    /// The order in which stations are activated at one timestamp: those nearest the end of the
+    /// line first, and then by name.
     pub(crate) order: Vec<usize>,
     /// Why `auto` has made some stations event-driven.
     pub(crate) notes: Vec<String>,
 }
 
-/// Looks at one station, and blames its keys.
-struct Check<'a> {
+/// Checks one station. Its refusals point to that station's keys.
+struct StationChecker<'a> {
     index: usize,
     station: &'a Station,
     names: &'a BTreeMap<&'a str, usize>,
 }
 
-pub(crate) fn blame(station: usize, key: &str, reason: String) -> Refusal {
+/// Creates a refusal that points to a key of the station with the index `station`.
+pub(crate) fn station_refusal(station: usize, key: &str, reason: String) -> Refusal {
     Refusal::new(key, reason).within(&format!("station.{station}"))
 }
 
-impl Check<'_> {
+impl StationChecker<'_> {
+    /// Refuses with a sentence that is the station's name followed by `predicate`.
     fn refuse<T>(&self, key: &str, predicate: impl AsRef<str>) -> Result<T, Refusal> {
-        Err(blame(self.index, key, format!("`{}` {}", self.station.name, predicate.as_ref())))
+        let reason = format!("`{}` {}", self.station.name, predicate.as_ref());
+        Err(station_refusal(self.index, key, reason))
     }
 
     fn find(&self, key: &str, verb: &str, name: &str) -> Result<usize, Refusal> {
         if let Some(index) = self.names.get(name) {
             return Ok(*index);
         }
-        let known = listed(self.names.keys());
+        let known = join_names(self.names.keys());
         self.refuse(key, format!("{verb} `{name}`, which is no station; the stations are {known}"))
     }
 
-    fn routes(&self) -> Result<Vec<(Option<usize>, f64)>, Refusal> {
+    fn destinations(&self) -> Result<Vec<Destination>, Refusal> {
         let shares = match &self.station.to {
             None => vec![(DONE, 1.0)],
             Some(Routing::Next(name)) => vec![(&**name, 1.0)],
-            Some(Routing::Shares(shares)) => shares.iter().map(|(to, x)| (&**to, *x)).collect(),
+            Some(Routing::Shares(shares)) => {
+                shares.iter().map(|(to, share)| (&**to, *share)).collect()
+            }
         };
         let sum = shares.iter().fold(0.0, |sum, (_, share)| sum + share);
         if let Some((to, _)) = shares.iter().find(|(_, share)| *share < 0.0) {
             return self.refuse("to", format!("sends a negative share to `{to}`"));
         } else if !(1.0 - 1e-6..=1.0 + 1e-6).contains(&sum) {
-            let (to, sum) = (listed(shares.iter().map(|(to, _)| to)), (sum * 1e9).round() / 1e9);
+            let to = join_names(shares.iter().map(|(to, _)| to));
+            let sum = (sum * 1e9).round() / 1e9;
             return self.refuse("to", format!("has shares for {to} that add to {sum}, not to 1"));
         }
-        let route = |(to, share)| {
-            Ok(((to != DONE).then(|| self.find("to", "sends to", to)).transpose()?, share))
+        let destination = |(to, share)| {
+            let station = (to != DONE).then(|| self.find("to", "sends to", to)).transpose()?;
+            Ok(Destination { station, share })
         };
-        shares.into_iter().map(route).collect()
+        shares.into_iter().map(destination).collect()
     }
 
     fn failures(&self) -> Result<(), Refusal> {
@@ -101,12 +117,12 @@ impl Check<'_> {
         }
     }
 
-    fn inlet(
+    fn buffer(
         &self,
         name: Option<&str>,
         Input { arrivals, buffer, take, .. }: Input,
         senders: Vec<usize>,
-    ) -> Result<Inlet, Refusal> {
+    ) -> Result<PlannedBuffer, Refusal> {
         let key = |key| name.map_or(String::from(key), |name| format!("inputs.{name}.{key}"));
         let of = name.map(|name| format!(" for `{name}`")).unwrap_or_default();
         let is_dock = matches!(arrivals, Some(Arrivals::Input { .. }));
@@ -137,43 +153,52 @@ impl Check<'_> {
         if let Some((field, predicate)) = problem {
             return self.refuse(&key(field), predicate);
         }
-        let places = buffer.map(i64::unsigned_abs);
-        Ok(Inlet { name: name.map(String::from), senders, arrivals, places, take })
+        let capacity = buffer.map(i64::unsigned_abs);
+        Ok(PlannedBuffer {
+            name: name.map(String::from),
+            senders,
+            arrivals,
+            capacity,
+            kit_quantity: take,
+        })
     }
 
-    /// `senders` are all stations that name this one, in the order of their names.
-    fn inlets(&self, senders: &[usize], all: &[Station]) -> Result<Vec<Inlet>, Refusal> {
+    /// Checks the station's buffers. `senders` are all the stations that name this one, in the
+    /// order of their names.
+    fn buffers(&self, senders: &[usize], all: &[Station]) -> Result<Vec<PlannedBuffer>, Refusal> {
         let Station { inputs, arrivals, buffer, .. } = self.station;
         if inputs.is_empty() {
             let input = Input { arrivals: arrivals.clone(), buffer: *buffer, ..Input::default() };
-            return Ok(vec![self.inlet(None, input, senders.into())?]);
+            return Ok(vec![self.buffer(None, input, senders.into())?]);
         } else if buffer.is_some() || arrivals.is_some() {
             let key = if buffer.is_some() { "buffer" } else { "arrivals" };
             return self.refuse(key, format!("assembles, so `{key}` goes in each of its `inputs`"));
         }
-        let (mut unclaimed, mut inlets) = (senders.to_vec(), Vec::new());
+        let mut unclaimed = senders.to_vec();
+        let mut buffers = Vec::new();
         for (name, input) in inputs {
-            let (key, own) = (format!("inputs.{name}"), input.arrivals.is_none().then_some(name));
+            let key = format!("inputs.{name}");
+            let default_sender = input.arrivals.is_none().then_some(name);
             let mut claimed = Vec::new();
-            for from in input.from.as_ref().map_or(Vec::from_iter(own), Vec::from_iter) {
+            for from in input.from.as_ref().map_or(Vec::from_iter(default_sender), Vec::from_iter) {
                 let sender = self.find(&key, "can never start: it waits for parts from", from)?;
                 if !senders.contains(&sender) {
                     return self
                         .refuse(&key, format!("can never start: `{from}` sends it nothing"));
                 }
-                let Some(place) = unclaimed.iter().position(|other| *other == sender) else {
+                let Some(position) = unclaimed.iter().position(|other| *other == sender) else {
                     return self.refuse(&key, format!("has `{from}` twice among its `inputs`"));
                 };
-                claimed.push(unclaimed.remove(place));
+                claimed.push(unclaimed.remove(position));
             }
             claimed.sort_by_key(|sender| &all[*sender].name);
-            inlets.push(self.inlet(Some(name), input.clone(), claimed)?);
+            buffers.push(self.buffer(Some(name), input.clone(), claimed)?);
         }
         if !unclaimed.is_empty() {
-            let names = listed(unclaimed.iter().map(|sender| &all[*sender].name));
+            let names = join_names(unclaimed.iter().map(|sender| &all[*sender].name));
             return self.refuse("inputs", format!("has no input for the parts from {names}"));
         }
-        Ok(inlets)
+        Ok(buffers)
     }
 
     fn crew(&self, crews: &BTreeMap<String, u32>) -> Result<Option<usize>, Refusal> {
@@ -184,23 +209,29 @@ impl Check<'_> {
         }
     }
 
-    /// Refuses a name that could match no part.
-    fn priority(&self, nodes: &[Node], upstream: &Graph) -> Result<Vec<usize>, Refusal> {
+    /// Resolves the station's `priority` list, and refuses a name that could match no part.
+    fn priority(
+        &self,
+        planned_stations: &[PlannedStation],
+        upstream: &Graph,
+    ) -> Result<Vec<usize>, Refusal> {
         let mut ranked = Vec::new();
         for name in &self.station.priority {
             let first = self.find("priority", "gives priority to", name)?;
-            let sends = nodes[first].routes.iter().any(|(to, _)| *to == Some(self.index));
-            let is_entry = nodes[first].inlets.iter().any(|inlet| inlet.arrivals.is_some());
+            let PlannedStation { destinations, buffers, .. } = &planned_stations[first];
+            let sends = destinations.iter().any(|to| to.station == Some(self.index));
+            let is_entry = buffers.iter().any(|buffer| buffer.arrivals.is_some());
             if !(sends || is_entry && upstream.reach(self.index)[first]) {
                 let why = "neither comes straight from it nor entered the line there";
                 return self.refuse("priority", format!("ranks `{name}`, but what it gets {why}"));
             }
-            let mut own = nodes[self.index].inlets.iter().map(|inlet| &inlet.arrivals);
+            let mut arrivals =
+                planned_stations[self.index].buffers.iter().map(|buffer| &buffer.arrivals);
             if ranked.contains(&first) {
                 return self.refuse("priority", format!("ranks `{name}` twice"));
             } else if first == self.index
                 && !sends
-                && own.all(|a| matches!(a, Some(Arrivals::Unlimited)))
+                && arrivals.all(|arrivals| matches!(arrivals, Some(Arrivals::Unlimited)))
             {
                 return self.refuse(
                     "priority",
@@ -213,6 +244,7 @@ impl Check<'_> {
     }
 }
 
+/// Maps the stations' names to their indices, and checks each name and number of servers.
 fn index_names(stations: &[Station]) -> Result<BTreeMap<&str, usize>, Refusal> {
     let mut names = BTreeMap::new();
     for (index, Station { name, servers, .. }) in stations.iter().enumerate() {
@@ -223,52 +255,65 @@ fn index_names(stations: &[Station]) -> Result<BTreeMap<&str, usize>, Refusal> {
             name if names.insert(name, index).is_none() => continue,
             _ => ("name", format!("two stations are called `{name}`")),
         };
-        return Err(blame(index, key, problem));
+        return Err(station_refusal(index, key, problem));
     }
     Ok(names)
 }
 
-/// For each inlet of each station, whether a part can ever get there by the routes that count.
-fn supplied(nodes: &[Node], counts: impl Fn(f64) -> bool) -> Vec<Vec<bool>> {
-    let own = |node: &Node| Vec::from_iter(node.inlets.iter().map(|i| i.arrivals.is_some()));
-    let mut supplied = Vec::from_iter(nodes.iter().map(own));
-    let mut working = Vec::from_iter((0..nodes.len()).filter(|n| !supplied[*n].contains(&false)));
+/// Returns, for each buffer of each station, whether a part can ever reach it. Only the
+/// destinations whose shares `counts` accepts are followed.
+fn supplied(planned_stations: &[PlannedStation], counts: impl Fn(f64) -> bool) -> Vec<Vec<bool>> {
+    let from_outside = |planned: &PlannedStation| {
+        Vec::from_iter(planned.buffers.iter().map(|buffer| buffer.arrivals.is_some()))
+    };
+    let mut supplied = Vec::from_iter(planned_stations.iter().map(from_outside));
+    let mut working =
+        Vec::from_iter((0..planned_stations.len()).filter(|n| !supplied[*n].contains(&false)));
     while let Some(sender) = working.pop() {
-        for to in nodes[sender].routes.iter().filter_map(|(to, x)| to.filter(|_| counts(*x))) {
-            let inlet = nodes[to].inlets.iter().position(|inlet| inlet.senders.contains(&sender));
-            let is_new = inlet.is_some_and(|i| !std::mem::replace(&mut supplied[to][i], true));
+        let destinations = planned_stations[sender].destinations.iter();
+        for to in destinations.filter_map(|to| to.station.filter(|_| counts(to.share))) {
+            let mut buffers = planned_stations[to].buffers.iter();
+            let buffer = buffers.position(|buffer| buffer.senders.contains(&sender));
+            let is_new = buffer.is_some_and(|i| !std::mem::replace(&mut supplied[to][i], true));
             working.extend((is_new && !supplied[to].contains(&false)).then_some(to));
         }
     }
     supplied
 }
 
-/// A share of zero may switch a whole branch off, but not one component of an assembly.
-fn check_supply(nodes: &[Node], checks: &[Check<'_>]) -> Result<(), Refusal> {
-    let (named, used) = (supplied(nodes, |_| true), supplied(nodes, |share| share > 0.0));
+/// Refuses a station that can never get the parts to start. A share of zero may switch off a whole
+/// branch of the line, but not one component of an assembly.
+fn check_supply(
+    planned_stations: &[PlannedStation],
+    checkers: &[StationChecker<'_>],
+) -> Result<(), Refusal> {
+    let named = supplied(planned_stations, |_| true);
+    let used = supplied(planned_stations, |share| share > 0.0);
     let mut causes = Vec::new();
-    for (index, node) in nodes.iter().enumerate() {
+    for (index, planned) in planned_stations.iter().enumerate() {
         let is_partial = used[index].contains(&true);
         let supplied = if is_partial { &used[index] } else { &named[index] };
-        for (inlet, _) in node.inlets.iter().zip(supplied).filter(|(_, supplied)| !**supplied) {
-            // Other stations only lack what these fail to make.
-            let distance = (!inlet.senders.is_empty(), !is_partial);
-            causes.push((distance, index, inlet));
+        for (buffer, _) in planned.buffers.iter().zip(supplied).filter(|(_, supplied)| !**supplied)
+        {
+            // The root cause is reported first. Other stations only lack what the stations with no
+            // supply fail to make.
+            let distance = (!buffer.senders.is_empty(), !is_partial);
+            causes.push((distance, index, buffer));
         }
     }
-    let Some((_, index, inlet)) = causes.into_iter().min_by_key(|cause| cause.0) else {
+    let Some((_, index, buffer)) = causes.into_iter().min_by_key(|cause| cause.0) else {
         return Ok(());
     };
-    let senders = listed(inlet.senders.iter().map(|sender| &checks[*sender].station.name));
-    let lack = match inlet.senders.is_empty() {
+    let senders = join_names(buffer.senders.iter().map(|sender| &checkers[*sender].station.name));
+    let lack = match buffer.senders.is_empty() {
         true => "it has no `arrivals`, and no station sends to it".into(),
         false => format!("no part can come from {senders}"),
     };
-    let Some(name) = &inlet.name else {
-        return checks[index].refuse("", format!("can never start: {lack}"));
+    let Some(name) = &buffer.name else {
+        return checkers[index].refuse("", format!("can never start: {lack}"));
     };
     let predicate = format!("can never start for lack of `{name}`: {lack}");
-    checks[index].refuse(&format!("inputs.{name}"), predicate)
+    checkers[index].refuse(&format!("inputs.{name}"), predicate)
 }
 
 impl Plan {
@@ -279,25 +324,37 @@ impl Plan {
             return Err(Refusal::new("station", "a line needs a station"));
         }
         let names = &index_names(stations)?;
-        let check = |(index, station)| Check { index, station, names };
-        let checks = Vec::from_iter(stations.iter().enumerate().map(check));
-        let routes = checks.iter().map(Check::routes).collect::<Result<Vec<_>, _>>()?;
-        let mut upstream = Graph(vec![Vec::new(); stations.len()]);
+        let checker = |(index, station)| StationChecker { index, station, names };
+        let checkers = Vec::from_iter(stations.iter().enumerate().map(checker));
+        let destinations =
+            checkers.iter().map(StationChecker::destinations).collect::<Result<Vec<_>, _>>()?;
+        let mut upstream = Graph { successors: vec![Vec::new(); stations.len()] };
         for sender in names.values() {
-            routes[*sender].iter().flat_map(|r| r.0).for_each(|to| upstream.0[to].push(*sender));
+            destinations[*sender]
+                .iter()
+                .flat_map(|to| to.station)
+                .for_each(|to| upstream.successors[to].push(*sender));
         }
-        let mut nodes = Vec::new();
-        for (check, routes) in checks.iter().zip(routes) {
-            check.failures()?;
-            let inlets = check.inlets(&upstream.0[check.index], stations)?;
-            let (crew, priority) = (check.crew(&layout.operators)?, Vec::new());
-            nodes.push(Node { inlets, routes, priority, crew, in_loop: false, is_fast: false });
+        let mut planned_stations = Vec::new();
+        for (checker, destinations) in checkers.iter().zip(destinations) {
+            checker.failures()?;
+            let buffers = checker.buffers(&upstream.successors[checker.index], stations)?;
+            let crew = checker.crew(&layout.operators)?;
+            planned_stations.push(PlannedStation {
+                buffers,
+                destinations,
+                priority: Vec::new(),
+                crew,
+                in_loop: false,
+                is_fast: false,
+            });
         }
-        check_supply(&nodes, &checks)?;
-        for check in &checks {
-            nodes[check.index].priority = check.priority(&nodes, &upstream)?;
+        check_supply(&planned_stations, &checkers)?;
+        for checker in &checkers {
+            planned_stations[checker.index].priority =
+                checker.priority(&planned_stations, &upstream)?;
         }
-        let (order, notes) = cuts::settle(&layout, &mut nodes)?;
-        Ok(Self { layout, nodes, order, notes })
+        let MethodChoice { order, notes } = assign_methods(&layout, &mut planned_stations)?;
+        Ok(Self { layout, stations: planned_stations, order, notes })
     }
 }

@@ -1,193 +1,238 @@
-//! The recursion in its simplest form, for a lone server that alone fills the next buffer.
+//! The recursion in its simplest form, for a *tandem station*: a single server that is the only
+//! sender to the next buffer.
 //!
-//! Parts keep their order, so one count names a part in both buffers. The station needs no lane and
-//! no list of servers, and its buffer's ring serves as its ledger. It moves a buffer's worth of
-//! parts in a turn.
+//! Parts keep their order, so a part has the same number in both buffers. The station needs no
+//! route and no list of free servers, and its buffer's ring serves as its log. It moves a buffer's
+//! worth of parts in one activation.
 
-use super::calendar::{Event, Micros, Moment, NEVER};
-use super::engine::{Engine, Node};
-use super::ledger::{AHEAD, Visit, Window};
-use super::places::Places;
+use super::buffer_history::BufferHistory;
+use super::engine::{Engine, StationState};
+use super::event_list::{Event, Micros, NEVER, Timestamp};
+use super::station_log::{Interval, MAX_VISITS_AHEAD, Visit, Window};
 
+/// The state of a tandem station.
 #[derive(Clone, Copy)]
 pub(crate) struct Tandem {
-    /// Its own, and that of the `next` station.
-    pub(crate) buffers: [usize; 2],
-    pub(crate) next: usize,
-    /// When the last part left, or else when the one that it holds is ready.
-    pub(crate) last: Moment,
+    /// The station's own buffer.
+    pub(crate) input: usize,
+    /// The buffer of the next station.
+    pub(crate) output: usize,
+    pub(crate) next_station: usize,
+    /// When the last part left the server, or else when the part that is on the server is ready.
+    pub(crate) last: Timestamp,
 }
 
-/// Starts up to so many parts, and passes each on if it is known when there is a place. It stops
-/// before one that meets a failure or takes no time, and is false if it does.
+/// Starts up to `max_parts` parts, and passes each one on if it is known when the next buffer has a
+/// place. Returns false if it stopped before a part that meets a failure or takes no time.
 #[inline(always)]
-fn recur(
-    node: &mut Node,
+fn run_recursion(
+    state: &mut StationState,
     free: &mut Micros,
-    from: &mut Places,
-    to: &mut Places,
-    most: usize,
+    from: &mut BufferHistory,
+    to: &mut BufferHistory,
+    max_parts: usize,
 ) -> bool {
-    let (repaired, fails) = node.servers.uptime();
-    let work = node.servers.work.peek(most);
-    let work = &work[..most.min(work.len())];
-    // Part k is at k in both rings. The numbers below count from the first part of this batch.
+    let Interval { from: repaired, until: next_failure } = state.servers.uptime();
+    let durations = state.servers.service_times.peek(max_parts);
+    let durations = &durations[..max_parts.min(durations.len())];
+    // Part k is at index k in both rings. The counts below start from the first part of this batch.
     let first = from.started as usize;
-    let room = to.room().min(work.len() as u64) as usize;
+    let room = to.room().min(durations.len() as u64) as usize;
     to.reserve(room as u64, *free);
-    let unbound = (to.oldest + to.limit).saturating_sub(to.joined).min(room as u64) as usize;
-    let (ours, theirs, limit) = (&mut from.ring[..], &mut to.ring[..], to.limit as usize);
-    let (our_mask, their_mask) = (ours.len().wrapping_sub(1), theirs.len().wrapping_sub(1));
-    let (mut time, mut count, mut is_usual) = (repaired.max(*free), 0, true);
-    for work in work {
+    // This many parts take places that have no earlier part in the ring, so they are never blocked.
+    let never_blocked =
+        (to.oldest + to.capacity).saturating_sub(to.joined).min(room as u64) as usize;
+    let from_ring = &mut from.ring[..];
+    let to_ring = &mut to.ring[..];
+    let capacity = to.capacity as usize;
+    let from_mask = from_ring.len().wrapping_sub(1);
+    let to_mask = to_ring.len().wrapping_sub(1);
+    let mut time = repaired.max(*free);
+    let mut count = 0;
+    let mut is_regular = true;
+    for duration in durations {
         let part = first.wrapping_add(count);
-        let cell = &mut ours[part & our_mask];
-        let start = cell.visit.joined.max(time);
-        let finish = start.wrapping_add(work.as_micros());
-        if finish <= start || finish > fails {
-            is_usual = false;
+        let record = &mut from_ring[part & from_mask];
+        let start = record.visit.joined.max(time);
+        let finish = start.wrapping_add(duration.as_micros());
+        if finish <= start || finish > next_failure {
+            is_regular = false;
             break;
         }
-        (cell.visit.start, cell.visit.finish, time) = (start, finish, finish);
+        record.visit.start = start;
+        record.visit.finish = finish;
+        time = finish;
         count += 1;
         if count > room {
             break;
-        } else if count > unbound {
-            let before = &theirs[part.wrapping_sub(limit) & their_mask].visit;
+        } else if count > never_blocked {
+            let before = &to_ring[part.wrapping_sub(capacity) & to_mask].visit;
             time = time.max(*if to.is_server { &before.left } else { &before.start });
         }
-        let next = &mut theirs[part & their_mask];
-        (cell.visit.left, next.visit.joined, next.part) = (time, time, cell.part);
+        let next = &mut to_ring[part & to_mask];
+        record.visit.left = time;
+        next.visit.joined = time;
+        next.part = record.part;
     }
-    node.servers.work.consume(count);
-    (*free, from.started) = (time, from.started + count as u64);
+    state.servers.service_times.consume(count);
+    *free = time;
+    from.started += count as u64;
     to.joined += count.min(room) as u64;
-    is_usual
+    is_regular
 }
 
-/// Sums the visits that lie in the past. False if the station is still as far ahead as it may be.
+/// Sums the visits that lie in the past, of the parts numbered below `left`. Returns false if the
+/// station is still as far ahead of the federate as it may be.
 #[inline(never)]
-fn catch_up(node: &mut Node, own: &mut Places, left: u64, past: Window, clock: Micros) -> bool {
+fn sum_past_visits(
+    state: &mut StationState,
+    from: &mut BufferHistory,
+    left: u64,
+    past: Window,
+    clock: Micros,
+) -> bool {
     // A part may still be about to take a place that was freed at the clock's time.
     let until = past.until.min(clock);
-    let stretches = own.cells(own.oldest, left).map(|cells| {
-        let over = &cells[..cells.partition_point(|cell| cell.visit.left < until)];
-        over.first().inspect(|first| node.ledger.add_past(past, over, first.visit.start));
-        over.len() as u64
+    let counts = from.records(from.oldest, left).map(|records| {
+        let ended = &records[..records.partition_point(|record| record.visit.left < until)];
+        ended.first().inspect(|first| state.log.sum_ended_visits(past, ended, first.visit.start));
+        ended.len() as u64
     });
-    own.oldest += stretches[0] + stretches[1];
-    left - own.oldest < AHEAD as u64
+    from.oldest += counts[0] + counts[1];
+    left - from.oldest < MAX_VISITS_AHEAD as u64
 }
 
 impl Engine {
-    /// A tandem station's turn.
+    /// Activates a tandem station.
     #[inline(never)]
     pub(crate) fn run_tandem(&mut self, station: usize) {
-        let (node, clock) = (&mut self.nodes[station], self.calendar.clock);
-        let Some(Tandem { buffers, next, mut last }) = node.tandem else { return };
-        let [own, theirs] = self.buffers.get_disjoint_mut(buffers).expect("it is in no loop");
-        let (from, to) = (&mut own.places, &mut theirs.places);
-        let (freed, joined) = (from.freed, to.joined);
-        (node.wanted, node.listed) = (NEVER, false);
+        let state = &mut self.stations[station];
+        let clock = self.event_list.clock;
+        let Some(Tandem { input, output, next_station, mut last }) = state.tandem else { return };
+        let [input_buffer, output_buffer] =
+            self.buffers.get_disjoint_mut([input, output]).expect("it is in no loop");
+        let from = &mut input_buffer.history;
+        let to = &mut output_buffer.history;
+        let freed = from.freed;
+        let joined = to.joined;
+        state.next_activation = NEVER;
+        state.is_activated = false;
 
+        // First pass on the part that is still on the server, if there is one.
         if from.started > to.joined {
             if to.room() == 0 || last.round > 0 && last > clock {
-                return self.admit_offers(station, buffers[0]);
+                return self.admit_inbound(station, input);
             }
             to.reserve(1, last.time);
-            let cell = from.cell(to.joined);
-            cell.visit.left = to.enter(last.time, cell.part);
-            last = Moment { time: cell.visit.left, round: 0 };
+            let record = from.record(to.joined);
+            record.visit.left = to.enter(last.time, record.part);
+            last = Timestamp { time: record.visit.left, round: 0 };
         }
-        let (mut most, mut pause, mut is_usual) = (from.waiting(), None, true);
-        if most > 0
-            && from.started - from.oldest >= AHEAD as u64
-            && !catch_up(node, from, to.joined, self.past, clock.time)
+        let mut max_parts = from.waiting();
+        let mut resume_at = None;
+        let mut is_regular = true;
+        if max_parts > 0
+            && from.started - from.oldest >= MAX_VISITS_AHEAD as u64
+            && !sum_past_visits(state, from, to.joined, self.past, clock.time)
         {
-            let start = from.cell(from.started).visit.joined.max(last.time);
-            (most, pause) = if start > clock.time { (0, Some(start)) } else { (1, None) };
-            self.crowded |= most > 0;
+            let start = from.record(from.started).visit.joined.max(last.time);
+            if start > clock.time {
+                max_parts = 0;
+                resume_at = Some(start);
+            } else {
+                max_parts = 1;
+            }
+            self.has_full_log |= max_parts > 0;
         }
-        if most > 0 {
-            is_usual = recur(node, &mut last.time, from, to, most);
+        if max_parts > 0 {
+            is_regular = run_recursion(state, &mut last.time, from, to, max_parts);
         }
         from.freed = if from.is_server { to.joined } else { from.started };
-        node.tandem = Some(Tandem { buffers, next, last });
+        state.tandem = Some(Tandem { input, output, next_station, last });
 
-        theirs.is_awaited = from.started > to.joined;
-        let has_more = from.waiting() > 0 && !theirs.is_awaited && pause.is_none();
-        let (has_passed, has_freed) = (to.joined > joined, from.freed > freed);
-        let feeder = own.feeder.filter(|_| has_freed && own.is_awaited);
+        output_buffer.sender_holds_part = from.started > to.joined;
+        let has_more =
+            from.waiting() > 0 && !output_buffer.sender_holds_part && resume_at.is_none();
+        let has_passed = to.joined > joined;
+        let has_freed = from.freed > freed;
+        let tandem_sender =
+            input_buffer.tandem_sender.filter(|_| has_freed && input_buffer.sender_holds_part);
         if has_passed {
-            self.wake(next);
+            self.activate(next_station);
         }
-        if let Some(feeder) = feeder {
-            self.wake(feeder);
+        if let Some(tandem_sender) = tandem_sender {
+            self.activate(tandem_sender);
         }
-        if !is_usual {
-            self.start_unusual(station);
+        if !is_regular {
+            self.start_irregular(station);
         } else if has_more {
-            self.wake(station);
-        } else if let Some(start) = pause {
-            self.remind(station, start);
+            self.activate(station);
+        } else if let Some(start) = resume_at {
+            self.activate_at(station, start);
         }
-        self.admit_offers(station, buffers[0]);
+        self.admit_inbound(station, input);
     }
 
-    /// Lets in what comes by lanes, and has another turn for it.
+    /// Admits the parts that come by routes, and activates the station again if there were any.
     #[inline(always)]
-    fn admit_offers(&mut self, station: usize, index: usize) {
+    fn admit_inbound(&mut self, station: usize, index: usize) {
         let buffer = &self.buffers[index];
-        if buffer.offers > 0 && buffer.places.room() > 0 {
-            let joined = buffer.places.joined;
+        if buffer.inbound > 0 && buffer.history.room() > 0 {
+            let joined = buffer.history.joined;
             self.admit_ahead(station, index);
-            if self.buffers[index].places.joined > joined {
-                self.wake(station);
+            if self.buffers[index].history.joined > joined {
+                self.activate(station);
             }
         }
     }
 
-    /// Starts a part that meets a failure or takes no time, and holds it until the next turn.
+    /// Starts a part that meets a failure or takes no time, and keeps it on the server until the
+    /// next activation.
     #[inline(never)]
-    fn start_unusual(&mut self, station: usize) {
-        let node = &mut self.nodes[station];
-        let Some(Tandem { buffers: [own, theirs], last, .. }) = &mut node.tandem else { return };
-        let from = &mut self.buffers[*own].places;
-        let ready = from.cell(from.started).visit.joined.max(last.time);
-        let (start, finish) = node.servers.serve_alone(ready, &mut node.ledger, self.past);
+    fn start_irregular(&mut self, station: usize) {
+        let state = &mut self.stations[station];
+        let Some(Tandem { input, output, last, .. }) = &mut state.tandem else { return };
+        let from = &mut self.buffers[*input].history;
+        let ready = from.record(from.started).visit.joined.max(last.time);
+        let Interval { from: start, until: finish } =
+            state.servers.serve_single(ready, &mut state.log, self.past);
         if start == NEVER {
             return;
         }
-        from.cell(from.started).visit.finish = finish;
+        from.record(from.started).visit.finish = finish;
         from.remove(start);
-        let (own, theirs, ready) = (*own, *theirs, self.calendar.finish(start, finish));
+        let input = *input;
+        let output = *output;
+        let ready = self.event_list.finish_timestamp(start, finish);
         *last = ready;
-        self.buffers[theirs].is_awaited = true;
-        self.wake_feeder(own);
-        self.wake(station);
+        self.buffers[output].sender_holds_part = true;
+        self.activate_tandem_sender(input);
+        self.activate(station);
         if ready.round > 0 {
-            self.note_round(station, ready);
-            self.calendar.add(ready, Event::Ready(station));
+            self.check_for_stall(station, ready);
+            self.event_list.schedule(ready, Event::Ready(station));
         }
     }
 
-    /// Tells a tandem station that holds a part for a buffer that this has a place.
+    /// Activates the tandem station that holds a part for a buffer, now that the buffer has a
+    /// place.
     #[inline(always)]
-    pub(crate) fn wake_feeder(&mut self, buffer: usize) {
+    pub(crate) fn activate_tandem_sender(&mut self, buffer: usize) {
         let buffer = &self.buffers[buffer];
-        if let Some(feeder) = buffer.feeder.filter(|_| buffer.is_awaited) {
-            self.wake(feeder);
+        if let Some(tandem_sender) = buffer.tandem_sender.filter(|_| buffer.sender_holds_part) {
+            self.activate(tandem_sender);
         }
     }
 
-    /// The visits of a tandem station that are not in its ledger. The last may not have ended.
+    /// Returns the visits of a tandem station that are not in its log. The last one may not have
+    /// ended.
     pub(crate) fn tandem_visits(&self, station: usize) -> impl Iterator<Item = Visit> {
-        self.nodes[station].tandem.into_iter().flat_map(|Tandem { buffers, .. }| {
-            let [from, to] = buffers.map(|buffer| &self.buffers[buffer].places);
-            let cells = from.cells(from.oldest, from.started).into_iter().flatten();
-            cells.zip(from.oldest..).map(|(cell, part)| match part < to.joined {
-                true => cell.visit,
-                false => Visit { left: NEVER, ..cell.visit },
+        self.stations[station].tandem.into_iter().flat_map(|Tandem { input, output, .. }| {
+            let [from, to] = [input, output].map(|buffer| &self.buffers[buffer].history);
+            let records = from.records(from.oldest, from.started).into_iter().flatten();
+            records.zip(from.oldest..).map(|(record, part)| match part < to.joined {
+                true => record.visit,
+                false => Visit { left: NEVER, ..record.visit },
             })
         })
     }

@@ -1,4 +1,4 @@
-//! Every method against a plain implementation of the rules, and against the thesis.
+//! Tests every method against a plain implementation of the rules, and against Duse's thesis.
 
 mod networks;
 mod reference;
@@ -6,49 +6,67 @@ mod thesis;
 
 use std::collections::BTreeMap;
 
-use super::calendar::Micros;
 use super::deadlock::Deadlock;
+use super::driver::Driver;
 use super::engine::Report;
-use super::ledger::{Sums, Visit, Window};
+use super::event_list::Micros;
 use super::plan::Plan;
-use super::run::Run;
+use super::station_log::{Sums, Visit, Window};
 use super::{Exit, Layout};
 use hermis_sdk::Stream;
 
-/// What the model does to its line.
+/// An input from the model to its line.
 #[derive(Clone, Copy, Debug)]
-enum Act {
+enum ModelInput {
     Release(u64),
-    /// At the dock of the station that the networks give one.
+    /// A part arrives at the network's only dock.
     Receive,
     LetOut,
     StopHolding,
 }
 
+/// One test case: a line, and the inputs that it gets.
 #[derive(Clone, Debug)]
 struct Trial {
     layout: Layout,
     exit: Exit,
-    /// In the order of their times.
-    acts: Vec<(Micros, Act)>,
+    /// The model's inputs, in the order of their times.
+    inputs: Vec<TimedInput>,
     window: Window,
     seed: u64,
 }
 
-/// What the model hears.
+#[derive(Clone, Copy, Debug)]
+struct TimedInput {
+    time: Micros,
+    input: ModelInput,
+}
+
+/// A report that the model has got, with stations given by name.
 #[derive(Debug, PartialEq)]
-enum Heard {
-    /// From a station, with where the part entered, its number there, and when.
-    Done(String, String, u32, Micros),
-    Taken,
+enum NamedReport {
+    /// A part has left the line from `station`. The other fields identify the part.
+    Done { time: Micros, station: String, origin: String, number: u32, entered: Micros },
+    /// Parts have been taken from the dock's buffer.
+    Taken { time: Micros },
+}
+
+/// All that happened at one station.
+#[derive(Debug)]
+struct StationHistory {
+    /// The completed visits, sorted.
+    visits: Vec<Visit>,
+    sums: Sums,
 }
 
 /// All that happened before the end of a trial.
 #[derive(Debug, Default)]
 struct History {
-    /// By station. The visits are sorted.
-    stations: BTreeMap<String, (Vec<Visit>, Sums)>,
-    news: Vec<(Micros, Heard)>,
+    /// The history of each station, by name.
+    stations: BTreeMap<String, StationHistory>,
+    reports: Vec<NamedReport>,
+    /// The deadlock that the engine found. The reference leaves this empty.
+    deadlock: Option<Deadlock>,
 }
 
 impl Trial {
@@ -57,47 +75,56 @@ impl Trial {
     }
 
     /// Runs the engine as a federate would, except that it goes on past a deadlock.
-    fn run(&self) -> (History, Option<Deadlock>) {
-        let (plan, until) = (Plan::new(self.layout.clone()).unwrap(), self.window.until);
-        let mut run = Run::new(&plan, &self.stream(), self.exit, self.window);
-        let (mut history, mut acts) = (History::default(), self.acts.iter().peekable());
+    fn run(&self) -> History {
+        let plan = Plan::new(self.layout.clone()).unwrap();
+        let until = self.window.until;
+        let mut driver = Driver::new(&plan, &self.stream(), self.exit, self.window);
+        let mut history = History::default();
+        let mut inputs = self.inputs.iter().peekable();
         let mut now = 0;
         while now < until {
-            while let Some((_, act)) = acts.next_if(|(time, _)| *time == now) {
-                match act {
-                    Act::Release(units) => run.release(now, *units),
-                    Act::Receive => run.receive(now, run.gates.docks[0].lane, now / 2),
-                    Act::LetOut => run.let_out(now),
-                    Act::StopHolding => run.stop_holding(now),
+            while let Some(TimedInput { input, .. }) = inputs.next_if(|next| next.time == now) {
+                match input {
+                    ModelInput::Release(units) => driver.release(now, *units),
+                    ModelInput::Receive => {
+                        driver.receive(now, driver.entry_points.docks[0].route, now / 2)
+                    }
+                    ModelInput::LetOut => driver.let_out(now),
+                    ModelInput::StopHolding => driver.stop_holding(now),
                 }
             }
-            while let Some(report) = run.advance(now) {
-                let name = |station: usize| run.engine.nodes[station].name.clone();
-                history.news.push((
-                    now,
-                    match report {
-                        Report::Done { station, part } => {
-                            let origin = name(part.origin as usize);
-                            Heard::Done(name(station), origin, part.number, part.entered)
-                        }
-                        Report::Taken { .. } => Heard::Taken,
+            while let Some(report) = driver.advance(now) {
+                let name = |station: usize| driver.engine.stations[station].name.clone();
+                history.reports.push(match report {
+                    Report::Done { station, part } => NamedReport::Done {
+                        time: now,
+                        station: name(station),
+                        origin: name(part.origin as usize),
+                        number: part.number,
+                        entered: part.entered,
                     },
-                ));
+                    Report::Taken { .. } => NamedReport::Taken { time: now },
+                });
             }
-            let next = run.next_time(now).unwrap_or(Some(now + 1));
-            now = next.into_iter().chain(acts.peek().map(|act| act.0)).min().unwrap_or(until);
+            let next = driver.next_time(now).unwrap_or(Some(now + 1));
+            now = next
+                .into_iter()
+                .chain(inputs.peek().map(|input| input.time))
+                .min()
+                .unwrap_or(until);
         }
-        for (index, node) in run.engine.nodes.iter().enumerate() {
-            let visits = node.ledger.summed.iter().chain(&node.ledger.visits).copied();
-            let visits = visits.chain(run.engine.tandem_visits(index));
+        for (index, state) in driver.engine.stations.iter().enumerate() {
+            let visits = state.log.summed.iter().chain(&state.log.visits).copied();
+            let visits = visits.chain(driver.engine.tandem_visits(index));
             let mut visits = Vec::from_iter(visits.filter(|visit| visit.left < until));
-            if !node.ledger.visits_wait {
+            if !state.log.visits_include_wait {
                 visits.iter_mut().for_each(|visit| visit.joined = 0);
             }
             visits.sort_unstable();
-            let sums = run.engine.sums(index, self.window);
-            history.stations.insert(node.name.clone(), (visits, sums));
+            let sums = driver.engine.sums(index, self.window);
+            history.stations.insert(state.name.clone(), StationHistory { visits, sums });
         }
-        (history, run.engine.deadlock().filter(|deadlock| deadlock.since < until))
+        history.deadlock = driver.engine.deadlock().filter(|deadlock| deadlock.since < until);
+        history
     }
 }

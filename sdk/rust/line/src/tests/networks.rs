@@ -4,26 +4,27 @@
 
 use std::collections::BTreeMap;
 
-use super::{Act, Trial, reference};
-use crate::ledger::Window;
+use super::{ModelInput, StationHistory, TimedInput, Trial, reference};
 use crate::plan::Plan;
+use crate::station_log::Window;
 use crate::{Arrivals, Exit, Input, Layout, Method, Routing, Station};
 use hermis_sdk::{Distribution, Duration, Stream, Time};
 
-struct Dice {
+/// Generates random layouts.
+struct LayoutGenerator {
     stream: Stream,
-    /// The chance of each thing that is no part of a plain tandem line.
-    variety: f64,
+    /// The probability of each feature that a simple tandem line does not have.
+    feature_probability: f64,
     has_dock: bool,
 }
 
-impl Dice {
+impl LayoutGenerator {
     fn up_to(&mut self, most: u64) -> u64 {
         self.stream.below(most as usize + 1) as u64
     }
 
-    fn odd(&mut self) -> bool {
-        self.stream.chance(self.variety)
+    fn add_feature(&mut self) -> bool {
+        self.stream.chance(self.feature_probability)
     }
 
     fn times(&mut self, mean: u64) -> Distribution<Duration> {
@@ -31,7 +32,7 @@ impl Dice {
         match self.up_to(4) {
             0 => Distribution::constant(Duration::from_micros(mean)),
             1 => Distribution::exponential(Duration::from_micros(mean)),
-            2 if self.odd() => {
+            2 if self.add_feature() => {
                 Distribution::list([0, 0, mean, 2 * mean].map(Duration::from_micros).into())
             }
             _ => Distribution::uniform(Duration::from_micros(1), Duration::from_micros(2 * mean)),
@@ -61,8 +62,9 @@ impl Dice {
 
     fn routing(&mut self, index: usize, names: &[String], has_loops: bool) -> Routing {
         let name = |index: usize| names.get(index).map_or("done", |name| name).to_owned();
-        let mut weights = BTreeMap::from([(name(index + 1 + usize::from(self.odd())), 3.0)]);
-        while self.odd() {
+        let mut weights =
+            BTreeMap::from([(name(index + 1 + usize::from(self.add_feature())), 3.0)]);
+        while self.add_feature() {
             let first = if has_loops { 0 } else { index + 1 };
             let to = first + self.up_to((names.len() - first) as u64) as usize;
             weights.entry(name(to)).or_insert(self.up_to(3) as f64);
@@ -72,40 +74,45 @@ impl Dice {
     }
 
     /// Gives a station its buffers.
-    fn feed(&mut self, station: &mut Station, senders: Vec<String>) {
-        if senders.len() > 1 && self.stream.chance(0.5) || self.odd() && self.odd() {
+    fn add_buffers(&mut self, station: &mut Station, senders: Vec<String>) {
+        if senders.len() > 1 && self.stream.chance(0.5) || self.add_feature() && self.add_feature()
+        {
             let mut groups = vec![Vec::new(); 1 + self.up_to(2) as usize];
             for sender in senders {
                 let group = self.up_to(groups.len() as u64 - 1);
                 groups[group as usize].push(sender);
             }
             for (number, from) in groups.into_iter().enumerate() {
-                let take = 1 + u32::from(self.odd()) + u32::from(self.odd());
-                let (arrivals, buffer) =
-                    (from.is_empty().then(|| self.arrivals()), self.buffer(take));
+                let take = 1 + u32::from(self.add_feature()) + u32::from(self.add_feature());
+                let arrivals = from.is_empty().then(|| self.arrivals());
+                let buffer = self.buffer(take);
                 let input = Input { from: Some(from), arrivals, buffer, take };
                 station.inputs.insert(format!("c{number}"), input);
             }
         } else {
-            station.arrivals = (senders.is_empty() || self.odd()).then(|| self.arrivals());
+            station.arrivals = (senders.is_empty() || self.add_feature()).then(|| self.arrivals());
             station.buffer = self.buffer(1);
         }
     }
 
-    fn layout(&mut self, beyond_recursion: bool) -> Layout {
+    /// Generates a layout. It has loops, operators and priorities only if `method` allows them.
+    fn layout(&mut self, method: Method) -> Layout {
+        let allows_event_features = method != Method::Fast;
         let names = (0..=self.up_to(8)).map(|index| format!("{}{index}", self.up_to(9)));
-        let (names, mut layout) = (Vec::from_iter(names), Layout::default());
+        let names = Vec::from_iter(names);
+        let mut layout = Layout::default();
         self.has_dock = false;
         layout.operators = [("a".into(), 1), ("b".into(), 2)].into();
         for (index, name) in names.iter().enumerate() {
-            let servers = if self.odd() { 2 + self.up_to(2) } else { 1 };
+            let servers = if self.add_feature() { 2 + self.up_to(2) } else { 1 };
             let mut station = Station::new(name, self.times(4 * servers));
             station.servers = servers as u32;
-            station.to = Some(self.routing(index, &names, beyond_recursion));
-            if self.odd() {
-                (station.failure, station.repair) = (Some(self.times(25)), Some(self.times(6)));
+            station.to = Some(self.routing(index, &names, allows_event_features));
+            if self.add_feature() {
+                station.failure = Some(self.times(25));
+                station.repair = Some(self.times(6));
             }
-            if beyond_recursion && self.odd() {
+            if allows_event_features && self.add_feature() {
                 station.operator = Some(["a", "b"][self.up_to(1) as usize].into());
             }
             layout.station.push(station);
@@ -114,96 +121,120 @@ impl Dice {
             let sends = |station: &&Station| matches!(&station.to, Some(Routing::Shares(shares)) if shares.contains_key(name));
             let senders =
                 Vec::from_iter(layout.station.iter().filter(sends).map(|s| s.name.clone()));
-            if beyond_recursion && index > 0 && self.odd() {
+            if allows_event_features && index > 0 && self.add_feature() {
                 let ranked = senders.iter().rev().chain(&names[..1]);
-                layout.station[index].priority = ranked.filter(|_| self.odd()).cloned().collect();
+                layout.station[index].priority =
+                    ranked.filter(|_| self.add_feature()).cloned().collect();
             }
-            self.feed(&mut layout.station[index], senders);
+            self.add_buffers(&mut layout.station[index], senders);
         }
         layout
     }
 }
 
-/// `method` is one that it must be valid for.
+/// Generates a trial whose layout is valid for `method`.
 fn trial(seed: u64, method: Method) -> Trial {
     let mut stream = Stream::__new((seed, 1), "network");
-    let variety = [0.08, 0.25, 0.45][stream.below(3)];
-    let mut dice = Dice { stream, variety, has_dock: false };
-    let layouts =
-        std::iter::repeat_with(|| Layout { method, ..dice.layout(method != Method::Fast) });
+    let feature_probability = [0.08, 0.25, 0.45][stream.below(3)];
+    let mut generator = LayoutGenerator { stream, feature_probability, has_dock: false };
+    let layouts = std::iter::repeat_with(|| Layout { method, ..generator.layout(method) });
     let layout = layouts.take(1000).find(|layout| Plan::new(layout.clone()).is_ok()).unwrap();
-    let until = 200 + dice.up_to(1300);
-    let mut acts = Vec::from_iter((0..until / 3).map(|_| {
-        let act = match dice.up_to(300) {
-            0 => Act::StopHolding,
-            1..40 => Act::Release(dice.up_to(2) * dice.up_to(4)),
-            40..130 if dice.has_dock => Act::Receive,
-            _ => Act::LetOut,
+    let until = 200 + generator.up_to(1300);
+    let mut inputs = Vec::from_iter((0..until / 3).map(|_| {
+        let input = match generator.up_to(300) {
+            0 => ModelInput::StopHolding,
+            1..40 => ModelInput::Release(generator.up_to(2) * generator.up_to(4)),
+            40..130 if generator.has_dock => ModelInput::Receive,
+            _ => ModelInput::LetOut,
         };
-        (dice.up_to(until), act)
+        TimedInput { time: generator.up_to(until), input }
     }));
-    acts.sort_by_key(|act| act.0);
-    let exit = [Exit::Counted, Exit::Reported, Exit::Reported, Exit::Held][dice.up_to(3) as usize];
+    inputs.sort_by_key(|input| input.time);
+    let exit =
+        [Exit::Counted, Exit::Reported, Exit::Reported, Exit::Held][generator.up_to(3) as usize];
     Trial {
         layout,
         exit,
-        acts,
-        window: Window { from: dice.up_to(1) * dice.up_to(until), until },
+        inputs,
+        window: Window { from: generator.up_to(1) * generator.up_to(until), until },
         seed,
     }
 }
 
 #[track_caller]
-fn same<T: PartialEq + std::fmt::Debug>(ours: &[T], theirs: &[T], what: &dyn Fn() -> String) {
-    let first = (0..ours.len().max(theirs.len())).find(|n| ours.get(*n) != theirs.get(*n));
+fn assert_same<T: PartialEq + std::fmt::Debug>(
+    found: &[T],
+    expected: &[T],
+    what: &dyn Fn() -> String,
+) {
+    let first = (0..found.len().max(expected.len())).find(|n| found.get(*n) != expected.get(*n));
     if let Some(n) = first {
-        panic!("item {n} is {:?}, not {:?}, in {}", ours.get(n), theirs.get(n), what());
+        panic!("item {n} is {:?}, not {:?}, in {}", found.get(n), expected.get(n), what());
     }
 }
 
-/// Runs trials with as many fast stations as can be, with none, and with a mix. It gives the count
-/// of visits, and of deadlocks.
-fn agree(method: Method) -> (usize, usize) {
-    let setting = |name, usual| std::env::var(name).map_or(usual, |text| text.parse().unwrap());
-    let (first, mut counts) = (setting("LINE_SEED", 0), (0, 0));
+/// How much a set of trials has exercised.
+#[derive(Default)]
+struct Coverage {
+    visits: usize,
+    deadlocks: usize,
+}
+
+/// Checks random trials against the reference. Each trial runs with as many fast stations as
+/// possible, with none, and with a mix.
+fn check_against_reference(method: Method) -> Coverage {
+    let setting = |name, default| std::env::var(name).map_or(default, |text| text.parse().unwrap());
+    let first = setting("LINE_SEED", 0);
+    let mut coverage = Coverage::default();
     for seed in first..first + setting("LINE_CASES", 1000) {
-        let most = trial(seed, method);
-        let (mut none, mut mixed, mut coin) = (most.clone(), most.clone(), most.stream());
+        let fastest = trial(seed, method);
+        let mut none = fastest.clone();
+        let mut mixed = fastest.clone();
+        let mut method_stream = fastest.stream();
         none.layout.method = Method::Event;
         for station in &mut mixed.layout.station {
-            station.method = coin.chance(0.4).then_some(Method::Event);
+            station.method = method_stream.chance(0.4).then_some(Method::Event);
         }
-        let (expected, is_jammed) = reference::run(&most);
-        let verdicts = [most, none, mixed].map(|trial| {
-            let (history, deadlock) = trial.run();
+        let reference::Outcome { history: expected, is_deadlocked } = reference::run(&fastest);
+        let deadlocks = [fastest, none, mixed].map(|trial| {
+            let history = trial.run();
+            let deadlock = history.deadlock;
             let what = |what: &str| format!("{what} of seed {seed}: {:?}", trial.layout);
-            for (name, (visits, sums)) in &expected.stations {
-                same(&history.stations[name].0, visits, &|| what(&format!("{name}'s visits")));
-                assert_eq!(history.stations[name].1, *sums, "{}", what(name));
+            for (name, StationHistory { visits, sums }) in &expected.stations {
+                assert_same(&history.stations[name].visits, visits, &|| {
+                    what(&format!("{name}'s visits"))
+                });
+                assert_eq!(history.stations[name].sums, *sums, "{}", what(name));
                 let blocked = format!("`{name}` waits for a place");
-                if let Some(found) = deadlock.as_ref().filter(|d| d.story.contains(&blocked)) {
+                if let Some(found) =
+                    deadlock.as_ref().filter(|found| found.description.contains(&blocked))
+                {
                     assert!(visits.iter().all(|visit| visit.left <= found.since), "{}", what(name));
                 }
             }
-            same(&history.news, &expected.news, &|| what("the news"));
-            assert!(deadlock.is_some() || !is_jammed, "{}", what("a missed deadlock"));
+            assert_same(&history.reports, &expected.reports, &|| what("the reports"));
+            assert!(deadlock.is_some() || !is_deadlocked, "{}", what("a missed deadlock"));
             deadlock
         });
-        assert!(verdicts.iter().all(|verdict| *verdict == verdicts[0]), "{seed}: {verdicts:?}");
-        counts.0 += expected.stations.values().map(|(visits, _)| visits.len()).sum::<usize>();
-        counts.1 += usize::from(verdicts[0].is_some());
+        assert!(
+            deadlocks.iter().all(|deadlock| *deadlock == deadlocks[0]),
+            "{seed}: {deadlocks:?}"
+        );
+        coverage.visits +=
+            expected.stations.values().map(|station| station.visits.len()).sum::<usize>();
+        coverage.deadlocks += usize::from(deadlocks[0].is_some());
     }
-    counts
+    coverage
 }
 
 #[test]
 fn every_method_gives_every_part_the_same_times_in_the_topologies_of_the_thesis() {
-    let (visits, deadlocks) = agree(Method::Fast);
+    let Coverage { visits, deadlocks } = check_against_reference(Method::Fast);
     assert!(visits > 100_000 && deadlocks > 0, "{visits} visits, {deadlocks} deadlocks");
 }
 
 #[test]
-fn and_with_loops_priorities_and_operators() {
-    let (visits, deadlocks) = agree(Method::Auto);
+fn every_method_gives_every_part_the_same_times_with_loops_priorities_and_operators() {
+    let Coverage { visits, deadlocks } = check_against_reference(Method::Auto);
     assert!(visits > 100_000 && deadlocks > 0, "{visits} visits, {deadlocks} deadlocks");
 }

@@ -1,25 +1,74 @@
-//! The rules of `docs/lines.md`, one microsecond at a time, with nothing worked out ahead.
+//! A reference implementation of the rules in `docs/reference/lines.md`. It steps one microsecond
+//! at a time, and computes nothing ahead.
 //!
-//! It has only the layout, the names of the streams and the sums' arithmetic in common with the
-//! engine.
+//! The reference shares only the layout, the names of the streams and the arithmetic of the sums
+//! with the engine.
 
 use std::collections::{BTreeSet, VecDeque};
 
-use super::{Act, Heard, History, Trial};
-use crate::ledger::{Sums, Visit};
+use super::{History, ModelInput, NamedReport, StationHistory, Trial};
+use crate::station_log::{Sums, Visit};
 use crate::{Arrivals, Exit, Input, Routing, Station};
 use hermis_sdk::{Distribution, Duration, Stream};
 
-/// When it entered, where, and as which.
-type Part = (u64, usize, u32);
+#[derive(Clone, Copy)]
+struct Part {
+    entered: u64,
+    /// The station at which the part entered the line.
+    origin: usize,
+    /// How many parts entered at the same buffer before this one.
+    number: u32,
+}
+
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+struct Timestamp {
+    time: u64,
+    round: u32,
+}
+
+impl Timestamp {
+    fn first_round(time: u64) -> Self {
+        Self { time, round: 0 }
+    }
+}
+
+#[derive(Clone, Copy)]
+struct ServerId {
+    station: usize,
+    server: usize,
+}
+
+/// A part in a buffer.
+struct QueuedPart {
+    rank: usize,
+    joined: u64,
+    part: Part,
+}
+
+/// The candidate that is to enter a buffer next, and its rank there.
+#[derive(Clone, Copy)]
+struct RankedCandidate {
+    rank: usize,
+    candidate: Candidate,
+}
+
+struct Sampler {
+    times: Distribution<Duration>,
+    stream: Stream,
+}
+
+/// Returns the next time of a sampler, or the end of time if there is no sampler.
+fn draw(sampler: &mut Option<Sampler>) -> u64 {
+    sampler.as_mut().map_or(u64::MAX, |Sampler { times, stream }| times.sample(stream).as_micros())
+}
 
 /// A part that waits to get into a buffer, or out of the line.
 #[derive(Clone, Copy)]
-struct Offer {
-    ready: (u64, u32),
+struct Candidate {
+    ready: Timestamp,
     part: Part,
-    /// Its station and server, unless it is outside.
-    on: Option<(usize, usize)>,
+    /// The server that holds the part, unless the part is outside the line.
+    on: Option<ServerId>,
     started: u64,
 }
 
@@ -29,51 +78,53 @@ struct Job {
     work: u64,
     to: Option<usize>,
     started: u64,
-    /// Its time and round, once it has finished.
-    ready: Option<(u64, u32)>,
+    /// When the job finished, once it has.
+    ready: Option<Timestamp>,
     has_operator: bool,
 }
 
 struct Server {
     job: Option<Job>,
     free_since: u64,
-    /// To the next failure, and to the end of the repair.
+    /// The time left until the next failure.
     up: u64,
+    /// The time left until the end of the repair.
     down: u64,
     failed: u64,
-    draws: Vec<(Distribution<Duration>, Stream)>,
+    failures: Option<Sampler>,
+    repairs: Option<Sampler>,
 }
 
 struct Buffer {
     input: Input,
     senders: Vec<usize>,
-    outside: VecDeque<Offer>,
+    outside: VecDeque<Candidate>,
     entered: u32,
-    /// Each with its rank, and when it joined.
-    parts: Vec<(usize, u64, Part)>,
+    parts: Vec<QueuedPart>,
 }
 
-struct State {
+struct StationState {
     station: Station,
     buffers: Vec<Buffer>,
     servers: Vec<Server>,
-    streams: [Stream; 2],
+    service_stream: Stream,
+    route_stream: Stream,
     visits: Vec<Visit>,
     sums: Sums,
 }
 
-struct World<'a> {
+struct Simulation<'a> {
     trial: &'a Trial,
-    /// By name.
-    states: Vec<State>,
+    /// The stations, in the order of their names.
+    states: Vec<StationState>,
     order: Vec<usize>,
-    claims: Vec<usize>,
+    waiting_stations: Vec<usize>,
     exit: Exit,
-    leaving: VecDeque<(usize, usize)>,
-    now: (u64, u32),
+    blocked_exits: VecDeque<ServerId>,
+    now: Timestamp,
     starts: u64,
     taken: usize,
-    news: Vec<(u64, Heard)>,
+    reports: Vec<NamedReport>,
 }
 
 fn shares(station: &Station) -> Vec<(String, f64)> {
@@ -88,7 +139,7 @@ fn sends(from: &Station, to: &Station) -> bool {
     shares(from).iter().any(|(name, _)| *name == to.name)
 }
 
-/// Nearest the end first, where a loop counts as one station.
+/// Returns the order of activation: nearest the end first, where a loop counts as one station.
 fn order(stations: &[Station]) -> Vec<usize> {
     let all = || 0..stations.len();
     let pairs = || all().flat_map(|a| all().map(move |b| (a, b)));
@@ -108,65 +159,65 @@ fn order(stations: &[Station]) -> Vec<usize> {
     order
 }
 
-impl Server {
-    fn draw(&mut self, which: usize) -> u64 {
-        let draws = self.draws.get_mut(which);
-        draws.map_or(u64::MAX, |(times, stream)| times.sample(stream).as_micros())
-    }
-}
-
-impl State {
+impl StationState {
     fn new(index: usize, stations: &[Station], trial: &Trial) -> Self {
-        let (station, stream) = (&stations[index], trial.stream().named(&stations[index].name));
+        let station = &stations[index];
+        let stream = trial.stream().named(&stations[index].name);
         let mut inputs = Vec::from_iter(station.inputs.clone());
         if inputs.is_empty() {
             let from = Some(stations.iter().map(|other| other.name.clone()).collect());
-            let (arrivals, buffer) = (station.arrivals.clone(), station.buffer);
+            let arrivals = station.arrivals.clone();
+            let buffer = station.buffer;
             inputs.push((String::new(), Input { from, arrivals, buffer, take: 1 }));
         }
         let buffer = |(name, input): (String, Input)| {
             let from = input.from.clone().unwrap_or_default();
             let is_sender =
                 |s: &usize| from.contains(&stations[*s].name) && sends(&stations[*s], station);
-            let (senders, outside, parts) =
-                ((0..stations.len()).filter(is_sender).collect(), [].into(), [].into());
-            let mut buffer = Buffer { input: input.clone(), senders, outside, entered: 0, parts };
-            let (mut stream, mut time) = (stream.named(&format!("arrivals {name}")), 0);
+            let mut buffer = Buffer {
+                input: input.clone(),
+                senders: (0..stations.len()).filter(is_sender).collect(),
+                outside: VecDeque::new(),
+                entered: 0,
+                parts: Vec::new(),
+            };
+            let mut stream = stream.named(&format!("arrivals {name}"));
+            let mut time = 0;
             match input.arrivals {
                 Some(Arrivals::Times(times)) => times.iter().for_each(|time| {
-                    buffer.arrive(
-                        (time.elapsed().as_micros(), 0),
-                        time.elapsed().as_micros(),
-                        index,
-                    );
+                    let time = time.elapsed().as_micros();
+                    buffer.arrive(Timestamp::first_round(time), time, index);
                 }),
                 Some(Arrivals::Gaps(mut gaps)) => {
                     while let Some(gap) =
                         gaps.sample_once(&mut stream).filter(|_| time <= trial.window.until)
                     {
                         time += gap.as_micros();
-                        buffer.arrive((time, 0), time, index);
+                        buffer.arrive(Timestamp::first_round(time), time, index);
                     }
                 }
                 _ => {}
             }
             buffer
         };
-        let server = |number| {
-            let kinds = [("failure", &station.failure), ("repair", &station.repair)].into_iter();
-            let draws = kinds.filter_map(|(kind, times)| {
-                Some((times.clone()?, stream.named(&format!("{kind} {number}"))))
-            });
-            let draws = draws.collect();
-            let mut server = Server { job: None, free_since: 0, up: 0, down: 0, failed: 0, draws };
-            server.up = server.draw(0);
-            server
+        let server = |number: u32| {
+            let sampler = |kind: &str, times: &Option<Distribution<Duration>>| {
+                Some(Sampler {
+                    times: times.clone()?,
+                    stream: stream.named(&format!("{kind} {number}")),
+                })
+            };
+            let mut failures = sampler("failure", &station.failure);
+            let repairs = sampler("repair", &station.repair);
+            let up = draw(&mut failures);
+            Server { job: None, free_since: 0, up, down: 0, failed: 0, failures, repairs }
         };
         Self {
             station: station.clone(),
             buffers: inputs.into_iter().map(buffer).collect(),
             servers: (0..station.servers).map(server).collect(),
-            streams: ["service", "route"].map(|name| stream.named(name)),
+            service_stream: stream.named("service"),
+            route_stream: stream.named("route"),
             visits: Vec::new(),
             sums: Sums::default(),
         }
@@ -174,9 +225,9 @@ impl State {
 }
 
 impl Buffer {
-    fn arrive(&mut self, ready: (u64, u32), entered: u64, station: usize) {
-        let part = (entered, station, self.entered);
-        self.outside.push_back(Offer { ready, part, on: None, started: 0 });
+    fn arrive(&mut self, ready: Timestamp, entered: u64, station: usize) {
+        let part = Part { entered, origin: station, number: self.entered };
+        self.outside.push_back(Candidate { ready, part, on: None, started: 0 });
         self.entered += 1;
     }
 
@@ -184,7 +235,7 @@ impl Buffer {
         matches!(self.input.arrivals, Some(Arrivals::Input { .. }))
     }
 
-    fn is_endless(&self) -> bool {
+    fn has_unlimited_arrivals(&self) -> bool {
         matches!(self.input.arrivals, Some(Arrivals::Unlimited))
     }
 
@@ -193,82 +244,116 @@ impl Buffer {
     }
 }
 
-impl World<'_> {
+impl Simulation<'_> {
     fn is_measuring(&self) -> bool {
-        self.now.0 >= self.trial.window.from
+        self.now.time >= self.trial.window.from
     }
 
-    /// The finished parts of a station that are for another, or for the end.
-    fn finished(&self, from: usize, to: Option<usize>) -> Vec<Offer> {
-        let offers = self.states[from].servers.iter().enumerate().filter_map(|(server, on)| {
+    /// Returns a station's finished parts that are bound for the station `to`, or for the end of
+    /// the line.
+    fn finished(&self, from: usize, to: Option<usize>) -> Vec<Candidate> {
+        let candidates = self.states[from].servers.iter().enumerate().filter_map(|(server, on)| {
             let job = on.job.as_ref().filter(|job| job.to == to)?;
             let ready = job.ready.filter(|ready| *ready <= self.now)?;
-            Some(Offer { ready, part: job.part, on: Some((from, server)), started: job.started })
+            Some(Candidate {
+                ready,
+                part: job.part,
+                on: Some(ServerId { station: from, server }),
+                started: job.started,
+            })
         });
-        offers.collect()
+        candidates.collect()
     }
 
-    /// The first offer to a buffer, with its rank.
-    fn offer(&self, station: usize, buffer: usize) -> Option<(usize, Offer)> {
-        let (state, buffer) = (&self.states[station], &self.states[station].buffers[buffer]);
-        let rank = |offer: &Offer| {
+    /// Returns the candidate that is to enter a buffer next.
+    fn next_candidate(&self, station: usize, buffer: usize) -> Option<RankedCandidate> {
+        let state = &self.states[station];
+        let buffer = &self.states[station].buffers[buffer];
+        let rank = |candidate: &Candidate| {
             let is = |other: usize, name: &String| self.states[other].station.name == *name;
-            let fits = |name| is(offer.part.1, name) || offer.on.is_some_and(|on| is(on.0, name));
+            let fits = |name| {
+                is(candidate.part.origin, name)
+                    || candidate.on.is_some_and(|on| is(on.station, name))
+            };
             state.station.priority.iter().position(fits).unwrap_or(usize::MAX)
         };
         let inside = buffer.senders.iter().flat_map(|from| self.finished(*from, Some(station)));
-        let outside = buffer.outside.front().copied().filter(|offer| offer.ready <= self.now);
-        inside.chain(outside).map(|offer| (rank(&offer), offer)).min_by_key(|(rank, offer)| {
-            (*rank, offer.ready, offer.on.map_or(usize::MAX, |on| on.0), offer.started)
+        let outside =
+            buffer.outside.front().copied().filter(|candidate| candidate.ready <= self.now);
+        let ranked = inside
+            .chain(outside)
+            .map(|candidate| RankedCandidate { rank: rank(&candidate), candidate });
+        ranked.min_by_key(|RankedCandidate { rank, candidate }| {
+            (
+                *rank,
+                candidate.ready,
+                candidate.on.map_or(usize::MAX, |on| on.station),
+                candidate.started,
+            )
         })
     }
 
-    fn unload(&mut self, (station, server): (usize, usize)) -> Part {
-        let (now, is_measuring, state) =
-            (self.now.0, self.is_measuring(), &mut self.states[station]);
+    fn unload(&mut self, ServerId { station, server }: ServerId) -> Part {
+        let now = self.now.time;
+        let is_measuring = self.is_measuring();
+        let state = &mut self.states[station];
         let job = state.servers[server].job.take().unwrap();
         state.servers[server].free_since = now;
         state.visits.push(Visit { left: now, ..job.visit });
         if is_measuring {
-            state.sums.blocks.add(now - job.visit.finish);
+            state.sums.blocked_times.add(now - job.visit.finish);
         }
         job.part
     }
 
-    fn accept(&mut self, station: usize, buffer: usize, (rank, offer): (usize, Offer)) {
-        match offer.on {
+    fn accept(
+        &mut self,
+        station: usize,
+        buffer: usize,
+        RankedCandidate { rank, candidate }: RankedCandidate,
+    ) {
+        match candidate.on {
             Some(server) => drop(self.unload(server)),
             None => drop(self.states[station].buffers[buffer].outside.pop_front()),
         }
-        self.states[station].buffers[buffer].parts.push((rank, self.now.0, offer.part));
+        let queued = QueuedPart { rank, joined: self.now.time, part: candidate.part };
+        self.states[station].buffers[buffer].parts.push(queued);
     }
 
-    fn let_out(&mut self, server: (usize, usize)) {
-        let (entered, origin, number) = self.unload(server);
+    fn let_out(&mut self, server: ServerId) {
+        let Part { entered, origin, number } = self.unload(server);
         if self.is_measuring() {
-            self.states[server.0].sums.passages.add(self.now.0 - entered);
+            self.states[server.station].sums.times_in_system.add(self.now.time - entered);
         }
-        let [from, origin] = [server.0, origin].map(|s| self.states[s].station.name.clone());
+        let [station, origin] =
+            [server.station, origin].map(|s| self.states[s].station.name.clone());
         if self.exit != Exit::Counted {
-            self.news.push((self.now.0, Heard::Done(from, origin, number, entered)));
+            self.reports.push(NamedReport::Done {
+                time: self.now.time,
+                station,
+                origin,
+                number,
+                entered,
+            });
         }
     }
 
-    /// Whether a station may go on to start a part, as far as operators go.
-    fn claim(&mut self, station: usize, can_start: bool) -> bool {
+    /// Requests an operator if the station needs one, and returns whether the station may start a
+    /// part.
+    fn request_operator(&mut self, station: usize, can_start: bool) -> bool {
         let crew = |station: usize| self.states[station].station.operator.as_ref();
         let Some(name) = crew(station) else { return can_start };
         let states = self.states.iter().filter(|s| s.station.operator.as_ref() == Some(name));
         let jobs = states.flat_map(|state| &state.servers).flat_map(|server| &server.job);
-        let free =
-            self.trial.layout.operators[name] as usize - jobs.filter(|j| j.has_operator).count();
-        let before = self.claims.iter().take_while(|other| **other != station);
+        let free = self.trial.layout.operators[name] as usize
+            - jobs.filter(|job| job.has_operator).count();
+        let before = self.waiting_stations.iter().take_while(|other| **other != station);
         if before.filter(|other| crew(**other) == Some(name)).count() < free {
-            self.claims.retain(|other| *other != station);
+            self.waiting_stations.retain(|other| *other != station);
             return can_start;
         }
-        if can_start && !self.claims.contains(&station) {
-            self.claims.push(station);
+        if can_start && !self.waiting_stations.contains(&station) {
+            self.waiting_stations.push(station);
         }
         false
     }
@@ -276,28 +361,33 @@ impl World<'_> {
     fn start(&mut self, station: usize) -> bool {
         let state = &self.states[station];
         let has_kit = state.buffers.iter().enumerate().all(|(index, buffer)| {
-            buffer.is_endless()
+            buffer.has_unlimited_arrivals()
                 || buffer.parts.len() >= buffer.input.take as usize
-                || buffer.places() == 0 && self.offer(station, index).is_some()
+                || buffer.places() == 0 && self.next_candidate(station, index).is_some()
         });
         let idle = state.servers.iter().enumerate().filter(|(_, s)| s.job.is_none() && s.down == 0);
         let server = idle.min_by_key(|(_, server)| server.free_since).map(|(number, _)| number);
-        if !self.claim(station, has_kit && server.is_some()) {
+        if !self.request_operator(station, has_kit && server.is_some()) {
             return false;
         }
-        let (now, is_measuring, mut kit) = (self.now.0, self.is_measuring(), Vec::new());
+        let now = self.now.time;
+        let is_measuring = self.is_measuring();
+        let mut kit = Vec::new();
         for index in 0..self.states[station].buffers.len() {
             for _ in 0..self.states[station].buffers[index].input.take {
                 if self.states[station].buffers[index].parts.is_empty() {
-                    self.offer(station, index).inspect(|offer| self.accept(station, index, *offer));
+                    self.next_candidate(station, index)
+                        .inspect(|candidate| self.accept(station, index, *candidate));
                 }
-                let State { buffers, sums, .. } = &mut self.states[station];
+                let StationState { buffers, sums, .. } = &mut self.states[station];
                 let Buffer { parts, entered, .. } = &mut buffers[index];
-                let Some(first) = (0..parts.len()).min_by_key(|place| parts[*place].0) else {
-                    kit.push((0, (now, station, std::mem::replace(entered, *entered + 1))));
+                let Some(first) = (0..parts.len()).min_by_key(|position| parts[*position].rank)
+                else {
+                    let number = std::mem::replace(entered, *entered + 1);
+                    kit.push((0, Part { entered: now, origin: station, number }));
                     continue;
                 };
-                let (_, joined, part) = parts.remove(first);
+                let QueuedPart { joined, part, .. } = parts.remove(first);
                 is_measuring.then(|| sums.waits.add(now - joined));
                 kit.push((joined, part));
             }
@@ -306,10 +396,11 @@ impl World<'_> {
         }
 
         let state = &mut self.states[station];
-        let is_plain = kit.len() == 1 && !state.buffers[0].is_endless();
-        let (joined, part) = kit.into_iter().min_by_key(|(_, part)| part.0).unwrap();
-        let work = state.station.service.sample(&mut state.streams[0]).as_micros();
-        let (mut draw, shares) = (state.streams[1].uniform(), shares(&state.station));
+        let has_one_wait = kit.len() == 1 && !state.buffers[0].has_unlimited_arrivals();
+        let (joined, part) = kit.into_iter().min_by_key(|(_, part)| part.entered).unwrap();
+        let work = state.station.service.sample(&mut state.service_stream).as_micros();
+        let mut draw = state.route_stream.uniform();
+        let shares = shares(&state.station);
         let to = shares.iter().find(|(_, share)| {
             draw -= share;
             draw < 0.0
@@ -317,29 +408,32 @@ impl World<'_> {
         let has_operator = state.station.operator.is_some();
         let to = self.states.iter().position(|other| other.station.name == to.unwrap().0);
         let visit =
-            Visit { joined: joined * u64::from(is_plain), start: now, finish: now, left: 0 };
-        let (ready, started) = ((work == 0).then_some((now, self.now.1 + 1)), self.starts);
+            Visit { joined: joined * u64::from(has_one_wait), start: now, finish: now, left: 0 };
+        let ready = (work == 0).then_some(Timestamp { time: now, round: self.now.round + 1 });
+        let started = self.starts;
         self.starts += 1;
         self.states[station].servers[server.unwrap()].job =
             Some(Job { part, visit, work, to, started, ready, has_operator });
         true
     }
 
-    /// A station lets in and starts all that it can. False if that changes nothing.
-    fn turn(&mut self, station: usize) -> bool {
-        let (claims, mut moved) = (self.claims.clone(), false);
+    /// Activates a station, which admits and starts all the parts that it can. Returns false if
+    /// nothing changed.
+    fn activate(&mut self, station: usize) -> bool {
+        let waiting_stations = self.waiting_stations.clone();
+        let mut moved = false;
         loop {
             for index in 0..self.states[station].buffers.len() {
                 while let buffer = &self.states[station].buffers[index]
                     && buffer.parts.len() < buffer.places()
-                    && let Some(offer) = self.offer(station, index)
+                    && let Some(candidate) = self.next_candidate(station, index)
                 {
-                    self.accept(station, index, offer);
+                    self.accept(station, index, candidate);
                     moved = true;
                 }
             }
             if !self.start(station) {
-                return moved || claims != self.claims;
+                return moved || waiting_stations != self.waiting_stations;
             }
             moved = true;
         }
@@ -349,72 +443,82 @@ impl World<'_> {
         self.states.iter_mut().flat_map(|state| &mut state.servers).flat_map(|s| &mut s.job)
     }
 
-    /// Runs this round, and those that services of no length add.
-    fn settle(&mut self) {
+    /// Runs the current round, and the further rounds that services of zero length add.
+    fn run_rounds(&mut self) {
         loop {
             let now = self.now;
-            self.jobs().filter(|job| job.ready == Some(now)).for_each(|j| j.has_operator = false);
+            self.jobs()
+                .filter(|job| job.ready == Some(now))
+                .for_each(|job| job.has_operator = false);
             for station in self.order.clone() {
                 let mut done = self.finished(station, None);
-                done.sort_by_key(|offer| offer.started);
-                for server in done.iter().filter(|offer| offer.ready == now).flat_map(|o| o.on) {
+                done.sort_by_key(|candidate| candidate.started);
+                for server in done
+                    .iter()
+                    .filter(|candidate| candidate.ready == now)
+                    .flat_map(|candidate| candidate.on)
+                {
                     match self.exit {
-                        Exit::Held => self.leaving.push_back(server),
+                        Exit::Held => self.blocked_exits.push_back(server),
                         _ => self.let_out(server),
                     }
                 }
             }
-            while self.order.clone().into_iter().any(|station| self.turn(station)) {}
-            self.news.extend((0..std::mem::take(&mut self.taken)).map(|_| (now.0, Heard::Taken)));
+            while self.order.clone().into_iter().any(|station| self.activate(station)) {}
+            self.reports.extend(
+                (0..std::mem::take(&mut self.taken)).map(|_| NamedReport::Taken { time: now.time }),
+            );
             if !self.jobs().any(|job| job.ready > Some(now)) {
                 return;
             }
-            self.now.1 += 1;
+            self.now.round += 1;
         }
     }
 
-    fn act(&mut self, act: Act) {
-        self.now.1 += 1;
+    fn apply(&mut self, input: ModelInput) {
+        self.now.round += 1;
         for (index, state) in self.states.iter_mut().enumerate() {
             for buffer in &mut state.buffers {
-                let (count, entered) = match (act, &buffer.input.arrivals) {
-                    (Act::Release(units), Some(Arrivals::Orders { each })) => {
-                        (units * u64::from(*each), self.now.0)
+                let (count, entered) = match (input, &buffer.input.arrivals) {
+                    (ModelInput::Release(units), Some(Arrivals::Orders { each })) => {
+                        (units * u64::from(*each), self.now.time)
                     }
-                    (Act::Receive, Some(Arrivals::Input { .. })) => (1, self.now.0 / 2),
+                    (ModelInput::Receive, Some(Arrivals::Input { .. })) => (1, self.now.time / 2),
                     _ => (0, 0),
                 };
                 (0..count).for_each(|_| buffer.arrive(self.now, entered, index));
             }
         }
-        let count = match act {
-            Act::LetOut => 1,
-            Act::StopHolding if self.exit == Exit::Held => {
+        let count = match input {
+            ModelInput::LetOut => 1,
+            ModelInput::StopHolding if self.exit == Exit::Held => {
                 self.exit = Exit::Reported;
-                self.leaving.len()
+                self.blocked_exits.len()
             }
             _ => 0,
         };
         for _ in 0..count {
-            self.leaving.pop_front().inspect(|server| self.let_out(*server));
+            self.blocked_exits.pop_front().inspect(|server| self.let_out(*server));
         }
-        self.settle();
+        self.run_rounds();
     }
 
     /// Lets a microsecond pass.
     fn tick(&mut self) {
-        let (now, window) = (self.now.0, self.trial.window);
+        let now = self.now.time;
+        let window = self.trial.window;
         let counts = u128::from(self.is_measuring());
-        for State { servers, sums, .. } in &mut self.states {
+        for StationState { servers, sums, .. } in &mut self.states {
             for server in servers {
                 let mut repair = |server: &mut Server, time: u64| {
                     if (window.from..window.until).contains(&time) {
                         sums.repairs.add(time - server.failed);
                     }
-                    server.up = server.draw(0);
+                    server.up = draw(&mut server.failures);
                 };
                 while server.up == 0 && server.down == 0 {
-                    (server.failed, server.down) = (now, server.draw(1));
+                    server.failed = now;
+                    server.down = draw(&mut server.repairs);
                     if server.down == 0 {
                         repair(server, now);
                     }
@@ -427,22 +531,23 @@ impl World<'_> {
                 sums.down += counts * u128::from(is_down);
                 match &mut server.job {
                     Some(job) if job.ready.is_none() => {
-                        sums.engaged += counts;
+                        sums.in_service += counts;
                         sums.interrupted += counts * u128::from(is_down);
                         job.work -= u64::from(!is_down);
                         job.visit.finish = now + 1;
-                        job.ready = (job.work == 0).then_some((now + 1, 0));
+                        job.ready = (job.work == 0).then_some(Timestamp::first_round(now + 1));
                     }
                     Some(_) => sums.blocked += counts,
                     None => {}
                 }
             }
         }
-        self.now = (now + 1, 0);
+        self.now = Timestamp::first_round(now + 1);
     }
 
-    /// Whether some stations have only finished parts, all for full buffers of those stations.
-    fn is_jammed(&self) -> bool {
+    /// Whether there is a set of stations whose servers all hold finished parts for full buffers in
+    /// that set.
+    fn is_deadlocked(&self) -> bool {
         let is_full = |from: usize, to: usize| {
             let mut buffers = self.states[to].buffers.iter();
             buffers.any(|b| b.senders.contains(&from) && b.parts.len() >= b.places())
@@ -452,8 +557,11 @@ impl World<'_> {
             let before = stuck.clone();
             stuck.retain(|from| {
                 self.states[*from].servers.iter().all(|server| {
-                    let to =
-                        server.job.as_ref().filter(|job| job.ready.is_some()).and_then(|j| j.to);
+                    let to = server
+                        .job
+                        .as_ref()
+                        .filter(|job| job.ready.is_some())
+                        .and_then(|job| job.to);
                     to.is_some_and(|to| before.contains(&to) && is_full(*from, to))
                 })
             });
@@ -462,25 +570,46 @@ impl World<'_> {
     }
 }
 
-/// What happens in a trial, and whether a loop of full buffers ends up jammed.
-pub(super) fn run(trial: &Trial) -> (History, bool) {
+/// The result of a trial, according to the reference.
+pub(super) struct Outcome {
+    pub(super) history: History,
+    /// Whether a loop of full buffers is deadlocked at the end.
+    pub(super) is_deadlocked: bool,
+}
+
+pub(super) fn run(trial: &Trial) -> Outcome {
     let mut stations = trial.layout.station.clone();
     stations.sort_by(|a, b| a.name.cmp(&b.name));
-    let states = (0..stations.len()).map(|index| State::new(index, &stations, trial)).collect();
-    let (order, (claims, leaving, now, starts, taken, news)) =
-        (order(&stations), Default::default());
-    let mut world =
-        World { trial, states, order, claims, exit: trial.exit, leaving, now, starts, taken, news };
-    let mut is_jammed = false;
+    let states =
+        (0..stations.len()).map(|index| StationState::new(index, &stations, trial)).collect();
+    let mut simulation = Simulation {
+        trial,
+        states,
+        order: order(&stations),
+        waiting_stations: Vec::new(),
+        exit: trial.exit,
+        blocked_exits: VecDeque::new(),
+        now: Timestamp::first_round(0),
+        starts: 0,
+        taken: 0,
+        reports: Vec::new(),
+    };
+    let mut is_deadlocked = false;
     for time in 0..trial.window.until {
-        world.settle();
-        trial.acts.iter().filter(|act| act.0 == time).for_each(|(_, act)| world.act(*act));
-        is_jammed = time + 1 == trial.window.until && world.is_jammed();
-        world.tick();
+        simulation.run_rounds();
+        trial
+            .inputs
+            .iter()
+            .filter(|timed| timed.time == time)
+            .for_each(|timed| simulation.apply(timed.input));
+        is_deadlocked = time + 1 == trial.window.until && simulation.is_deadlocked();
+        simulation.tick();
     }
-    let stations = world.states.into_iter().map(|mut state| {
+    let stations = simulation.states.into_iter().map(|mut state| {
         state.visits.sort_unstable();
-        (state.station.name, (state.visits, state.sums))
+        (state.station.name, StationHistory { visits: state.visits, sums: state.sums })
     });
-    (History { stations: stations.collect(), news: world.news }, is_jammed)
+    let history =
+        History { stations: stations.collect(), reports: simulation.reports, deadlock: None };
+    Outcome { history, is_deadlocked }
 }

@@ -1,10 +1,11 @@
 //! The worked examples of Duse's thesis, in tenths of its unit of time, by each method.
 //!
-//! The tables give only the finishes of the stations that feed the one of interest. Each feeder
-//! here is never starved, and its service times are those finishes less its departures before.
+//! The tables give only the finish times of the stations that feed the station of interest. Each
+//! feeder here is never starved, and each of its service times is a finish time minus the previous
+//! departure time.
 
 use super::Trial;
-use crate::ledger::Window;
+use crate::station_log::Window;
 use crate::{Arrivals, Exit, Input, Layout, Method, Routing, Station};
 use hermis_sdk::{Distribution, Duration, Time};
 
@@ -23,31 +24,33 @@ fn arrivals(times: &[f64]) -> Option<Arrivals> {
 }
 
 fn feeder(name: &str, service: &[f64], to: &str) -> Station {
-    let (arrivals, to) = (Some(Arrivals::Unlimited), Some(Routing::Next(to.into())));
+    let arrivals = Some(Arrivals::Unlimited);
+    let to = Some(Routing::Next(to.into()));
     Station { arrivals, to, ..Station::new(name, list(&[service, &[LONG]].concat())) }
 }
 
-/// Checks some stations' first starts or finishes, and their departures, in the order of starts.
+/// Checks the first few start, finish or departure times of some stations, in the order of the
+/// parts' starts. Each expectation is a station's name, a column of the table and its times.
 #[track_caller]
-fn holds(stations: &[Station], expected: &[(&str, &str, &[f64])]) {
+fn assert_times(stations: &[Station], expected: &[(&str, &str, &[f64])]) {
     // Each subset of the stations is event-driven once.
-    for choice in 0..1 << stations.len() {
+    for mix in 0..1 << stations.len() {
         let mut layout = Layout { station: stations.into(), ..Layout::default() };
         for (index, station) in layout.station.iter_mut().enumerate() {
-            station.method = Some([Method::Fast, Method::Event][choice >> index & 1]);
+            station.method = Some([Method::Fast, Method::Event][mix >> index & 1]);
         }
         let window = Window { from: 0, until: span(100.0).as_micros() };
-        let trial = Trial { layout, exit: Exit::Counted, acts: Vec::new(), window, seed: 0 };
-        let stations = trial.run().0.stations;
+        let trial = Trial { layout, exit: Exit::Counted, inputs: Vec::new(), window, seed: 0 };
+        let stations = trial.run().stations;
         for (name, column, times) in expected {
-            let mut visits = stations[*name].0.clone();
+            let mut visits = stations[*name].visits.clone();
             visits.sort_by_key(|visit| visit.start);
             let found = visits.iter().take(times.len()).map(|visit| match *column {
                 "start" => visit.start as f64 / 10.0,
                 "finish" => visit.finish as f64 / 10.0,
                 _ => visit.left as f64 / 10.0,
             });
-            assert_eq!(Vec::from_iter(found), *times, "{name}: {column}, in mix {choice:b}");
+            assert_eq!(Vec::from_iter(found), *times, "{name}: {column}, in mix {mix:b}");
         }
     }
 }
@@ -56,7 +59,7 @@ fn holds(stations: &[Station], expected: &[(&str, &str, &[f64])]) {
 fn table_iv_parallel_servers() {
     let cell = Station::new("cell", list(&[2.0, 3.0, 5.0, 8.0, 4.0, 2.0, 0.5]));
     let arrivals = arrivals(&[1.0, 2.0, 4.0, 5.0, 6.0, 7.0, 8.0]);
-    holds(
+    assert_times(
         &[Station { servers: 3, arrivals, ..cell }],
         &[
             ("cell", "start", &[1.0, 2.0, 4.0, 5.0, 6.0, 9.0, 10.0]),
@@ -74,7 +77,7 @@ fn table_viii_a_merge_into_a_finite_buffer() {
         feeder("p3", &[6.0, 21.0], "merge"),
         Station { buffer: Some(2), ..merge },
     ];
-    holds(
+    assert_times(
         &stations,
         &[
             ("p1", "finish", &[4.0, 9.0, 33.0]),
@@ -100,7 +103,7 @@ fn table_ix_assembly() {
         feeder("p2", &[10.0, 2.0, 9.0], "join"),
         Station { inputs, ..Station::new("join", list(&[5.0, 3.0, 4.0])) },
     ];
-    holds(
+    assert_times(
         &stations,
         &[
             ("p1", "finish", &[5.0, 7.0, 8.0, 9.0, 11.0, 13.0]),
@@ -122,7 +125,7 @@ fn table_x_parallel_servers_between_finite_buffers() {
         Station { servers: 3, buffer: Some(4), to: Some(Routing::Next("down".into())), ..cell },
         Station { buffer: Some(2), ..Station::new("down", list(&[5.5, 2.0, 1.0, 0.5])) },
     ];
-    holds(
+    assert_times(
         &stations,
         &[
             ("up", "left", &[5.0, 6.0, 7.0, 8.5, 11.0, 11.5]),
@@ -137,18 +140,22 @@ fn table_x_parallel_servers_between_finite_buffers() {
 
 #[test]
 fn figure_23_failures_while_idle_and_at_work() {
-    let (failure, repair) = (Some(list(&[12.0, 9.0, 10.0, 14.0])), Some(list(&[4.0, 8.0, 7.0])));
-    let (arrivals, machine) = (arrivals(&[0.0, 30.0]), Station::new("m", list(&[5.0, 20.0])));
+    let failure = Some(list(&[12.0, 9.0, 10.0, 14.0]));
+    let repair = Some(list(&[4.0, 8.0, 7.0]));
+    let arrivals = arrivals(&[0.0, 30.0]);
+    let machine = Station::new("m", list(&[5.0, 20.0]));
     let expected: [(_, _, &[f64]); 2] = [("m", "start", &[0.0, 33.0]), ("m", "left", &[5.0, 60.0])];
-    holds(&[Station { arrivals, failure, repair, ..machine }], &expected);
+    assert_times(&[Station { arrivals, failure, repair, ..machine }], &expected);
 }
 
-/// Departure times would let the third part go at 17.5.
+/// A recursion on departure times, instead of queue-removal times, would let the third part go at
+/// 17.5.
 #[test]
 fn figure_25_a_part_stays_in_the_buffer_of_a_failed_server() {
-    let (failure, repair) = (Some(list(&[15.5, LONG])), Some(list(&[2.5])));
+    let failure = Some(list(&[15.5, LONG]));
+    let repair = Some(list(&[2.5]));
     let second = Station { buffer: Some(1), failure, repair, ..Station::new("m2", list(&[5.0])) };
-    holds(
+    assert_times(
         &[feeder("m1", &[10.0, 6.0, 1.5], "m2"), second],
         &[("m1", "left", &[10.0, 16.0, 18.0]), ("m2", "left", &[15.0, 23.0])],
     );

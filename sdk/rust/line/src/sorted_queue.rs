@@ -1,29 +1,29 @@
-//! A short queue in order of a key.
+//! A short queue that is sorted by a key.
 
 use std::collections::VecDeque;
 
-/// Most have one item or none, so the first is kept in place.
+/// A sorted queue. Most queues hold at most one item, so the first item is stored inline.
 #[derive(Clone)]
-pub(crate) struct Sorted<T> {
+pub(crate) struct SortedQueue<T> {
     first: Option<T>,
     rest: VecDeque<T>,
 }
 
-impl<T> Default for Sorted<T> {
+impl<T> Default for SortedQueue<T> {
     fn default() -> Self {
         Self { first: None, rest: VecDeque::new() }
     }
 }
 
-/// From items that are in order.
-impl<T> FromIterator<T> for Sorted<T> {
+/// Collects items that are already sorted.
+impl<T> FromIterator<T> for SortedQueue<T> {
     fn from_iter<I: IntoIterator<Item = T>>(items: I) -> Self {
         let mut items = items.into_iter();
         Self { first: items.next(), rest: items.collect() }
     }
 }
 
-impl<T: Copy> Sorted<T> {
+impl<T: Copy> SortedQueue<T> {
     #[inline(always)]
     pub(crate) fn is_empty(&self) -> bool {
         self.first.is_none()
@@ -43,15 +43,16 @@ impl<T: Copy> Sorted<T> {
         std::mem::replace(&mut self.first, self.rest.pop_front())
     }
 
-    /// Moves an item to the front, to be popped next.
+    /// Moves the item at `position` to the front, so that it is popped next.
     #[inline(never)]
-    pub(crate) fn promote(&mut self, place: usize) {
-        if let Some(item) = place.checked_sub(1).and_then(|place| self.rest.remove(place)) {
+    pub(crate) fn promote(&mut self, position: usize) {
+        if let Some(item) = position.checked_sub(1).and_then(|position| self.rest.remove(position))
+        {
             self.first.replace(item).inspect(|first| self.rest.push_front(*first));
         }
     }
 
-    /// Puts an item after all whose key is no greater.
+    /// Inserts an item after all the items whose keys are no greater.
     #[inline(always)]
     pub(crate) fn insert<K: Ord>(&mut self, item: T, key: impl Fn(&T) -> K) {
         match &mut self.first {
