@@ -1,4 +1,4 @@
-//! A model that embeds a line, and tells its users nothing of it.
+//! A model that embeds a production line, and discloses nothing about the line to its users.
 
 use hermis_sdk::entities::{Order, Shipment};
 use hermis_sdk::line::{Arrivals, Exit, Layout, Line, Routing, Station};

@@ -16,7 +16,8 @@ use crate::context::{Failure, Host, LogLevel};
 use crate::runner::{Message, Model, Runner, Setup};
 use crate::time::Instant;
 
-/// Made by wit-bindgen, which answers for the soundness of its `unsafe` code.
+/// The bindings that wit-bindgen generates. That crate is responsible for the soundness of their
+/// `unsafe` code.
 #[allow(missing_docs, unsafe_code, unreachable_pub, clippy::all, clippy::pedantic)]
 #[allow(clippy::undocumented_unsafe_blocks)]
 pub mod bindings {
@@ -35,6 +36,7 @@ impl From<types::Instant> for Instant {
     }
 }
 
+/// The host, as a component reaches it through its imports.
 pub struct Imports;
 
 impl Host for Imports {
@@ -78,14 +80,16 @@ impl Host for Imports {
     }
 }
 
-/// A model with a static to live in. A static cannot be generic, so the macro declares it.
+/// A model whose runner is stored in a static. A static cannot be generic, so the macro declares
+/// it.
 pub trait Exported: Model {
-    /// Where its runner lives.
-    fn slot() -> &'static LocalKey<Slot<Self>>;
+    /// Returns the static that stores the model's runner.
+    fn slot() -> &'static LocalKey<RunnerSlot<Self>>;
 }
 
-/// It is never dropped, which spares each call a check on that.
-pub type Slot<M> = RefCell<Option<ManuallyDrop<Runner<M>>>>;
+/// The storage for a runner. The runner is never dropped, so no call has to check whether it has
+/// been.
+pub type RunnerSlot<M> = RefCell<Option<ManuallyDrop<Runner<M>>>>;
 
 #[inline(always)]
 fn with_runner<M: Exported, T>(call: impl FnOnce(&mut Runner<M>) -> T) -> T {
@@ -101,15 +105,16 @@ fn report_panics() {
             return host::fail(reason);
         }
         let text = panic.payload_as_str().unwrap_or("no message");
-        // The file's name alone, since its folders would tell of the vendor's machine.
-        let place = panic.location().map(|at| {
+        // Only the file's name is shown, because its folders would reveal the vendor's machine.
+        let location = panic.location().map(|at| {
             let file = at.file().rsplit(['/', '\\']).next().unwrap_or_default();
             format!(" ({file}:{})", at.line())
         });
-        host::fail(&format!("it panicked: {text}{}", place.unwrap_or_default()));
+        host::fail(&format!("it panicked: {text}{}", location.unwrap_or_default()));
     }));
 }
 
+/// Removes the first message from an inbox, whose layout the WIT gives.
 #[inline(always)]
 fn next_message<'a>(inbox: &mut &'a [u8]) -> Option<Message<'a>> {
     let (words, rest) = inbox.split_first_chunk::<16>()?;
@@ -166,7 +171,8 @@ impl<M: Exported> Guest for Component<M> {
             while let Some(message) = next_message(&mut rest) {
                 runner.deliver(&mut Imports, &message);
             }
-            // It is freed before any later instant, so the heap is the same in any slicing.
+            // The inbox is freed before any later instant runs, so that the heap is the same
+            // however the host divides the run into calls.
             drop(inbox);
             runner.run(&mut Imports).map(Into::into)
         })

@@ -1,11 +1,11 @@
-//! A model's link to the run that it is in.
+//! A model's access to the simulated clock and to the host.
 
 use hermis_descriptor::ReferenceModel;
 
 use crate::time::Instant;
 use crate::{Duration, Time};
 
-/// How much a line of the log matters.
+/// The importance of a line in the log.
 #[derive(Clone, Copy)]
 #[expect(missing_docs)]
 pub enum LogLevel {
@@ -25,105 +25,109 @@ pub trait Host {
     fn follow(&mut self, port: u32, model: ReferenceModel);
 }
 
-/// In a sandbox there is only one host, so calls to it need no indirection.
+/// The host that a model calls. A sandbox has only one host, so calls there need no dynamic
+/// dispatch.
 #[cfg(target_arch = "wasm32")]
-pub(crate) type Link<'a> = crate::component::Imports;
+pub(crate) type HostRef<'a> = crate::component::Imports;
 #[cfg(not(target_arch = "wasm32"))]
-pub(crate) type Link<'a> = dyn Host + 'a;
+pub(crate) type HostRef<'a> = dyn Host + 'a;
 
 /// The payload of a panic whose text is meant for users.
 pub struct Failure(pub String);
 
-/// What lasts from one call to the next.
+/// The state that the SDK keeps from one call of the host to the next.
 #[derive(Clone, Default)]
-pub(crate) struct Clock {
+pub(crate) struct RunState {
     pub(crate) name: String,
     pub(crate) now: Instant,
     pub(crate) horizon: Instant,
     pub(crate) warm_up: Time,
-    /// When the run ends at the latest, if the host has said. No result may depend on it.
+    /// The latest time at which the run ends, if the host has given one. No result may depend on
+    /// it.
     pub(crate) until: Option<u64>,
-    pub(crate) start: Option<i64>,
+    pub(crate) start_date: Option<i64>,
     /// Whether the host wants observations.
-    pub(crate) series: bool,
-    /// Of the message being handled.
+    pub(crate) keeps_series: bool,
+    /// The arrival time of the message that is being handled.
     pub(crate) arrived: Time,
     /// How many timers have been set.
-    pub(crate) timers: u64,
-    /// Reused for encoding entities.
-    pub(crate) buffer: Vec<u8>,
+    pub(crate) timers_set: u64,
+    /// The buffer that is reused to encode each entity.
+    pub(crate) encode_buffer: Vec<u8>,
 }
 
-/// The simulated clock and the way out to the host. Every handler is given one.
+/// A model's access to the simulated clock and to the host. Every handler is given a context.
 pub struct Context<'a> {
-    pub(crate) clock: &'a mut Clock,
-    pub(crate) host: &'a mut Link<'a>,
+    pub(crate) state: &'a mut RunState,
+    pub(crate) host: &'a mut HostRef<'a>,
 }
 
 impl Context<'_> {
     /// The current simulated time.
     #[inline]
     pub fn now(&self) -> Time {
-        Time(Duration(self.clock.now.time))
+        Time(Duration(self.state.now.time))
     }
 
     /// The [phase](crate::Timer::set_in_phase) of the current instant.
     #[inline]
     pub fn phase(&self) -> u8 {
-        (self.clock.now.step >> 24) as u8
+        (self.state.now.step >> 24) as u8
     }
 
-    /// When the entity being handled arrived. It is before now only on a batched port.
+    /// The time at which the entity that is being handled arrived. This is earlier than now only on
+    /// a batched port.
     pub fn arrived(&self) -> Time {
-        self.clock.arrived
+        self.state.arrived
     }
 
     /// This federate's name in the composite.
     pub fn name(&self) -> &str {
-        &self.clock.name
+        &self.state.name
     }
 
-    /// How long measuring has gone on: the time since the end of the warm-up.
+    /// The measured time so far: the time since the end of the warm-up, or zero during the warm-up.
     pub fn measured(&self) -> Duration {
-        self.now().max(self.clock.warm_up) - self.clock.warm_up
+        self.now().max(self.state.warm_up) - self.state.warm_up
     }
 
     /// The end of the warm-up, where measuring begins.
     #[inline]
     pub fn warm_up(&self) -> Time {
-        self.clock.warm_up
+        self.state.warm_up
     }
 
     /// The date of time 0, if the run has one, in microseconds since the start of 1970.
     pub fn start_date(&self) -> Option<i64> {
-        self.clock.start
+        self.state.start_date
     }
 
-    /// How long after the start of a Monday time 0 is. With no start date, it is no time.
+    /// The position of time 0 in its week, counted from the start of Monday. This is zero if the
+    /// run has no start date.
     pub fn start_in_week(&self) -> Duration {
+        let Some(start) = self.state.start_date else { return Duration::ZERO };
         // 1970 began on a Thursday.
         let [day, week] = [Duration::DAY, Duration::WEEK].map(|span| span.0 as i64);
-        Duration(
-            self.clock.start.map_or(0, |start| (start % week + 3 * day).rem_euclid(week) as u64),
-        )
+        Duration((start % week + 3 * day).rem_euclid(week) as u64)
     }
 
     #[inline]
     pub(crate) fn is_measuring(&self) -> bool {
-        self.now() >= self.clock.warm_up
+        self.now() >= self.state.warm_up
     }
 
-    /// When the run ends at the latest, if the host has said. No result may depend on it.
+    /// The latest time at which the run ends, if the host has given one. No result may depend on
+    /// it.
     #[doc(hidden)]
     pub fn __latest_end(&self) -> Option<u64> {
-        self.clock.until
+        self.state.until
     }
 
     /// Whether the host wants the time series of measures.
     #[doc(hidden)]
     #[inline]
     pub fn __keeps_series(&self) -> bool {
-        self.clock.series
+        self.state.keeps_series
     }
 
     /// Adds a value to the time series of the measure with this index.
@@ -137,40 +141,42 @@ impl Context<'_> {
         self.host.log(LogLevel::Debug, text.as_ref());
     }
 
-    /// Tells the user something.
+    /// Writes a line of information to the user's log.
     pub fn info(&mut self, text: impl AsRef<str>) {
         self.host.log(LogLevel::Info, text.as_ref());
     }
 
-    /// Warns the user.
+    /// Writes a warning to the user's log.
     pub fn warn(&mut self, text: impl AsRef<str>) {
         self.host.log(LogLevel::Warning, text.as_ref());
     }
 
-    /// Ends the run for a reason that is no fault of the model's, such as an order for a product
-    /// that it does not have.
+    /// Ends the run for a reason that is not a bug in the model, such as an order for a product
+    /// that the model does not have.
     ///
     /// # Panics
     ///
-    /// Always. The host shows the reason, and no place in the source.
+    /// Always panics. The host shows the reason, without a location in the source.
     #[cold]
     pub fn fail(&self, reason: impl Into<String>) -> ! {
         std::panic::panic_any(Failure(reason.into()))
     }
 
-    /// The instant of a time and phase, or the current instant if that has begun.
+    /// Returns the first instant of a time and phase, or the current instant if that phase has
+    /// begun.
     #[inline]
     #[track_caller]
     pub(crate) fn instant(&self, time: Time, phase: u8) -> Instant {
         assert!(time >= self.now(), "the time given is in the past");
         let at = Instant::new(time, phase);
-        if at.precedes(self.clock.now) { self.clock.now } else { at }
+        if at.precedes(self.state.now) { self.state.now } else { at }
     }
 
+    /// Moves the horizon to `horizon`, if that is earlier.
     #[inline]
-    pub(crate) fn close_in(&mut self, horizon: Instant) {
-        if horizon.precedes(self.clock.horizon) {
-            self.clock.horizon = horizon;
+    pub(crate) fn narrow_horizon(&mut self, horizon: Instant) {
+        if horizon.precedes(self.state.horizon) {
+            self.state.horizon = horizon;
         }
     }
 }

@@ -6,22 +6,24 @@ use crate::{Context, Duration, Time, Timer, TimerId};
 
 /// The functions of an atomic model. Implement it for a model with a `#[devs]` field.
 pub trait Atomic {
-    /// What its ports' handlers put in the bag.
+    /// The type of input that the model's port handlers put in the bag.
     type Input;
 
-    /// How long it stays in its state if no input comes. `None` is for ever.
+    /// Returns how long the model stays in its state if no input comes. `None` means for ever.
     fn time_advance(&self) -> Option<Duration>;
 
-    /// Sends what leaves at the end of that time, just before the transition.
+    /// The output function, which sends entities just before an internal or confluent transition.
     fn output(&self, cx: &mut Context);
 
-    /// The transition at the end of that time.
+    /// The internal transition, which happens when the time advance has passed.
     fn internal(&mut self, cx: &mut Context);
 
-    /// The transition for an instant's inputs, `elapsed` after the last transition.
+    /// The external transition, which handles an instant's inputs. `elapsed` is the time since the
+    /// last transition.
     fn external(&mut self, cx: &mut Context, elapsed: Duration, bag: Vec<Self::Input>);
 
-    /// The transition when both fall in one instant. Unless replaced, the internal goes first.
+    /// The confluent transition, which happens when inputs arrive at the instant of an internal
+    /// transition. By default the internal transition runs first, and then the external one.
     fn confluent(&mut self, cx: &mut Context, bag: Vec<Self::Input>) {
         self.internal(cx);
         self.external(cx, Duration::ZERO, bag);
@@ -34,18 +36,18 @@ pub struct Devs<Input> {
     bag: Vec<Input>,
     timer: Timer,
     is_imminent: bool,
-    /// The time of the last transition, once it has begun.
-    last: Option<Time>,
+    /// The time of the last transition, or `None` before the model has started.
+    last_transition: Option<Time>,
 }
 
 impl<Input> Default for Devs<Input> {
     fn default() -> Self {
-        Self { bag: Vec::new(), timer: Timer::__new(), is_imminent: false, last: None }
+        Self { bag: Vec::new(), timer: Timer::__new(), is_imminent: false, last_transition: None }
     }
 }
 
 impl<Input> Devs<Input> {
-    /// Adds to this instant's bag. Call it from each port's handler.
+    /// Adds an input to this instant's bag. Call this from each port's handler.
     pub fn input(&mut self, input: Input) {
         self.bag.push(input);
     }
@@ -61,30 +63,33 @@ impl<Input> Devs<Input> {
         self.is_imminent = true;
     }
 
+    /// Makes the transition that is due, and schedules the next. Returns false if nothing was due.
     #[doc(hidden)]
-    pub fn __conclude<M: Atomic<Input = Input>>(
+    pub fn __run_deferred<M: Atomic<Input = Input>>(
         model: &mut M,
         cx: &mut Context,
         field: fn(&mut M) -> &mut Self,
     ) -> bool {
-        let own = field(model);
-        if let Some(last) = own.last {
-            let (is_imminent, bag) =
-                (std::mem::take(&mut own.is_imminent), std::mem::take(&mut own.bag));
+        let devs = field(model);
+        if let Some(last_transition) = devs.last_transition {
+            let is_imminent = std::mem::take(&mut devs.is_imminent);
+            let bag = std::mem::take(&mut devs.bag);
             if is_imminent {
                 model.output(cx);
             }
             match (is_imminent, bag.is_empty()) {
                 (false, true) => return false,
-                (false, false) => model.external(cx, cx.now() - last, bag),
+                (false, false) => model.external(cx, cx.now() - last_transition, bag),
                 (true, true) => model.internal(cx),
                 (true, false) => model.confluent(cx, bag),
             }
         }
-        let (span, own) = (model.time_advance(), field(model));
-        (own.last, own.timer) = (Some(cx.now()), Timer::__new());
-        if let Some(span) = span {
-            own.timer.set(cx, span, ());
+        let time_advance = model.time_advance();
+        let devs = field(model);
+        devs.last_transition = Some(cx.now());
+        devs.timer = Timer::__new();
+        if let Some(time_advance) = time_advance {
+            devs.timer.set(cx, time_advance, ());
         }
         true
     }

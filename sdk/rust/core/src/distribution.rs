@@ -11,9 +11,10 @@ use crate::{Quantity, Refusal, Stream, Value};
 /// Past this mean, a count no longer fits the integers of an `f64`.
 const MAX_POISSON_MEAN: f64 = 1e15;
 
-const CHECKED: &str = "its arguments have been checked";
+const VALID_ARGUMENTS: &str = "its arguments have been checked";
 
-/// In the order of the cases in [`Distribution::shape`].
+/// The kind of a distribution, with its arguments. The variants must be in the order of the cases
+/// in [`Distribution::shape`].
 #[derive(Clone, Debug, Serialize, Deserialize)]
 enum Kind<T> {
     Constant(T),
@@ -31,23 +32,25 @@ enum Kind<T> {
 ///
 /// | | |
 /// |---|---|
-/// | `4`, `"2d"` | always that |
-/// | `[4, 4, 8]`, or a CSV column | those, in order |
+/// | `4`, `"2d"` | always that value |
+/// | `[4, 4, 8]`, or a CSV column | those values, in order |
 /// | `"exponential(mean)"` | |
 /// | `"uniform(min, max)"` | |
 /// | `"triangular(min, mode, max)"` | |
 /// | `"normal(mean, deviation)"` | a negative duration counts as zero |
-/// | `"lognormal(mean, deviation)"` | of the value, not of its logarithm |
+/// | `"lognormal(mean, deviation)"` | the arguments describe the value, not its logarithm |
 /// | `"gamma(mean, deviation)"` | |
 /// | `"poisson(mean)"` | numbers only |
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct Distribution<T> {
     kind: Kind<T>,
+    /// How many values of a list have been used since the list last began.
     #[serde(skip)]
     drawn: usize,
 }
 
-/// For figures that are no parameters. Each panics if an argument is out of its range.
+/// Constructors for distributions that the model fixes itself, instead of taking them as
+/// parameters. Each panics if an argument is out of its range.
 impl<T: Quantity + Value> Distribution<T> {
     #[track_caller]
     fn new(kind: Kind<T>) -> Self {
@@ -68,49 +71,49 @@ impl<T: Quantity + Value> Distribution<T> {
         new
     }
 
-    /// Always one value.
+    /// A distribution that always gives `value`.
     #[track_caller]
     pub fn constant(value: T) -> Self {
         Self::new(Kind::Constant(value))
     }
 
-    /// These values, in order.
+    /// A distribution that gives `values` in order.
     #[track_caller]
     pub fn list(values: Vec<T>) -> Self {
         Self::new(Kind::List(values))
     }
 
-    /// As `"exponential(mean)"`.
+    /// The distribution that users write as `"exponential(mean)"`.
     #[track_caller]
     pub fn exponential(mean: T) -> Self {
         Self::new(Kind::Exponential(mean))
     }
 
-    /// As `"uniform(min, max)"`.
+    /// The distribution that users write as `"uniform(min, max)"`.
     #[track_caller]
     pub fn uniform(min: T, max: T) -> Self {
         Self::new(Kind::Uniform(min, max))
     }
 
-    /// As `"triangular(min, mode, max)"`.
+    /// The distribution that users write as `"triangular(min, mode, max)"`.
     #[track_caller]
     pub fn triangular(min: T, mode: T, max: T) -> Self {
         Self::new(Kind::Triangular(min, mode, max))
     }
 
-    /// As `"normal(mean, deviation)"`.
+    /// The distribution that users write as `"normal(mean, deviation)"`.
     #[track_caller]
     pub fn normal(mean: T, deviation: T) -> Self {
         Self::new(Kind::Normal(mean, deviation))
     }
 
-    /// As `"lognormal(mean, deviation)"`.
+    /// The distribution that users write as `"lognormal(mean, deviation)"`.
     #[track_caller]
     pub fn lognormal(mean: T, deviation: T) -> Self {
         Self::new(Kind::Lognormal(mean, deviation))
     }
 
-    /// As `"gamma(mean, deviation)"`.
+    /// The distribution that users write as `"gamma(mean, deviation)"`.
     #[track_caller]
     pub fn gamma(mean: T, deviation: T) -> Self {
         Self::new(Kind::Gamma(mean, deviation))
@@ -123,29 +126,30 @@ impl<T: Quantity + Value> Distribution<T> {
         if let Kind::List(values) = &self.kind { Some(values) } else { None }
     }
 
-    /// Draws as [`Self::sample`] does, once for each place.
+    /// Fills `values` with the same draws as repeated calls of [`Self::sample`] would give.
     #[inline(never)]
     #[doc(hidden)]
     pub fn __fill(&mut self, stream: &mut Stream, values: &mut [[T; 4]]) {
         match self.kind {
             Kind::Constant(value) => values.fill([value; 4]),
             Kind::Exponential(mean) => {
-                // A copy stays in registers. Each turn of a loop costs a check of the sandbox's.
-                let mut own = stream.clone();
+                // A local copy of the stream stays in registers. The loop is unrolled because the
+                // sandbox adds a check to each iteration.
+                let mut local = stream.clone();
                 for [a, b, c, d] in values {
-                    *a = own.exponential(mean);
-                    *b = own.exponential(mean);
-                    *c = own.exponential(mean);
-                    *d = own.exponential(mean);
+                    *a = local.exponential(mean);
+                    *b = local.exponential(mean);
+                    *c = local.exponential(mean);
+                    *d = local.exponential(mean);
                 }
-                *stream = own;
+                *stream = local;
             }
             Kind::List(_) => values.as_flattened_mut().fill_with(|| self.sample(stream)),
-            _ => self.draw(stream, values.as_flattened_mut()).expect(CHECKED),
+            _ => self.draw(stream, values.as_flattened_mut()).expect(VALID_ARGUMENTS),
         }
     }
 
-    /// The next value. A list starts again when it ends.
+    /// Returns the next value. A list starts again when it ends.
     #[inline]
     pub fn sample(&mut self, stream: &mut Stream) -> T {
         match &self.kind {
@@ -157,30 +161,31 @@ impl<T: Quantity + Value> Distribution<T> {
             }
             _ => {
                 let mut value = [T::from_number(0.0)];
-                self.draw(stream, &mut value).expect(CHECKED);
+                self.draw(stream, &mut value).expect(VALID_ARGUMENTS);
                 value[0]
             }
         }
     }
 
-    /// The next value, or `None` when a list has ended.
+    /// Returns the next value, or `None` when a list has ended.
     pub fn sample_once(&mut self, stream: &mut Stream) -> Option<T> {
         let ended = matches!(&self.kind, Kind::List(values) if self.drawn == values.len());
         (!ended).then(|| self.sample(stream))
     }
 
-    /// Whether [`Self::sample_once`] comes to an end.
+    /// Whether the distribution is a list, so that [`Self::sample_once`] comes to an end.
     pub fn is_list(&self) -> bool {
         self.__as_list().is_some()
     }
 
-    /// Whether it gives nothing but zero, which as an endless gap between events would stop time.
+    /// Whether every value is zero. If such values were the gaps in an endless series of events,
+    /// simulated time would never advance.
     pub fn is_always_zero(&self) -> bool {
         match self.kind {
             Kind::List(ref values) => values.iter().all(|value| value.to_number() == 0.0),
-            Kind::Constant(most) | Kind::Uniform(_, most) | Kind::Triangular(_, _, most) => {
-                most.to_number() == 0.0
-            }
+            Kind::Constant(maximum)
+            | Kind::Uniform(_, maximum)
+            | Kind::Triangular(_, _, maximum) => maximum.to_number() == 0.0,
             Kind::Normal(mean, deviation) => {
                 mean.to_number() == 0.0 && deviation.to_number() == 0.0
             }
@@ -188,34 +193,38 @@ impl<T: Quantity + Value> Distribution<T> {
         }
     }
 
-    /// Draws for the kinds that take some working out, which is done once for all values. It gives
-    /// nothing if the arguments are out of range.
+    /// Fills `values` for the kinds of distribution that need some set-up, which is done once for
+    /// all the values. Returns `None` if the arguments are out of range.
     fn draw(&self, stream: &mut Stream, values: &mut [T]) -> Option<()> {
-        let (n, generator) = (T::to_number, &mut stream.generator);
+        let number = T::to_number;
+        let generator = &mut stream.generator;
         let mut fill = |draw: &mut dyn FnMut() -> f64| values.fill_with(|| T::from_number(draw()));
         match self.kind {
             Kind::Uniform(min, max) => {
-                fill(&mut || n(min) + (n(max) - n(min)) * generator.random::<f64>())
+                fill(&mut || number(min) + (number(max) - number(min)) * generator.random::<f64>())
             }
             Kind::Triangular(min, mode, max) => {
-                let law = Triangular::new(n(min), n(max), n(mode)).ok()?;
-                fill(&mut || generator.sample(law));
+                let sampler = Triangular::new(number(min), number(max), number(mode)).ok()?;
+                fill(&mut || generator.sample(sampler));
             }
             Kind::Normal(mean, deviation) => {
-                fill(&mut || n(mean) + n(deviation) * generator.sample::<f64, _>(StandardNormal));
+                fill(&mut || {
+                    number(mean) + number(deviation) * generator.sample::<f64, _>(StandardNormal)
+                });
             }
             Kind::Lognormal(mean, deviation) => {
-                let law = LogNormal::from_mean_cv(n(mean), n(deviation) / n(mean)).ok()?;
-                fill(&mut || generator.sample(law));
+                let sampler =
+                    LogNormal::from_mean_cv(number(mean), number(deviation) / number(mean)).ok()?;
+                fill(&mut || generator.sample(sampler));
             }
             Kind::Gamma(mean, deviation) => {
-                let scale = n(deviation) * n(deviation) / n(mean);
-                let law = Gamma::new(n(mean) / scale, scale).ok()?;
-                fill(&mut || generator.sample(law));
+                let scale = number(deviation) * number(deviation) / number(mean);
+                let sampler = Gamma::new(number(mean) / scale, scale).ok()?;
+                fill(&mut || generator.sample(sampler));
             }
             Kind::Poisson(mean) => {
-                let law = Poisson::new(n(mean)).ok()?;
-                fill(&mut || generator.sample(law));
+                let sampler = Poisson::new(number(mean)).ok()?;
+                fill(&mut || generator.sample(sampler));
             }
             Kind::Constant(_) | Kind::List(_) | Kind::Exponential(_) => return None,
         }
@@ -225,10 +234,11 @@ impl<T: Quantity + Value> Distribution<T> {
 
 impl<T: Quantity + Value> Value for Distribution<T> {
     fn shape() -> Shape {
-        let low = |inclusive| Some(Bound { value: 0.0, inclusive });
+        let above_zero = Some(Bound { value: 0.0, inclusive: false });
+        let from_zero = Some(Bound { value: 0.0, inclusive: true });
         let any = |name| field::<T>(name, "", None, None, None);
-        let positive = |name| field::<T>(name, "", None, low(false), None);
-        let spread = || field::<T>("deviation", "", None, low(true), None);
+        let positive = |name| field::<T>(name, "", None, above_zero, None);
+        let deviation = || field::<T>("deviation", "", None, from_zero, None);
         let case = |name: &str, fields| Case {
             name: name.into(),
             doc: String::new(),
@@ -242,13 +252,13 @@ impl<T: Quantity + Value> Value for Distribution<T> {
             case("exponential", vec![positive("mean")]),
             case("uniform", vec![any("min"), any("max")]),
             case("triangular", vec![any("min"), any("mode"), any("max")]),
-            case("normal", vec![any("mean"), spread()]),
-            case("lognormal", vec![positive("mean"), spread()]),
+            case("normal", vec![any("mean"), deviation()]),
+            case("lognormal", vec![positive("mean"), deviation()]),
             case("gamma", vec![positive("mean"), positive("deviation")]),
         ];
         if T::shape() == Shape::Number {
-            let most = Some(Bound { value: MAX_POISSON_MEAN, inclusive: true });
-            cases.push(case("poisson", vec![field::<T>("mean", "", None, low(false), most)]));
+            let maximum = Some(Bound { value: MAX_POISSON_MEAN, inclusive: true });
+            cases.push(case("poisson", vec![field::<T>("mean", "", None, above_zero, maximum)]));
         }
         Shape::Choice(cases)
     }

@@ -1,4 +1,5 @@
-//! The entity classes of the standard models. Use or extend them to link with those.
+//! The entity classes of the standard models. Use or extend these classes to link with those
+//! models.
 
 use crate::{Context, Duration, Time, entity};
 
@@ -6,34 +7,34 @@ use crate::{Context, Duration, Time, entity};
 #[entity]
 #[derive(Clone, Debug, Default, PartialEq)]
 pub struct Order {
-    /// How many units.
+    /// The number of units.
     pub quantity: f64,
-    /// Of what. It may be empty where a supplier has one product.
+    /// The product. It may be empty if the supplier has only one.
     #[param(default = "")]
     pub product: String,
-    /// The customer's number for it, from 1. Zero stands for none.
+    /// The customer's number for the order, from 1. Zero means that it has no number.
     #[param(default = 0)]
     pub id: u64,
-    /// It asks to go ahead of other orders.
+    /// Whether the order asks to go ahead of other orders.
     #[param(default = false)]
     pub urgent: bool,
-    /// What cannot be shipped at once is to be refused, and not backordered.
+    /// Whether units that cannot be shipped at once are to be refused instead of backordered.
     #[param(default = false)]
     pub immediate: bool,
 }
 
 impl Order {
-    /// A plain order for a supplier's one product.
+    /// Creates an ordinary order for a supplier's only product.
     pub fn new(quantity: f64) -> Self {
         Self { quantity, ..Self::default() }
     }
 
-    /// All that it asks for, leaving now.
+    /// Returns a shipment that fills the whole order, and leaves now.
     pub fn fill(self, cx: &Context) -> Shipment {
         Shipment { product: self.product, order: Some(self.id), ..Shipment::new(cx, self.quantity) }
     }
 
-    /// Word that none of it will come.
+    /// Returns an empty shipment, which tells the customer that the whole order is refused.
     pub fn refuse(self, cx: &Context) -> Shipment {
         Shipment { quantity: 0.0, refused: Some(self.quantity), ..self.fill(cx) }
     }
@@ -43,23 +44,23 @@ impl Order {
 #[entity]
 #[derive(Clone, Debug, Default, PartialEq)]
 pub struct Shipment {
-    /// How many units.
+    /// The number of units.
     pub quantity: f64,
-    /// Of what, as in the order.
+    /// The product, as named in the order.
     #[param(default = "")]
     pub product: String,
-    /// The `id` of the order. Without it, the goods are for the oldest.
+    /// The `id` of the order. If left out, the goods are for the oldest order.
     pub order: Option<u64>,
     /// Units of the order that will never come.
     pub refused: Option<f64>,
     /// When the goods left their supplier.
     pub sent: Option<Time>,
-    /// When they cease to be usable.
+    /// When the goods cease to be usable.
     pub expires: Option<Time>,
 }
 
 impl Shipment {
-    /// Goods that leave now, for the oldest order of a customer's one product.
+    /// Creates a shipment that leaves now, for the oldest order of a customer's only product.
     pub fn new(cx: &Context, quantity: f64) -> Self {
         Self { quantity, sent: Some(cx.now()), ..Self::default() }
     }
@@ -69,7 +70,7 @@ impl Shipment {
 #[entity]
 #[derive(Clone, Debug, PartialEq)]
 pub struct Part {
-    /// When it, or the oldest of its components, entered the factory.
+    /// When the part, or the oldest of its components, entered the factory.
     pub entered: Time,
 }
 
@@ -77,6 +78,6 @@ pub struct Part {
 #[entity]
 #[derive(Clone, Debug, PartialEq)]
 pub struct Outage {
-    /// How long it lasts.
+    /// How long the disruption lasts.
     pub duration: Duration,
 }

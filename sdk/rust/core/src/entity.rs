@@ -1,37 +1,38 @@
-//! The things that federates send each other.
+//! Entities, which are what federates send each other.
 
 use hermis_descriptor::Class;
 use serde::Serialize;
 use serde::de::DeserializeOwned;
 
-use crate::payload::{Fields, Payload};
+use crate::payload::{PayloadReader, PayloadWriter};
 
 /// A struct marked [`#[entity]`](macro@crate::entity). Only that macro may implement it.
 pub trait Entity: Serialize + DeserializeOwned {
-    /// Adds its class and ancestors to a model's, and gives its index.
+    /// Adds the entity's class and its ancestors to a model's classes, and returns the class's
+    /// index.
     #[doc(hidden)]
     fn declare_class(classes: &mut Vec<Class>) -> u32;
 
     #[doc(hidden)]
-    fn write(&self, out: &mut Payload);
+    fn write(&self, out: &mut PayloadWriter);
 
     #[doc(hidden)]
-    fn read(fields: &mut Fields<'_>) -> Self;
+    fn read(fields: &mut PayloadReader<'_>) -> Self;
 }
 
-/// What goes one way through a port: an entity, an enum of entities, or `()` for nothing. Only the
-/// macro may implement it.
+/// The entities that pass through a port in one direction: an entity, an enum of entities, or `()`
+/// for none. Only the [`#[entity]`](macro@crate::entity) macro may implement this trait.
 pub trait Entities: Sized {
-    /// Adds the classes to a model's, and gives their indices.
+    /// Adds the entities' classes to a model's classes, and returns their indices.
     #[doc(hidden)]
     fn declare(classes: &mut Vec<Class>) -> Vec<u32>;
 
-    /// Writes the payload, and gives the place of its class among those declared.
+    /// Writes the payload, and returns the position of its class in the result of `declare`.
     #[doc(hidden)]
-    fn encode(&self, out: &mut Payload) -> usize;
+    fn encode(&self, out: &mut PayloadWriter) -> usize;
 
     #[doc(hidden)]
-    fn decode(place: usize, payload: &[u8]) -> Self;
+    fn decode(variant: usize, payload: &[u8]) -> Self;
 }
 
 impl Entities for () {
@@ -39,7 +40,7 @@ impl Entities for () {
         Vec::new()
     }
 
-    fn encode(&self, _: &mut Payload) -> usize {
+    fn encode(&self, _: &mut PayloadWriter) -> usize {
         panic!("the port gives no entities")
     }
 
@@ -52,7 +53,7 @@ impl<E: Entity> Entities for E {
     }
 
     #[inline(always)]
-    fn encode(&self, out: &mut Payload) -> usize {
+    fn encode(&self, out: &mut PayloadWriter) -> usize {
         self.write(out);
         0
     }
@@ -63,7 +64,7 @@ impl<E: Entity> Entities for E {
     }
 }
 
-/// The index of a class, which is added if it is new.
+/// Returns the index of a class in `classes`, and first adds the class if it is new.
 pub fn declare_class(classes: &mut Vec<Class>, class: Class) -> u32 {
     let index = classes.iter().position(|known| *known == class).unwrap_or_else(|| {
         classes.push(class);
@@ -75,5 +76,5 @@ pub fn declare_class(classes: &mut Vec<Class>, class: Class) -> u32 {
 /// Reads a payload that the host has checked.
 #[inline(always)]
 pub fn decode<E: Entity>(payload: &[u8]) -> E {
-    E::read(&mut Fields(payload))
+    E::read(&mut PayloadReader(payload))
 }

@@ -9,9 +9,9 @@
 //! | C.1 | Shared event | [`SharedEvents`], linked to `std:events` |
 //! | D.1 | Shared data | [`SharedData`], linked to `std:data` |
 //!
-//! Each is a plain field of a model. Make it from its port in `on_start`, which is how
-//! `hermis check` comes to know of it, and pass it what arrives at that port.
-//! `guest-models/station` uses them all.
+//! Each of these helpers is an unmarked field of a model. Create it from its port in `on_start`,
+//! which also lets `hermis check` report the reference model. Then pass it the entities that arrive
+//! at that port. `guest-models/station` uses all the helpers.
 
 mod bounded;
 mod priority;

@@ -38,7 +38,7 @@ pub use time::{Duration, Rate, Time};
 pub use timer::{Timer, TimerId};
 pub use value::{Refusal, Value};
 
-/// All that most models need.
+/// The types and macros that most models need.
 pub mod prelude {
     pub use crate::{
         Activity, ByPart, Computed, Context, Distribution, Duration, Level, Peer, Port, Rate,
@@ -46,25 +46,25 @@ pub mod prelude {
     };
 }
 
-/// What the macros expand to. It may change in any release.
+/// The items that the macros' expansions use. They may change in any release.
 #[doc(hidden)]
 pub mod __private {
     pub use hermis_descriptor as descriptor;
     pub use serde;
 
     #[cfg(target_arch = "wasm32")]
-    pub use crate::component::{Component, Exported, Slot, bindings};
+    pub use crate::component::{Component, Exported, RunnerSlot, bindings};
     pub use crate::context::{Failure, Host, LogLevel};
     pub use crate::entity::{declare_class, decode};
-    pub use crate::measure::{Measure, Outcome, Readings, Series};
-    pub use crate::payload::{Fields, Payload};
-    pub use crate::runner::{Message, Model, Optional, Runner, Setup};
+    pub use crate::measure::{ComputedValues, Measure, Readings, Series};
+    pub use crate::payload::{PayloadReader, PayloadWriter};
+    pub use crate::runner::{Message, Model, OptionalHandlers, Runner, Setup};
     pub use crate::time::Instant;
-    pub use crate::timer::earliest;
+    pub use crate::timer::{NextTimer, earliest};
     pub use crate::value::{field, flattened};
 }
 
-/// Keeps traits to the SDK's own types, so that they can change.
+/// Restricts some public traits to the SDK's own types, so that those traits can change.
 mod sealed {
     pub trait Sealed {}
 

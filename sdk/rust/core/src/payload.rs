@@ -1,7 +1,8 @@
 //! Writes and reads the fields of entities in postcard's format.
 //!
-//! postcard does it for any value. The plain ones are done here, because in a sandbox each call,
-//! each turn of a loop and each copy of a varying length costs as much as several fields do.
+//! postcard can encode any value. The simple types are encoded here instead, because in a sandbox
+//! each call, each iteration of a loop and each copy of a variable length costs as much as encoding
+//! several fields.
 
 use serde::Serialize;
 use serde::de::DeserializeOwned;
@@ -9,45 +10,53 @@ use serde::de::DeserializeOwned;
 use crate::Entities;
 
 /// The most bytes in an encoded number.
-const NUMBER: usize = 10;
+const MAX_NUMBER_BYTES: usize = 10;
 
-/// An entity as it is being encoded.
-pub struct Payload<'a> {
-    room: &'a mut Vec<u8>,
+/// Writes the fields of one entity into a buffer.
+pub struct PayloadWriter<'a> {
+    buffer: &'a mut Vec<u8>,
     length: usize,
 }
 
-impl Payload<'_> {
-    /// Encodes an entity in some room that is kept from one to the next. It gives the place of the
-    /// entity's class, and its bytes.
+/// An encoded entity.
+pub(crate) struct Encoded<'a> {
+    /// The position of the entity's class among those that its port gives.
+    pub(crate) variant: usize,
+    pub(crate) bytes: &'a [u8],
+}
+
+impl PayloadWriter<'_> {
+    /// Encodes an entity in a buffer that is reused from one entity to the next.
     #[inline(always)]
-    pub(crate) fn encode<'a>(entity: &impl Entities, room: &'a mut Vec<u8>) -> (usize, &'a [u8]) {
-        let mut payload = Payload { room, length: 0 };
-        (entity.encode(&mut payload), &payload.room[..payload.length])
+    pub(crate) fn encode<'a>(entity: &impl Entities, buffer: &'a mut Vec<u8>) -> Encoded<'a> {
+        let mut writer = PayloadWriter { buffer, length: 0 };
+        let variant = entity.encode(&mut writer);
+        Encoded { variant, bytes: &writer.buffer[..writer.length] }
     }
 
-    /// Lets `write` fill some of the next bytes, and say how many.
+    /// Passes the next bytes of the buffer to `write`, which returns how many of them it has
+    /// filled.
     #[inline(always)]
-    fn put(&mut self, write: impl FnOnce(&mut [u8; NUMBER]) -> usize) {
-        let room = match self.room.get_mut(self.length..self.length + NUMBER) {
-            Some(room) => room,
-            None => grow(self.room, self.length),
+    fn put(&mut self, write: impl FnOnce(&mut [u8; MAX_NUMBER_BYTES]) -> usize) {
+        let buffer = match self.buffer.get_mut(self.length..self.length + MAX_NUMBER_BYTES) {
+            Some(buffer) => buffer,
+            None => grow(self.buffer, self.length),
         };
-        self.length += write(room.first_chunk_mut().expect("there is room"));
+        self.length += write(buffer.first_chunk_mut().expect("there is room"));
     }
 
     #[inline(always)]
     pub(crate) fn flag(&mut self, value: bool) {
-        self.put(|room| {
-            room[0] = value.into();
+        self.put(|buffer| {
+            buffer[0] = value.into();
             1
         });
     }
 
     #[inline(always)]
     pub(crate) fn number(&mut self, value: f64) {
-        self.put(|room| {
-            room[..8].copy_from_slice(&value.to_le_bytes());
+        self.put(|buffer| {
+            buffer[..8].copy_from_slice(&value.to_le_bytes());
             8
         });
     }
@@ -55,22 +64,24 @@ impl Payload<'_> {
     #[inline(always)]
     pub(crate) fn varint(&mut self, value: u64) {
         if value < 0x80 {
-            return self.put(|room| {
-                room[0] = value as u8;
+            return self.put(|buffer| {
+                buffer[0] = value as u8;
                 1
             });
         } else if value >> 56 != 0 {
-            self.put(|room| {
-                room[..8].copy_from_slice(&(spread(value) | MORE).to_le_bytes());
-                (room[8], room[9]) = ((value >> 56) as u8, 1);
+            self.put(|buffer| {
+                buffer[..8].copy_from_slice(&(spread(value) | CONTINUATION_BITS).to_le_bytes());
+                buffer[8] = (value >> 56) as u8;
+                buffer[9] = 1;
                 9 + (value >> 63) as usize
             });
             return;
         }
-        self.put(|room| {
+        self.put(|buffer| {
             let word = spread(value);
             let last = ((word | 1).ilog2() / 8) as usize;
-            room[..8].copy_from_slice(&(word | MORE & ((1 << (8 * last)) - 1)).to_le_bytes());
+            let continuation = CONTINUATION_BITS & ((1 << (8 * last)) - 1);
+            buffer[..8].copy_from_slice(&(word | continuation).to_le_bytes());
             last + 1
         });
     }
@@ -80,39 +91,39 @@ impl Payload<'_> {
         self.varint(text.len() as u64);
         if !text.is_empty() {
             let end = self.length + text.len();
-            if self.room.len() < end {
-                grow(self.room, end);
+            if self.buffer.len() < end {
+                grow(self.buffer, end);
             }
-            self.room[self.length..end].copy_from_slice(text.as_bytes());
+            self.buffer[self.length..end].copy_from_slice(text.as_bytes());
             self.length = end;
         }
     }
 
     #[inline(always)]
     pub(crate) fn any(&mut self, value: &impl Serialize) {
-        self.length = put_any(self.room, self.length, value);
+        self.length = put_any(self.buffer, self.length, value);
     }
 }
 
 #[cold]
-fn grow(room: &mut Vec<u8>, length: usize) -> &mut [u8] {
-    room.resize(length + 4 * NUMBER, 0);
-    &mut room[length..]
+fn grow(buffer: &mut Vec<u8>, length: usize) -> &mut [u8] {
+    buffer.resize(length + 4 * MAX_NUMBER_BYTES, 0);
+    &mut buffer[length..]
 }
 
-/// Writes a value after so many bytes, and gives the new length.
+/// Writes a value after the first `length` bytes, and returns the new length.
 #[inline(never)]
-fn put_any(room: &mut Vec<u8>, length: usize, value: &impl Serialize) -> usize {
-    room.truncate(length);
-    let written = postcard::to_extend(value, std::mem::take(room));
-    *room = written.unwrap_or_else(|_| panic!("an entity could not be encoded"));
-    room.len()
+fn put_any(buffer: &mut Vec<u8>, length: usize, value: &impl Serialize) -> usize {
+    buffer.truncate(length);
+    let written = postcard::to_extend(value, std::mem::take(buffer));
+    *buffer = written.unwrap_or_else(|_| panic!("an entity could not be encoded"));
+    buffer.len()
 }
 
-/// The bit of each byte of a varint which says that more follow.
-const MORE: u64 = 0x8080_8080_8080_8080;
+/// The top bit of each byte, which in a varint says that more bytes follow.
+const CONTINUATION_BITS: u64 = 0x8080_8080_8080_8080;
 
-/// The low 56 bits, seven to a byte.
+/// Spreads the low 56 bits of a value over eight bytes, seven bits to a byte.
 #[inline(always)]
 fn spread(value: u64) -> u64 {
     let halves = value & 0xfff_ffff | (value & 0xff_ffff_f000_0000) << 4;
@@ -120,10 +131,10 @@ fn spread(value: u64) -> u64 {
     quarters & 0x007f_007f_007f_007f | (quarters & 0x3f80_3f80_3f80_3f80) << 1
 }
 
-/// The rest of a payload that the host has checked.
-pub struct Fields<'a>(pub(crate) &'a [u8]);
+/// Reads the fields of a payload that the host has checked. It holds the unread bytes.
+pub struct PayloadReader<'a>(pub(crate) &'a [u8]);
 
-impl Fields<'_> {
+impl PayloadReader<'_> {
     #[inline(always)]
     pub(crate) fn take<const N: usize>(&mut self) -> [u8; N] {
         let (bytes, rest) = self.0.split_first_chunk().expect("the host has checked the payload");
@@ -174,8 +185,11 @@ mod tests {
     use crate::entity::decode;
     use crate::{Duration, Entity, Time};
 
-    fn agrees<E: Entity + PartialEq + std::fmt::Debug>(entity: E, room: &mut Vec<u8>) {
-        let (_, bytes) = super::Payload::encode(&entity, room);
+    fn assert_matches_postcard<E: Entity + PartialEq + std::fmt::Debug>(
+        entity: E,
+        buffer: &mut Vec<u8>,
+    ) {
+        let bytes = super::PayloadWriter::encode(&entity, buffer).bytes;
         assert_eq!(bytes, postcard::to_allocvec(&entity).unwrap());
         assert_eq!(decode::<E>(bytes), entity);
     }
@@ -186,13 +200,16 @@ mod tests {
         for bits in (0..64).chain((0..64).rev()) {
             for id in [1 << bits, (1 << bits) - 1, u64::MAX >> bits, 0x9e37_79b9_7f4a_7c15 >> bits]
             {
-                let (product, odd) = ("é".repeat(bits * (bits % 3)), bits % 2 == 1);
-                let (quantity, sent) = (id as f64 / 3.0, Some(Time::START + Duration(id)));
+                let product = "é".repeat(bits * (bits % 3));
+                let odd = bits % 2 == 1;
+                let quantity = id as f64 / 3.0;
+                let sent = Some(Time::START + Duration(id));
                 let order =
                     Order { quantity, product: product.clone(), id, urgent: odd, immediate: !odd };
-                agrees(order, payload);
-                let (order, refused) = (odd.then_some(id), (!odd).then_some(quantity));
-                agrees(
+                assert_matches_postcard(order, payload);
+                let order = odd.then_some(id);
+                let refused = (!odd).then_some(quantity);
+                assert_matches_postcard(
                     Shipment { quantity, product, order, refused, sent, expires: None },
                     payload,
                 );

@@ -1,4 +1,4 @@
-//! Where a model meets its partners.
+//! Ports, through which a model exchanges entities with its partners.
 
 use std::marker::PhantomData;
 
@@ -6,10 +6,11 @@ use hermis_descriptor::{Class, PeerRun, ReferenceModel};
 
 #[cfg(target_arch = "wasm32")]
 use crate::context::Host as _;
-use crate::payload::Payload;
+use crate::payload::PayloadWriter;
 use crate::{Context, Duration, Entities, Refusal, Time};
 
-/// One of the federates linked to a port. They count from 0 in the order of their names.
+/// One of the federates that are linked to a port. Peers are numbered from 0 in the order of their
+/// names.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub struct Peer(pub(crate) u32);
 
@@ -17,17 +18,18 @@ impl Peer {
     /// The first peer, which is the only one of a port with `peers = 1`.
     pub const FIRST: Self = Self(0);
 
-    /// Its place among the port's peers.
+    /// The peer's index among the port's peers.
     pub fn index(self) -> usize {
         self.0 as usize
     }
 }
 
-/// Receives `Needs` and sends `Gives`. Each is an entity, an enum of entities, or `()`.
+/// A port that receives `Needs` and sends `Gives`. Each of the two is an entity, an enum of
+/// entities, or `()`.
 ///
-/// A field `#[port] customer: Port<Order, Shipment>` calls
-/// `fn on_customer(&mut self, cx: &mut Context, order: Order, from: Peer)`.
-/// A helper can keep a clone of one. The default has no peers.
+/// A field `#[port] customer: Port<Order, Shipment>` calls `fn on_customer(&mut self, cx: &mut
+/// Context, order: Order, from: Peer)`. A helper struct can keep a clone of a port. The default
+/// port has no peers.
 pub struct Port<Needs, Gives> {
     index: u32,
     peers: u32,
@@ -37,48 +39,62 @@ pub struct Port<Needs, Gives> {
     entities: PhantomData<fn(Gives) -> Needs>,
 }
 
+/// The indices of the classes that a port receives and sends.
+#[doc(hidden)]
+pub struct PortClasses {
+    pub needs: Vec<u32>,
+    pub gives: Vec<u32>,
+}
+
 impl<Needs, Gives> Default for Port<Needs, Gives> {
     fn default() -> Self {
-        let (index, peers, names, needs, gives, entities) = Default::default();
-        Self { index, peers, names, needs, gives, entities }
+        Self {
+            index: 0,
+            peers: 0,
+            names: Vec::new(),
+            needs: Vec::new(),
+            gives: Vec::new(),
+            entities: PhantomData,
+        }
     }
 }
 
 impl<Needs, Gives> Clone for Port<Needs, Gives> {
     fn clone(&self) -> Self {
-        let (needs, gives) = (self.needs.clone(), self.gives.clone());
+        let needs = self.needs.clone();
+        let gives = self.gives.clone();
         Self { names: self.names.clone(), needs, gives, ..*self }
     }
 }
 
 impl<Needs: Entities, Gives: Entities> Port<Needs, Gives> {
-    /// How many federates are linked to it.
+    /// The number of federates that are linked to the port.
     pub fn peer_count(&self) -> usize {
         self.peers as usize
     }
 
-    /// Its peer of this index.
+    /// Returns the port's peer with this index.
     ///
     /// # Panics
     ///
-    /// If there is none.
+    /// Panics if the port has no such peer.
     #[track_caller]
     pub fn peer(&self, index: usize) -> Peer {
         assert!(index < self.peer_count(), "the port has no such peer");
         Peer(index as u32)
     }
 
-    /// All its peers.
+    /// Returns all the port's peers.
     pub fn peers(&self) -> impl ExactSizeIterator<Item = Peer> + use<Needs, Gives> {
         (0..self.peers).map(Peer)
     }
 
-    /// Whether any federate is linked to it.
+    /// Whether any federate is linked to the port.
     pub fn is_linked(&self) -> bool {
         self.peers > 0
     }
 
-    /// Each run of peers, with the first of them.
+    /// Returns each run of consecutive peers, preceded by the index of its first peer.
     fn runs(&self) -> impl Iterator<Item = (u32, &PeerRun)> {
         self.names
             .iter()
@@ -89,7 +105,7 @@ impl<Needs: Entities, Gives: Entities> Port<Needs, Gives> {
     ///
     /// # Panics
     ///
-    /// If it is not a peer of this port.
+    /// Panics if the peer does not belong to this port.
     pub fn peer_name(&self, Peer(peer): Peer) -> String {
         let run = self.runs().find(|(start, run)| peer < start + run.count);
         let (start, run) = run.expect("the port has no such peer");
@@ -99,11 +115,13 @@ impl<Needs: Entities, Gives: Entities> Port<Needs, Gives> {
         }
     }
 
-    /// The peers that users mean by a name: a federate, a member of a group, or a whole group.
+    /// Returns the peers that a user's `name` refers to: a federate, a member of a group, or a
+    /// whole group.
     ///
     /// # Errors
     ///
-    /// If there are none. It blames `parameter`, and lists the names that would do.
+    /// Returns a refusal if no peer has that name. The refusal points to `parameter`, and lists the
+    /// valid names.
     pub fn peers_named(&self, parameter: &str, name: &str) -> Result<Vec<Peer>, Refusal> {
         let member = name.strip_suffix(']').and_then(|name| name.split_once('['));
         let member = member.and_then(|(group, index)| Some((group, index.parse::<u32>().ok()?)));
@@ -127,7 +145,8 @@ impl<Needs: Entities, Gives: Entities> Port<Needs, Gives> {
         Ok(peers)
     }
 
-    /// Tells `hermis check` of a reference model, if the port is in use.
+    /// Tells the host that the port follows a reference model, if the port is linked.
+    /// `hermis check` reports this.
     pub(crate) fn follow(&self, cx: &mut Context, model: ReferenceModel) {
         if self.is_linked() {
             cx.host.follow(self.index, model);
@@ -149,41 +168,47 @@ impl<Needs: Entities, Gives: Entities> Port<Needs, Gives> {
         delay: Duration,
         entity: impl Into<Gives>,
     ) {
-        let (place, payload) = Payload::encode(&entity.into(), &mut cx.clock.buffer);
-        let horizon = cx.host.send(self.index, to.0, self.gives[place], delay.0, payload);
-        cx.close_in(horizon);
+        let encoded = PayloadWriter::encode(&entity.into(), &mut cx.state.encode_buffer);
+        let class = self.gives[encoded.variant];
+        let horizon = cx.host.send(self.index, to.0, class, delay.0, encoded.bytes);
+        cx.narrow_horizon(horizon);
     }
 
-    /// On a `#[port(batched)]`, asks for all that has arrived by a time.
+    /// On a `#[port(batched)]`, asks for all the entities that have arrived by `time`.
     ///
-    /// The entities come to the port's handler then, before any timer of that instant. If the time
-    /// is now, they come at the next step.
+    /// The entities come to the port's handler at that time, before any timer of that instant. If
+    /// `time` is now, they come at the next step.
     ///
     /// # Panics
     ///
-    /// If the time is in the past.
+    /// Panics if `time` is in the past.
     #[track_caller]
     pub fn poll_at(&self, cx: &mut Context, time: Time) {
         self.poll_in_phase(cx, time, 0);
     }
 
-    /// The same, in a phase of that time, once the zero-delay traffic of earlier ones has settled.
+    /// Works like [`Self::poll_at`], but delivers in a given phase of that time, after the
+    /// zero-delay messages of all earlier phases.
+    ///
+    /// # Panics
+    ///
+    /// Panics if `time` is in the past.
     #[track_caller]
     pub fn poll_in_phase(&self, cx: &mut Context, time: Time, phase: u8) {
         let mut at = cx.instant(time, phase);
-        at.step += u64::from(at == cx.clock.now);
+        at.step += u64::from(at == cx.state.now);
         let horizon = cx.host.poll(self.index, at);
-        cx.close_in(horizon);
+        cx.narrow_horizon(horizon);
     }
 
     #[doc(hidden)]
-    pub fn __classes(classes: &mut Vec<Class>) -> (Vec<u32>, Vec<u32>) {
-        (Needs::declare(classes), Gives::declare(classes))
+    pub fn __classes(classes: &mut Vec<Class>) -> PortClasses {
+        PortClasses { needs: Needs::declare(classes), gives: Gives::declare(classes) }
     }
 
     #[doc(hidden)]
     pub fn __new(index: u32, peers: &[PeerRun], classes: &mut Vec<Class>) -> Self {
-        let (needs, gives) = Self::__classes(classes);
+        let PortClasses { needs, gives } = Self::__classes(classes);
         let names = Vec::from_iter(peers.iter().filter(|run| run.port == index).cloned());
         let peers = names.iter().map(|run| run.count).sum();
         Self { index, peers, names, needs, gives, entities: PhantomData }
@@ -192,8 +217,8 @@ impl<Needs: Entities, Gives: Entities> Port<Needs, Gives> {
     #[doc(hidden)]
     #[inline(always)]
     pub fn __receive(&self, message: &crate::runner::Message<'_>) -> (Needs, Peer) {
-        let place = self.needs.iter().position(|class| *class == message.class);
-        let place = place.expect("the host delivers only classes that the port needs");
-        (Needs::decode(place, message.payload), Peer(message.peer))
+        let variant = self.needs.iter().position(|class| *class == message.class);
+        let variant = variant.expect("the host delivers only classes that the port needs");
+        (Needs::decode(variant, message.payload), Peer(message.peer))
     }
 }

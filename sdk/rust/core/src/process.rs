@@ -18,71 +18,89 @@ pub use queues::{Permit, Resource, Store};
 use crate::{Context, Duration, Timer, TimerId};
 
 /// Finds the `#[processes]` field of a model.
-type Field<M> = fn(&mut M) -> &mut Processes<M>;
+type FieldAccessor<M> = fn(&mut M) -> &mut Processes<M>;
 
-/// The places of the processes that are to be polled.
+/// The slots of the processes that are waiting to be polled.
 #[derive(Default)]
-struct Ready(Mutex<VecDeque<usize>>);
+struct ReadyQueue(Mutex<VecDeque<usize>>);
 
-impl Ready {
+impl ReadyQueue {
     fn queue(&self) -> MutexGuard<'_, VecDeque<usize>> {
         self.0.lock().unwrap_or_else(PoisonError::into_inner)
     }
 }
 
-struct Bell(Arc<Ready>, usize);
+/// Wakes a process by adding its slot to the ready queue.
+struct ProcessWaker {
+    ready: Arc<ReadyQueue>,
+    slot: usize,
+}
 
-impl Wake for Bell {
+impl Wake for ProcessWaker {
     fn wake(self: Arc<Self>) {
-        self.0.queue().push_back(self.1);
+        self.ready.queue().push_back(self.slot);
     }
 }
 
-/// The model and its context, while a process is polled.
-struct Loan<M> {
+/// Pointers to the model and its context, which are valid while a process is being polled.
+struct ModelAccess<M> {
     model: NonNull<M>,
     cx: NonNull<()>,
-    field: Field<M>,
+    field: FieldAccessor<M>,
 }
 
-/// Sets what is lent when it is dropped, also in a panic.
-struct Reset<'a, M>(&'a Cell<Option<Loan<M>>>, Option<Loan<M>>);
+/// Puts a value back in a cell when the guard is dropped, even during a panic.
+struct RestoreGuard<'a, M> {
+    cell: &'a Cell<Option<ModelAccess<M>>>,
+    previous: Option<ModelAccess<M>>,
+}
 
-impl<M> Drop for Reset<'_, M> {
+impl<M> Drop for RestoreGuard<'_, M> {
     fn drop(&mut self) {
-        self.0.set(self.1.take());
+        self.cell.set(self.previous.take());
     }
 }
 
-type Task = (Pin<Box<dyn Future<Output = ()>>>, Waker);
+/// A suspended process.
+struct Task {
+    future: Pin<Box<dyn Future<Output = ()>>>,
+    waker: Waker,
+}
 
 /// The processes of the model `M`. Mark the field `#[processes]`.
 pub struct Processes<M> {
-    /// A place is empty while its process is polled, or if it is in `free`.
+    /// The processes. A slot is empty while its process is polled, or if it is in `free_slots`.
     tasks: Vec<Option<Task>>,
-    free: Vec<usize>,
-    ready: Arc<Ready>,
+    free_slots: Vec<usize>,
+    ready: Arc<ReadyQueue>,
     timer: Timer<Waker>,
-    /// Settings fire in order, so all up to this one have.
-    fired: Option<TimerId>,
+    /// The last timer event that fired. Timer events fire in order, so all earlier ones have too.
+    last_fired: Option<TimerId>,
     handle: Process<M>,
 }
 
 impl<M> Default for Processes<M> {
     fn default() -> Self {
-        let (tasks, free, ready, fired, loan) = Default::default();
-        Self { tasks, free, ready, timer: Timer::__new(), fired, handle: Process(loan) }
+        Self {
+            tasks: Vec::new(),
+            free_slots: Vec::new(),
+            ready: Arc::default(),
+            timer: Timer::__new(),
+            last_fired: None,
+            handle: Process(Rc::default()),
+        }
     }
 }
 
 impl<M> Processes<M> {
-    /// Starts a process in this instant. Dropping what it holds, as it ends, frees its resources.
+    /// Starts a process in this instant. When the process ends, it drops any [`Permit`] that it
+    /// holds, which frees that resource.
     pub fn spawn<F: Future<Output = ()> + 'static>(&mut self, body: impl FnOnce(Process<M>) -> F) {
-        let place = self.free.pop().unwrap_or(self.tasks.len());
-        self.tasks.resize_with(self.tasks.len().max(place + 1), || None);
-        let waker = Waker::from(Arc::new(Bell(self.ready.clone(), place)));
-        self.tasks[place] = Some((Box::pin(body(self.handle.clone())), waker));
-        self.ready.queue().push_back(place);
+        let slot = self.free_slots.pop().unwrap_or(self.tasks.len());
+        self.tasks.resize_with(self.tasks.len().max(slot + 1), || None);
+        let waker = Waker::from(Arc::new(ProcessWaker { ready: self.ready.clone(), slot }));
+        self.tasks[slot] = Some(Task { future: Box::pin(body(self.handle.clone())), waker });
+        self.ready.queue().push_back(slot);
     }
 
     #[doc(hidden)]
@@ -92,32 +110,33 @@ impl<M> Processes<M> {
 
     #[doc(hidden)]
     pub fn __fire(&mut self) {
-        self.fired = Some(*self.timer.__peek());
+        self.last_fired = Some(*self.timer.__peek());
         self.timer.__pop().wake();
     }
 
-    /// Polls the first process that is ready, if any is.
+    /// Polls the first process that is ready. Returns false if there is none.
     #[doc(hidden)]
-    pub fn __conclude(model: &mut M, cx: &mut Context, field: Field<M>) -> bool {
-        let all = field(model);
-        let Some(place) = all.ready.queue().pop_front() else { return false };
-        let Some((mut future, waker)) = all.tasks[place].take() else { return true };
-        let Process(lent) = all.handle.clone();
+    pub fn __run_deferred(model: &mut M, cx: &mut Context, field: FieldAccessor<M>) -> bool {
+        let processes = field(model);
+        let Some(slot) = processes.ready.queue().pop_front() else { return false };
+        let Some(Task { mut future, waker }) = processes.tasks[slot].take() else { return true };
+        let Process(cell) = processes.handle.clone();
         let outcome = {
-            let loan = Loan { model: (&mut *model).into(), cx: NonNull::from(cx).cast(), field };
-            let _end = Reset(&lent, lent.replace(Some(loan)));
+            let access =
+                ModelAccess { model: (&mut *model).into(), cx: NonNull::from(cx).cast(), field };
+            let _guard = RestoreGuard { cell: &cell, previous: cell.replace(Some(access)) };
             future.as_mut().poll(&mut task::Context::from_waker(&waker))
         };
         match outcome {
-            Poll::Ready(()) => field(model).free.push(place),
-            Poll::Pending => field(model).tasks[place] = Some((future, waker)),
+            Poll::Ready(()) => field(model).free_slots.push(slot),
+            Poll::Pending => field(model).tasks[slot] = Some(Task { future, waker }),
         }
         true
     }
 }
 
-/// What a process holds to wait, and to reach its model `M`.
-pub struct Process<M>(Rc<Cell<Option<Loan<M>>>>);
+/// The handle through which a process waits and reaches its model `M`.
+pub struct Process<M>(Rc<Cell<Option<ModelAccess<M>>>>);
 
 impl<M> Clone for Process<M> {
     fn clone(&self) -> Self {
@@ -126,50 +145,56 @@ impl<M> Clone for Process<M> {
 }
 
 impl<M> Process<M> {
-    /// Acts on the model, as a handler does.
+    /// Calls `act` with the model and its context, so that a process can do what a handler does.
     ///
     /// # Panics
     ///
-    /// Outside a process, or inside another `with`.
+    /// Panics if called outside a running process, or inside another `with`.
     #[track_caller]
     pub fn with<T>(&self, act: impl FnOnce(&mut M, &mut Context) -> T) -> T {
         self.borrow(|model, cx, _| act(model, cx))
     }
 
     #[track_caller]
-    fn borrow<T>(&self, act: impl FnOnce(&mut M, &mut Context, Field<M>) -> T) -> T {
-        let loan = self.0.take().expect("`with` is for a running process, and cannot be nested");
-        let (mut model, mut cx, field) = (loan.model, loan.cx.cast::<Context>(), loan.field);
-        let _back = Reset(&self.0, Some(loan));
+    fn borrow<T>(&self, act: impl FnOnce(&mut M, &mut Context, FieldAccessor<M>) -> T) -> T {
+        let access = self.0.take().expect("`with` is for a running process, and cannot be nested");
+        let mut model = access.model;
+        let mut cx = access.cx.cast::<Context>();
+        let field = access.field;
+        let _guard = RestoreGuard { cell: &self.0, previous: Some(access) };
         #[expect(unsafe_code)]
-        // SAFETY: `__conclude` made both pointers from `&mut`s that it does not touch until it has
-        // ended the loan. The loan is out of its cell until `act` returns, so these are the only
-        // references. `act` must take any lifetimes, so it can keep neither.
+        // SAFETY: `__run_deferred` made both pointers from `&mut` references that it does not use
+        // until it has removed the pointers from the cell. The pointers stay out of the cell until
+        // `act` returns, so these are the only references. `act` must accept any lifetimes, so it
+        // can keep neither reference.
         let (model, cx) = unsafe { (model.as_mut(), cx.as_mut()) };
         act(model, cx, field)
     }
 
-    /// Lets a span of simulated time pass. With none, others that are ready go first.
+    /// Waits for a span of simulated time. If the span is zero, the other processes that are ready
+    /// run first.
     pub async fn wait(&self, span: Duration) {
-        let mut setting = None;
+        let mut timer_id = None;
         poll_fn(|task| {
             self.borrow(|model, cx, field| {
-                let all = field(model);
-                let id =
-                    setting.get_or_insert_with(|| all.timer.set(cx, span, task.waker().clone()));
-                let has_fired = all.fired.is_some_and(|last| !last.precedes(id));
+                let processes = field(model);
+                let id = timer_id
+                    .get_or_insert_with(|| processes.timer.set(cx, span, task.waker().clone()));
+                let has_fired = processes.last_fired.is_some_and(|last| !last.precedes(id));
                 if has_fired { Poll::Ready(()) } else { Poll::Pending }
             })
         })
         .await;
     }
 
-    /// Waits for something, but gives up after a span, and then leaves any queue that it is in.
+    /// Waits for `wanted`, but for no longer than `span`. On a timeout, the process leaves any
+    /// queue that it is in, and the result is `None`.
     pub async fn timeout<T>(&self, span: Duration, wanted: impl Future<Output = T>) -> Option<T> {
-        let (mut wanted, mut patience) = (pin!(wanted), pin!(self.wait(span)));
+        let mut wanted = pin!(wanted);
+        let mut deadline = pin!(self.wait(span));
         poll_fn(|task| match wanted.as_mut().poll(task) {
             Poll::Ready(value) => Poll::Ready(Some(value)),
-            Poll::Pending => patience.as_mut().poll(task).map(|()| None),
+            Poll::Pending => deadline.as_mut().poll(task).map(|()| None),
         })
         .await
     }

@@ -1,4 +1,4 @@
-//! What can be measured or drawn.
+//! The types that can be measured, or drawn from a distribution.
 
 use hermis_descriptor::Unit;
 
@@ -14,7 +14,7 @@ pub trait Quantity: Copy + Sealed {
     #[doc(hidden)]
     fn from_number(number: f64) -> Self;
 
-    /// What a function of durations gives, if this is one.
+    /// Applies a function to the quantity if it is a duration. Returns `None` otherwise.
     #[doc(hidden)]
     #[inline(always)]
     fn map_duration(self, _: impl FnOnce(Duration) -> Duration) -> Option<Self> {

@@ -1,4 +1,4 @@
-//! Drives a model through the federate interface: its event loop.
+//! The event loop, which drives a model through the federate interface.
 
 #![expect(missing_docs, clippy::missing_errors_doc, reason = "these mirror the WIT")]
 
@@ -7,9 +7,10 @@ use hermis_descriptor::{Descriptor, PeerRun};
 #[cfg(target_arch = "wasm32")]
 use crate::context::Host as _;
 use crate::context::LogLevel;
-use crate::context::{Clock, Link};
+use crate::context::{HostRef, RunState};
 use crate::measure::Readings;
 use crate::time::Instant;
+use crate::timer::NextTimer;
 use crate::{Context, Duration, Refusal, Time, Value};
 
 pub struct Setup<'a> {
@@ -42,23 +43,25 @@ pub struct Message<'a> {
     pub payload: &'a [u8],
 }
 
-/// What `#[model]` implements.
+/// The trait that `#[model]` implements.
 pub trait Model: Sized + 'static {
     fn describe() -> Descriptor;
     fn build(setup: &mut Setup<'_>) -> Result<Self, Refusal>;
     fn start(&mut self, cx: &mut Context) -> Result<(), Refusal>;
     fn deliver(&mut self, cx: &mut Context, message: &Message<'_>);
-    fn settle(&mut self, cx: &mut Context);
-    fn next_timer(&self) -> (Instant, usize);
+    /// Runs after all the messages of an instant, if there were any.
+    fn finish_messages(&mut self, cx: &mut Context);
+    fn next_timer(&self) -> NextTimer;
     fn fire(&mut self, cx: &mut Context, timer: usize);
-    /// Does one thing that waited for the timers of this instant, if there is any.
-    fn conclude(&mut self, cx: &mut Context) -> bool;
+    /// Runs one process, activity or DEVS transition that was waiting for this instant's timers.
+    /// Returns false if there was none.
+    fn run_deferred(&mut self, cx: &mut Context) -> bool;
     fn read(&self, cx: &Context, readings: &mut Readings);
     fn warnings(&self, cx: &Context) -> Vec<String>;
 }
 
-/// Stands in for the handlers that a model need not have: its own method hides the one here.
-pub trait Optional {
+/// Defaults for the handlers that a model may leave out. A model's own method hides the one here.
+pub trait OptionalHandlers {
     fn after_messages(&mut self, _: &mut Context) {}
 
     fn closing_warnings(&self, _: &Context) -> Vec<String> {
@@ -70,26 +73,32 @@ pub trait Optional {
     }
 }
 
-impl<M: Model> Optional for M {}
+impl<M: Model> OptionalHandlers for M {}
 
+/// A model, with the state that the SDK keeps for it.
 #[derive(Clone)]
 pub struct Runner<M> {
     model: M,
-    clock: Clock,
-    /// Whether this call has brought any message.
+    state: RunState,
+    /// Whether the current call from the host has delivered any message.
     delivered: bool,
 }
 
 impl<M: Model> Runner<M> {
-    pub fn start(host: &mut Link<'_>, mut setup: Setup<'_>) -> Result<Self, Refusal> {
-        let (name, warm_up) = (setup.name.into(), Time(Duration(setup.warm_up)));
-        let Setup { until, start, series, .. } = setup;
-        let mut clock = Clock { name, warm_up, until, start, series, ..Clock::default() };
+    pub fn start(host: &mut HostRef<'_>, mut setup: Setup<'_>) -> Result<Self, Refusal> {
+        let mut state = RunState {
+            name: setup.name.into(),
+            warm_up: Time(Duration(setup.warm_up)),
+            until: setup.until,
+            start_date: setup.start,
+            keeps_series: setup.series,
+            ..RunState::default()
+        };
         let mut model = M::build(&mut setup)?;
-        let cx = &mut Context { clock: &mut clock, host };
+        let cx = &mut Context { state: &mut state, host };
         model.start(cx)?;
-        while model.next_timer().0 != cx.clock.now && model.conclude(cx) {}
-        Ok(Self { model, clock, delivered: false })
+        while model.next_timer().at != cx.state.now && model.run_deferred(cx) {}
+        Ok(Self { model, state, delivered: false })
     }
 
     pub fn model(&self) -> &M {
@@ -97,51 +106,54 @@ impl<M: Model> Runner<M> {
     }
 
     pub fn next_event(&self) -> Option<Instant> {
-        Some(self.model.next_timer().0).filter(|at| *at != Instant::NEVER)
+        Some(self.model.next_timer().at).filter(|at| *at != Instant::NEVER)
     }
 
-    /// Begins a call at an instant. Its messages follow, and then [`Self::run`].
+    /// Begins a call from the host at an instant. Deliver the instant's messages next, and then
+    /// call [`Self::run`].
     #[inline]
     pub fn enter(&mut self, at: Instant, until: Instant) {
-        (self.clock.now, self.clock.horizon) = (at, until);
+        self.state.now = at;
+        self.state.horizon = until;
     }
 
     #[inline]
-    pub fn deliver(&mut self, host: &mut Link<'_>, message: &Message<'_>) {
+    pub fn deliver(&mut self, host: &mut HostRef<'_>, message: &Message<'_>) {
         self.delivered = true;
-        self.clock.arrived = Time(Duration(message.arrived));
-        self.model.deliver(&mut Context { clock: &mut self.clock, host }, message);
+        self.state.arrived = Time(Duration(message.arrived));
+        self.model.deliver(&mut Context { state: &mut self.state, host }, message);
     }
 
-    /// Fires timers up to the horizon, and gives the instant of the next.
+    /// Fires timers up to the horizon, and returns the instant of the next timer.
     #[inline]
-    pub fn run(&mut self, host: &mut Link<'_>) -> Option<Instant> {
+    pub fn run(&mut self, host: &mut HostRef<'_>) -> Option<Instant> {
         if std::mem::take(&mut self.delivered) {
-            self.model.settle(&mut Context { clock: &mut self.clock, host });
+            self.model.finish_messages(&mut Context { state: &mut self.state, host });
         }
         loop {
-            let (at, timer) = self.model.next_timer();
-            if at != self.clock.now {
-                if self.model.conclude(&mut Context { clock: &mut self.clock, host }) {
+            let NextTimer { at, timer } = self.model.next_timer();
+            if at != self.state.now {
+                if self.model.run_deferred(&mut Context { state: &mut self.state, host }) {
                     continue;
                 }
-                if !at.precedes(self.clock.horizon) {
+                if !at.precedes(self.state.horizon) {
                     return (at != Instant::NEVER).then_some(at);
                 }
                 if !host.now(at) {
-                    self.clock.horizon = at;
+                    self.state.horizon = at;
                 }
-                self.clock.now = at;
+                self.state.now = at;
             }
-            self.model.fire(&mut Context { clock: &mut self.clock, host }, timer);
+            self.model.fire(&mut Context { state: &mut self.state, host }, timer);
         }
     }
 
-    /// The values that its measures have at a time, each with its measure's index and its label.
-    pub fn measures(&self, host: &mut Link<'_>, time: u64) -> Vec<(u32, String, f64)> {
-        let mut clock = Clock { now: Instant { time, step: 0 }, ..self.clock.clone() };
+    /// Returns the values of the model's measures at a time, each after its measure's index and its
+    /// label.
+    pub fn measures(&self, host: &mut HostRef<'_>, time: u64) -> Vec<(u32, String, f64)> {
+        let mut state = RunState { now: Instant { time, step: 0 }, ..self.state.clone() };
         let mut readings = Readings::default();
-        let cx = Context { clock: &mut clock, host };
+        let cx = Context { state: &mut state, host };
         self.model.read(&cx, &mut readings);
         for warning in self.model.warnings(&cx) {
             cx.host.log(LogLevel::Warning, &warning);

@@ -8,11 +8,11 @@ use xxhash_rust::xxh3::xxh3_128_with_seed;
 
 use crate::Quantity;
 
-/// Random numbers that depend only on the seed, the replication, the federate's name and the
-/// stream's name, which is that of its `#[stream]` field.
+/// A stream of random numbers that depends only on the seed, the replication, the federate's name
+/// and the stream's name. The stream's name is the name of its `#[stream]` field.
 ///
-/// Give each source of randomness its own stream. A change to one then moves no other's draws,
-/// and scenarios can be compared on common random numbers.
+/// Give each source of randomness its own stream. A change to one source then leaves the draws of
+/// the others as they were, so scenarios can be compared with common random numbers.
 #[derive(Clone, Debug)]
 pub struct Stream {
     key: (u64, u64),
@@ -23,47 +23,48 @@ impl Stream {
     #[doc(hidden)]
     pub fn __new(key: (u64, u64), name: &str) -> Self {
         let text = [&key.0.to_le_bytes(), &key.1.to_le_bytes(), name.as_bytes()].concat();
-        let [own, low, high] = [0, 1, 2].map(|seed| xxh3_128_with_seed(&text, seed));
+        let [key_bits, low, high] = [0, 1, 2].map(|seed| xxh3_128_with_seed(&text, seed));
         let mut seed = [0; 32];
         seed.copy_from_slice([low, high].map(u128::to_le_bytes).as_flattened());
-        let key = (own as u64, (own >> 64) as u64);
+        let key = (key_bits as u64, (key_bits >> 64) as u64);
         Self { key, generator: Xoshiro256PlusPlus::from_seed(seed) }
     }
 
-    /// A stream for one part, such as a station. Draws from this one have no bearing on it.
+    /// Derives a stream for one part of a model, such as a station. Draws from this stream do not
+    /// affect the derived one.
     pub fn named(&self, name: &str) -> Self {
         Self::__new(self.key, name)
     }
 
-    /// 64 random bits.
+    /// Draws 64 random bits.
     #[inline]
     pub fn bits(&mut self) -> u64 {
         self.generator.next_u64()
     }
 
-    /// A number from 0 up to, but not including, 1.
+    /// Draws a number uniformly from 0 up to, but not including, 1.
     #[inline]
     pub fn uniform(&mut self) -> f64 {
         self.generator.random()
     }
 
-    /// True with this probability.
+    /// Returns true with the given probability.
     #[inline]
     pub fn chance(&mut self, probability: f64) -> bool {
         self.uniform() < probability
     }
 
-    /// One of 0 to `count - 1`, evenly.
+    /// Draws a whole number uniformly from 0 to `count - 1`.
     ///
     /// # Panics
     ///
-    /// If `count` is zero.
+    /// Panics if `count` is zero.
     #[inline]
     pub fn below(&mut self, count: usize) -> usize {
         self.generator.random_range(0..count)
     }
 
-    /// An exponentially distributed number or duration.
+    /// Draws an exponentially distributed number or duration.
     #[inline(always)]
     pub fn exponential<T: Quantity>(&mut self, mean: T) -> T {
         mean.map_duration(|mean| ziggurat::exponential(&mut self.generator, mean)).unwrap_or_else(

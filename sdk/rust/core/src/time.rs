@@ -1,4 +1,4 @@
-//! Simulated time. It is whole microseconds, and arithmetic on it panics if it overflows.
+//! Simulated time, in whole microseconds. Arithmetic on it panics on overflow.
 
 use std::ops::{Add, Mul, Sub};
 
@@ -14,7 +14,7 @@ const NEGATIVE: &str = "a span of simulated time cannot be negative";
 pub struct Duration(pub(crate) u64);
 
 impl Duration {
-    /// No time.
+    /// A duration of zero.
     pub const ZERO: Self = Self(0);
     /// One second.
     pub const SECOND: Self = Self(1_000_000);
@@ -27,22 +27,22 @@ impl Duration {
     /// Seven days.
     pub const WEEK: Self = Self(7 * Self::DAY.0);
 
-    /// So many microseconds.
+    /// Creates a duration from a number of microseconds.
     pub const fn from_micros(micros: u64) -> Self {
         Self(micros)
     }
 
-    /// Its length in microseconds.
+    /// The duration in microseconds.
     pub const fn as_micros(self) -> u64 {
         self.0
     }
 
-    /// Its length in another unit: `span.in_units(Duration::DAY)`.
+    /// The duration as a multiple of `unit`, as in `span.in_units(Duration::DAY)`.
     pub fn in_units(self, unit: Self) -> f64 {
         self.0 as f64 / unit.0 as f64
     }
 
-    /// The nearest duration, which is zero for a negative number.
+    /// Rounds microseconds to the nearest duration. A negative number gives zero.
     #[inline]
     pub(crate) fn nearest(micros: f64) -> Self {
         assert!(micros < u64::MAX as f64, "{OVERFLOW}");
@@ -50,18 +50,20 @@ impl Duration {
     }
 }
 
-/// As users write it: `2d 1h 0.5s`.
+/// Formats a duration as users write it: `2d 1h 0.5s`.
 impl std::fmt::Display for Duration {
     fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
-        let (mut rest, mut gap) = (self.0, "");
+        let mut rest = self.0;
+        let mut separator = "";
         for (name, unit) in [("d", Self::DAY.0), ("h", Self::HOUR.0), ("min", Self::MINUTE.0)] {
             if rest >= unit {
-                write!(f, "{gap}{}{name}", rest / unit)?;
-                (rest, gap) = (rest % unit, " ");
+                write!(f, "{separator}{}{name}", rest / unit)?;
+                rest %= unit;
+                separator = " ";
             }
         }
         if rest > 0 || self.0 == 0 {
-            write!(f, "{gap}{}s", Self(rest).in_units(Self::SECOND))?;
+            write!(f, "{separator}{}s", Self(rest).in_units(Self::SECOND))?;
         }
         Ok(())
     }
@@ -113,7 +115,7 @@ impl Time {
     /// The start of the run.
     pub const START: Self = Self(Duration::ZERO);
 
-    /// How long after the start of the run it is.
+    /// The duration from the start of the run to this time.
     #[inline]
     pub const fn elapsed(self) -> Duration {
         self.0
@@ -149,14 +151,14 @@ impl Sub for Time {
 /// An amount per span of time. As a parameter, users write `"0.5/d"`.
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Rate {
-    /// How much.
+    /// The amount.
     pub amount: f64,
-    /// In how long.
+    /// The span of time in which the amount accrues.
     pub per: Duration,
 }
 
 impl Rate {
-    /// The amount in a span of time.
+    /// The amount that accrues at this rate in `span`.
     pub fn over(self, span: Duration) -> f64 {
         self.amount * span.in_units(self.per)
     }
@@ -165,15 +167,16 @@ impl Rate {
 /// A time, and a step that orders what happens at it.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub struct Instant {
-    /// In microseconds.
+    /// The time, in microseconds.
     pub time: u64,
-    /// A `u32` whose top 8 bits are the phase. It is kept wide because copying a value that has
-    /// just been written in fields of mixed sizes stalls the processor.
+    /// The step, which is a `u32` whose top 8 bits are the phase. It is stored in 64 bits because
+    /// the processor stalls when it copies a value that has just been written in fields of mixed
+    /// sizes.
     pub step: u64,
 }
 
 impl Instant {
-    /// Later than the end of any run.
+    /// An instant that is later than the end of any run.
     pub(crate) const NEVER: Self = Self { time: u64::MAX, step: u64::MAX };
 
     #[inline]
@@ -181,7 +184,8 @@ impl Instant {
         Self { time: time.0.0, step: u64::from(phase) << 24 }
     }
 
-    /// Times seldom tie, so this has no branch that is hard to predict.
+    /// Whether this instant is before another. Times are seldom equal, so the branch is easy to
+    /// predict.
     #[inline]
     pub(crate) fn precedes(self, other: Self) -> bool {
         if self.time == other.time { self.step < other.step } else { self.time < other.time }

@@ -1,4 +1,4 @@
-//! A model's own events.
+//! Timers, which schedule a model's own events.
 
 use std::cmp::Ordering;
 use std::collections::BinaryHeap;
@@ -6,7 +6,7 @@ use std::collections::BinaryHeap;
 use crate::time::Instant;
 use crate::{Context, Duration, Time};
 
-/// Names one setting of a timer, so that it can be cancelled.
+/// Identifies one event that a [`Timer`] has scheduled, so that the event can be cancelled.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct TimerId {
     at: Instant,
@@ -25,13 +25,16 @@ impl TimerId {
     }
 }
 
-/// Puts the first to fire on top of a heap.
+/// A scheduled event. Entries are ordered so that the first to fire is on top of a max-heap.
 #[derive(Clone)]
-struct Entry<T>(TimerId, T);
+struct Entry<T> {
+    id: TimerId,
+    value: T,
+}
 
 impl<T> Ord for Entry<T> {
     fn cmp(&self, other: &Self) -> Ordering {
-        self.0.precedes(&other.0).cmp(&other.0.precedes(&self.0))
+        self.id.precedes(&other.id).cmp(&other.id.precedes(&self.id))
     }
 }
 
@@ -43,85 +46,87 @@ impl<T> PartialOrd for Entry<T> {
 
     #[inline]
     fn le(&self, other: &Self) -> bool {
-        !self.0.precedes(&other.0)
+        !self.id.precedes(&other.id)
     }
 
     #[inline]
     fn lt(&self, other: &Self) -> bool {
-        other.0.precedes(&self.0)
+        other.id.precedes(&self.id)
     }
 }
 
 impl<T> PartialEq for Entry<T> {
     fn eq(&self, other: &Self) -> bool {
-        self.0 == other.0
+        self.id == other.id
     }
 }
 
 impl<T> Eq for Entry<T> {}
 
-/// Wakes the model with a value of type `T`. It can be set many times over.
+/// Wakes the model with a value of type `T`. A timer can have many events scheduled at once.
 ///
 /// A field `#[timer] done: Timer<Job>` calls `fn on_done(&mut self, cx: &mut Context, job: Job)`.
 /// The handler of a plain `Timer` takes no value.
 #[derive(Clone)]
 pub struct Timer<T = ()> {
-    /// Most timers are set once at a time. While that holds, the setting is here and the heap is
-    /// empty, which spares a call the heap's page of memory.
+    /// The timer's only event. Most timers have one event at a time. While that is so, the heap
+    /// stays empty, and a call does not touch the heap's page of memory.
     only: Option<Entry<T>>,
     heap: BinaryHeap<Entry<T>>,
 }
 
 impl<T> Timer<T> {
-    /// Fires after a delay. With none, it fires in this instant, after its messages.
+    /// Schedules an event after a delay. If the delay is zero, the event fires in this instant,
+    /// after the instant's messages.
     #[inline]
     pub fn set(&mut self, cx: &mut Context, after: Duration, value: T) -> TimerId {
         self.set_at(cx, cx.now() + after, value)
     }
 
-    /// Fires at a time.
+    /// Schedules an event at `time`.
     ///
     /// # Panics
     ///
-    /// If the time is in the past.
+    /// Panics if `time` is in the past.
     #[inline]
     #[track_caller]
     pub fn set_at(&mut self, cx: &mut Context, time: Time, value: T) -> TimerId {
         self.set_in_phase(cx, time, 0, value)
     }
 
-    /// Fires at a time, once the zero-delay messages of all earlier phases have settled.
+    /// Schedules an event in a phase of `time`. The event fires after the zero-delay messages of
+    /// all earlier phases have been delivered.
     ///
-    /// Ordinary events are in phase 0. A review that must see all demand of its time takes
-    /// phase 1. If the phase has already begun, it fires in this instant.
+    /// Ordinary events are in phase 0. Use phase 1 for a review that must see all the demand of its
+    /// time. If the phase has already begun, the event fires in this instant.
     ///
     /// # Panics
     ///
-    /// If the time is in the past.
+    /// Panics if `time` is in the past.
     #[inline(always)]
     #[track_caller]
     pub fn set_in_phase(&mut self, cx: &mut Context, time: Time, phase: u8, value: T) -> TimerId {
-        let id = TimerId { at: cx.instant(time, phase), order: cx.clock.timers };
-        cx.clock.timers += 1;
+        let id = TimerId { at: cx.instant(time, phase), order: cx.state.timers_set };
+        cx.state.timers_set += 1;
         if !self.is_set() {
-            self.only = Some(Entry(id, value));
+            self.only = Some(Entry { id, value });
             return id;
         }
         if let Some(only) = self.only.take() {
             self.heap.push(only);
         }
-        self.heap.push(Entry(id, value));
+        self.heap.push(Entry { id, value });
         id
     }
 
-    /// Cancels one setting. False if it has fired or been cancelled already.
+    /// Cancels one event. Returns false if the event has already fired or been cancelled.
     pub fn cancel(&mut self, id: TimerId) -> bool {
         let before = self.heap.len();
-        self.heap.retain(|entry| entry.0 != id);
-        self.heap.len() < before || self.only.take_if(|entry| entry.0 == id).is_some()
+        self.heap.retain(|entry| entry.id != id);
+        self.heap.len() < before || self.only.take_if(|entry| entry.id == id).is_some()
     }
 
-    /// Whether it has any setting yet to fire.
+    /// Whether the timer has any event that has yet to fire.
     #[inline]
     pub fn is_set(&self) -> bool {
         self.only.is_some() || !self.heap.is_empty()
@@ -135,32 +140,43 @@ impl<T> Timer<T> {
     #[doc(hidden)]
     #[inline]
     pub fn __peek(&self) -> &TimerId {
-        self.only.as_ref().or(self.heap.peek()).map_or(&TimerId::NEVER, |entry| &entry.0)
+        self.only.as_ref().or(self.heap.peek()).map_or(&TimerId::NEVER, |entry| &entry.id)
     }
 
     #[doc(hidden)]
     #[inline]
     pub fn __pop(&mut self) -> T {
-        self.only.take().or_else(|| self.heap.pop()).expect("only a timer that is due fires").1
+        self.only.take().or_else(|| self.heap.pop()).expect("only a timer that is due fires").value
     }
 }
 
-/// The first of several timers' next settings, and which timer has it.
+/// The earliest event of a model's timers.
+#[derive(Clone, Copy)]
+pub struct NextTimer {
+    /// When the event fires.
+    pub at: Instant,
+    /// The index of the timer that has the event.
+    pub timer: usize,
+}
+
+/// Finds the earliest event, given the next event of each timer.
 #[inline]
-pub fn earliest<const N: usize>(timers: [&TimerId; N]) -> (Instant, usize) {
-    let mut first = (timers.first().copied().unwrap_or(&TimerId::NEVER), 0);
+pub fn earliest<const N: usize>(timers: [&TimerId; N]) -> NextTimer {
+    let mut first = timers.first().copied().unwrap_or(&TimerId::NEVER);
+    let mut timer = 0;
     for (index, id) in timers.into_iter().enumerate().skip(1) {
-        if id.precedes(first.0) {
-            first = (id, index);
+        if id.precedes(first) {
+            first = id;
+            timer = index;
         }
     }
-    (first.0.at, first.1)
+    NextTimer { at: first.at, timer }
 }
 
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::context::{Clock, Host, LogLevel};
+    use crate::context::{Host, LogLevel, RunState};
 
     struct NoHost;
 
@@ -185,8 +201,8 @@ mod tests {
     }
 
     #[test]
-    fn settings_fire_by_time_phase_and_order_of_setting_unless_cancelled() {
-        let cx = &mut Context { clock: &mut Clock::default(), host: &mut NoHost };
+    fn events_fire_by_time_phase_and_order_of_scheduling_unless_cancelled() {
+        let cx = &mut Context { state: &mut RunState::default(), host: &mut NoHost };
         let mut timers = [Timer::__new(), Timer::__new()];
         let lone = timers[0].set(cx, Duration::ZERO, 'x');
         assert!(timers[0].cancel(lone) && !timers[0].cancel(lone) && !timers[0].is_set());
@@ -201,8 +217,8 @@ mod tests {
         timers[1].set(cx, Duration::ZERO, 'a');
         assert!(timers[1].cancel(dropped));
         let fired = std::iter::from_fn(|| {
-            let (at, index) = earliest(timers.each_ref().map(Timer::__peek));
-            (at != Instant::NEVER).then(|| timers[index].__pop())
+            let NextTimer { at, timer } = earliest(timers.each_ref().map(Timer::__peek));
+            (at != Instant::NEVER).then(|| timers[timer].__pop())
         });
         assert_eq!(fired.collect::<String>(), "abcdef");
     }

@@ -6,10 +6,11 @@ use hermis_descriptor::{Bound, Field, Shape};
 use serde::Serialize;
 use serde::de::DeserializeOwned;
 
-use crate::payload::{Fields, Payload};
+use crate::payload::{PayloadReader, PayloadWriter};
 use crate::{Duration, Rate, Time};
 
-/// Why a model will not run with its parameters. Users see it at the line that sets them.
+/// The reason why a model will not run with its parameters. Users see it at the line that sets the
+/// parameter.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Refusal {
     pub(crate) parameter: String,
@@ -17,12 +18,13 @@ pub struct Refusal {
 }
 
 impl Refusal {
-    /// Blames a parameter, given as users write it: `policy.max`.
+    /// Creates a refusal that points to a parameter. Give the parameter's path as users write it,
+    /// such as `policy.max`.
     pub fn new(parameter: &str, reason: impl Into<String>) -> Self {
         Self { parameter: parameter.into(), reason: reason.into() }
     }
 
-    /// The parameter that it blames. It may be empty.
+    /// The path of the parameter at fault. It may be empty.
     pub fn parameter(&self) -> &str {
         &self.parameter
     }
@@ -32,7 +34,7 @@ impl Refusal {
         &self.reason
     }
 
-    /// Puts its parameter inside another: `max` within `policy` is `policy.max`.
+    /// Prefixes the parameter's path with `outer`: `max` within `policy` is `policy.max`.
     #[must_use]
     pub fn within(self, outer: &str) -> Self {
         let dot = if self.parameter.is_empty() || outer.is_empty() { "" } else { "." };
@@ -40,32 +42,37 @@ impl Refusal {
     }
 }
 
-/// A type that the host can check. Mark your own with [`#[value]`](macro@crate::value).
+/// A type that the host can check, and that can therefore be a parameter or a field of an entity.
+/// Mark your own types with [`#[value]`](macro@crate::value).
 ///
-/// These have it already: `bool`, `u32`, `u64`, `usize`, `i32`, `i64`, `f64`, `String`,
-/// [`Duration`], [`Time`], [`Rate`], [`Distribution`](crate::Distribution), and `Option`, `Vec`
-/// and `BTreeMap<String, _>` of any value. Only the macro may implement it for others.
+/// These types already implement the trait: `bool`, `u32`, `u64`, `usize`, `i32`, `i64`, `f64`,
+/// `String`, [`Duration`], [`Time`], [`Rate`], [`Distribution`](crate::Distribution), and `Option`,
+/// `Vec` and `BTreeMap<String, _>` of any value. Only the macro may implement it for other types.
 pub trait Value: Serialize + DeserializeOwned {
-    /// The range of an integer that is narrower than its shape.
+    /// The smallest value of an integer type that is narrower than its shape.
     #[doc(hidden)]
-    const RANGE: (Option<f64>, Option<f64>) = (None, None);
+    const LOWER_LIMIT: Option<f64> = None;
+
+    /// The largest value of an integer type that is narrower than its shape.
+    #[doc(hidden)]
+    const UPPER_LIMIT: Option<f64> = None;
 
     #[doc(hidden)]
     fn shape() -> Shape;
 
-    /// Checks what the host cannot, such as that a range is not upside down.
+    /// Checks what the host cannot, such as that a minimum is not above its maximum.
     #[doc(hidden)]
     fn check(&self) -> Result<(), Refusal> {
         Ok(())
     }
 
     #[doc(hidden)]
-    fn write(&self, out: &mut Payload) {
+    fn write(&self, out: &mut PayloadWriter) {
         out.any(self);
     }
 
     #[doc(hidden)]
-    fn read(fields: &mut Fields<'_>) -> Self {
+    fn read(fields: &mut PayloadReader<'_>) -> Self {
         fields.any()
     }
 }
@@ -74,7 +81,10 @@ macro_rules! values {
     ($($type:ty => $shape:ident $(in $low:expr, $high:expr)?
         $(=> |$value:ident, $out:ident| $write:expr, |$fields:ident| $read:expr)?;)*) => {$(
         impl Value for $type {
-            $(const RANGE: (Option<f64>, Option<f64>) = ($low, Some($high as f64));)?
+            $(
+                const LOWER_LIMIT: Option<f64> = $low;
+                const UPPER_LIMIT: Option<f64> = Some($high as f64);
+            )?
 
             fn shape() -> Shape {
                 Shape::$shape
@@ -82,13 +92,13 @@ macro_rules! values {
 
             $(
                 #[inline(always)]
-                fn write(&self, $out: &mut Payload) {
+                fn write(&self, $out: &mut PayloadWriter) {
                     let $value = self;
                     $write
                 }
 
                 #[inline(always)]
-                fn read($fields: &mut Fields<'_>) -> Self {
+                fn read($fields: &mut PayloadReader<'_>) -> Self {
                     $read
                 }
             )?
@@ -111,7 +121,8 @@ values! {
 }
 
 impl<T: Value> Value for Option<T> {
-    const RANGE: (Option<f64>, Option<f64>) = T::RANGE;
+    const LOWER_LIMIT: Option<f64> = T::LOWER_LIMIT;
+    const UPPER_LIMIT: Option<f64> = T::UPPER_LIMIT;
 
     fn shape() -> Shape {
         Shape::Optional(T::shape().into())
@@ -122,7 +133,7 @@ impl<T: Value> Value for Option<T> {
     }
 
     #[inline(always)]
-    fn write(&self, out: &mut Payload) {
+    fn write(&self, out: &mut PayloadWriter) {
         out.flag(self.is_some());
         if let Some(value) = self {
             value.write(out);
@@ -130,13 +141,14 @@ impl<T: Value> Value for Option<T> {
     }
 
     #[inline(always)]
-    fn read(fields: &mut Fields<'_>) -> Self {
+    fn read(fields: &mut PayloadReader<'_>) -> Self {
         if bool::read(fields) { Some(T::read(fields)) } else { None }
     }
 }
 
 impl<T: Value> Value for Vec<T> {
-    const RANGE: (Option<f64>, Option<f64>) = T::RANGE;
+    const LOWER_LIMIT: Option<f64> = T::LOWER_LIMIT;
+    const UPPER_LIMIT: Option<f64> = T::UPPER_LIMIT;
 
     fn shape() -> Shape {
         Shape::Sequence(T::shape().into())
@@ -149,7 +161,8 @@ impl<T: Value> Value for Vec<T> {
 }
 
 impl<T: Value> Value for BTreeMap<String, T> {
-    const RANGE: (Option<f64>, Option<f64>) = T::RANGE;
+    const LOWER_LIMIT: Option<f64> = T::LOWER_LIMIT;
+    const UPPER_LIMIT: Option<f64> = T::UPPER_LIMIT;
 
     fn shape() -> Shape {
         Shape::Table(T::shape().into())
@@ -172,17 +185,17 @@ pub fn field<T: Value>(
     Field {
         doc: doc.into(),
         default: default.map(String::from),
-        minimum: minimum.or(T::RANGE.0.map(bound)),
-        maximum: maximum.or(T::RANGE.1.map(bound)),
+        minimum: minimum.or(T::LOWER_LIMIT.map(bound)),
+        maximum: maximum.or(T::UPPER_LIMIT.map(bound)),
         ..Field::new(name, T::shape())
     }
 }
 
-/// The fields of a struct that stand in place of a `#[param(flatten)]` field.
+/// Returns the fields of a struct, which take the place of a `#[param(flatten)]` field.
 ///
 /// # Panics
 ///
-/// If it is not a struct.
+/// Panics if `T` is not a struct.
 pub fn flattened<T: Value>() -> Vec<Field> {
     let Shape::Group(fields) = T::shape() else { panic!("only a struct can be flattened") };
     fields

@@ -1,4 +1,5 @@
-//! A model around a simulator that has its own clock. A real one would offer just one way.
+//! A model that wraps a simulator which has its own clock. The example shows all four kinds of
+//! adapter, where a real model would use just one.
 
 mod simulator;
 
@@ -8,7 +9,7 @@ use hermis_sdk::prelude::*;
 use simulator::Kiln;
 
 #[value]
-enum Way {
+enum AdapterKind {
     ExternalControl,
     PermissionRequest,
     Externalised,
@@ -20,14 +21,14 @@ enum Way {
 struct Pottery {
     #[port(peers = 1)]
     customer: Port<Order, Shipment>,
-    /// The minutes that each firing takes, over and over.
+    /// The minutes that each firing takes. The list starts again when it ends.
     #[param(default = [7, 13, 4, 16], min = 1)]
     firings: Vec<u64>,
     #[param(default = "external-control")]
-    adapter: Way,
+    adapter: AdapterKind,
     #[simulator]
     kiln: Adapter<Kiln>,
-    /// Firings done, in the warm-up too.
+    /// The number of firings done, including those in the warm-up.
     #[measure(computed)]
     fired: Computed,
 }
@@ -36,10 +37,10 @@ impl Pottery {
     fn on_start(&mut self, cx: &mut Context) -> Result<(), Refusal> {
         let kiln = Kiln::new(&self.firings).ok_or(Refusal::new("firings", "it is empty"))?;
         self.kiln = match self.adapter {
-            Way::ExternalControl => Adapter::external_control(cx, kiln),
-            Way::PermissionRequest => Adapter::permission_request(cx, kiln),
-            Way::Externalised => Adapter::externalised(cx, kiln),
-            Way::Incremental => Adapter::incremental(cx, kiln, Duration::MINUTE),
+            AdapterKind::ExternalControl => Adapter::external_control(cx, kiln),
+            AdapterKind::PermissionRequest => Adapter::permission_request(cx, kiln),
+            AdapterKind::Externalised => Adapter::externalised(cx, kiln),
+            AdapterKind::Incremental => Adapter::incremental(cx, kiln, Duration::MINUTE),
         };
         Ok(())
     }

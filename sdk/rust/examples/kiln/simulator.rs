@@ -26,7 +26,8 @@ impl Kiln {
         Some(Self { firings: firings.into(), events, ..Self::default() })
     }
 
-    /// Swaps the load for what waits, and gives the minutes of the next firing.
+    /// Unloads the kiln, loads the waiting goods, and returns the minutes that the next firing
+    /// takes.
     fn reload(&mut self) -> u64 {
         self.done = Some(self.inside).filter(|quantity| *quantity > 0.0);
         self.inside = std::mem::take(&mut self.waiting);

@@ -24,7 +24,7 @@ struct Counter {
     #[devs]
     devs: Devs<(Peer, Order)>,
     queue: VecDeque<(Time, Peer, Order)>,
-    /// Each with the time that it has left.
+    /// The orders in service, each with its remaining service time and its customer.
     serving: Vec<(Duration, Peer, Order)>,
 }
 
@@ -33,7 +33,7 @@ impl Counter {
         self.devs.input((from, order));
     }
 
-    fn pass(&mut self, span: Duration) {
+    fn elapse(&mut self, span: Duration) {
         self.serving.iter_mut().for_each(|(left, ..)| *left = *left - span);
     }
 
@@ -61,13 +61,13 @@ impl Atomic for Counter {
     }
 
     fn internal(&mut self, cx: &mut Context) {
-        self.pass(self.time_advance().expect("one is in service"));
+        self.elapse(self.time_advance().expect("one is in service"));
         self.serving.retain(|(left, ..)| *left > Duration::ZERO);
         self.fill_servers(cx);
     }
 
     fn external(&mut self, cx: &mut Context, elapsed: Duration, bag: Vec<(Peer, Order)>) {
-        self.pass(elapsed);
+        self.elapse(elapsed);
         self.queue.extend(bag.into_iter().map(|(from, order)| (cx.now(), from, order)));
         self.fill_servers(cx);
     }

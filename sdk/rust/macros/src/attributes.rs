@@ -1,4 +1,4 @@
-//! Reading names, doc comments and marks.
+//! Reads names, doc comments and the SDK's attributes.
 
 use heck::ToKebabCase;
 use proc_macro2::{TokenStream, TokenTree};
@@ -8,12 +8,12 @@ use syn::meta::ParseNestedMeta;
 use syn::spanned::Spanned;
 use syn::{Attribute, Expr, Ident, Lit, Meta, Token};
 
-/// The name that users see.
+/// Returns the name that users see, in `kebab-case`.
 pub(crate) fn name(ident: &Ident) -> String {
     ident.unraw().to_string().to_kebab_case()
 }
 
-/// A doc comment, with each paragraph on one line.
+/// Returns an item's doc comment, with each paragraph on one line.
 pub(crate) fn doc(attributes: &[Attribute]) -> String {
     let lines = attributes.iter().filter_map(|attribute| match &attribute.meta {
         Meta::NameValue(pair) if pair.path.is_ident("doc") => match &pair.value {
@@ -27,26 +27,29 @@ pub(crate) fn doc(attributes: &[Attribute]) -> String {
     paragraphs.join("\n")
 }
 
-/// Removes a mark, passing each of its options to `option`. False if it is not there.
-pub(crate) fn take(
+/// Removes the attribute `name`, and passes each of its options to `option`. Returns false if the
+/// attribute is absent.
+pub(crate) fn take_attribute(
     attributes: &mut Vec<Attribute>,
-    mark: &str,
+    name: &str,
     option: impl FnMut(ParseNestedMeta<'_>) -> syn::Result<()>,
 ) -> syn::Result<bool> {
-    let Some(place) = attributes.iter().position(|attribute| attribute.path().is_ident(mark))
+    let Some(index) = attributes.iter().position(|attribute| attribute.path().is_ident(name))
     else {
         return Ok(false);
     };
-    let attribute = attributes.remove(place);
+    let attribute = attributes.remove(index);
     if !matches!(attribute.meta, Meta::Path(_)) {
         attribute.parse_nested_meta(option)?;
     }
     Ok(true)
 }
 
-/// Removes a mark that has no options.
-pub(crate) fn take_plain(attributes: &mut Vec<Attribute>, mark: &str) -> syn::Result<bool> {
-    take(attributes, mark, |option| Err(option.error(format!("`#[{mark}]` takes no options"))))
+/// Removes an attribute that has no options. Returns false if the attribute is absent.
+pub(crate) fn take_flag(attributes: &mut Vec<Attribute>, name: &str) -> syn::Result<bool> {
+    take_attribute(attributes, name, |option| {
+        Err(option.error(format!("`#[{name}]` takes no options")))
+    })
 }
 
 /// The key of an option.
@@ -55,16 +58,16 @@ pub(crate) fn key(option: &ParseNestedMeta<'_>) -> String {
 }
 
 /// A field that may be marked `#[param]`.
-pub(crate) struct Described {
-    /// An expression for a list: the field, or those that it is flattened to.
+pub(crate) struct DescribedField {
+    /// An expression for a list that holds the field, or the fields that it is flattened to.
     pub(crate) fields: TokenStream,
-    /// Its part in the path of a parameter.
+    /// The field's segment in the path of a parameter.
     pub(crate) name: String,
-    pub(crate) marked: bool,
+    pub(crate) is_marked: bool,
 }
 
-/// An expression for all the fields in some lists.
-pub(crate) fn concat<'a>(fields: impl IntoIterator<Item = &'a Described>) -> TokenStream {
+/// Returns an expression for one list of all the described fields.
+pub(crate) fn concat<'a>(fields: impl IntoIterator<Item = &'a DescribedField>) -> TokenStream {
     let lists = fields.into_iter().map(|field| &field.fields);
     quote!({
         let mut fields = Vec::<sdk::descriptor::Field>::new();
@@ -74,15 +77,16 @@ pub(crate) fn concat<'a>(fields: impl IntoIterator<Item = &'a Described>) -> Tok
 }
 
 /// Describes a field, and removes its `#[param]`.
-pub(crate) fn describe_field(field: &mut syn::Field) -> syn::Result<Described> {
+pub(crate) fn describe_field(field: &mut syn::Field) -> syn::Result<DescribedField> {
     let mut flatten = false;
     let [mut default, mut minimum, mut maximum] = [(); 3].map(|()| quote!(None));
-    let marked = take(&mut field.attrs, "param", |option| {
+    let is_marked = take_attribute(&mut field.attrs, "param", |option| {
         if key(&option) == "flatten" {
             flatten = true;
             return Ok(());
         }
-        let (key, input) = (key(&option), option.value()?);
+        let key = key(&option);
+        let input = option.value()?;
         let (bound, inclusive) = match &*key {
             "default" => {
                 let sign = input.parse::<Option<Token![-]>>()?.map_or("", |_| "-");
@@ -103,19 +107,20 @@ pub(crate) fn describe_field(field: &mut syn::Field) -> syn::Result<Described> {
             quote!(Some(sdk::descriptor::Bound { value: (#value) as f64, inclusive: #inclusive }));
         Ok(())
     })?;
-    let (doc, ty) = (doc(&field.attrs), &field.ty);
+    let doc = doc(&field.attrs);
+    let ty = &field.ty;
     if flatten {
         let fields = quote_spanned!(ty.span()=> sdk::flattened::<#ty>());
-        return Ok(Described { fields, name: String::new(), marked });
+        return Ok(DescribedField { fields, name: String::new(), is_marked });
     }
     let name = field.ident.as_ref().map(name);
-    let (shown, describe) =
-        (name.as_deref().unwrap_or("value"), quote_spanned!(ty.span()=> sdk::field::<#ty>));
-    let fields = quote!([#describe(#shown, #doc, #default, #minimum, #maximum)]);
-    Ok(Described { fields, name: name.unwrap_or_default(), marked })
+    let shown_name = name.as_deref().unwrap_or("value");
+    let describe = quote_spanned!(ty.span()=> sdk::field::<#ty>);
+    let fields = quote!([#describe(#shown_name, #doc, #default, #minimum, #maximum)]);
+    Ok(DescribedField { fields, name: name.unwrap_or_default(), is_marked })
 }
 
-/// The item with serde derived, and then `impls` where `sdk` names the SDK's private part.
+/// Derives serde's traits for an item, and appends `impls` as [`in_scope`] does.
 pub(crate) fn with_serde(item: &syn::DeriveInput, impls: TokenStream) -> TokenStream {
     let impls = in_scope(impls);
     quote! {
@@ -127,6 +132,7 @@ pub(crate) fn with_serde(item: &syn::DeriveInput, impls: TokenStream) -> TokenSt
     }
 }
 
+/// Wraps `impls` in a scope where `sdk` names the SDK's private module.
 pub(crate) fn in_scope(impls: TokenStream) -> TokenStream {
     quote! {
         #[allow(unused_mut)]

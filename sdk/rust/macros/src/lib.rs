@@ -12,21 +12,21 @@ use syn::DeriveInput;
 fn expand(
     arguments: TokenStream,
     item: TokenStream,
-    with: fn(&mut DeriveInput) -> syn::Result<proc_macro2::TokenStream>,
+    expand_item: fn(&mut DeriveInput) -> syn::Result<proc_macro2::TokenStream>,
 ) -> TokenStream {
     syn::parse_macro_input!(arguments as syn::parse::Nothing);
     let mut item = syn::parse_macro_input!(item as DeriveInput);
     let expanded = if item.generics.params.is_empty() {
-        with(&mut item)
+        expand_item(&mut item)
     } else {
         Err(syn::Error::new_spanned(&item.generics, "this type cannot be generic"))
     };
     expanded.unwrap_or_else(syn::Error::into_compile_error).into()
 }
 
-/// Makes a struct the model that this crate exports. Its name is the model type.
+/// Makes a struct the model that this crate exports. The struct's name is the model type.
 ///
-/// Doc comments reach users through `hermis inspect`, and names do so in `kebab-case`.
+/// Users see the doc comments through `hermis inspect`, and see the names in `kebab-case`.
 ///
 /// | Mark a field | To make it | And write |
 /// |---|---|---|
@@ -42,31 +42,42 @@ fn expand(
 /// | `#[measure(computed)]` | a `Computed` measure | `fn NAME(&self, cx)` |
 /// | nothing | plain state, which starts at its `Default` | |
 ///
-/// - `#[param(default = "1d", min = 0, max = 9)]`: the default is written as users would write
-///   it. `above` and `below` leave the bound itself out. Durations are bounded in microseconds.
-///   `#[param(flatten)]` makes the fields of a `#[value]` struct parameters in its place.
-/// - `#[port(peers = 1)]`, `peers = 0..`, `peers = 1..=3`: how many peers it must have. Without
-///   this it needs at least one. `batched` makes its entities wait for `Port::poll_at`.
-///   `partner = "supplier"` names the kind of model that it faces, if not its own name.
+/// `#[param]` takes these options, as in `#[param(default = "1d", min = 0, max = 9)]`:
 ///
-/// To set first timers or refuse parameters, write
-/// `fn on_start(&mut self, cx: &mut Context) -> Result<(), Refusal>`. To act once on all
-/// messages of an instant, before its timers, write `fn after_messages(&mut self, cx: &mut Context)`.
+/// - `default` is the default value, written as users would write it.
+/// - `min` and `max` are inclusive bounds, and `above` and `below` are exclusive ones. The bounds
+///   of a duration are in microseconds.
+/// - `flatten` makes each field of a `#[value]` struct a parameter, in place of the struct.
+///
+/// `#[port]` takes these options:
+///
+/// - `peers = 1`, `peers = 0..` or `peers = 1..=3` says how many peers the port must have. By
+///   default it needs at least one.
+/// - `batched` makes the port's entities wait for `Port::poll_at`.
+/// - `partner = "supplier"` names the kind of model that the port faces. The default is the port's
+///   own name.
+///
+/// To set the first timers or to refuse parameters, write `fn on_start(&mut self, cx: &mut Context)
+/// -> Result<(), Refusal>`. To act once after all the messages of an instant, and before its
+/// timers, write `fn after_messages(&mut self, cx: &mut Context)`. To warn users about how a run
+/// has gone, write `fn closing_warnings(&self, cx: &Context) -> Vec<String>`.
 #[proc_macro_attribute]
 pub fn model(arguments: TokenStream, item: TokenStream) -> TokenStream {
     expand(arguments, item, model::expand)
 }
 
-/// Lets a part of a model keep its own measures.
+/// Lets a struct that is part of a model have measures of its own.
 ///
-/// Its fields are marked `#[measure]` as a model's are, or start at their `Default`. A model that
-/// holds it in a `#[measure]` field discloses those measures under their own names.
+/// Mark the struct's measures with `#[measure]`, as in a model. Its other fields start at their
+/// `Default`. A model that holds the struct in a `#[measure]` field discloses those measures under
+/// their own names.
 #[proc_macro_attribute]
 pub fn measures(arguments: TokenStream, item: TokenStream) -> TokenStream {
     expand(arguments, item, measures::expand)
 }
 
-/// Makes a struct an entity class, or an enum a set of them for a port that carries several.
+/// Makes a struct an entity class, or makes an enum a set of entity classes for a port that carries
+/// several.
 ///
 /// A class inherits by holding its parent as its first field, marked `#[parent]`. A partner
 /// that needs only the parent gets only the parent's fields.
@@ -79,10 +90,10 @@ pub fn entity(arguments: TokenStream, item: TokenStream) -> TokenStream {
 
 /// Lets a struct or enum be a parameter, or a field of an entity.
 ///
-/// Its fields take `#[param(...)]` for defaults and ranges. Users write a struct as a table. They
-/// write a variant as `{ kind = "min-max", min = 4, max = 10 }`, as `"min-max(4, 10)"`, or by its
-/// name if it has no fields. A variant with one field that is marked `#[bare]` is written as
-/// that field alone.
+/// The type's fields take `#[param(...)]` for defaults and ranges. Users write a struct as a table.
+/// They write a variant as `{ kind = "min-max", min = 4, max = 10 }`, as `"min-max(4, 10)"`, or by
+/// its name if it has no fields. If a variant has one field and is marked `#[bare]`, users write
+/// only that field's value.
 #[proc_macro_attribute]
 pub fn value(arguments: TokenStream, item: TokenStream) -> TokenStream {
     expand(arguments, item, value::expand)

@@ -1,12 +1,12 @@
-//! `#[measures]`, and the `#[measure]` fields of a model.
+//! The expansion of `#[measures]`, and of the `#[measure]` fields of a model.
 
 use proc_macro2::TokenStream;
 use quote::{quote, quote_spanned};
 use syn::{Data, DeriveInput, Field, Fields, Ident};
 
-use crate::attributes::{doc, in_scope, key, name, take};
+use crate::attributes::{doc, in_scope, key, name, take_attribute};
 
-/// Statements that use `declared` and `readings`.
+/// The generated statements for some measures. They use the variables `declared` and `readings`.
 #[derive(Default)]
 pub(crate) struct Measures {
     pub(crate) declarations: Vec<TokenStream>,
@@ -14,21 +14,24 @@ pub(crate) struct Measures {
 }
 
 impl Measures {
-    /// Claims a field if it has the mark, and gives its first value, which uses `next_measure`.
-    pub(crate) fn claim(
+    /// Adds a field if it is marked `#[measure]`, and returns the expression for its initial value.
+    /// That expression uses the variable `next_measure`.
+    pub(crate) fn add_field(
         &mut self,
         field: &mut Field,
         ident: &Ident,
     ) -> syn::Result<Option<TokenStream>> {
         let mut computed = false;
-        let marked = take(&mut field.attrs, "measure", |option| {
+        let is_marked = take_attribute(&mut field.attrs, "measure", |option| {
             computed = key(&option) == "computed";
             if computed { Ok(()) } else { Err(option.error("expected `computed`")) }
         })?;
-        if !marked {
+        if !is_marked {
             return Ok(None);
         }
-        let (name, doc, ty) = (name(ident), doc(&field.attrs), &field.ty);
+        let name = name(ident);
+        let doc = doc(&field.attrs);
+        let ty = &field.ty;
         self.declarations.push(quote!(<#ty as sdk::Measure>::declare(#name, #doc, declared)));
         self.readings.push(match computed {
             true => quote!(self.#ident.__read(self.#ident(cx), readings)),
@@ -46,8 +49,8 @@ pub(crate) fn named_fields(item: &mut DeriveInput) -> syn::Result<&mut Fields> {
     }
 }
 
-/// The first value of a field with no mark.
-pub(crate) fn default(ident: &Ident) -> TokenStream {
+/// Returns the initialiser of a field that has no attribute of the SDK's.
+pub(crate) fn default_initialiser(ident: &Ident) -> TokenStream {
     quote_spanned!(ident.span()=> #ident: ::std::default::Default::default())
 }
 
@@ -55,10 +58,13 @@ pub(crate) fn expand(item: &mut DeriveInput) -> syn::Result<TokenStream> {
     let mut measures = Measures::default();
     let initialisers = named_fields(item)?.iter_mut().map(|field| {
         let ident = field.ident.clone().expect("the fields are named");
-        Ok(measures.claim(field, &ident)?.map_or(default(&ident), |value| quote!(#ident: #value)))
+        Ok(measures
+            .add_field(field, &ident)?
+            .map_or(default_initialiser(&ident), |value| quote!(#ident: #value)))
     });
     let initialisers = initialisers.collect::<syn::Result<Vec<_>>>()?;
-    let (ident, Measures { declarations, readings }) = (&item.ident, measures);
+    let ident = &item.ident;
+    let Measures { declarations, readings } = measures;
     let impls = in_scope(quote! {
         #[allow(unused)]
         impl sdk::Measure for #ident {

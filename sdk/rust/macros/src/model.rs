@@ -1,4 +1,4 @@
-//! `#[model]`.
+//! The expansion of `#[model]`.
 
 use proc_macro2::TokenStream;
 use quote::{format_ident, quote};
@@ -7,25 +7,25 @@ use syn::parse::ParseStream;
 use syn::{DeriveInput, Field, GenericArgument, Ident, LitInt, LitStr, Token, Type};
 
 use crate::attributes::{
-    Described, concat, describe_field, doc, in_scope, key, name, take, take_plain,
+    DescribedField, concat, describe_field, doc, in_scope, key, name, take_attribute, take_flag,
 };
-use crate::measures::{Measures, default, named_fields};
+use crate::measures::{Measures, default_initialiser, named_fields};
 
 /// The pieces of the `Model` impl, gathered field by field.
 #[derive(Default)]
-struct Parts {
-    parameters: Vec<Described>,
+struct ModelImpl {
+    parameters: Vec<DescribedField>,
     ports: Vec<TokenStream>,
     measures: Measures,
     deliveries: Vec<TokenStream>,
     timers: Vec<Ident>,
     firings: Vec<TokenStream>,
-    /// Each is true if it did something.
-    conclusions: Vec<TokenStream>,
+    /// The expressions that run a process, activity or DEVS transition. Each is true if it ran one.
+    deferred: Vec<TokenStream>,
 }
 
 /// Whether a type such as `Timer<T>` or `Port<T, U>` is written with a `T` other than `()`.
-fn carries(ty: &Type) -> bool {
+fn carries_value(ty: &Type) -> bool {
     let Type::Path(path) = ty else { return true };
     match path.path.segments.last().map(|segment| &segment.arguments) {
         Some(syn::PathArguments::AngleBracketed(list)) => !matches!(
@@ -36,25 +36,33 @@ fn carries(ty: &Type) -> bool {
     }
 }
 
-/// Has the field's place in the source, so that the compiler points there if it is missing.
+/// Returns the name of a field's handler. The name has the field's span, so that the compiler
+/// points at the field if the handler is missing.
 fn handler(field: &Ident) -> Ident {
     format_ident!("on_{}", field.unraw(), span = field.span())
 }
 
-/// Reads `1`, `1..` or `1..=3`.
-fn peers(input: ParseStream<'_>) -> syn::Result<(u32, Option<u32>)> {
-    let number = || input.parse::<LitInt>()?.base10_parse::<u32>();
-    let least = number()?;
-    if input.parse::<Option<Token![..=]>>()?.is_some() {
-        return Ok((least, Some(number()?)));
-    }
-    Ok((least, input.parse::<Option<Token![..]>>()?.is_none().then_some(least)))
+/// How many peers a port must have, and may have.
+struct PeerRange {
+    min: u32,
+    max: Option<u32>,
 }
 
-/// Each method claims a field if it has its mark, and gives the field's first value.
-impl Parts {
+/// Parses `1`, `1..` or `1..=3`.
+fn parse_peers(input: ParseStream<'_>) -> syn::Result<PeerRange> {
+    let number = || input.parse::<LitInt>()?.base10_parse::<u32>();
+    let min = number()?;
+    if input.parse::<Option<Token![..=]>>()?.is_some() {
+        return Ok(PeerRange { min, max: Some(number()?) });
+    }
+    Ok(PeerRange { min, max: input.parse::<Option<Token![..]>>()?.is_none().then_some(min) })
+}
+
+/// Each method for a kind of field adds the field if it has that kind's attribute, and returns the
+/// expression for the field's initial value.
+impl ModelImpl {
     fn parameter(&mut self, field: &mut Field, _: &Ident) -> syn::Result<Option<TokenStream>> {
-        let Some(described) = Some(describe_field(field)?).filter(|field| field.marked) else {
+        let Some(described) = Some(describe_field(field)?).filter(|field| field.is_marked) else {
             return Ok(None);
         };
         let name = described.name.clone();
@@ -64,35 +72,40 @@ impl Parts {
 
     fn port(&mut self, field: &mut Field, ident: &Ident) -> syn::Result<Option<TokenStream>> {
         let name = name(ident);
-        let (mut count, mut batched, mut partner) = ((1, None), false, name.clone());
-        let marked = take(&mut field.attrs, "port", |option| {
+        let mut peers = PeerRange { min: 1, max: None };
+        let mut batched = false;
+        let mut partner = name.clone();
+        let is_marked = take_attribute(&mut field.attrs, "port", |option| {
             match &*key(&option) {
-                "peers" => count = peers(option.value()?)?,
+                "peers" => peers = parse_peers(option.value()?)?,
                 "batched" => batched = true,
                 "partner" => partner = option.value()?.parse::<LitStr>()?.value(),
                 _ => return Err(option.error("expected `peers`, `batched` or `partner`")),
             }
             Ok(())
         })?;
-        if !marked {
+        if !is_marked {
             return Ok(None);
         }
-        let (index, ty, doc) = (self.ports.len() as u32, &field.ty, doc(&field.attrs));
-        let (least, most) = (count.0, count.1.map_or(quote!(None), |most| quote!(Some(#most))));
+        let index = self.ports.len() as u32;
+        let ty = &field.ty;
+        let doc = doc(&field.attrs);
+        let min_peers = peers.min;
+        let max_peers = peers.max.map_or(quote!(None), |max| quote!(Some(#max)));
         self.ports.push(quote!({
-            let (needs, gives) = <#ty>::__classes(&mut classes);
+            let port_classes = <#ty>::__classes(&mut classes);
             sdk::descriptor::Port {
                 name: #name.into(),
                 doc: #doc.into(),
                 partner: #partner.into(),
-                needs,
-                gives,
-                min_peers: #least,
-                max_peers: #most,
+                needs: port_classes.needs,
+                gives: port_classes.gives,
+                min_peers: #min_peers,
+                max_peers: #max_peers,
                 batched: #batched,
             }
         }));
-        if carries(ty) {
+        if carries_value(ty) {
             let handler = handler(ident);
             self.deliveries.push(quote!(#index => {
                 let (entity, peer) = self.#ident.__receive(message);
@@ -103,16 +116,16 @@ impl Parts {
     }
 
     fn timer(&mut self, field: &mut Field, ident: &Ident) -> syn::Result<Option<TokenStream>> {
-        if !take_plain(&mut field.attrs, "timer")? {
+        if !take_flag(&mut field.attrs, "timer")? {
             return Ok(None);
         }
         let handler = handler(ident);
-        let (pattern, value) = if carries(&field.ty) {
+        let (pattern, value) = if carries_value(&field.ty) {
             (quote!(value), quote!(value))
         } else {
             (quote!(()), quote!())
         };
-        self.fires(
+        self.add_timer(
             ident,
             quote!({
                 let #pattern = self.#ident.__pop();
@@ -122,27 +135,29 @@ impl Parts {
         Ok(Some(quote!(::hermis_sdk::Timer::__new())))
     }
 
-    /// Adds a field that keeps events, with what to do when one is due.
-    fn fires(&mut self, ident: &Ident, firing: TokenStream) {
+    /// Adds a field that schedules events, with the code to run when one of them is due.
+    fn add_timer(&mut self, ident: &Ident, firing: TokenStream) {
         let index = self.timers.len();
         self.firings.push(quote!(#index => #firing,));
         self.timers.push(ident.clone());
     }
 
     fn world_view(&mut self, field: &mut Field, ident: &Ident) -> syn::Result<Option<TokenStream>> {
-        let (attributes, ty, handler) = (&mut field.attrs, &field.ty, handler(ident));
-        if take_plain(attributes, "processes")? || take_plain(attributes, "devs")? {
-            self.fires(ident, quote!(self.#ident.__fire()));
-            self.conclusions.push(quote!(<#ty>::__conclude(self, cx, |model| &mut model.#ident)));
-        } else if take_plain(attributes, "activity")? {
+        let attributes = &mut field.attrs;
+        let ty = &field.ty;
+        let handler = handler(ident);
+        if take_flag(attributes, "processes")? || take_flag(attributes, "devs")? {
+            self.add_timer(ident, quote!(self.#ident.__fire()));
+            self.deferred.push(quote!(<#ty>::__run_deferred(self, cx, |model| &mut model.#ident)));
+        } else if take_flag(attributes, "activity")? {
             let condition = format_ident!("can_{}", ident.unraw(), span = ident.span());
-            self.conclusions.push(quote!((self.#condition(cx) && {
+            self.deferred.push(quote!((self.#condition(cx) && {
                 self.#ident.__start();
                 self.#handler(cx);
                 true
             })));
-        } else if take_plain(attributes, "simulator")? {
-            self.fires(
+        } else if take_flag(attributes, "simulator")? {
+            self.add_timer(
                 ident,
                 quote!({
                     self.#ident.__fire(cx);
@@ -158,17 +173,18 @@ impl Parts {
     }
 
     fn stream(&mut self, field: &mut Field, ident: &Ident) -> syn::Result<Option<TokenStream>> {
-        let (marked, name) = (take_plain(&mut field.attrs, "stream")?, name(ident));
-        Ok(marked.then(|| quote!(::hermis_sdk::Stream::__new(setup.key, #name))))
+        let is_marked = take_flag(&mut field.attrs, "stream")?;
+        let name = name(ident);
+        Ok(is_marked.then(|| quote!(::hermis_sdk::Stream::__new(setup.key, #name))))
     }
 
     fn measure(&mut self, field: &mut Field, ident: &Ident) -> syn::Result<Option<TokenStream>> {
-        self.measures.claim(field, ident)
+        self.measures.add_field(field, ident)
     }
 
     fn initialiser(&mut self, field: &mut Field) -> syn::Result<TokenStream> {
         let ident = field.ident.clone().expect("the fields are named");
-        for claim in [
+        for try_add in [
             Self::parameter,
             Self::port,
             Self::timer,
@@ -176,27 +192,31 @@ impl Parts {
             Self::stream,
             Self::measure,
         ] {
-            if let Some(value) = claim(self, field, &ident)? {
+            if let Some(value) = try_add(self, field, &ident)? {
                 return Ok(quote!(#ident: #value));
             }
         }
-        Ok(default(&ident))
+        Ok(default_initialiser(&ident))
     }
 }
 
 pub(crate) fn expand(item: &mut DeriveInput) -> syn::Result<TokenStream> {
     let fields = named_fields(item)?;
-    let mut parts = Parts::default();
-    let initialisers = fields.iter_mut().map(|field| parts.initialiser(field));
+    let mut model = ModelImpl::default();
+    let initialisers = fields.iter_mut().map(|field| model.initialiser(field));
     let initialisers = initialisers.collect::<syn::Result<Vec<_>>>()?;
-    let Parts { parameters, ports, measures, deliveries, timers, firings, conclusions } = parts;
-    let (parameters, Measures { declarations, readings }) = (concat(&parameters), measures);
-    let (ident, model_type, doc) = (&item.ident, name(&item.ident), doc(&item.attrs));
+    let ModelImpl { parameters, ports, measures, deliveries, timers, firings, deferred } = model;
+    let parameters = concat(&parameters);
+    let Measures { declarations, readings } = measures;
+    let ident = &item.ident;
+    let model_type = name(&item.ident);
+    let doc = doc(&item.attrs);
     let impls = in_scope(quote! {
         #[allow(unused)]
         impl sdk::Model for #ident {
             fn describe() -> sdk::descriptor::Descriptor {
-                let (mut classes, mut measures) = (Vec::new(), Vec::new());
+                let mut classes = Vec::new();
+                let mut measures = Vec::new();
                 let declared = &mut measures;
                 #(#declarations;)*
                 sdk::descriptor::Descriptor {
@@ -216,7 +236,7 @@ pub(crate) fn expand(item: &mut DeriveInput) -> syn::Result<TokenStream> {
             }
 
             fn start(&mut self, cx: &mut ::hermis_sdk::Context) -> Result<(), ::hermis_sdk::Refusal> {
-                use sdk::Optional as _;
+                use sdk::OptionalHandlers as _;
                 self.on_start(cx)
             }
 
@@ -229,13 +249,13 @@ pub(crate) fn expand(item: &mut DeriveInput) -> syn::Result<TokenStream> {
             }
 
             #[inline]
-            fn settle(&mut self, cx: &mut ::hermis_sdk::Context) {
-                use sdk::Optional as _;
+            fn finish_messages(&mut self, cx: &mut ::hermis_sdk::Context) {
+                use sdk::OptionalHandlers as _;
                 self.after_messages(cx);
             }
 
             #[inline]
-            fn next_timer(&self) -> (sdk::Instant, usize) {
+            fn next_timer(&self) -> sdk::NextTimer {
                 sdk::earliest([#(self.#timers.__peek()),*])
             }
 
@@ -248,8 +268,8 @@ pub(crate) fn expand(item: &mut DeriveInput) -> syn::Result<TokenStream> {
             }
 
             #[inline]
-            fn conclude(&mut self, cx: &mut ::hermis_sdk::Context) -> bool {
-                #(#conclusions ||)* false
+            fn run_deferred(&mut self, cx: &mut ::hermis_sdk::Context) -> bool {
+                #(#deferred ||)* false
             }
 
             fn read(&self, cx: &::hermis_sdk::Context, readings: &mut sdk::Readings) {
@@ -257,7 +277,7 @@ pub(crate) fn expand(item: &mut DeriveInput) -> syn::Result<TokenStream> {
             }
 
             fn warnings(&self, cx: &::hermis_sdk::Context) -> Vec<::std::string::String> {
-                use sdk::Optional as _;
+                use sdk::OptionalHandlers as _;
                 self.closing_warnings(cx)
             }
         }
@@ -266,8 +286,8 @@ pub(crate) fn expand(item: &mut DeriveInput) -> syn::Result<TokenStream> {
         const _: () = {
             impl sdk::Exported for #ident {
                 #[inline]
-                fn slot() -> &'static ::std::thread::LocalKey<sdk::Slot<Self>> {
-                    ::std::thread_local!(static SLOT: sdk::Slot<#ident> = const { sdk::Slot::new(None) });
+                fn slot() -> &'static ::std::thread::LocalKey<sdk::RunnerSlot<Self>> {
+                    ::std::thread_local!(static SLOT: sdk::RunnerSlot<#ident> = const { sdk::RunnerSlot::new(None) });
                     &SLOT
                 }
             }

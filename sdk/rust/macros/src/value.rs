@@ -1,13 +1,20 @@
-//! `#[value]`.
+//! The expansion of `#[value]`.
 
 use proc_macro2::TokenStream;
 use quote::{format_ident, quote};
 use syn::{Data, DeriveInput, Fields};
 
-use crate::attributes::{concat, describe_field, doc, name, take_plain, with_serde};
+use crate::attributes::{concat, describe_field, doc, name, take_flag, with_serde};
 
-/// The list that describes some fields, and a match arm that checks them.
-fn fields(path: TokenStream, fields: &mut Fields) -> syn::Result<(TokenStream, TokenStream)> {
+/// The generated code for the fields of a struct or variant.
+struct ExpandedFields {
+    /// An expression for the list that describes the fields.
+    list: TokenStream,
+    /// A match arm that checks the fields' values.
+    arm: TokenStream,
+}
+
+fn expand_fields(path: TokenStream, fields: &mut Fields) -> syn::Result<ExpandedFields> {
     if matches!(fields, Fields::Unnamed(_)) && fields.len() != 1 {
         return Err(syn::Error::new_spanned(fields, "users need a name for each of these fields"));
     }
@@ -21,21 +28,25 @@ fn fields(path: TokenStream, fields: &mut Fields) -> syn::Result<(TokenStream, T
             #(::hermis_sdk::Value::check(#bindings).map_err(|refusal| refusal.within(#names))?;)*
         }
     };
-    Ok((concat(&described), arm))
+    Ok(ExpandedFields { list: concat(&described), arm })
 }
 
 pub(crate) fn expand(item: &mut DeriveInput) -> syn::Result<TokenStream> {
     let (shape, arms) = match &mut item.data {
         Data::Struct(data) => {
-            let (list, arm) = fields(quote!(Self), &mut data.fields)?;
+            let ExpandedFields { list, arm } = expand_fields(quote!(Self), &mut data.fields)?;
             (quote!(Group(#list)), vec![arm])
         }
         Data::Enum(data) => {
-            let (mut cases, mut arms) = (Vec::new(), Vec::new());
+            let mut cases = Vec::new();
+            let mut arms = Vec::new();
             for variant in &mut data.variants {
-                let (ident, bare) = (&variant.ident, take_plain(&mut variant.attrs, "bare")?);
-                let (list, arm) = fields(quote!(Self::#ident), &mut variant.fields)?;
-                let (name, doc) = (name(ident), doc(&variant.attrs));
+                let ident = &variant.ident;
+                let bare = take_flag(&mut variant.attrs, "bare")?;
+                let ExpandedFields { list, arm } =
+                    expand_fields(quote!(Self::#ident), &mut variant.fields)?;
+                let name = name(ident);
+                let doc = doc(&variant.attrs);
                 cases.push(quote! {
                     sdk::descriptor::Case { name: #name.into(), doc: #doc.into(), fields: #list, bare: #bare }
                 });

@@ -21,7 +21,7 @@
 //! ```
 //!
 //! Parameters are read as in a composite. The random streams are those of a federate named `model`
-//! in the first replication of the usual seed.
+//! in the first replication, with the default seed.
 
 mod host;
 
@@ -31,21 +31,21 @@ use hermis_composite::{Composite, Error, Found, Inputs, Plan};
 use hermis_sdk::__private::descriptor::{Descriptor, PeerRun};
 use hermis_sdk::__private::{Instant, Message, Model, Runner, Setup};
 use hermis_sdk::{Duration, Entity, Time};
-use host::{Letter, Outside};
+use host::{Poll, QueuedMessage, TestHost};
 
 /// An entity that the model has sent.
 #[derive(Clone, Debug, PartialEq)]
 #[non_exhaustive]
 pub struct Sent<E> {
-    /// When it would arrive over a link with no delay.
+    /// When the entity would arrive over a link with no delay.
     pub arrival: Time,
-    /// The index of the peer that it is for.
+    /// The index of the peer that the entity was sent to.
     pub peer: usize,
     /// What was sent.
     pub entity: E,
 }
 
-/// Why a model does not start. It shows as the report that a user would see.
+/// The reason why a model does not start. It is displayed as the report that a user would see.
 #[derive(Clone, Debug)]
 pub struct Refused(String);
 
@@ -57,18 +57,20 @@ impl std::fmt::Display for Refused {
 
 impl std::error::Error for Refused {}
 
-/// A model, with the test in place of its partners. Its log goes to standard output.
+/// A test bench, which runs one model with the test in place of its partners. The model's log goes
+/// to standard output.
 ///
-/// Each method panics at a port, class or measure that the model does not have.
+/// Each method panics if it is given a port, class or measure that the model does not have.
 pub struct Bench<M> {
     runner: Runner<M>,
     descriptor: Descriptor,
-    outside: Outside,
+    host: TestHost,
     /// Everything before this time has run.
     time: u64,
-    inbox: Vec<Letter>,
+    inbox: Vec<QueuedMessage>,
 }
 
+/// Checks parameters by planning a composite that holds only this model.
 fn plan(descriptor: &Descriptor, parameters: &str) -> Result<Plan, Error> {
     let head =
         "experiment.until = '1d'\nfederate.model.model = 'model.wasm'\n[federate.model.params]";
@@ -79,35 +81,37 @@ fn plan(descriptor: &Descriptor, parameters: &str) -> Result<Plan, Error> {
 }
 
 impl<M: Model> Bench<M> {
-    /// Starts the model with parameters in TOML, and one peer on each port, or more if it must.
+    /// Starts the model with parameters in TOML. Each port has one peer, or its minimum number of
+    /// peers if that is more.
     ///
     /// # Panics
     ///
-    /// If the parameters are wrong or refused.
+    /// Panics if the parameters are invalid, or if the model refuses them.
     #[track_caller]
     pub fn new(parameters: &str) -> Self {
         Self::with_peers(parameters, &[]).unwrap_or_else(|report| panic!("{report}"))
     }
 
-    /// The same, with other numbers of peers on some ports. Those of `customer` are named
-    /// `customer[0]` and so on.
+    /// Works like [`Self::new`], but sets the number of peers on the ports that `peers` names. The
+    /// peers of a port `customer` are named `customer[0]` and so on.
     ///
     /// # Errors
     ///
-    /// If the parameters are wrong or refused.
+    /// Returns an error if the parameters are invalid, or if the model refuses them.
     #[track_caller]
     pub fn with_peers(parameters: &str, peers: &[(&str, usize)]) -> Result<Self, Refused> {
         let descriptor = M::describe();
         descriptor.validate().map_err(|invalid| Refused(invalid.to_string()))?;
         let plan = plan(&descriptor, parameters).map_err(|error| Refused(error.to_string()))?;
-        let mut runs = Vec::from_iter((0..).zip(&descriptor.ports).map(|(port, own)| PeerRun {
-            port,
-            name: own.name.clone(),
-            first: Some(0),
-            count: own.min_peers.max(1),
-        }));
+        let mut runs =
+            Vec::from_iter((0..).zip(&descriptor.ports).map(|(port, declared)| PeerRun {
+                port,
+                name: declared.name.clone(),
+                first: Some(0),
+                count: declared.min_peers.max(1),
+            }));
         for (name, count) in peers {
-            runs[port(&descriptor, name) as usize].count = *count as u32;
+            runs[port_index(&descriptor, name) as usize].count = *count as u32;
         }
         runs.retain(|run| run.count > 0);
         let id = plan.ids().next().expect("it has one federate");
@@ -121,11 +125,11 @@ impl<M: Model> Bench<M> {
             parameters: plan.federate(id).parameters,
             peers: &runs,
         };
-        let mut outside = Outside::default();
-        let runner = Runner::start(&mut outside, setup).map_err(|refusal| {
+        let mut host = TestHost::default();
+        let runner = Runner::start(&mut host, setup).map_err(|refusal| {
             Refused(plan.refusal(id, refusal.parameter(), refusal.reason()).to_string())
         })?;
-        Ok(Self { runner, descriptor, outside, time: 0, inbox: Vec::new() })
+        Ok(Self { runner, descriptor, host, time: 0, inbox: Vec::new() })
     }
 
     #[track_caller]
@@ -135,83 +139,92 @@ impl<M: Model> Bench<M> {
         class
     }
 
-    /// Has an entity arrive now, from a port's first peer. The next [`Self::run`] delivers it.
+    /// Makes an entity arrive now from a port's first peer. The next [`Self::run`] delivers it.
     #[track_caller]
     pub fn send(&mut self, port: &str, entity: impl Entity) {
         self.send_from(port, 0, entity);
     }
 
-    /// The same, from the peer of an index.
+    /// Works like [`Self::send`], but the entity comes from the peer with the index `peer`.
     #[track_caller]
     pub fn send_from<E: Entity>(&mut self, port: &str, peer: usize, entity: E) {
-        let port = self::port(&self.descriptor, port);
+        let port = port_index(&self.descriptor, port);
         let class = self.class::<E>(&self.descriptor.ports[port as usize].needs);
         let payload = postcard::to_allocvec(&entity).expect("an entity can be encoded");
-        self.inbox.push(Letter { port, peer: peer as u32, class, arrival: self.time, payload });
+        self.inbox.push(QueuedMessage {
+            port,
+            peer: peer as u32,
+            class,
+            arrival: self.time,
+            payload,
+        });
     }
 
-    /// Runs all that happens from now until just before the end of a span.
+    /// Runs the model from now up to, but not including, the end of `span`.
     pub fn run(&mut self, span: Duration) {
         self.time += span.as_micros();
-        let is_batched = |letter: &Letter| self.descriptor.ports[letter.port as usize].batched;
+        let is_batched =
+            |message: &QueuedMessage| self.descriptor.ports[message.port as usize].batched;
         loop {
-            let pushed = self.inbox.iter().find(|letter| !is_batched(letter));
-            let pushed = pushed.map(|letter| (letter.arrival, 0));
-            let own = self.runner.next_event().map(|at| (at.time, at.step));
-            let polled = self.outside.polls.first().map(|poll| poll.0);
-            let first = [pushed, own, polled].into_iter().flatten().min();
-            let Some(at @ (time, step)) = first.filter(|at| at.0 < self.time) else { return };
-            let polls = Vec::from_iter(self.outside.polls.extract_if(.., |poll| poll.0 == at));
-            self.outside.now = Instant { time, step };
-            self.runner.enter(self.outside.now, self.outside.horizon());
-            let is_due = |letter: &mut Letter| {
-                letter.arrival <= time
-                    && (!is_batched(letter) || polls.contains(&(at, letter.port)))
+            let unbatched = self.inbox.iter().find(|message| !is_batched(message));
+            let next_arrival = unbatched.map(|message| Instant { time: message.arrival, step: 0 });
+            let next_poll = self.host.polls.first().map(Poll::at);
+            let instants = [next_arrival, self.runner.next_event(), next_poll];
+            let first = instants.into_iter().flatten().min_by_key(|at| (at.time, at.step));
+            let Some(at) = first.filter(|at| at.time < self.time) else { return };
+            let polls = Vec::from_iter(self.host.polls.extract_if(.., |poll| poll.at() == at));
+            self.host.now = at;
+            self.runner.enter(self.host.now, self.host.horizon());
+            let is_due = |message: &mut QueuedMessage| {
+                message.arrival <= at.time
+                    && (!is_batched(message) || polls.iter().any(|poll| poll.port == message.port))
             };
-            for Letter { port, peer, class, arrival, payload } in self.inbox.extract_if(.., is_due)
+            for QueuedMessage { port, peer, class, arrival, payload } in
+                self.inbox.extract_if(.., is_due)
             {
                 let message = Message { port, peer, class, arrived: arrival, payload: &payload };
-                self.runner.deliver(&mut self.outside, &message);
+                self.runner.deliver(&mut self.host, &message);
             }
-            self.runner.run(&mut self.outside);
+            self.runner.run(&mut self.host);
         }
     }
 
-    /// Takes the entities of a class that have left by a port, in the order of sending.
+    /// Removes and returns the entities of class `E` that the model has sent through a port, in the
+    /// order of sending.
     #[track_caller]
     pub fn sent<E: Entity>(&mut self, port: &str) -> Vec<Sent<E>> {
-        let port = self::port(&self.descriptor, port);
+        let port = port_index(&self.descriptor, port);
         let class = self.class::<E>(&self.descriptor.ports[port as usize].gives);
         let sent =
-            self.outside.sent.extract_if(.., |letter| (letter.port, letter.class) == (port, class));
-        Vec::from_iter(sent.map(|letter| Sent {
-            arrival: Time::START + Duration::from_micros(letter.arrival),
-            peer: letter.peer as usize,
-            entity: postcard::from_bytes(&letter.payload).expect("the model encoded it"),
+            self.host.sent.extract_if(.., |message| (message.port, message.class) == (port, class));
+        Vec::from_iter(sent.map(|message| Sent {
+            arrival: Time::START + Duration::from_micros(message.arrival),
+            peer: message.peer as usize,
+            entity: postcard::from_bytes(&message.payload).expect("the model encoded it"),
         }))
     }
 
-    /// The value of a measure such as `shipped` or `shipped[bolts]`, if it has one yet. Durations
-    /// are in microseconds.
+    /// Returns the value of a measure such as `shipped` or `shipped[bolts]`, if it has a value yet.
+    /// Durations are in microseconds.
     #[track_caller]
     pub fn measure(&self, name: &str) -> Option<f64> {
         let measures = &self.descriptor.measures;
         let is_known = measures.iter().any(|known| name.split('[').next() == Some(&known.name));
         assert!(is_known, "the model has no measure `{name}`");
-        let mut readings = self.runner.measures(&mut Outside::default(), self.time).into_iter();
+        let mut readings = self.runner.measures(&mut TestHost::default(), self.time).into_iter();
         readings
             .find(|(index, label, _)| measures[*index as usize].labelled(label) == name)
-            .map(|reading| reading.2)
+            .map(|(_, _, value)| value)
     }
 
-    /// The model itself.
+    /// Returns the model, so that a test can inspect its state.
     pub fn model(&self) -> &M {
         self.runner.model()
     }
 }
 
 #[track_caller]
-fn port(descriptor: &Descriptor, name: &str) -> u32 {
+fn port_index(descriptor: &Descriptor, name: &str) -> u32 {
     let index = descriptor.ports.iter().position(|port| port.name == name);
     index.unwrap_or_else(|| panic!("the model has no port `{name}`")) as u32
 }

@@ -1,5 +1,5 @@
-//! The template and the examples build only where `hermis build` has put the SDK beside them. Here
-//! they are also linted, formatted and unit-tested with the rest.
+//! The template and the examples build only where `hermis build` has put the SDK beside them.
+//! Including them here has them linted, formatted and unit-tested with the rest of the workspace.
 
 #[path = "../../../../examples/pc-supply-chain/computers/src/lib.rs"]
 mod computers;

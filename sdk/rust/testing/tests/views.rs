@@ -8,51 +8,51 @@ use hermis_testing::Bench;
 
 const HOUR: Duration = Duration::HOUR;
 
-type Story = Vec<String>;
+type Trace = Vec<String>;
 
-fn tell(story: &mut Story, cx: &Context, what: impl std::fmt::Display) {
-    story.push(format!("{} {what}", cx.now().elapsed().in_units(HOUR)));
+fn record(trace: &mut Trace, cx: &Context, what: impl std::fmt::Display) {
+    trace.push(format!("{} {what}", cx.now().elapsed().in_units(HOUR)));
 }
 
 #[model]
-struct Stage {
+struct ProcessModel {
     #[param]
-    play: String,
+    scenario: String,
     #[processes]
-    cast: Processes<Self>,
-    story: Story,
+    processes: Processes<Self>,
+    trace: Trace,
 }
 
-fn say(process: &Process<Stage>, what: impl std::fmt::Display) {
-    process.with(|stage, cx| tell(&mut stage.story, cx, what));
+fn log(process: &Process<ProcessModel>, what: impl std::fmt::Display) {
+    process.with(|model, cx| record(&mut model.trace, cx, what));
 }
 
-impl Stage {
+impl ProcessModel {
     fn on_start(&mut self, _: &mut Context) -> Result<(), Refusal> {
-        match &*self.play {
+        match &*self.scenario {
             "bank" => self.bank(),
             "belt" => self.belt(),
-            "nested" => self.cast.spawn(|p| async move { p.with(|_, _| p.with(|_, _| ())) }),
-            _ => return Err(Refusal::new("play", "it is not in the repertoire")),
+            "nested" => self.processes.spawn(|p| async move { p.with(|_, _| p.with(|_, _| ())) }),
+            _ => return Err(Refusal::new("scenario", "it is unknown")),
         }
         Ok(())
     }
 
-    /// Each arrives, waits at most so long, and is served for 3 hours.
+    /// Each customer arrives, waits no longer than its patience, and is served for 3 hours.
     fn bank(&mut self) {
         let desk = Resource::default();
         for (name, arrival, priority, patience) in
             [("a", 0, 0, 9), ("b", 1, 0, 1), ("c", 1, 0, 9), ("d", 2, -1, 9), ("e", 2, 0, 20)]
         {
             let desk = desk.clone();
-            self.cast.spawn(|p| async move {
+            self.processes.spawn(|p| async move {
                 p.wait(HOUR * arrival).await;
                 let Some(_desk) =
                     p.timeout(HOUR * patience, desk.acquire_with_priority(priority)).await
                 else {
-                    return say(&p, format!("{name} leaves"));
+                    return log(&p, format!("{name} leaves"));
                 };
-                say(&p, format!("{name}, {} behind", desk.waiting()));
+                log(&p, format!("{name}, {} behind", desk.waiting()));
                 p.wait(HOUR * 3).await;
             });
         }
@@ -61,52 +61,52 @@ impl Stage {
     fn belt(&mut self) {
         let belt = Store::new(1);
         let near_end = belt.clone();
-        self.cast.spawn(|p| async move {
+        self.processes.spawn(|p| async move {
             for item in 1..=3 {
                 near_end.put(item).await;
-                say(&p, format!("put {item}"));
+                log(&p, format!("put {item}"));
             }
         });
-        self.cast.spawn(|p| async move {
+        self.processes.spawn(|p| async move {
             while let Some(item) = p.timeout(HOUR, belt.get()).await {
-                say(&p, format!("got {item}"));
+                log(&p, format!("got {item}"));
                 p.wait(HOUR * 2).await;
             }
-            p.with(|stage, _| stage.cast.spawn(|p| async move { say(&p, "idle") }));
+            p.with(|model, _| model.processes.spawn(|p| async move { log(&p, "idle") }));
         });
     }
 }
 
-fn play(name: &str) -> Story {
-    let mut bench = Bench::<Stage>::new(&format!("play = '{name}'"));
+fn run_scenario(name: &str) -> Trace {
+    let mut bench = Bench::<ProcessModel>::new(&format!("scenario = '{name}'"));
     bench.run(Duration::WEEK);
-    bench.model().story.clone()
+    bench.model().trace.clone()
 }
 
 #[test]
 fn a_resource_serves_by_priority_and_arrival_and_skips_those_who_left() {
-    let story = ["0 a, 0 behind", "2 b leaves", "3 d, 2 behind", "6 c, 1 behind", "9 e, 0 behind"];
-    assert_eq!(play("bank"), story);
+    let trace = ["0 a, 0 behind", "2 b leaves", "3 d, 2 behind", "6 c, 1 behind", "9 e, 0 behind"];
+    assert_eq!(run_scenario("bank"), trace);
 }
 
 #[test]
 fn a_full_store_blocks_and_an_empty_one_starves() {
-    let story = ["0 put 1", "0 got 1", "0 put 2", "2 got 2", "2 put 3", "4 got 3", "7 idle"];
-    assert_eq!(play("belt"), story);
+    let trace = ["0 put 1", "0 got 1", "0 put 2", "2 got 2", "2 put 3", "4 got 3", "7 idle"];
+    assert_eq!(run_scenario("belt"), trace);
 }
 
 #[test]
 #[should_panic = "cannot be nested"]
 fn a_model_is_never_borrowed_twice() {
-    play("nested");
+    run_scenario("nested");
 }
 
 #[test]
 fn wrong_and_refused_parameters_give_the_users_report() {
     let report =
-        |parameters| Bench::<Stage>::with_peers(parameters, &[]).err().unwrap().to_string();
-    assert!(report("paly = 'bank'").contains("did you mean `play`"));
-    assert!(report("play = 'x'").contains("refuses its `play`: it is not in the repertoire"));
+        |parameters| Bench::<ProcessModel>::with_peers(parameters, &[]).err().unwrap().to_string();
+    assert!(report("scenraio = 'bank'").contains("did you mean `scenario`"));
+    assert!(report("scenario = 'x'").contains("refuses its `scenario`: it is unknown"));
 }
 
 /// One clerk, who takes urgent orders first.
@@ -119,9 +119,9 @@ struct Clerk {
     #[activity]
     rush: Activity,
     #[activity]
-    plod: Activity,
+    routine: Activity,
     waiting: [u32; 2],
-    story: Story,
+    trace: Trace,
 }
 
 impl Clerk {
@@ -135,7 +135,7 @@ impl Clerk {
         self.waiting[1] > 0 && !self.free.is_set()
     }
 
-    fn can_plod(&self, _: &Context) -> bool {
+    fn can_routine(&self, _: &Context) -> bool {
         self.waiting[0] > 0 && !self.free.is_set()
     }
 
@@ -143,26 +143,27 @@ impl Clerk {
         self.begin(cx, 1, "rush");
     }
 
-    fn on_plod(&mut self, cx: &mut Context) {
-        self.begin(cx, 0, "plod");
+    fn on_routine(&mut self, cx: &mut Context) {
+        self.begin(cx, 0, "routine");
     }
 
     fn begin(&mut self, cx: &mut Context, kind: usize, name: &str) {
         self.waiting[kind] -= 1;
         self.free.set(cx, HOUR, ());
-        tell(&mut self.story, cx, name);
+        record(&mut self.trace, cx, name);
     }
 }
 
 #[test]
 fn activities_start_in_their_order_once_all_events_of_an_instant_have_run() {
-    let (mut bench, urgent) = (Bench::<Clerk>::new(""), Order { urgent: true, ..Order::new(1.0) });
+    let mut bench = Bench::<Clerk>::new("");
+    let urgent = Order { urgent: true, ..Order::new(1.0) };
     bench.send("customer", Order::new(1.0));
     bench.send("customer", urgent.clone());
     bench.run(HOUR);
     bench.send("customer", urgent);
     bench.run(Duration::DAY);
-    assert_eq!(bench.model().story, ["0 rush", "1 rush", "2 plod"]);
+    assert_eq!(bench.model().trace, ["0 rush", "1 rush", "2 routine"]);
     assert_eq!(bench.model().rush.starts(), 2);
 }
 
@@ -174,7 +175,7 @@ struct Lamp {
     #[devs]
     devs: Devs<f64>,
     timeouts: u32,
-    story: Story,
+    trace: Trace,
 }
 
 impl Lamp {
@@ -196,11 +197,11 @@ impl Atomic for Lamp {
 
     fn internal(&mut self, cx: &mut Context) {
         self.timeouts += 1;
-        tell(&mut self.story, cx, "internal");
+        record(&mut self.trace, cx, "internal");
     }
 
     fn external(&mut self, cx: &mut Context, elapsed: Duration, bag: Vec<f64>) {
-        tell(&mut self.story, cx, format!("{bag:?} after {elapsed}"));
+        record(&mut self.trace, cx, format!("{bag:?} after {elapsed}"));
     }
 }
 
@@ -213,8 +214,8 @@ fn an_atomic_model_gets_bags_and_elapsed_times_and_outputs_before_it_moves() {
     bench.run(HOUR * 2);
     bench.send("customer", Order::new(3.0));
     bench.run(Duration::DAY);
-    let story = ["1 [1.0, 2.0] after 1h", "3 internal", "3 [3.0] after 0s", "5 internal"];
-    assert_eq!(bench.model().story, story);
+    let trace = ["1 [1.0, 2.0] after 1h", "3 internal", "3 [3.0] after 0s", "5 internal"];
+    assert_eq!(bench.model().trace, trace);
     let sent = bench.sent::<Shipment>("customer").into_iter();
     let sent = Vec::from_iter(sent.map(|sent| (sent.arrival.elapsed(), sent.entity.quantity)));
     assert_eq!(sent, [(HOUR * 3, 0.0), (HOUR * 5, 1.0)]);

@@ -4,6 +4,7 @@ use hermis_descriptor::{Bound, Descriptor, Field, Shape, Unit};
 
 use super::bindings::hermis::federate::types;
 
+/// The flat list of shapes, in which each shape refers only to earlier ones.
 #[derive(Default)]
 struct Shapes(Vec<types::Shape>);
 
@@ -51,6 +52,7 @@ impl Shapes {
     }
 }
 
+/// Converts a descriptor to the type of the WIT bindings.
 pub(super) fn lower(descriptor: Descriptor) -> types::Descriptor {
     let mut shapes = Shapes::default();
     let classes = descriptor.classes.into_iter().map(|class| types::EntityClass {

@@ -1,21 +1,22 @@
-//! A.3: entities that arrive at one time are taken in the order of their senders' priority.
+//! Reference model A.3, input priority: entities that arrive at the same time are taken in the
+//! order of their senders' priority.
 
 use hermis_descriptor::ReferenceModel;
 
 use crate::{Context, Entities, Peer, Port, Refusal};
 
-/// A rank for each peer of a port. The lowest goes first, and it may be changed at any time.
+/// A rank for each peer of a port. The lowest rank goes first. Ranks may be changed at any time.
 #[derive(Clone, Debug, Default)]
 pub struct Priority(Vec<u32>);
 
 impl Priority {
     const LAST: u32 = u32::MAX;
 
-    /// Ranks the peers by their places in a list of names, as users would write it.
+    /// Ranks the peers by their positions in `names`, which are written as users write them.
     ///
     /// # Errors
     ///
-    /// If a name is not that of a peer. It blames `parameter`.
+    /// Returns a refusal that points to `parameter` if a name does not belong to any peer.
     pub fn new<N: Entities, G: Entities>(
         cx: &mut Context,
         port: &Port<N, G>,
@@ -32,7 +33,7 @@ impl Priority {
         Ok(priority)
     }
 
-    /// The rank of a peer, or `u32::MAX` if it has been given none.
+    /// The rank of a peer, or `u32::MAX` if the peer has not been given one.
     #[inline]
     pub fn rank(&self, peer: Peer) -> u32 {
         self.0.get(peer.index()).copied().unwrap_or(Self::LAST)
@@ -45,10 +46,11 @@ impl Priority {
     }
 }
 
-/// Holds what arrives at one time, until all of it is in.
+/// Holds the entities that arrive at one time, until all of them have arrived.
 ///
-/// Zero-delay chains of different lengths bring their entities at different steps. So hold each
-/// one, set a timer [in a later phase](crate::Timer::set_in_phase), and release them there.
+/// Chains of zero-delay messages of different lengths bring their entities at different steps. So
+/// hold each entity, set a timer [in a later phase](crate::Timer::set_in_phase), and release the
+/// entities when that timer fires.
 #[derive(Clone, Debug)]
 pub struct Ties<T>(Vec<(T, Peer)>);
 
@@ -59,12 +61,13 @@ impl<T> Default for Ties<T> {
 }
 
 impl<T> Ties<T> {
-    /// Adds an arrival.
+    /// Holds an entity that has arrived.
     pub fn hold(&mut self, entity: T, from: Peer) {
         self.0.push((entity, from));
     }
 
-    /// Gives up all that it holds: by rank, then by sender's name, then in order of arrival.
+    /// Removes and returns all the held entities, ordered by their senders' ranks, then by their
+    /// senders' names, then by arrival.
     pub fn release(&mut self, priority: &Priority) -> impl Iterator<Item = (T, Peer)> + use<T> {
         self.0.sort_by_key(|(_, from)| (priority.rank(*from), *from));
         std::mem::take(&mut self.0).into_iter()

@@ -1,7 +1,9 @@
-//! B.1, C.1 and D.1: copies of something that several federates share.
+//! Reference models B.1, C.1 and D.1: local copies of a resource, events or data that several
+//! federates share.
 //!
-//! Every change goes to one keeper, which puts simultaneous ones in order and tells all copies
-//! with no delay. So the copies agree at each time, once its zero-delay messages have settled.
+//! Every change goes to one owning federate, which puts simultaneous changes in order and tells all
+//! the copies with no delay. The copies therefore agree at each time, once the zero-delay messages
+//! of that time have been delivered.
 
 use std::collections::BTreeMap;
 
@@ -13,9 +15,9 @@ use crate::{Context, Duration, Peer, Port, entity, value};
 #[entity]
 #[derive(Clone, Debug)]
 pub struct Claim {
-    /// It waits for this many together.
+    /// The number of units that the federate waits to get together.
     pub acquire: u64,
-    /// It is done with this many.
+    /// The number of units that the federate gives back.
     pub release: u64,
 }
 
@@ -29,7 +31,8 @@ pub struct ResourceState {
     pub met: u64,
 }
 
-/// A copy of a pool, such as of workers. Its port has `std:resource` as its one peer.
+/// A local copy of a shared pool, such as a pool of workers. Its port has `std:resource` as its
+/// only peer.
 #[derive(Clone, Default)]
 pub struct SharedResource {
     port: Port<ResourceState, Claim>,
@@ -37,13 +40,14 @@ pub struct SharedResource {
 }
 
 impl SharedResource {
-    /// It learns of the free units one step later.
+    /// Creates the copy for a port. The copy learns the number of free units one step later.
     pub fn new(cx: &mut Context, port: &Port<ResourceState, Claim>) -> Self {
         port.follow(cx, ReferenceModel::SharedResource);
         Self { port: port.clone(), free: 0 }
     }
 
-    /// Asks for some units, above zero. [`Self::receive`] tells when they are this federate's.
+    /// Asks for `units`, which must be above zero. [`Self::receive`] tells when this federate has
+    /// been given them.
     pub fn acquire(&self, cx: &mut Context, units: u64) {
         self.port.send(cx, Peer::FIRST, Claim { acquire: units, release: 0 });
     }
@@ -53,7 +57,8 @@ impl SharedResource {
         self.port.send(cx, Peer::FIRST, Claim { acquire: 0, release: units });
     }
 
-    /// Takes what has arrived at its port, and gives how many calls to `acquire` are now met.
+    /// Updates the copy from the port's handler, and returns how many more calls to
+    /// [`Self::acquire`] have now been met.
     pub fn receive(&mut self, state: ResourceState) -> u64 {
         self.free = state.free;
         state.met
@@ -65,22 +70,23 @@ impl SharedResource {
     }
 }
 
-/// Something that happens to all who share it.
+/// An event that happens to all the federates that share it.
 #[entity]
 #[derive(Clone, Debug)]
 pub struct SharedEvent {
-    /// What happens.
+    /// The name of the event.
     pub name: String,
 }
 
-/// Raises events for all who share them. Its port has `std:events` as its one peer.
+/// Raises events for all the federates that share them. Its port has `std:events` as its only peer.
 ///
-/// The port's handler gets every event, this federate's own included, in the order that all do.
+/// The port's handler gets every event, including this federate's own. All the federates get the
+/// events in the same order.
 #[derive(Clone, Default)]
 pub struct SharedEvents(Port<SharedEvent, SharedEvent>);
 
 impl SharedEvents {
-    /// For a port.
+    /// Creates the helper for a port.
     pub fn new(cx: &mut Context, port: &Port<SharedEvent, SharedEvent>) -> Self {
         port.follow(cx, ReferenceModel::SharedEvent);
         Self(port.clone())
@@ -96,9 +102,10 @@ impl SharedEvents {
 #[value]
 #[derive(Clone, Copy, Debug)]
 pub enum Change {
-    /// Replaces it. Of two at one instant, the last by its sender's name stands.
+    /// Replaces the number. Of two replacements at one instant, the one whose sender's name sorts
+    /// last wins.
     Set(f64),
-    /// Adds to it. None of several at one instant is lost.
+    /// Adds to the number. If several additions come at one instant, all of them count.
     Add(f64),
 }
 
@@ -106,9 +113,9 @@ pub enum Change {
 #[entity]
 #[derive(Clone, Debug)]
 pub struct DataChange {
-    /// Which number.
+    /// The name of the shared number.
     pub key: String,
-    /// What to do to it.
+    /// What to do to the number.
     pub change: Change,
 }
 
@@ -116,16 +123,16 @@ pub struct DataChange {
 #[entity]
 #[derive(Clone, Debug)]
 pub struct DataValue {
-    /// Which number.
+    /// The name of the shared number.
     pub key: String,
-    /// Its value.
+    /// The number's new value.
     pub value: f64,
 }
 
-/// A copy of a table of numbers. Its port has `std:data` as its one peer.
+/// A local copy of a shared table of numbers. Its port has `std:data` as its only peer.
 ///
-/// A change shows here when it does everywhere: at the same time, two steps later. Read in a later
-/// [phase](crate::Timer::set_in_phase) to see all changes of a time.
+/// A change reaches this copy when it reaches all the others: at the same time, two steps later.
+/// Read in a later [phase](crate::Timer::set_in_phase) to see all the changes of a time.
 #[derive(Clone, Default)]
 pub struct SharedData {
     port: Port<DataValue, DataChange>,
@@ -133,7 +140,7 @@ pub struct SharedData {
 }
 
 impl SharedData {
-    /// It learns of the opening values one step later.
+    /// Creates the copy for a port. The copy learns the initial values one step later.
     pub fn new(cx: &mut Context, port: &Port<DataValue, DataChange>) -> Self {
         port.follow(cx, ReferenceModel::SharedData);
         Self { port: port.clone(), values: BTreeMap::new() }
@@ -144,12 +151,12 @@ impl SharedData {
         self.port.send(cx, Peer::FIRST, DataChange { key: key.into(), change });
     }
 
-    /// Takes what has arrived at its port.
+    /// Updates the copy. Call this from the port's handler.
     pub fn receive(&mut self, DataValue { key, value }: DataValue) {
         self.values.insert(key, value);
     }
 
-    /// A number, if it has ever been given a value.
+    /// Returns the number named `key`, if it has ever been given a value.
     pub fn get(&self, key: &str) -> Option<f64> {
         self.values.get(key).copied()
     }

@@ -12,7 +12,7 @@ use crate::{Context, Duration, Quantity, Rate, Time};
 pub struct Total(f64);
 
 impl Total {
-    /// Adds to it.
+    /// Adds an amount to the sum, unless the run is still in its warm-up.
     #[inline]
     pub fn add(&mut self, cx: &Context, amount: f64) {
         if cx.is_measuring() {
@@ -68,7 +68,8 @@ impl Statistic for Share {
     }
 }
 
-/// The mean of some values, such as waiting times. Each value is a point of its time series.
+/// The mean of recorded values, such as waiting times. Each value is a point of the tally's time
+/// series.
 #[derive(Clone, Debug)]
 pub struct Tally<T = f64> {
     series: Series,
@@ -85,13 +86,13 @@ impl<T: Quantity> Default for Tally<T> {
 }
 
 impl<T: Quantity> Tally<T> {
-    /// Counts a value.
+    /// Records a value.
     #[inline]
     pub fn record(&mut self, cx: &mut Context, value: T) {
         self.record_weighted(cx, value, 1.0);
     }
 
-    /// Counts a value with a weight, such as the units that waited so long.
+    /// Records a value with a weight, such as a waiting time with the number of units that waited.
     #[inline]
     pub fn record_weighted(&mut self, cx: &mut Context, value: T, weight: f64) {
         if cx.is_measuring() {
@@ -102,12 +103,12 @@ impl<T: Quantity> Tally<T> {
         self.series.observe(cx, value.to_number());
     }
 
-    /// How many values it has counted.
+    /// The number of values that have been recorded since the warm-up.
     pub fn count(&self) -> u64 {
         self.count
     }
 
-    /// Their mean, if there are any.
+    /// The weighted mean of the recorded values, if there are any.
     pub fn mean(&self) -> Option<T> {
         self.exact_mean().map(T::from_number)
     }
@@ -140,39 +141,41 @@ pub struct Level {
     series: Series,
     value: f64,
     since: Time,
-    /// Up to `since`, in value-microseconds.
+    /// The integral of the value up to `since`, in value-microseconds.
     area: f64,
 }
 
 impl Level {
-    /// Its value now.
+    /// The level's current value.
     #[inline]
     pub fn get(&self) -> f64 {
         self.value
     }
 
-    /// Gives it a value.
+    /// Sets the level's value.
     #[inline]
     pub fn set(&mut self, cx: &mut Context, value: f64) {
         if value == self.value {
             return;
         }
-        (self.area, self.since, self.value) = (self.area(cx), cx.now(), value);
+        self.area = self.area(cx);
+        self.since = cx.now();
+        self.value = value;
         self.series.observe(cx, value);
     }
 
-    /// Changes it by an amount.
+    /// Adds an amount, which may be negative, to the level's value.
     #[inline]
     pub fn add(&mut self, cx: &mut Context, amount: f64) {
         self.set(cx, self.value + amount);
     }
 
-    /// Its mean over the measured time, if any has passed.
+    /// The level's mean over the measured time, if any measured time has passed.
     pub fn mean(&self, cx: &Context) -> Option<f64> {
         (cx.measured() > Duration::ZERO).then(|| self.area(cx) / cx.measured().to_number())
     }
 
-    /// What it has cost over the measured time, at a rate for each unit.
+    /// The cost of holding the level over the measured time, where each unit costs `rate`.
     pub fn cost(&self, cx: &Context, rate: Rate) -> f64 {
         rate.amount * (self.area(cx) / rate.per.to_number())
     }

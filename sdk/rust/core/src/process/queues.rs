@@ -1,4 +1,4 @@
-//! What processes queue for.
+//! Resources and stores, for which processes queue.
 
 use std::cell::{Cell, RefCell};
 use std::collections::{BTreeMap, VecDeque};
@@ -6,20 +6,30 @@ use std::future::poll_fn;
 use std::rc::Rc;
 use std::task::{Poll, Waker};
 
-/// Processes that wait their turn, by priority and then by arrival.
+/// A queue of waiting processes, ordered by priority and then by arrival.
 #[derive(Default)]
 struct Queue {
-    waiting: RefCell<BTreeMap<(i32, u64), Waker>>,
+    waiting: RefCell<BTreeMap<QueueKey, Waker>>,
     arrivals: Cell<u64>,
 }
 
-/// Leaves its queue when it is dropped, whether served or not.
-struct Place<'a>(&'a Queue, (i32, u64));
+/// The position of a process in a [`Queue`].
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+struct QueueKey {
+    priority: i32,
+    arrival: u64,
+}
 
-impl Drop for Place<'_> {
+/// Removes a process from its queue when dropped, whether or not the process was served.
+struct QueueGuard<'a> {
+    queue: &'a Queue,
+    key: QueueKey,
+}
+
+impl Drop for QueueGuard<'_> {
     fn drop(&mut self) {
-        self.0.waiting.borrow_mut().remove(&self.1);
-        self.0.wake_first();
+        self.queue.waiting.borrow_mut().remove(&self.key);
+        self.queue.wake_first();
     }
 }
 
@@ -28,14 +38,15 @@ impl Queue {
         self.waiting.borrow().values().take(1).for_each(Waker::wake_by_ref);
     }
 
-    /// Waits until it is first, and its attempt succeeds.
-    async fn turn<T>(&self, priority: i32, mut attempt: impl FnMut() -> Option<T>) -> T {
-        let place = Place(self, (priority, self.arrivals.replace(self.arrivals.get() + 1)));
+    /// Waits until the calling process is first in the queue and `attempt` succeeds.
+    async fn wait_for<T>(&self, priority: i32, mut attempt: impl FnMut() -> Option<T>) -> T {
+        let arrival = self.arrivals.replace(self.arrivals.get() + 1);
+        let guard = QueueGuard { queue: self, key: QueueKey { priority, arrival } };
         poll_fn(|task| {
-            let is_first = self.waiting.borrow().range(..place.1).next().is_none();
+            let is_first = self.waiting.borrow().range(..guard.key).next().is_none();
             let served = is_first.then(&mut attempt).flatten();
             served.map(Poll::Ready).unwrap_or_else(|| {
-                self.waiting.borrow_mut().insert(place.1, task.waker().clone());
+                self.waiting.borrow_mut().insert(guard.key, task.waker().clone());
                 Poll::Pending
             })
         })
@@ -43,16 +54,16 @@ impl Queue {
     }
 }
 
-struct Pool {
+struct ResourceState {
     capacity: usize,
     used: Cell<usize>,
     queue: Queue,
 }
 
-/// Servers, machines or other units that processes take one at a time. Clones are the same
-/// resource. The default has one unit.
+/// Servers, machines or other units that processes take one at a time. A clone refers to the same
+/// resource. The default resource has one unit.
 #[derive(Clone)]
-pub struct Resource(Rc<Pool>);
+pub struct Resource(Rc<ResourceState>);
 
 impl Default for Resource {
     fn default() -> Self {
@@ -62,7 +73,7 @@ impl Default for Resource {
 
 /// A unit of a [`Resource`], which is given back when this is dropped.
 #[must_use = "the unit is given back at once unless this is kept"]
-pub struct Permit(Rc<Pool>);
+pub struct Permit(Rc<ResourceState>);
 
 impl Drop for Permit {
     fn drop(&mut self) {
@@ -72,9 +83,9 @@ impl Drop for Permit {
 }
 
 impl Resource {
-    /// With so many units.
+    /// Creates a resource with `capacity` units.
     pub fn new(capacity: usize) -> Self {
-        Self(Rc::new(Pool { capacity, used: Cell::new(0), queue: Queue::default() }))
+        Self(Rc::new(ResourceState { capacity, used: Cell::new(0), queue: Queue::default() }))
     }
 
     /// Waits for a unit, at priority 0.
@@ -82,15 +93,16 @@ impl Resource {
         self.acquire_with_priority(0)
     }
 
-    /// Waits for a unit. A lower priority is served first, but takes no unit that is in use.
+    /// Waits for a unit. A lower `priority` is served first, but never preempts a unit that is in
+    /// use.
     pub fn acquire_with_priority(&self, priority: i32) -> impl Future<Output = Permit> + use<> {
-        let pool = self.0.clone();
+        let state = self.0.clone();
         async move {
-            let Pool { capacity, used, queue } = &*pool;
+            let ResourceState { capacity, used, queue } = &*state;
             queue
-                .turn(priority, || (used.get() < *capacity).then(|| used.set(used.get() + 1)))
+                .wait_for(priority, || (used.get() < *capacity).then(|| used.set(used.get() + 1)))
                 .await;
-            Permit(pool)
+            Permit(state)
         }
     }
 
@@ -99,22 +111,22 @@ impl Resource {
         self.0.used.get()
     }
 
-    /// How many processes wait for one.
+    /// How many processes are waiting for a unit.
     pub fn waiting(&self) -> usize {
         self.0.queue.waiting.borrow().len()
     }
 }
 
-struct Shelf<T> {
+struct StoreState<T> {
     capacity: usize,
     items: RefCell<VecDeque<T>>,
     getters: Queue,
     putters: Queue,
 }
 
-/// Items that processes pass on, first in, first out. Clones are the same store. The default has
-/// no bound.
-pub struct Store<T>(Rc<Shelf<T>>);
+/// A first-in, first-out store of items that processes pass to each other. A clone refers to the
+/// same store. The default store has unlimited capacity.
+pub struct Store<T>(Rc<StoreState<T>>);
 
 impl<T> Clone for Store<T> {
     fn clone(&self) -> Self {
@@ -129,29 +141,33 @@ impl<T> Default for Store<T> {
 }
 
 impl<T> Store<T> {
-    /// With room for so many items.
+    /// Creates a store with room for `capacity` items.
     ///
     /// # Panics
     ///
-    /// If that is none.
+    /// Panics if `capacity` is zero.
     #[track_caller]
     pub fn new(capacity: usize) -> Self {
         assert!(capacity > 0, "a store needs room for an item");
-        let (items, getters, putters) = Default::default();
-        Self(Rc::new(Shelf { capacity, items, getters, putters }))
+        Self(Rc::new(StoreState {
+            capacity,
+            items: RefCell::default(),
+            getters: Queue::default(),
+            putters: Queue::default(),
+        }))
     }
 
-    /// How many items it holds.
+    /// How many items the store holds.
     pub fn len(&self) -> usize {
         self.0.items.borrow().len()
     }
 
-    /// Whether it holds none.
+    /// Whether the store holds no items.
     pub fn is_empty(&self) -> bool {
         self.len() == 0
     }
 
-    /// Adds an item, even past its capacity. This is for handlers, which cannot wait.
+    /// Adds an item, even if the store is full. This is for handlers, which cannot wait.
     pub fn push(&self, item: T) {
         self.0.items.borrow_mut().push_back(item);
         self.0.getters.wake_first();
@@ -161,17 +177,17 @@ impl<T> Store<T> {
     pub fn put(&self, item: T) -> impl Future<Output = ()> + use<T> {
         let store = self.clone();
         async move {
-            store.0.putters.turn(0, || (store.len() < store.0.capacity).then_some(())).await;
+            store.0.putters.wait_for(0, || (store.len() < store.0.capacity).then_some(())).await;
             store.push(item);
         }
     }
 
     /// Waits for an item, and takes it.
     pub fn get(&self) -> impl Future<Output = T> + use<T> {
-        let shelf = self.0.clone();
+        let state = self.0.clone();
         async move {
-            let item = shelf.getters.turn(0, || shelf.items.borrow_mut().pop_front()).await;
-            shelf.putters.wake_first();
+            let item = state.getters.wait_for(0, || state.items.borrow_mut().pop_front()).await;
+            state.putters.wake_first();
             item
         }
     }
