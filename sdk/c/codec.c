@@ -1,4 +1,5 @@
-// Structs as postcard, by their lists of fields, and the standard entity classes.
+// Encodes and decodes structs as postcard, guided by their lists of fields. Also defines the
+// standard entity classes.
 
 #include <stdlib.h>
 #include <string.h>
@@ -35,25 +36,26 @@ const hermis_class hermis_shipment_class = {
 };
 
 hermis_shipment hermis_fill(const hermis_order *order) {
-    hermis_shipment all = {order->quantity, .order = {true, order->id},
-                           .sent = {true, hermis_now()}};
-    memcpy(all.product, order->product, sizeof all.product);
-    return all;
+    hermis_shipment filled = {order->quantity, .order = {true, order->id},
+                              .sent = {true, hermis_now()}};
+    memcpy(filled.product, order->product, sizeof filled.product);
+    return filled;
 }
 
 hermis_shipment hermis_refuse(const hermis_order *order) {
-    hermis_shipment none = hermis_fill(order);
-    none.quantity = 0;
-    none.refused.is_some = true;
-    none.refused.value = order->quantity;
-    return none;
+    hermis_shipment refusal = hermis_fill(order);
+    refusal.quantity = 0;
+    refusal.refused.is_some = true;
+    refusal.refused.value = order->quantity;
+    return refusal;
 }
 
-// A list's room is its length, rounded up to a power of two and to 16.
+// Makes room for one more item after `count` items, and zeroes it. The capacity is not stored: it
+// is the length rounded up to a power of two, and at least 16.
 void *hermis_grow(void *items, size_t count, size_t size) {
     if (!items || (count >= 16 && !(count & (count - 1)))) {
-        size_t room = count < 16 ? 16 : 2 * count;
-        items = room <= SIZE_MAX / size ? realloc(items, room * size) : NULL;
+        size_t capacity = count < 16 ? 16 : 2 * count;
+        items = capacity <= SIZE_MAX / size ? realloc(items, capacity * size) : NULL;
         if (!items) hermis_fail("it ran out of memory");
     }
     memset((char *)items + count * size, 0, size);
@@ -94,8 +96,8 @@ static void put_value(federate_list_u8_t *out, const hermis_field *field, const 
     }
 }
 
-// Where a member's values are, and how many.
-static char *values(const hermis_field *field, const char *base, size_t *count) {
+// Returns the address of a member's values, and stores their number in `count`.
+static char *member_values(const hermis_field *field, const char *base, size_t *count) {
     char *member = (char *)base + field->offset;
     *count = field->count == HERMIS_MANY ? *(size_t *)member
                                          : field->count == HERMIS_ONE || *(bool *)member;
@@ -104,7 +106,7 @@ static char *values(const hermis_field *field, const char *base, size_t *count) 
 
 static void put_fields(federate_list_u8_t *out, const hermis_field *field, const char *base) {
     for (size_t count; field && field->name; field++) {
-        const char *value = values(field, base, &count);
+        const char *value = member_values(field, base, &count);
         if (field->count != HERMIS_ONE) put_varint(out, count);
         for (; count--; value += field->size) put_value(out, field, value);
     }
@@ -135,8 +137,8 @@ static void take_value(const uint8_t **in, const hermis_field *field, char *valu
     case HERMIS_UNSIGNED:
     case HERMIS_DURATION: *(uint64_t *)value = take_varint(in); break;
     case HERMIS_SIGNED: {
-        uint64_t folded = take_varint(in);
-        *(int64_t *)value = folded >> 1 ^ -(folded & 1);
+        uint64_t zigzag = take_varint(in);
+        *(int64_t *)value = zigzag >> 1 ^ -(zigzag & 1);
         break;
     }
     case HERMIS_NUMBER: take_bytes(in, value, sizeof(double)); break;
@@ -158,9 +160,9 @@ static void take_value(const uint8_t **in, const hermis_field *field, char *valu
 }
 
 static void *zeroed(size_t count, size_t size) {
-    void *room = calloc(count ? count : 1, size ? size : 1);
-    if (!room) hermis_fail("it ran out of memory");
-    return room;
+    void *block = calloc(count ? count : 1, size ? size : 1);
+    if (!block) hermis_fail("it ran out of memory");
+    return block;
 }
 
 void hermis_decode(const uint8_t **in, const hermis_field *field, void *base) {
@@ -171,25 +173,25 @@ void hermis_decode(const uint8_t **in, const hermis_field *field, void *base) {
             *(size_t *)member = take_varint(in);
             *(char **)(member + field->inner) = zeroed(*(size_t *)member, field->size);
         }
-        for (char *value = values(field, base, &count); count--; value += field->size)
+        for (char *value = member_values(field, base, &count); count--; value += field->size)
             take_value(in, field, value);
     }
 }
 
-static void take_lineage(const uint8_t **in, const hermis_class *kind, void *entity) {
-    if (kind->parent) take_lineage(in, kind->parent, entity);
+static void take_with_ancestors(const uint8_t **in, const hermis_class *kind, void *entity) {
+    if (kind->parent) take_with_ancestors(in, kind->parent, entity);
     hermis_decode(in, kind->fields, entity);
 }
 
 void *hermis_decode_entity(const uint8_t *in, const hermis_class *kind) {
     void *entity = zeroed(1, kind->size);
-    take_lineage(&in, kind, entity);
+    take_with_ancestors(&in, kind, entity);
     return entity;
 }
 
 static void free_lists(const hermis_field *field, const char *base) {
     for (size_t count; field && field->name; field++) {
-        char *first = values(field, base, &count);
+        char *first = member_values(field, base, &count);
         while (field->shape == HERMIS_GROUP && count--)
             free_lists(field->group, first + count * field->size);
         if (field->count == HERMIS_MANY) free(first);

@@ -8,7 +8,7 @@ struct hermis_declared hermis_declared;
 
 static hermis_federate_types_descriptor_t *const descriptor = &hermis_declared.descriptor;
 
-// A copy, since the bindings free a descriptor that has been returned.
+// Copies a string, because the bindings free a descriptor after it has been returned.
 static federate_string_t text(const char *from) {
     federate_string_t copy;
     federate_string_dup(&copy, from ? from : "");
@@ -32,7 +32,7 @@ static uint32_t describe_shape(const hermis_field *field) {
                             sizeof(hermis_rate), field->size};
     if (field->size != sizes[field->shape])
         hermis_fail("the member `%s` does not have the C type of its shape", field->name);
-    // The plain shapes have the numbers of the interface.
+    // Each `hermis_shape` except the group has the same number as its tag in the interface.
     hermis_federate_types_shape_t shape = {field->shape};
     if (field->shape == HERMIS_GROUP) {
         shape.tag = HERMIS_FEDERATE_TYPES_SHAPE_GROUP;
@@ -51,14 +51,14 @@ static uint32_t describe_shape(const hermis_field *field) {
 static hermis_federate_types_list_field_t describe_fields(const hermis_field *field) {
     hermis_federate_types_list_field_t all = {0};
     for (; field && field->name; field++) {
-        hermis_federate_types_field_t own = {text(field->name), text(field->doc),
-                                             describe_shape(field), .minimum = bound(field->min),
-                                             .maximum = bound(field->max)};
-        for (size_t at = 0; at < own.name.len; at++)
-            if (own.name.ptr[at] == '_') own.name.ptr[at] = '-';
+        hermis_federate_types_field_t entry = {text(field->name), text(field->doc),
+                                               describe_shape(field), .minimum = bound(field->min),
+                                               .maximum = bound(field->max)};
+        for (size_t at = 0; at < entry.name.len; at++)
+            if (entry.name.ptr[at] == '_') entry.name.ptr[at] = '-';
         if (field->default_value)
-            own.default_ = (federate_option_string_t){true, text(field->default_value)};
-        *HERMIS_PUSH(all) = own;
+            entry.default_ = (federate_option_string_t){true, text(field->default_value)};
+        *HERMIS_PUSH(all) = entry;
     }
     return all;
 }
@@ -66,10 +66,10 @@ static hermis_federate_types_list_field_t describe_fields(const hermis_field *fi
 static uint32_t add_class(const hermis_class *kind) {
     for (size_t index = 0; index < hermis_declared.classes.len; index++)
         if (hermis_declared.classes.ptr[index] == kind) return index;
-    hermis_federate_types_entity_class_t own = {text(kind->name), text(kind->doc)};
-    if (kind->parent) own.parent = (federate_option_u32_t){true, add_class(kind->parent)};
-    own.fields = describe_fields(kind->fields);
-    *HERMIS_PUSH(descriptor->classes) = own;
+    hermis_federate_types_entity_class_t entry = {text(kind->name), text(kind->doc)};
+    if (kind->parent) entry.parent = (federate_option_u32_t){true, add_class(kind->parent)};
+    entry.fields = describe_fields(kind->fields);
+    *HERMIS_PUSH(descriptor->classes) = entry;
     *HERMIS_PUSH(hermis_declared.classes) = kind;
     return descriptor->classes.len - 1;
 }
@@ -136,9 +136,9 @@ void hermis_computed(const char *name, const char *doc, hermis_unit unit, double
     add_measure(name, doc, unit, HERMIS_COMPUTED)->compute = value;
 }
 
-// Some C libraries grow the memory for their first block. Done now, that is part of a new instance,
-// which can then be used again for the next replication.
-__attribute__((constructor)) static void take_heap(void) {
+// Some C libraries grow the memory when they allocate their first block. Allocating one at start-up
+// makes that growth part of a new instance, which can then be reused for the next replication.
+__attribute__((constructor)) static void initialise_heap(void) {
     void *volatile block = malloc(1);
     free(block);
 }

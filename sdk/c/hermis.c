@@ -24,7 +24,7 @@ static instant now, horizon;
 static uint64_t timers_set;
 static federate_list_u8_t payload;
 
-// A binary heap, with the first to fire on top.
+// The timers, as a binary heap with the first to fire on top.
 static struct {
     timer *ptr;
     size_t len;
@@ -38,25 +38,29 @@ static bool fires_before(const timer *a, const timer *b) {
     return precedes(a->at, b->at) || (!precedes(b->at, a->at) && a->order < b->order);
 }
 
-// Puts a timer in the heap, starting from a place that is free.
-static void settle(size_t place, timer own) {
-    for (; place > 0 && fires_before(&own, &timers.ptr[(place - 1) / 2]); place = (place - 1) / 2)
-        timers.ptr[place] = timers.ptr[(place - 1) / 2];
-    for (size_t child; (child = 2 * place + 1) < timers.len; place = child) {
-        child += child + 1 < timers.len && fires_before(&timers.ptr[child + 1], &timers.ptr[child]);
-        if (!fires_before(&timers.ptr[child], &own)) break;
-        timers.ptr[place] = timers.ptr[child];
+// Puts a timer in the heap, by sifting it up or down from the free slot `index`.
+static void sift(size_t index, timer moving) {
+    while (index > 0 && fires_before(&moving, &timers.ptr[(index - 1) / 2])) {
+        timers.ptr[index] = timers.ptr[(index - 1) / 2];
+        index = (index - 1) / 2;
     }
-    timers.ptr[place] = own;
+    for (size_t child; (child = 2 * index + 1) < timers.len; index = child) {
+        child += child + 1 < timers.len && fires_before(&timers.ptr[child + 1], &timers.ptr[child]);
+        if (!fires_before(&timers.ptr[child], &moving)) break;
+        timers.ptr[index] = timers.ptr[child];
+    }
+    timers.ptr[index] = moving;
 }
 
-static timer take_timer(size_t place) {
-    timer taken = timers.ptr[place];
-    if (place < --timers.len) settle(place, timers.ptr[timers.len]);
+static timer remove_timer(size_t index) {
+    timer taken = timers.ptr[index];
+    if (index < --timers.len) sift(index, timers.ptr[timers.len]);
     return taken;
 }
 
-static instant later(hermis_time delay, uint8_t phase) {
+// Returns the first instant of a phase after a delay, or the current instant if that phase has
+// begun.
+static instant instant_after(hermis_time delay, uint8_t phase) {
     if (delay >= UINT64_MAX - now.time) hermis_fail("simulated time overflowed");
     instant at = {now.time + delay, (uint32_t)phase << 24};
     return precedes(at, now) ? now : at;
@@ -64,7 +68,7 @@ static instant later(hermis_time delay, uint8_t phase) {
 
 uint64_t hermis_after_phase(hermis_time delay, uint8_t phase, void (*call)(void *), void *data) {
     (void)HERMIS_PUSH(timers);
-    settle(timers.len - 1, (timer){later(delay, phase), ++timers_set, call, data});
+    sift(timers.len - 1, (timer){instant_after(delay, phase), ++timers_set, call, data});
     return timers_set;
 }
 
@@ -73,8 +77,12 @@ uint64_t hermis_after(hermis_time delay, void (*call)(void *), void *data) {
 }
 
 bool hermis_cancel(uint64_t order) {
-    for (size_t place = 0; place < timers.len; place++)
-        if (timers.ptr[place].order == order) return take_timer(place), true;
+    for (size_t index = 0; index < timers.len; index++) {
+        if (timers.ptr[index].order == order) {
+            remove_timer(index);
+            return true;
+        }
+    }
     return false;
 }
 
@@ -83,7 +91,7 @@ hermis_time hermis_warm_up(void) { return setup.warm_up; }
 const char *hermis_name(void) { return name; }
 uint32_t hermis_peer_count(const hermis_port *port) { return port->peers; }
 
-static void close_in(instant limit) {
+static void narrow_horizon(instant limit) {
     if (precedes(limit, horizon)) horizon = limit;
 }
 
@@ -98,16 +106,18 @@ void hermis_send(hermis_port *port, uint32_t peer, hermis_time delay, const herm
     payload.len = 0;
     hermis_encode(&payload, kind, entity);
     hermis_federate_host_send(port->index, peer, index, delay, &payload, &limit);
-    close_in(limit);
+    narrow_horizon(limit);
 }
 
 void hermis_poll(hermis_port *port, hermis_time delay) {
-    instant at = later(delay, 0), limit;
+    instant at = instant_after(delay, 0);
+    instant limit;
     at.step += delay == 0;
     hermis_federate_host_poll(port->index, &at, &limit);
-    close_in(limit);
+    narrow_horizon(limit);
 }
 
+// Returns the integral of a level over the measured time so far.
 static double area(const hermis_measure *level) {
     hermis_time from = level->since > setup.warm_up ? level->since : setup.warm_up;
     return level->sum + (now.time > from ? level->value * (now.time - from) : 0);
@@ -134,10 +144,10 @@ static uint64_t mix(uint64_t bits) {
     return bits ^ bits >> 31;
 }
 
-hermis_stream hermis_open_stream(const char *own_name) {
+hermis_stream hermis_open_stream(const char *stream_name) {
     uint64_t state = mix(setup.key.f0) ^ setup.key.f1;
-    do state = mix(state + (uint8_t)*own_name);
-    while (*own_name++);
+    do state = mix(state + (uint8_t)*stream_name);
+    while (*stream_name++);
     return (hermis_stream){state};
 }
 
@@ -209,7 +219,8 @@ bool exports_hermis_federate_model_advance(instant *at, instant *until,
     now = *at;
     horizon = *until;
     deliver(inbox);
-    // It is freed before any later instant, so the heap is the same in any slicing.
+    // The inbox is freed before any later instant runs, so that the heap is the same however the
+    // host divides the run into calls.
     if (inbox->len) free(inbox->ptr);
     while (next_event(next)) {
         if (precedes(now, *next)) {
@@ -217,7 +228,7 @@ bool exports_hermis_federate_model_advance(instant *at, instant *until,
             now = *next;
             if (!hermis_federate_host_now(&now)) horizon = now;
         }
-        timer due = take_timer(0);
+        timer due = remove_timer(0);
         due.call(due.data);
     }
     return false;
@@ -225,7 +236,7 @@ bool exports_hermis_federate_model_advance(instant *at, instant *until,
 
 void exports_hermis_federate_model_measures(
     uint64_t at, exports_hermis_federate_model_list_reading_t *readings) {
-    instant last = now;
+    instant saved_now = now;
     now.time = at;
     *readings = (exports_hermis_federate_model_list_reading_t){0};
     for (size_t index = 0; index < hermis_declared.measures.len; index++) {
@@ -238,5 +249,5 @@ void exports_hermis_federate_model_measures(
         if (!isnan(value))
             *HERMIS_PUSH(*readings) = (hermis_federate_types_reading_t){index, .value = value};
     }
-    now = last;
+    now = saved_now;
 }

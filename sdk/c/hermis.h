@@ -1,10 +1,11 @@
 // Write a supply-chain model for hermis in C.
 //
 // Define `hermis_declare` and `hermis_start`, and run `hermis build`. Keep the model's state in
-// statics or on the heap: the host copies its memory, so there is no code to save or undo.
+// statics or on the heap. The host copies the model's memory, so you write no code to save or
+// restore state.
 //
-// At each instant a model gets its messages first, and then its timers in the order in which they
-// were set. `printf` goes to the log. `federate.h` has the bindings that this is built on.
+// At each instant a model gets its messages first. Its timers then fire in the order in which they
+// were set. `printf` writes to the log. `federate.h` has the bindings that this SDK is built on.
 
 #ifndef HERMIS_H
 #define HERMIS_H
@@ -25,7 +26,7 @@ typedef uint64_t hermis_time;
 
 // Values
 
-// Each is named with the C type that holds it.
+// The type of a field. The comment on each shape gives the C type that holds it.
 typedef enum {
     HERMIS_BOOLEAN,  // bool
     HERMIS_UNSIGNED, // uint64_t
@@ -37,34 +38,41 @@ typedef enum {
     HERMIS_GROUP,    // a struct, whose fields are in `group`
 } hermis_shape;
 
+// An amount per span of time.
 typedef struct {
     double amount;
     hermis_time per;
 } hermis_rate;
 
+// The type of a member that may have no value.
 #define HERMIS_OPTIONAL(type)                                                                      \
     struct {                                                                                       \
         bool is_some;                                                                              \
         type value;                                                                                \
     }
-// The items of an entity last until its handler returns, and those of a parameter for good.
+// The type of a member that is a list. In an entity, the items last until the handler returns. In a
+// parameter, they last for the whole run.
 #define HERMIS_LIST(type)                                                                          \
     struct {                                                                                       \
         size_t count;                                                                              \
         type *items;                                                                               \
     }
 
+// One end of a parameter's range.
 typedef struct {
     enum { HERMIS_UNBOUNDED, HERMIS_INCLUSIVE, HERMIS_EXCLUSIVE } kind;
     double value;
 } hermis_bound;
 
-// A member of a struct. Write it with one of the three macros below. A list of them ends in `{0}`.
+// Describes a member of a struct. Write it with one of the three macros below, and end a list of
+// fields with `{0}`.
 typedef struct hermis_field {
     const char *name; // Users see `_` as `-`.
-    // The macros set these four, which may change in any release.
+    // The macros set the next four members, which may change in any release. `offset` is the offset
+    // of the struct's member. `inner` is the offset of the value or items within that member, and
+    // `size` is the size of one value.
     enum { HERMIS_ONE, HERMIS_MAYBE, HERMIS_MANY } count;
-    size_t offset, inner, size; // Of the member, of the value or items within it, and of one value.
+    size_t offset, inner, size;
     hermis_shape shape;
     const char *doc;
     const char *default_value; // The default, in TOML: "4", or "'2d'".
@@ -72,7 +80,7 @@ typedef struct hermis_field {
     const struct hermis_field *group;
 } hermis_field;
 
-// The shape may be followed by more:
+// Each macro takes the struct's type, the member and its shape. Other settings may follow:
 // HERMIS_FIELD(truck, load, HERMIS_NUMBER, .default_value = "4").
 #define HERMIS_FIELD(type, member, ...)                                                            \
     {#member, HERMIS_ONE, offsetof(type, member), 0, sizeof(((type *)0)->member), __VA_ARGS__}
@@ -93,7 +101,8 @@ typedef struct hermis_field {
 
 // Entities
 
-// A child's struct has its parent's as its first member.
+// Describes an entity class. If a class has a parent, the first member of its struct must be the
+// parent's struct.
 typedef struct hermis_class {
     const char *name;
     size_t size;
@@ -102,7 +111,7 @@ typedef struct hermis_class {
     const char *doc;
 } hermis_class;
 
-// The classes of the standard models. Use or extend them to link with those.
+// The entity classes of the standard models. Use or extend these to link with those models.
 
 typedef struct {
     double quantity;
@@ -121,87 +130,107 @@ typedef struct {
 
 extern const hermis_class hermis_order_class, hermis_shipment_class;
 
-// All that an order asks for, leaving now.
+// Returns a shipment that fills the whole order, and leaves now.
 hermis_shipment hermis_fill(const hermis_order *order);
-// Word that none of it will come.
+// Returns an empty shipment, which tells the customer that the whole order is refused.
 hermis_shipment hermis_refuse(const hermis_order *order);
 
 // What you define
 
-// Declares the model with the functions of the next part. It must do the same at every call.
+// Declares the model with the functions under "Declaring". It must declare the same things each
+// time that it is called.
 void hermis_declare(void);
-// Called at time 0, with the parameters filled in. Set the first timers here.
+// Starts the model at time 0, after the parameters have been filled in. Set the first timers here.
 void hermis_start(void);
 
-// Declaring. Whatever is passed by pointer must last.
+// Declaring
+//
+// Whatever you pass to these functions by pointer must last for the whole run.
 
 typedef struct hermis_port hermis_port;
 typedef struct hermis_measure hermis_measure;
+// Handles an entity that has arrived from a peer.
 typedef void hermis_handler(const void *entity, uint32_t peer);
 
 typedef enum { HERMIS_UNIT_NUMBER, HERMIS_UNIT_DURATION, HERMIS_UNIT_RATE } hermis_unit;
 
+// The `max_peers` of a port that may have any number of peers.
 #define HERMIS_UNLIMITED UINT32_MAX
 
+// Sets the model type and the description that users see.
 void hermis_model(const char *type, const char *doc);
-// `values` is the struct that the fields are members of.
+// Declares the parameters. `values` points to the struct that receives them, and `fields` describes
+// its members.
 void hermis_parameters(void *values, const hermis_field *fields);
+// Declares a port that must have from `min_peers` to `max_peers` peers.
 hermis_port *hermis_add_port(const char *name, const char *doc, uint32_t min_peers,
                              uint32_t max_peers);
-// Names the kind of model that it faces, if not its own name.
+// Names the kind of model that a port faces. The default is the port's own name.
 void hermis_faces(hermis_port *port, const char *partner);
-// Makes what comes to it wait for `hermis_poll`.
+// Makes a port batched, so that the entities which arrive there wait for `hermis_poll`.
 void hermis_batch(hermis_port *port);
+// Declares a class that a port receives, and the handler for its entities.
 void hermis_needs(hermis_port *port, const hermis_class *kind, hermis_handler *handler);
+// Declares a class that a port sends.
 void hermis_gives(hermis_port *port, const hermis_class *kind);
 
-// A sum. Like the next two, it leaves out the warm-up by itself.
+// Declares a measure that is a sum. Totals, tallies and levels leave out the warm-up by themselves.
 hermis_measure *hermis_total(const char *name, const char *doc, hermis_unit unit);
-// The mean of some values.
+// Declares a measure that is the mean of the recorded values.
 hermis_measure *hermis_tally(const char *name, const char *doc, hermis_unit unit);
-// The mean over time of a value that starts at 0.
+// Declares a measure that is the mean over time of a value that starts at 0.
 hermis_measure *hermis_level(const char *name, const char *doc, hermis_unit unit);
-// What a function returns, or nothing for NaN. It must change nothing.
+// Declares a measure that the function `value` computes. The function must change nothing. If it
+// returns NaN, the measure has no value.
 void hermis_computed(const char *name, const char *doc, hermis_unit unit, double (*value)(void));
 
 // Running
 
+// Returns the current simulated time.
 hermis_time hermis_now(void);
+// Returns the end of the warm-up, where measuring begins.
 hermis_time hermis_warm_up(void);
-// This federate's name in the composite.
+// Returns this federate's name in the composite.
 const char *hermis_name(void);
-// Peers count from 0, in the order of their names.
+// Returns the number of a port's peers. Peers are numbered from 0, in the order of their names.
 uint32_t hermis_peer_count(const hermis_port *port);
 
-// The entity arrives after `delay` plus the link's delay.
+// Sends an entity, which arrives after `delay` plus the link's delay.
 void hermis_send(hermis_port *port, uint32_t peer, hermis_time delay, const hermis_class *kind,
                  const void *entity);
-// After `delay`, or at the next step, a batched port's handlers get all that has arrived.
+// Asks for a delivery from a batched port after `delay`, or at the next step if `delay` is 0. The
+// port's handlers then get all the entities that have arrived.
 void hermis_poll(hermis_port *port, hermis_time delay);
 
-// Calls a function after a delay. The result is for `hermis_cancel`, and never 0.
+// Sets a timer that calls a function after a delay. Returns an id for `hermis_cancel`, which is
+// never 0.
 uint64_t hermis_after(hermis_time delay, void (*call)(void *data), void *data);
-// The same, once the messages with no delay of all earlier phases of that time have settled.
+// Works like `hermis_after`, but the timer fires in a given phase of its time, after the zero-delay
+// messages of all earlier phases.
 uint64_t hermis_after_phase(hermis_time delay, uint8_t phase, void (*call)(void *data), void *data);
-// False if it has fired or been cancelled already.
+// Cancels a timer. Returns false if the timer has already fired or been cancelled.
 bool hermis_cancel(uint64_t timer);
 
-// Adds to a total, counts a value of a tally, or sets a level.
+// Adds to a total, records a value in a tally, or sets a level.
 void hermis_record(hermis_measure *measure, double value);
 
-// Random numbers that depend only on the seed, the replication, the federate and the stream's name.
+// A stream of random numbers that depends only on the seed, the replication, the federate and the
+// stream's name.
 typedef struct {
     uint64_t private_state; // Its size may change.
 } hermis_stream;
 
+// Creates the stream with this name. Give each source of randomness its own stream.
 hermis_stream hermis_open_stream(const char *name);
-// From 0 up to, but not including, 1.
+// Draws a number uniformly from 0 up to, but not including, 1.
 double hermis_uniform(hermis_stream *stream);
+// Draws an exponentially distributed number.
 double hermis_exponential(hermis_stream *stream, double mean);
 
-// In `hermis_start`, before you return: users see the reason at the line that sets the parameter.
+// Refuses a parameter's value. Call this in `hermis_start`, and then return. Users see the reason
+// at the line that sets the parameter.
 void hermis_refuse_parameter(const char *parameter, const char *reason);
-// Ends the run with a reason.
+// Ends the run with a reason, which is formatted as by `printf`.
 __attribute__((noreturn, format(printf, 1, 2))) void hermis_fail(const char *format, ...);
 
 #endif

@@ -1,4 +1,4 @@
-// What the parts of the SDK share.
+// The declarations that the SDK's source files share. Models must not use them.
 
 #ifndef HERMIS_PRIVATE_H
 #define HERMIS_PRIVATE_H
@@ -6,7 +6,8 @@
 #include "federate.h"
 #include "hermis.h"
 
-// Adds a zeroed item to anything with `ptr` and `len`, and gives its address.
+// Appends a zeroed item to any struct with the members `ptr` and `len`, and evaluates to the item's
+// address.
 #define HERMIS_PUSH(list)                                                                          \
     ((list).ptr = hermis_grow((list).ptr, (list).len++, sizeof *(list).ptr),                       \
      &(list).ptr[(list).len - 1])
@@ -18,17 +19,18 @@ struct hermis_port {
     struct {
         hermis_handler **ptr;
         size_t len;
-    } handlers; // One for each of its needs.
+    } handlers; // One for each class that the port needs.
 };
 
 struct hermis_measure {
     uint32_t index;
     enum { HERMIS_TOTAL, HERMIS_TALLY, HERMIS_LEVEL, HERMIS_COMPUTED } kind;
     double (*compute)(void);
-    double sum, value; // `value` is a level's own, or a tally's count.
+    double sum, value; // `value` is a level's current value, or a tally's count.
     hermis_time since;
 };
 
+// Everything that `hermis_declare` has declared.
 extern struct hermis_declared {
     hermis_federate_types_descriptor_t descriptor;
     void *values;
@@ -47,7 +49,8 @@ extern struct hermis_declared {
     } measures;
 } hermis_declared;
 
-// Postcard. The host has checked what is read.
+// These functions encode and decode postcard. The host has already checked the bytes that they
+// read.
 void hermis_encode(federate_list_u8_t *out, const hermis_class *kind, const void *entity);
 void hermis_decode(const uint8_t **in, const hermis_field *fields, void *value);
 void *hermis_decode_entity(const uint8_t *in, const hermis_class *kind);

@@ -1,7 +1,8 @@
 """Make a SimPy model a hermis federate.
 
-Declare its ports, parameters and measures on a `Model`, and hand the ports to its processes in
-place of the stores at its boundary. `Bench` runs the same model under plain CPython.
+Declare the model's ports, parameters and measures on a subclass of `Model`. Give the ports to the
+model's processes, in place of the stores at its boundary. `Bench` runs the same model under plain
+CPython, for tests and debugging.
 """
 
 from ._bench import Bench, Sent

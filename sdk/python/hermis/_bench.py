@@ -4,7 +4,7 @@ import copy
 from dataclasses import MISSING, dataclass
 from typing import Any, Generic, TypeVar
 
-from ._clock import Cursor, Instant
+from ._clock import Instant, ReusedInstant
 from ._codec import Reader, put
 from ._model import Interface, Model
 from ._runner import Message, Runner, Setup
@@ -14,31 +14,52 @@ M = TypeVar("M", bound=Model)
 
 @dataclass(kw_only=True)
 class Sent:
-    """An entity that the model has sent, and when it would arrive over a link with no delay."""
+    """An entity that the model has sent."""
 
     arrival: float
+    """When the entity would arrive over a link with no delay, in the model's `time_unit`."""
     peer: int
+    """The index of the peer that the entity was sent to."""
     entity: Any
 
 
-class Outside:
-    """The host's side of the interface."""
+@dataclass
+class SentMessage:
+    """An encoded entity that the model has sent. `arrival` is in microseconds."""
+
+    arrival: int
+    port: int
+    peer: int
+    class_index: int
+    payload: bytes
+
+
+@dataclass(frozen=True)
+class Poll:
+    """A delivery that the model has requested from a batched port."""
+
+    at: Instant
+    port: int
+
+
+class TestHost:
+    """A host that records what the model sends and polls."""
 
     def __init__(self) -> None:
         self.time = self.end = 0
-        self.sent: list[tuple[int, Message]] = []
-        self.polls: set[tuple[Instant, int]] = set()
+        self.sent: list[SentMessage] = []
+        self.polls: set[Poll] = set()
 
-    def now(self, at: Cursor) -> bool:
+    def now(self, at: ReusedInstant) -> bool:
         self.time = at.time
         return True
 
-    def send(self, port: int, peer: int, kind: int, delay: int, payload: bytes) -> int:
-        self.sent.append((self.time + delay, (port, peer, kind, payload)))
+    def send(self, port: int, peer: int, class_index: int, delay: int, payload: bytes) -> int:
+        self.sent.append(SentMessage(self.time + delay, port, peer, class_index, payload))
         return self.end
 
     def poll(self, port: int, at: Instant) -> int:
-        self.polls.add((at, port))
+        self.polls.add(Poll(at, port))
         return at[0]
 
     def observe(self, measure: int, value: float) -> None:
@@ -46,11 +67,12 @@ class Outside:
 
 
 class Bench(Generic[M]):
-    """A model with your test or debugger in place of its partners. Exceptions pass through.
+    """Runs one model with your test or debugger in place of its partners.
 
-    Ports, parameters and measures go by their attributes' names. Each port has one peer, or more if
-    it must, or as many as `peers` says. With the `key` that `hermis run --log debug` shows for a
-    federate, the random numbers are that federate's.
+    Ports, parameters and measures are named as the model's attributes are. By default each port has
+    one peer, or its minimum number of peers if that is more. `peers` sets other numbers, by port.
+    To get a federate's random numbers, pass the `key` that `hermis run --log debug` shows for it.
+    Exceptions from the model reach the caller.
     """
 
     def __init__(
@@ -64,22 +86,23 @@ class Bench(Generic[M]):
         self._interface = interface = Interface(model)
         values = {}
         for field in interface.parameters:
-            default = field.terms.default
+            default = field.options.default
             if default is not MISSING or field.shape.kind == "optional":
                 values[field.attribute] = None if default is MISSING else copy.deepcopy(default)
         values |= parameters or {}
-        if odd := set(values) ^ {field.attribute for field in interface.parameters}:
-            raise TypeError(f"these parameters are missing or unknown: {', '.join(sorted(odd))}")
+        if wrong := set(values) ^ {field.attribute for field in interface.parameters}:
+            raise TypeError(f"these parameters are missing or unknown: {', '.join(sorted(wrong))}")
         counts = [max(port._min_peers, 1) for port in interface.ports.values()]
         for name, count in (peers or {}).items():
             counts[self._port(name)] = count
         ports = zip(interface.ports, counts, strict=True)
         names = [[f"{name}[{n}]" for n in range(count)] for name, count in ports]
-        self._outside = Outside()
+        self._host = TestHost()
         self._inbox: list[Message] = []
-        self._runner = Runner(
-            interface, self._outside, Setup("model", key, 0, False, values, names)
+        setup = Setup(
+            name="model", key=key, warm_up=0, keeps_series=False, parameters=values, peers=names
         )
+        self._runner = Runner(interface, self._host, setup)
         assert isinstance(self._runner.model, model)
         self.model: M = self._runner.model
 
@@ -89,49 +112,57 @@ class Bench(Generic[M]):
         return list(self._interface.ports).index(name)
 
     def send(self, port: str, entity: object, peer: int = 0) -> None:
-        """Has an entity arrive now. The next `run` delivers it."""
-        index, payload = self._port(port), bytearray()
+        """Makes an entity arrive now at a port, from a peer. The next `run` delivers it."""
+        index = self._port(port)
         needed = [kind for kind in type(entity).__mro__ if kind in self._runner.ports[index]._needs]
         if not needed:
             raise TypeError(f"the port `{port}` has no need for {type(entity).__name__}")
-        kind, shape = self._interface.classes[needed[0]]
-        put(payload, shape, entity, self._interface.unit)
-        self._inbox.append((index, peer, kind, bytes(payload)))
+        entity_class = self._interface.classes[needed[0]]
+        payload = bytearray()
+        put(payload, entity_class.shape, entity, self._interface.unit)
+        self._inbox.append((index, peer, entity_class.index, bytes(payload)))
 
     def run(self, span: float) -> None:
-        """Runs all that happens from now until just before the end of a span."""
-        outside, runner = self._outside, self._runner
-        at = (outside.end, 0)
-        outside.end += round(span * self._interface.unit)
-        while at[0] < outside.end:
-            polled = {port for when, port in outside.polls if when == at}
-            outside.polls -= {(at, port) for port in polled}
+        """Runs the model from now up to, but not including, the end of `span`."""
+        host = self._host
+        runner = self._runner
+        at = (host.end, 0)
+        host.end += round(span * self._interface.unit)
+        while at[0] < host.end:
+            polled = {poll.port for poll in host.polls if poll.at == at}
+            host.polls -= {Poll(at, port) for port in polled}
             due = {n for n, port in enumerate(runner.ports) if n in polled or not port._batched}
             inbox = [message for message in self._inbox if message[0] in due]
             self._inbox = [message for message in self._inbox if message[0] not in due]
-            outside.time = at[0]
-            runner.advance(at, min([outside.end] + [when[0] for when, _ in outside.polls]), inbox)
-            own = runner.clock._next_time()
-            at = min([(outside.end if own is None else own, 0)] + [w for w, _ in outside.polls])
+            host.time = at[0]
+            runner.advance(at, min([host.end] + [poll.at[0] for poll in host.polls]), inbox)
+            next_time = runner.clock._next_time()
+            next_event = (host.end if next_time is None else next_time, 0)
+            at = min([next_event] + [poll.at for poll in host.polls])
 
     def sent(self, port: str) -> list[Sent]:
-        """Takes the entities that have left by a port, in the order of sending."""
-        index, unit, letters = self._port(port), self._interface.unit, self._outside.sent
-        self._outside.sent = [letter for letter in letters if letter[1][0] != index]
+        """Removes and returns the entities that a port has sent, in the order of sending."""
+        index = self._port(port)
+        unit = self._interface.unit
+        messages = self._host.sent
+        self._host.sent = [message for message in messages if message.port != index]
         return [
             Sent(
-                arrival=arrival / unit,
-                peer=peer,
-                entity=Reader(payload, unit).take(self._runner.shapes[kind]),
+                arrival=message.arrival / unit,
+                peer=message.peer,
+                entity=Reader(message.payload, unit).take(self._runner.shapes[message.class_index]),
             )
-            for arrival, (own, peer, kind, payload) in letters
-            if own == index
+            for message in messages
+            if message.port == index
         ]
 
     def measures(self) -> dict[str, float]:
-        """The values so far, by names such as `shipped` and `shipped[bolts]`, in `time_unit`."""
+        """Returns the measures so far, by names such as `shipped` and `shipped[bolts]`.
+
+        Durations and rates are in the model's `time_unit`.
+        """
         names = list(self._interface.measures)
         return {
-            names[index] + (f"[{label}]" if label else ""): value
-            for index, label, value in self._runner.read(self._outside.end)
+            names[reading.measure] + (f"[{reading.label}]" if reading.label else ""): reading.value
+            for reading in self._runner.read(self._host.end)
         }

@@ -9,45 +9,59 @@ import simpy
 from simpy.events import NORMAL, Timeout
 
 Instant = tuple[int, int]
-"""Microseconds, and the step."""
+"""A time in microseconds, and a step. This is a plain tuple because each call makes one."""
 
 NEVER = 2.0**64
 EVENTS_PER_COLLECTION = 2048
 
 
 @dataclass(slots=True)
-class Cursor:
-    """An instant as the bindings read it. One is used over and over."""
+class ReusedInstant:
+    """An instant in the form that the bindings read. One object is reused for every event."""
 
     time: int = 0
     step: int = 0
 
 
 class Host(Protocol):
-    """The `host` interface of the WIT. Each horizon is the first time whose step 0 is barred."""
+    """The `host` interface of the WIT.
 
-    def now(self, at: Cursor) -> bool: ...
-    def send(self, port: int, peer: int, kind: int, delay: int, payload: bytes) -> int: ...
+    `send` and `poll` return the horizon as a time limit: the first time whose step 0 may not run.
+    """
+
+    def now(self, at: ReusedInstant) -> bool: ...
+    def send(self, port: int, peer: int, class_index: int, delay: int, payload: bytes) -> int: ...
     def poll(self, port: int, at: Instant) -> int: ...
     def observe(self, measure: int, value: float) -> None: ...
 
 
 class Clock(simpy.Environment):
-    """An event happens at the microsecond nearest its time, in SimPy's own order.
+    """A SimPy environment that the host runs.
 
-    Calls cost twice as much in the sandbox as natively, so the loop and `timeout` do in place what
-    SimPy 4.1 does through several. Models hold this as `env` and may set attributes on it, so all
-    that it adds begins with an underscore.
+    Each event happens at the microsecond nearest its time, and events keep SimPy's own order.
+
+    Function calls cost twice as much in the sandbox as natively, so the event loop and `timeout`
+    inline what SimPy 4.1 does in several calls. Models hold this object as `env` and may set
+    attributes on it, so each attribute that this class adds begins with an underscore.
     """
 
-    def __init__(self, host: Host, unit: int, warm_up: int, series: bool) -> None:
+    def __init__(self, host: Host, unit: int, warm_up: int, keeps_series: bool) -> None:
         super().__init__()
-        self._host, self._unit, self._warm_up, self._series = host, unit, warm_up, series
-        self._time = self._hop = self._horizon = 0
-        """The current instant, and the first time that it may not go on to."""
+        self._host = host
+        self._unit = unit
+        """The microseconds in the model's unit of time."""
+        self._warm_up = warm_up
+        self._keeps_series = keeps_series
+        self._time = 0
+        """The time of the current instant, in microseconds."""
+        self._step = 0
+        self._horizon = 0
+        """The first time that the model may not advance to in this call."""
         self._events_left = EVENTS_PER_COLLECTION
+        """The events that remain before the next garbage collection."""
         self._collections_left = 0
-        self._cursor = Cursor()
+        """The collections of the youngest generation that remain before a full collection."""
+        self._reused_instant = ReusedInstant()
 
     def timeout(self, delay: float = 0, value: Any = None) -> Timeout:
         if not delay >= 0:
@@ -65,26 +79,29 @@ class Clock(simpy.Environment):
         raise RuntimeError("the host runs the environment: start the processes, and return")
 
     def _enter(self, at: Instant, horizon: int) -> None:
-        (self._time, self._hop), self._horizon = at, horizon
+        self._time, self._step = at
+        self._horizon = horizon
 
     def _in_units(self, micros: int) -> float:
-        """A time of the host's. It is an `int` if it is whole, as it would be in a SimPy model."""
+        """Converts microseconds to the model's unit. A whole result is an `int`, as in SimPy."""
         whole, rest = divmod(micros, self._unit)
         return micros / self._unit if rest else whole
 
-    def _catch_up(self) -> None:
-        """Moves SimPy's time to the current instant, for entities that have come at it.
+    def _sync_now(self) -> None:
+        """Moves SimPy's time to the current instant, before entities are delivered.
 
-        Only events and deliveries may set that time. Where a call begins depends on the mode.
+        Only events and deliveries may set SimPy's time. The start of a call may not, because where
+        calls begin depends on the mode of the run.
         """
-        # An event of this microsecond may lie just before it, and SimPy's time must not go back.
+        # An event of this microsecond may lie just before the instant. SimPy's time must not pass
+        # that event, or it would have to go back.
         self._now = max(self._now, min(self.peek(), self._in_units(self._time)))
 
     def _has_had_events(self) -> bool:
         return self._events_left < EVENTS_PER_COLLECTION or self._collections_left != 0
 
-    def _pretend(self, now: float) -> float:
-        """Sets SimPy's time, and gives what it was."""
+    def _swap_now(self, now: float) -> float:
+        """Sets SimPy's time, and returns the previous time."""
         now, self._now = self._now, now
         return now
 
@@ -93,7 +110,10 @@ class Clock(simpy.Environment):
         return round(micros) if micros < NEVER else None
 
     def _run_to_horizon(self) -> None:
-        queue, unit, now, cursor = self._queue, float(self._unit), self._host.now, self._cursor
+        queue = self._queue
+        unit = float(self._unit)
+        now = self._host.now
+        reused_instant = self._reused_instant
         last = self._now
         event: Any
         while True:
@@ -109,12 +129,12 @@ class Clock(simpy.Environment):
                         if time >= self._horizon:
                             self._events_left = left
                             return
-                        self._time = cursor.time = time
-                        self._hop = 0
-                        if not now(cursor):
+                        self._time = reused_instant.time = time
+                        self._step = 0
+                        if not now(reused_instant):
                             self._horizon = 0
                     last = when
-                # An equal time may be of another type, as 1.0 is beside 1.
+                # Set the time even if it is equal, because its type may differ, as with 1.0 and 1.
                 self._now = when
                 event = heappop(queue)[3]
                 callbacks, event.callbacks = event.callbacks, None
@@ -122,16 +142,16 @@ class Clock(simpy.Environment):
                     callback(event)
                 if not event._ok and not event.defused:
                     raise event._value
-                # What they hold must be freed now, and not when the call happens to end.
+                # Free what these variables hold now, and not whenever the call happens to end.
                 event = callback = callbacks = None
             self._events_left = EVENTS_PER_COLLECTION
             self._collect()
 
     def _collect(self) -> None:
-        """Frees cycles, where the collector is off.
+        """Collects reference cycles, if the automatic collector is off.
 
-        Left to itself it counts allocations, which vary with the host's calls. The `finally` of an
-        abandoned process would then run at a time that depends on the mode.
+        The automatic collector counts allocations, which vary with the host's calls. The `finally`
+        block of an abandoned process would then run at a time that depends on the mode of the run.
         """
         if gc.isenabled():
             return

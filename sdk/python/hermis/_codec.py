@@ -1,4 +1,7 @@
-"""Values as postcard, and as TOML. `unit` is the microseconds in the model's unit of time."""
+"""Encodes values as postcard or TOML, and decodes postcard.
+
+Throughout, `unit` is the number of microseconds in the model's unit of time.
+"""
 
 import json
 import struct
@@ -25,6 +28,7 @@ def put_text(out: bytearray, text: str) -> None:
 
 
 def put(out: bytearray, shape: Shape, value: Any, unit: int) -> None:
+    """Appends a value of a shape to `out`."""
     match shape.kind:
         case "number":
             out += NUMBER.pack(value)
@@ -70,27 +74,29 @@ class Reader:
     """Reads values that the host has checked."""
 
     def __init__(self, data: bytes, unit: int) -> None:
-        self.data, self.at, self.unit = data, 0, unit
+        self.data = data
+        self.offset = 0
+        self.unit = unit
 
     def varint(self) -> int:
         value = shift = 0
         while True:
-            byte = self.data[self.at]
-            self.at += 1
+            byte = self.data[self.offset]
+            self.offset += 1
             value |= (byte & 0x7F) << shift
             if byte < 0x80:
                 return value
             shift += 7
 
     def number(self) -> float:
-        self.at += 8
-        value: float = NUMBER.unpack_from(self.data, self.at - 8)[0]
+        self.offset += 8
+        value: float = NUMBER.unpack_from(self.data, self.offset - 8)[0]
         return value
 
     def text(self) -> str:
         length = self.varint()
-        self.at += length
-        return self.data[self.at - length : self.at].decode()
+        self.offset += length
+        return self.data[self.offset - length : self.offset].decode()
 
     def take(self, shape: Shape) -> Any:
         match shape.kind:
@@ -109,8 +115,8 @@ class Reader:
             case "group":
                 return shape.source(**{f.attribute: self.take(f.shape) for f in shape.fields})
             case "signed":
-                folded = self.varint()
-                return folded >> 1 ^ -(folded & 1)
+                zigzag = self.varint()
+                return zigzag >> 1 ^ -(zigzag & 1)
             case "rate":
                 return self.number() * (self.unit / self.varint())
             case "sequence":
@@ -121,8 +127,8 @@ class Reader:
                 return list(shape.source)[self.varint()]
 
 
-def span(micros: int) -> str:
-    """In the largest unit that divides it."""
+def format_duration(micros: int) -> str:
+    """Writes a duration in the largest unit that divides it."""
     for name, seconds in (("d", 86400), ("h", 3600), ("min", 60), ("s", 1)):
         if micros % (seconds * 10**6) == 0:
             return f"{micros // (seconds * 10**6)}{name}"
@@ -130,7 +136,7 @@ def span(micros: int) -> str:
 
 
 def toml(shape: Shape, value: Any, unit: int) -> str:
-    """A value other than `None`, as users would write it."""
+    """Writes a value other than `None` as users would write it."""
 
     def table(entries: list[tuple[str, Shape, Any]]) -> str:
         pairs = (f"{quote(k)} = {toml(s, v, unit)}" for k, s, v in entries if v is not None)
@@ -143,9 +149,9 @@ def toml(shape: Shape, value: Any, unit: int) -> str:
         case "optional":
             return toml(shape.inner[0], value, unit)
         case "duration":
-            return quote(span(round(value * unit)))
+            return quote(format_duration(round(value * unit)))
         case "rate":
-            return quote(f"{value!r}/{span(unit)}")
+            return quote(f"{value!r}/{format_duration(unit)}")
         case "sequence":
             return "[" + ", ".join(toml(shape.inner[0], item, unit) for item in value) + "]"
         case "table":

@@ -1,6 +1,6 @@
 """The exports of the component, which runs the one `Model` that the module `model` defines.
 
-componentize-py imports this as it builds, and stores the memory that results.
+componentize-py imports this module during the build, and stores the resulting memory.
 """
 
 import gc
@@ -25,10 +25,11 @@ from ._tracebacks import report
 
 HEADER = struct.Struct("<IIIIQ")
 BUILD_MARK = "hermis Python SDK, second edition"
-"""The host looks for these words in a component, to tell those that the first release built."""
+"""The host looks for this text in a component. Components from the first release lack it."""
 
 
 def find_model() -> type[_model.Model]:
+    """Returns the one most derived subclass of `hermis.Model` in the module `model`."""
     found = [
         value
         for value in vars(importlib.import_module("model")).values()
@@ -41,18 +42,21 @@ def find_model() -> type[_model.Model]:
     return leaves.pop()
 
 
-def barred(horizon: types.Instant) -> int:
+def time_limit(horizon: types.Instant) -> int:
+    """Returns the first time whose step 0 is not before the horizon."""
     return horizon.time + (horizon.step > 0)
 
 
 class Imports:
+    """The host, as a component reaches it through its imports."""
+
     now: Any = staticmethod(host.now)
 
-    def send(self, port: int, peer: int, kind: int, delay: int, payload: bytes) -> int:
-        return barred(host.send(port, peer, kind, delay, payload))
+    def send(self, port: int, peer: int, class_index: int, delay: int, payload: bytes) -> int:
+        return time_limit(host.send(port, peer, class_index, delay, payload))
 
     def poll(self, port: int, at: Instant) -> int:
-        return barred(host.poll(port, types.Instant(*at)))
+        return time_limit(host.poll(port, types.Instant(*at)))
 
     def observe(self, measure: int, value: float) -> None:
         host.observe(measure, "", value)
@@ -63,16 +67,17 @@ def fail(error: BaseException) -> NoReturn:
     raise error
 
 
-def messages(inbox: bytes) -> Iterator[Message]:
-    at = 0
-    while at < len(inbox):
-        port, peer, kind, length, _ = HEADER.unpack_from(inbox, at)
-        at += HEADER.size + length
-        yield port, peer, kind, inbox[at - length : at]
+def parse_inbox(inbox: bytes) -> Iterator[Message]:
+    offset = 0
+    while offset < len(inbox):
+        port, peer, class_index, length, _ = HEADER.unpack_from(inbox, offset)
+        offset += HEADER.size + length
+        yield port, peer, class_index, inbox[offset - length : offset]
 
 
 _late_imports.install()
-ENVIRONMENTS, GENERATORS = OwnEnvironments(), EarlyGenerators()
+ENVIRONMENTS = OwnEnvironments()
+GENERATORS = EarlyGenerators()
 with GENERATORS.watching():
     INTERFACE = _model.Interface(find_model())
 DESCRIPTOR = describe(INTERFACE)
@@ -87,7 +92,14 @@ def read_setup(setup: types.Setup) -> Setup:
     values = {field.attribute: reader.take(field.shape) for field in INTERFACE.parameters}
     key = setup.key[0] << 64 | setup.key[1]
     host.log(types.Level.DEBUG, f"its random key is {key:#x}")
-    return Setup(setup.name, key, setup.warm_up, setup.series, values, peers)
+    return Setup(
+        name=setup.name,
+        key=key,
+        warm_up=setup.warm_up,
+        keeps_series=setup.series,
+        parameters=values,
+        peers=peers,
+    )
 
 
 def next_event() -> types.Instant | None:
@@ -96,8 +108,10 @@ def next_event() -> types.Instant | None:
 
 
 def check_before_end(at: int) -> None:
-    """Ends the run if the model's processes are on an environment that nothing runs, and warns of
-    lesser doubts."""
+    """Ends the run if the model's processes are in an environment that nothing runs.
+
+    Less serious problems are logged as warnings.
+    """
     for stray in ENVIRONMENTS.neglected()[:1]:
         if stray.is_from_start or not runner.clock._has_had_events():
             host.fail(complaint(stray))
@@ -116,10 +130,10 @@ class Model(exports.Model):
     def start(self, setup: types.Setup) -> types.Instant | None:
         global runner
         try:
-            own = read_setup(setup)
-            GENERATORS.seed(own.key)
+            parsed = read_setup(setup)
+            GENERATORS.seed(parsed.key)
             ENVIRONMENTS.is_starting = True
-            runner = Runner(INTERFACE, Imports(), own)
+            runner = Runner(INTERFACE, Imports(), parsed)
             ENVIRONMENTS.is_starting = False
             return next_event()
         except _model.Refusal as refusal:
@@ -131,7 +145,9 @@ class Model(exports.Model):
         self, at: types.Instant, until: types.Instant, inbox: bytes
     ) -> types.Instant | None:
         try:
-            runner.advance((at.time, at.step), barred(until), messages(inbox) if inbox else ())
+            runner.advance(
+                (at.time, at.step), time_limit(until), parse_inbox(inbox) if inbox else ()
+            )
             return next_event()
         except BaseException as error:  # noqa: BLE001
             fail(error)
@@ -140,14 +156,17 @@ class Model(exports.Model):
         try:
             check_before_end(at)
             return [
-                types.Reading(index, label, value * runner.measures[index]._scale)
-                for index, label, value in runner.read(at)
+                types.Reading(
+                    each.measure, each.label, each.value * runner.measures[each.measure]._scale
+                )
+                for each in runner.read(at)
             ]
         except BaseException as error:  # noqa: BLE001
             fail(error)
 
 
-# The clock collects instead. It need never visit what is here now, so those pages stay clean.
+# `Clock` collects garbage instead of the automatic collector. Freezing keeps collections away from
+# the objects that exist now, so their pages of memory stay unchanged.
 gc.collect()
 gc.disable()
 gc.freeze()

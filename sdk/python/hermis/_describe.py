@@ -1,4 +1,4 @@
-"""A model's declarations as the descriptor of the WIT bindings."""
+"""Converts a model's declarations to the descriptor of the WIT bindings."""
 
 import inspect
 from dataclasses import MISSING
@@ -11,7 +11,7 @@ from ._shapes import Field, Shape, kebab
 
 
 def doc_of(source: type) -> str:
-    """A dataclass with no docstring has its signature in place of one."""
+    """Returns a class's docstring, but not the signature that a dataclass has in place of one."""
     doc = inspect.cleandoc(source.__doc__ or "")
     return "" if doc.startswith(f"{source.__name__}(") else doc
 
@@ -33,35 +33,39 @@ class Shapes:
         return len(self.all) - 1
 
     def field(self, field: Field) -> types.Field:
-        terms, leaf = field.terms, field.shape
+        options = field.options
+        leaf = field.shape
         while leaf.inner:
             leaf = leaf.inner[0]
         scale = self.unit if leaf.kind == "duration" else 1
         low, high = (
-            bound and types.Bound(float(bound[0] * scale), bound[1])
-            for bound in (terms.minimum, terms.maximum)
+            None if bound is None else types.Bound(float(bound.value * scale), bound.inclusive)
+            for bound in (options.minimum, options.maximum)
         )
-        has_default = terms.default is not MISSING and terms.default is not None
-        default = toml(field.shape, terms.default, self.unit) if has_default else None
+        has_default = options.default is not MISSING and options.default is not None
+        default = toml(field.shape, options.default, self.unit) if has_default else None
         shape = self.add(field.shape)
-        return types.Field(kebab(field.attribute), terms.doc, shape, default, low, high, [])
+        return types.Field(kebab(field.attribute), options.doc, shape, default, low, high, [])
 
 
 def describe(interface: Interface) -> types.Descriptor:
-    shapes, known = Shapes(interface.unit), interface.classes
+    shapes = Shapes(interface.unit)
+    known = interface.classes
     classes = []
-    for kind, (_, shape) in known.items():
+    for kind, entity_class in known.items():
         parent = parent_of(kind)
-        own = shape.fields[len(known[parent][1].fields) if parent else 0 :]
-        index, fields = known[parent][0] if parent else None, [shapes.field(f) for f in own]
-        classes.append(types.EntityClass(kebab(kind.__name__), doc_of(kind), index, fields, []))
+        parent_index = known[parent].index if parent else None
+        inherited = len(known[parent].shape.fields) if parent else 0
+        fields = [shapes.field(field) for field in entity_class.shape.fields[inherited:]]
+        name = kebab(kind.__name__)
+        classes.append(types.EntityClass(name, doc_of(kind), parent_index, fields, []))
     ports = [
         types.Port(
             kebab(name),
             port._doc,
             kebab(name) if port._partner is None else port._partner,
-            [known[kind][0] for kind in port._needs],
-            [known[kind][0] for kind in port._gives],
+            [known[kind].index for kind in port._needs],
+            [known[kind].index for kind in port._gives],
             port._min_peers,
             port._max_peers,
             port._batched,
@@ -74,5 +78,6 @@ def describe(interface: Interface) -> types.Descriptor:
         for name, each in interface.measures.items()
     ]
     parameters = [shapes.field(field) for field in interface.parameters]
-    name, doc = kebab(interface.model.__name__), doc_of(interface.model)
+    name = kebab(interface.model.__name__)
+    doc = doc_of(interface.model)
     return types.Descriptor(name, doc, shapes.all, classes, ports, parameters, measures, [])

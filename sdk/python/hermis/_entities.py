@@ -1,4 +1,4 @@
-"""The entity classes of the standard models. Use or extend them to link with those."""
+"""The entity classes of the standard models. Use or extend these to link with those models."""
 
 from dataclasses import dataclass
 
@@ -12,12 +12,13 @@ class Shipment:
     quantity: float
     product: str = ""
     order: Count | None = None
-    """The `id` of the order. Without it, the goods are for the oldest."""
+    """The `id` of the order. If it is `None`, the goods are for the oldest order."""
     refused: float | None = None
     """Units of the order that will never come."""
     sent: Duration | None = None
     """When the goods left their supplier."""
     expires: Duration | None = None
+    """When the goods cease to be usable."""
 
 
 @dataclass
@@ -27,17 +28,18 @@ class Order:
     quantity: float
     product: str = ""
     id: Count = 0
-    """The customer's number for it, from 1. Zero stands for none."""
+    """The customer's number for the order, from 1. Zero means that it has no number."""
     urgent: bool = False
+    """Whether the order asks to go ahead of other orders."""
     immediate: bool = False
-    """What cannot be shipped at once is to be refused, and not backordered."""
+    """Whether units that cannot be shipped at once are to be refused instead of backordered."""
 
     def fill(self, now: float) -> Shipment:
-        """All that it asks for, leaving at `now`."""
+        """Returns a shipment that fills the whole order, and leaves at `now`."""
         return Shipment(self.quantity, self.product, self.id, sent=now)
 
     def refuse(self, now: float) -> Shipment:
-        """Word that none of it will come."""
+        """Returns an empty shipment, which tells the customer that the whole order is refused."""
         return Shipment(0.0, self.product, self.id, refused=self.quantity, sent=now)
 
 
@@ -46,6 +48,7 @@ class Part:
     """One piece on its way through a factory."""
 
     entered: Duration
+    """When the part, or the oldest of its components, entered the factory."""
 
 
 @dataclass

@@ -8,18 +8,23 @@ from ._clock import Clock
 from ._shapes import Duration, Rate
 
 Values = dict[str, float | None]
-"""By label, of which the empty one is the whole."""
+"""A measure's values by label. The empty label stands for the whole."""
 
 
 class Measure:
-    """`unit` is `Duration` or `Rate` if its values are, so that users get them in their own unit."""
+    """A result that a model discloses.
+
+    If the values are durations or rates, pass `Duration` or `Rate` as `unit`. Users then see them
+    in their own unit of time.
+    """
 
     def __init__(self, doc: str = "", unit: object = float) -> None:
         self._doc = doc
         self._unit = "duration" if unit == Duration else "rate" if unit == Rate else "number"
 
     def _open(self, clock: Clock, index: int) -> None:
-        self._clock, self._index = clock, index
+        self._clock = clock
+        self._index = index
         self._scale = {"number": 1, "duration": clock._unit, "rate": 1 / clock._unit}[self._unit]
 
     def _observe(self, value: float) -> None:
@@ -35,6 +40,7 @@ class Total(Measure):
     value = 0.0
 
     def add(self, amount: float = 1) -> None:
+        """Adds an amount to the sum, unless the run is still in its warm-up."""
         if self._clock._time >= self._clock._warm_up:
             self.value += amount
 
@@ -43,16 +49,17 @@ class Total(Measure):
 
 
 class Tally(Measure):
-    """The mean of some values, such as waiting times. Each is a point of its time series."""
+    """The mean of recorded values, such as waiting times. Each is a point of a time series."""
 
     count = 0
     _sum = 0.0
 
     def record(self, value: float) -> None:
+        """Records a value."""
         if self._clock._time >= self._clock._warm_up:
             self.count += 1
             self._sum += value
-        if self._clock._series:
+        if self._clock._keeps_series:
             self._observe(value)
 
     def _read(self, model: object, time: int) -> Values:
@@ -60,7 +67,10 @@ class Tally(Measure):
 
 
 class Level(Measure):
-    """A value that holds until it changes, from 0. It reports its mean over time."""
+    """A value that holds until it changes, such as stock on hand.
+
+    A level starts at 0, and reports its mean over time.
+    """
 
     value = 0.0
     _since = 0
@@ -70,13 +80,17 @@ class Level(Measure):
         return self._area + self.value * max(0, time - max(self._since, self._clock._warm_up))
 
     def set(self, value: float) -> None:
+        """Sets the level's value."""
         if value != self.value:
             time = self._clock._time
-            self._area, self._since, self.value = self._area_at(time), time, value
-            if self._clock._series:
+            self._area = self._area_at(time)
+            self._since = time
+            self.value = value
+            if self._clock._keeps_series:
                 self._observe(value)
 
     def add(self, amount: float) -> None:
+        """Adds an amount, which may be negative, to the level's value."""
         self.set(self.value + amount)
 
     def _read(self, model: object, time: int) -> Values:
@@ -85,6 +99,8 @@ class Level(Measure):
 
 
 class Computed(Measure):
+    """A measure whose values come from a method of the model."""
+
     def __init__(self, method: Callable[[Any], float | Values | None]) -> None:
         def units(hint: object) -> list[object]:
             return [hint, *(unit for inner in typing.get_args(hint) for unit in units(inner))]
@@ -99,9 +115,10 @@ class Computed(Measure):
 
 
 def measure(method: Callable[[Any], Any]) -> Measure:
-    """Discloses what a method returns, which must change nothing and mind `warm_up` itself.
+    """A decorator that discloses the result of a method as a measure.
 
-    That is a number, `None`, or a dict of those by part, in which `""` is the whole. Annotate it
-    with `Duration` or `Rate` if it is one.
+    The method must change nothing, and must itself leave out the time before `warm_up`. It returns
+    a number, `None`, or a dict of those by part, in which `""` is the whole. If the result is a
+    duration or a rate, annotate the return type with `Duration` or `Rate`.
     """
     return Computed(method)

@@ -1,4 +1,4 @@
-"""What a vendor declares."""
+"""The base class of models, and the declarations that make up a model's interface."""
 
 import random
 import typing
@@ -10,17 +10,21 @@ import simpy
 
 from ._measures import Measure
 from ._ports import Port
-from ._shapes import Field, Shape, Terms, fields_of, shape_of
+from ._shapes import Bound, EntityClass, Field, FieldOptions, Shape, fields_of, shape_of
 
 T = TypeVar("T")
 
 
 class Refusal(Exception):
-    """Raise it in `start`. Users see the reason at the line that sets the parameter."""
+    """Raise this in `start` to refuse a parameter's value.
+
+    Users see the reason at the line that sets the parameter.
+    """
 
     def __init__(self, parameter: str, reason: str) -> None:
         super().__init__(parameter, reason)
-        self.parameter, self.reason = parameter, reason
+        self.parameter = parameter
+        self.reason = reason
 
 
 def param(
@@ -32,28 +36,36 @@ def param(
     above: float | None = None,
     below: float | None = None,
 ) -> Any:
-    """Makes an annotated attribute a parameter. Durations are in the model's `time_unit`."""
+    """Makes an annotated attribute a parameter.
 
-    def bound(closed: float | None, opened: float | None) -> tuple[float, bool] | None:
-        return (closed, True) if closed is not None else None if opened is None else (opened, False)
+    `min` and `max` are inclusive bounds, and `above` and `below` are exclusive ones. Durations are
+    in the model's `time_unit`.
+    """
 
-    return Terms(default, doc, bound(min, above), bound(max, below))
+    def bound(inclusive: float | None, exclusive: float | None) -> Bound | None:
+        if inclusive is not None:
+            return Bound(inclusive, inclusive=True)
+        return None if exclusive is None else Bound(exclusive, inclusive=False)
+
+    return FieldOptions(default, doc, bound(min, above), bound(max, below))
 
 
 class Model:
-    """A SimPy model as a federate. Its name is the model type, and its docstring reaches users.
+    """The base class of a SimPy model that runs as a federate.
 
-    Attributes that are a `param`, a `Port` or a measure make up its interface. `random` is seeded
-    for each federate and replication before `start`.
+    The subclass's name is the model type, and users see its docstring. Its attributes that are a
+    `param`, a `Port` or a measure make up its interface. The module `random` is seeded for each
+    federate and replication before `start` is called.
     """
 
     time_unit: ClassVar[timedelta] = timedelta(days=1)
-    """What 1 stands for in `env`, and in each `Duration` and `Rate`."""
+    """The length of one unit of time in `env`, and in each `Duration` and `Rate`."""
 
     one_environment: ClassVar[bool] = False
     """Whether each `simpy.Environment()` that is made during `start` is `env` itself."""
 
     env: simpy.Environment
+    """The environment that the host runs."""
     name: str
     """This federate's name in the composite."""
     warm_up: float
@@ -61,15 +73,15 @@ class Model:
     _key: int
 
     def start(self) -> None:
-        """Starts its processes on `self.env`. The host runs them."""
+        """Override this to start the model's processes on `self.env`. The host runs them."""
         raise NotImplementedError(f"{type(self).__name__} needs a method `start`")
 
     def closing_warnings(self) -> list[str]:
-        """What users should doubt about the run so far. It must change nothing."""
+        """Override this to return warnings about the run so far. It must change nothing."""
         return []
 
     def stream(self, name: str) -> random.Random:
-        """A new generator for one source of randomness. Other draws have no bearing on it."""
+        """Returns a new generator for one source of randomness. Other draws do not affect it."""
         return random.Random(self._key | int.from_bytes(b"\1" + name.encode()) << 128)
 
 
@@ -82,20 +94,22 @@ class Interface:
         def declared(kind: type[T]) -> dict[str, T]:
             return {name: each for name, each in attributes.items() if isinstance(each, kind)}
 
-        self.model, self.unit = model, model.time_unit // timedelta(microseconds=1)
-        self.ports, self.measures = declared(Port), declared(Measure)
+        self.model = model
+        self.unit = model.time_unit // timedelta(microseconds=1)
+        self.ports = declared(Port)
+        self.measures = declared(Measure)
         hints = typing.get_type_hints(model, include_extras=True)
         self.parameters: list[Field] = []
-        for name, terms in declared(Terms).items():
+        for name, options in declared(FieldOptions).items():
             owner = f"{model.__name__}.{name}"
             if name not in hints:
                 raise TypeError(f"{owner} needs a type, as in `{name}: float = param(...)`")
-            self.parameters.append(Field(name, shape_of(hints[name], owner), terms))
-        for name in [*self.ports, *self.measures, *declared(Terms)]:
+            self.parameters.append(Field(name, shape_of(hints[name], owner), options))
+        for name in [*self.ports, *self.measures, *declared(FieldOptions)]:
             if name in vars(Model) or name in Model.__annotations__:
                 raise TypeError(f"`{name}` is taken by hermis.Model: call it `{name}_`")
-        self.classes: dict[type, tuple[int, Shape]] = {}
-        """Each with its index, and all its fields. A parent comes before its children."""
+        self.classes: dict[type, EntityClass] = {}
+        """The entity classes that the ports carry. A parent comes before its children."""
         for port in self.ports.values():
             for kind in port._needs + port._gives:
                 self.add_class(kind)
@@ -104,7 +118,7 @@ class Interface:
         shape = Shape("group", fields=fields_of(kind), source=kind)
         if parent := parent_of(kind):
             self.add_class(parent)
-        self.classes.setdefault(kind, (len(self.classes), shape))
+        self.classes.setdefault(kind, EntityClass(len(self.classes), shape))
 
 
 def parent_of(kind: type) -> type | None:

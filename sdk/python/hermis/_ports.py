@@ -1,4 +1,4 @@
-"""Where a model meets its partners."""
+"""Ports, through which a model exchanges entities with its partners."""
 
 from collections.abc import Callable, Sequence
 from typing import Any
@@ -8,24 +8,38 @@ from simpy.resources.store import StoreGet
 
 from ._clock import Clock, Instant
 from ._codec import put
-from ._shapes import Shape
+from ._shapes import EntityClass
 
 Filter = Callable[[Any], bool] | None
 
 
-class Take(StoreGet):
-    def __init__(self, port: "Port", filter: Filter, with_sender: bool) -> None:
-        self.filter, self.with_sender = filter, with_sender
+class PortGet(StoreGet):
+    """A request for an entity that has arrived at a port."""
+
+    with_sender = False
+
+    def __init__(self, port: "Port", filter: Filter) -> None:
+        self.filter = filter
         super().__init__(port)
+
+
+class PortReceive(PortGet):
+    """A request for an entity, together with the peer that sent it."""
+
+    with_sender = True
 
 
 class Port(simpy.Store):
     """A store whose other side is in other federates.
 
-    `get` takes what has arrived, and `put` sends. `needs` and `gives` are each a dataclass or a
-    list of them. `peers` is how many partners it must have: a number, or the least and the most,
-    where `None` is any. `partner` names the kind of model that it faces, if not its own name.
-    What comes to a `batched` port waits for `poll`.
+    `get` takes an entity that has arrived, and `put` sends one.
+
+    - `needs` and `gives` are the entity classes that the port receives and sends. Each is a
+      dataclass or a list of dataclasses.
+    - `peers` is how many partners the port must have. Give a number, or a minimum and a maximum. A
+      maximum of `None` means that there is no limit.
+    - `partner` names the kind of model that the port faces. The default is the port's own name.
+    - If `batched` is true, entities that arrive wait for `poll`.
     """
 
     def __init__(
@@ -38,36 +52,44 @@ class Port(simpy.Store):
         partner: str | None = None,
         batched: bool = False,
     ) -> None:
-        self._doc, self._partner, self._batched = doc, partner, batched
+        self._doc = doc
+        self._partner = partner
+        self._batched = batched
         self._needs = [needs] if isinstance(needs, type) else list(needs)
         self._gives = [gives] if isinstance(gives, type) else list(gives)
         self._min_peers, self._max_peers = (peers, peers) if isinstance(peers, int) else peers
         self.peers: list[str] = []
-        """The partners' names in the composite. A peer is an index of this list."""
+        """The partners' names in the composite. A peer is an index into this list."""
 
     def _open(
-        self, clock: Clock, index: int, peers: list[str], given: dict[type, tuple[int, Shape]]
+        self, clock: Clock, index: int, peers: list[str], gives: dict[type, EntityClass]
     ) -> None:
         super().__init__(clock)
-        self._clock, self._index, self.peers, self._given = clock, index, peers, given
+        self._clock = clock
+        self._index = index
+        self.peers = peers
+        self._gives_by_type = gives
         self._senders: dict[int, int] = {}
-        self._arrivals = self._first_arrival = 0
-        """How many entities have come, and when the first did."""
+        """The peer that sent each entity in `items`, by the entity's `id`."""
+        self._arrivals = 0
+        """How many entities have arrived."""
+        self._first_arrival = 0
+        """When the first entity arrived, in microseconds."""
         self._polls: dict[Instant, simpy.Event] = {}
 
     def get(self, filter: Filter = None) -> StoreGet:
-        """Waits for the first entity to have arrived, or the first that a filter accepts."""
-        return Take(self, filter, False)
+        """Returns an event that takes the oldest entity, or the oldest that `filter` accepts."""
+        return PortGet(self, filter)
 
     def receive(self, filter: Filter = None) -> StoreGet:
-        """As `get`, but gives the entity and the peer that sent it."""
-        return Take(self, filter, True)
+        """Works like `get`, but the event's value is the entity and the peer that sent it."""
+        return PortReceive(self, filter)
 
     def put(self, item: Any, to: int | None = None, delay: float = 0) -> simpy.Event:  # type: ignore[override]
         """Sends an entity at once. It arrives after `delay` plus the link's delay.
 
-        `to` may be left out if the port has one peer. The event never blocks, and need not be
-        yielded.
+        `to` may be left out if the port has one peer. The returned event never blocks, and need not
+        be yielded.
         """
         if to is None and len(self.peers) != 1:
             raise ValueError(f"the port has {len(self.peers)} peers, so `put` needs `to`")
@@ -76,21 +98,26 @@ class Port(simpy.Store):
         if not delay >= 0:
             raise ValueError(f"a delay cannot be {delay}")
         for kind in type(item).__mro__:
-            if kind in self._given:
+            if kind in self._gives_by_type:
                 break
         else:
             raise TypeError(f"{type(item).__name__} is not among the classes that the port gives")
-        clock, (index, shape), payload = self._clock, self._given[kind], bytearray()
-        put(payload, shape, item, clock._unit)
+        clock = self._clock
+        entity_class = self._gives_by_type[kind]
+        payload = bytearray()
+        put(payload, entity_class.shape, item, clock._unit)
         micros = round(delay * clock._unit)
-        horizon = clock._host.send(self._index, to or 0, index, micros, bytes(payload))
+        horizon = clock._host.send(self._index, to or 0, entity_class.index, micros, bytes(payload))
         clock._horizon = min(clock._horizon, horizon)
         return clock.timeout(0)
 
     def poll(self, delay: float = 0) -> simpy.Event:
-        """On a batched port, waits a while, and then has all that has arrived put in the store."""
+        """On a batched port, asks for a delivery after `delay`.
+
+        The returned event happens when all the entities that have arrived by then are in the store.
+        """
         clock = self._clock
-        at = max((clock._time + round(delay * clock._unit), 0), (clock._time, clock._hop + 1))
+        at = max((clock._time + round(delay * clock._unit), 0), (clock._time, clock._step + 1))
         if at not in self._polls:
             clock._horizon = min(clock._horizon, clock._host.poll(self._index, at))
             self._polls[at] = clock.event()
@@ -108,7 +135,7 @@ class Port(simpy.Store):
         self._trigger_get(None)
 
     def _do_get(self, event: StoreGet) -> bool:
-        assert isinstance(event, Take)
+        assert isinstance(event, PortGet)
         for index, item in enumerate(self.items):
             if event.filter is None or event.filter(item):
                 del self.items[index]

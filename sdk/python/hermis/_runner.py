@@ -14,28 +14,44 @@ from ._model import Interface
 from ._shapes import kebab
 
 Message = tuple[int, int, int, bytes]
-"""The port, the peer, the class and the payload."""
+"""The indices of the port, the peer and the class, and then the payload.
+
+This is a plain tuple because one is made for each entity that arrives.
+"""
 
 
 @dataclass
 class Setup:
+    """What makes one federate of a model differ from another, as in `setup` of the WIT."""
+
     name: str
     key: int
     warm_up: int
-    series: bool
+    keeps_series: bool
     parameters: dict[str, Any]
     peers: list[list[str]]
 
 
+@dataclass
+class Reading:
+    """One value of a measure, in the model's own units."""
+
+    measure: int
+    label: str
+    value: float
+
+
 class Runner:
+    """One instance of a model, with its own clock, ports and measures."""
+
     def __init__(self, interface: Interface, host: Host, setup: Setup) -> None:
         random.seed(setup.key)
-        self.clock = clock = Clock(host, interface.unit, setup.warm_up, setup.series)
-        self.shapes = [shape for _, shape in interface.classes.values()]
+        self.clock = clock = Clock(host, interface.unit, setup.warm_up, setup.keeps_series)
+        self.shapes = [entity_class.shape for entity_class in interface.classes.values()]
         self.ports = [copy.copy(port) for port in interface.ports.values()]
         for index, port in enumerate(self.ports):
-            given = {kind: interface.classes[kind] for kind in port._gives}
-            port._open(clock, index, setup.peers[index], given)
+            gives = {kind: interface.classes[kind] for kind in port._gives}
+            port._open(clock, index, setup.peers[index], gives)
         self.batched = [port for port in self.ports if port._batched]
         self.measures = [copy.copy(measure) for measure in interface.measures.values()]
         for index, measure in enumerate(self.measures):
@@ -47,7 +63,9 @@ class Runner:
 
     def _start(self, interface: Interface, setup: Setup) -> None:
         self.model = model = interface.model()
-        model.env, model.name, model._key = self.clock, setup.name, setup.key
+        model.env = self.clock
+        model.name = setup.name
+        model._key = setup.key
         model.warm_up = setup.warm_up / interface.unit
         vars(model).update(setup.parameters)
         vars(model).update(zip(interface.ports, self.ports, strict=True))
@@ -57,12 +75,13 @@ class Runner:
     def advance(self, at: Instant, horizon: int, inbox: Iterable[Message]) -> None:
         clock = self.clock
         clock._enter(at, horizon)
-        for port, peer, kind, payload in inbox:
-            clock._catch_up()
-            self.ports[port]._arrive(Reader(payload, clock._unit).take(self.shapes[kind]), peer)
+        for port, peer, class_index, payload in inbox:
+            clock._sync_now()
+            shape = self.shapes[class_index]
+            self.ports[port]._arrive(Reader(payload, clock._unit).take(shape), peer)
         for batched in self.batched:
             if at in batched._polls:
-                clock._catch_up()
+                clock._sync_now()
                 batched._polls.pop(at).succeed()
         clock._run_to_horizon()
 
@@ -73,22 +92,22 @@ class Runner:
                     f"it never took any of the {port._arrivals} entities that came to its port "
                     f"`{kebab(name)}`; a process must `get` them"
                 )
-        now = self.clock._pretend(self.clock._in_units(time))
+        now = self.clock._swap_now(self.clock._in_units(time))
         try:
-            own = list(self.model.closing_warnings())
+            warnings = list(self.model.closing_warnings())
         finally:
-            self.clock._pretend(now)
-        yield from own
+            self.clock._swap_now(now)
+        yield from warnings
 
-    def read(self, time: int) -> list[tuple[int, str, float]]:
-        """Each value with its measure's index and its label, in the model's own units."""
-        now = self.clock._pretend(self.clock._in_units(time))
+    def read(self, time: int) -> list[Reading]:
+        """Returns the values of the measures at a time in microseconds."""
+        now = self.clock._swap_now(self.clock._in_units(time))
         try:
             return [
-                (index, label, float(value))
+                Reading(index, label, float(value))
                 for index, measure in enumerate(self.measures)
                 for label, value in measure._read(self.model, time).items()
                 if value is not None
             ]
         finally:
-            self.clock._pretend(now)
+            self.clock._swap_now(now)

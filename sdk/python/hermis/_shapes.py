@@ -1,4 +1,4 @@
-"""From type annotations to the shapes of the federate interface."""
+"""Converts type annotations to the shapes of the federate interface."""
 
 import dataclasses
 import enum
@@ -15,14 +15,15 @@ Duration: TypeAlias = Annotated[float, "duration"]
 Rate: TypeAlias = Annotated[float, "rate"]
 """An amount per `time_unit`. Users write `"0.5/d"`."""
 
-PLAIN = {bool: "boolean", int: "signed", float: "number", str: "text"}
+SCALAR_KINDS = {bool: "boolean", int: "signed", float: "number", str: "text"}
 
 
 @dataclass(frozen=True)
 class Shape:
-    """`kind` is the name of a case of `shape` in the WIT."""
+    """The type of a parameter, or of a field of an entity."""
 
     kind: str
+    """The name of a case of `shape` in the WIT."""
     inner: tuple["Shape", ...] = ()
     fields: tuple["Field", ...] = ()
     source: Any = None
@@ -30,36 +31,55 @@ class Shape:
 
 
 @dataclass(frozen=True)
-class Terms:
-    """What a field has besides a name and a shape. Each bound says whether it is in range."""
+class Bound:
+    """One end of a parameter's range."""
+
+    value: float
+    inclusive: bool
+
+
+@dataclass(frozen=True)
+class FieldOptions:
+    """A field's default, description and range."""
 
     default: Any = dataclasses.field(default_factory=lambda: MISSING)
     doc: str = ""
-    minimum: tuple[float, bool] | None = None
-    maximum: tuple[float, bool] | None = None
+    minimum: Bound | None = None
+    maximum: Bound | None = None
 
 
 @dataclass(frozen=True)
 class Field:
     attribute: str
     shape: Shape
-    terms: Terms
+    options: FieldOptions
+
+
+@dataclass(frozen=True, slots=True)
+class EntityClass:
+    """An entity class of a model."""
+
+    index: int
+    """The class's index in the descriptor."""
+    shape: Shape
+    """A group of all the class's fields, including the inherited ones."""
 
 
 def kebab(name: str) -> str:
-    """A name as users see it: `RushOrder` and `rush_order` are `rush-order`."""
+    """Returns a name as users see it: `RushOrder` and `rush_order` are `rush-order`."""
     words = re.sub(r"(?<=[a-z0-9])(?=[A-Z])|(?<=[A-Z])(?=[A-Z][a-z])", "_", name)
     return words.strip("_").replace("_", "-").lower()
 
 
 def shape_of(annotation: Any, owner: str) -> Shape:
+    """Returns the shape of an annotation. `owner` names the annotated attribute in an error."""
     origin, arguments = typing.get_origin(annotation), typing.get_args(annotation)
     if origin is Annotated:
         if annotation in (Count, Duration, Rate):
             return Shape(arguments[1])
         return shape_of(arguments[0], owner)
-    if annotation in PLAIN:
-        return Shape(PLAIN[annotation])
+    if annotation in SCALAR_KINDS:
+        return Shape(SCALAR_KINDS[annotation])
     if origin in (typing.Union, types.UnionType) and len(arguments) == 2:
         others = [each for each in arguments if each is not type(None)]
         if len(others) == 1:
@@ -80,7 +100,7 @@ def shape_of(annotation: Any, owner: str) -> Shape:
 
 
 def fields_of(source: Any) -> tuple[Field, ...]:
-    """All fields of a dataclass, the inherited ones first."""
+    """Returns all the fields of a dataclass, the inherited ones first."""
     if not dataclasses.is_dataclass(source):
         raise TypeError(f"{source!r} must be a dataclass to be an entity")
     hints = typing.get_type_hints(source, include_extras=True)
@@ -88,7 +108,9 @@ def fields_of(source: Any) -> tuple[Field, ...]:
         Field(
             field.name,
             shape_of(hints[field.name], f"{getattr(source, '__name__', '')}.{field.name}"),
-            Terms(field.default if field.default_factory is MISSING else field.default_factory()),
+            FieldOptions(
+                field.default if field.default_factory is MISSING else field.default_factory()
+            ),
         )
         for field in dataclasses.fields(source)
     )

@@ -8,15 +8,16 @@ import simpy
 from hermis._generators import EarlyGenerators
 
 
-def workshop(env, story):
-    """Uses what the SDK's loop might get wrong: ties, interrupts, conditions and failures."""
-    draws, tool = random.Random(1), simpy.PreemptiveResource(env, 2)
+def workshop(env, trace):
+    """Exercises what the SDK's loop might get wrong: ties, interrupts, conditions and failures."""
+    draws = random.Random(1)
+    tool = simpy.PreemptiveResource(env, 2)
 
     def job(name):
         with tool.request(priority=draws.randrange(3)) as turn:
             try:
                 got = yield turn | env.timeout(draws.randrange(3), "gave up")
-                story.append((env.now, name, turn in got))
+                trace.append((env.now, name, turn in got))
                 yield env.timeout(draws.choice([0, 1e-13, 0.1, 1, 2]))
             except simpy.Interrupt:
                 raise KeyError(name) from None
@@ -25,7 +26,7 @@ def workshop(env, story):
         try:
             yield env.process(job(name))
         except KeyError as error:
-            story.append((env.now, repr(error)))
+            trace.append((env.now, repr(error)))
 
     for name in range(3000):
         env.process(watch(name))
@@ -35,8 +36,8 @@ def workshop(env, story):
 
 class Workshop(hermis.Model):
     def start(self):
-        self.story = []
-        self.env.process(workshop(self.env, self.story))
+        self.trace = []
+        self.env.process(workshop(self.env, self.trace))
 
 
 @dataclass
@@ -69,14 +70,15 @@ class Desk(hermis.Model):
 
 class SdkTest(unittest.TestCase):
     def test_events_run_as_in_simpys_own_environment_however_time_is_cut(self):
-        env, story = simpy.Environment(), []
-        env.process(workshop(env, story))
+        env = simpy.Environment()
+        trace = []
+        env.process(workshop(env, trace))
         env.run(2000)
         bench = hermis.Bench(Workshop)
         for span in [0.05, 0.05, 0.9, 7] * 250:
             bench.run(span)
-        self.assertGreater(len(story), 3000)
-        self.assertEqual(bench.model.story, story)
+        self.assertGreater(len(trace), 3000)
+        self.assertEqual(bench.model.trace, trace)
 
     def test_a_filter_passes_over_what_it_does_not_want_and_the_sender_is_kept(self):
         bench = hermis.Bench(Desk, {"pause": 2}, peers={"customer": 3})
@@ -118,7 +120,7 @@ class SdkTest(unittest.TestCase):
             self.assertRaisesRegex(Exception, words, mistake)
 
 
-class Habits(unittest.TestCase):
+class ExistingSimpyCodeTest(unittest.TestCase):
     def test_a_models_own_environment_can_be_the_hosts(self):
         class Shop(hermis.Model):
             one_environment = True
