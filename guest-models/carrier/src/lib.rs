@@ -1,242 +1,311 @@
-//! `std:carrier`.
+//! The model `std:carrier`, which is a fleet of vehicles between a supplier and its customers.
 
 use std::collections::{BTreeMap, VecDeque};
 
 use hermis_sdk::entities::{Order, Outage, Shipment};
 use hermis_sdk::prelude::*;
-use site::{Downtime, Hours, Schedule, Timetable, dust, lower, phase};
+use site::{
+    Downtime, PartValues, Schedule, Timetable, WorkingHours, phase, reduce_level, tolerance,
+};
 
-/// The goods that wait to go to one customer, each with its number in the order of arrival.
+struct CustomerOrder {
+    order: Order,
+    customer: Peer,
+}
+
+struct WaitingShipment {
+    /// Shipments are numbered in the order of their arrival, across all docks.
+    arrival_number: u64,
+    goods: Shipment,
+}
+
+/// The goods that wait for a vehicle to one customer.
 #[derive(Default)]
 struct Dock {
-    goods: VecDeque<(u64, Shipment)>,
-    total: f64,
-    /// When goods last came.
+    queue: VecDeque<WaitingShipment>,
+    units: f64,
     last_arrival: Time,
     has_had_trip: bool,
 }
 
-/// Takes a supplier's goods to its customers. Orders and refusals pass through in no time.
+impl Dock {
+    fn has_at_least(&self, units: f64) -> bool {
+        self.units + tolerance(self.units) >= units
+    }
+}
+
+/// Why another trip may have become possible.
+enum ReadyReason {
+    VehicleReturned,
+    OutageEnded,
+}
+
+/// A carrier whose vehicles transport a supplier's goods to its customers.
 ///
-/// A trip goes to one customer, the one whose goods have waited longest.
+/// Orders and refusals pass through the carrier in no time. Each trip goes to one customer: the
+/// one whose goods have waited longest.
 #[model]
 struct Carrier {
-    /// Orders come in and goods go out.
+    /// Customers' orders come in, and goods go out.
     #[port]
     customer: Port<Order, Shipment>,
-    /// Orders go out and goods come in.
+    /// The customers' orders go out, and the supplier's goods come in.
     #[port(peers = 1)]
     supplier: Port<Shipment, Order>,
-    /// During an outage no vehicle leaves, and it refuses orders that will not wait.
+    /// Outages come in. During an outage, no vehicle leaves, and the carrier refuses orders that
+    /// will not wait.
     #[port(peers = 0..)]
     disruption: Port<Outage, ()>,
-    /// How many vehicles there are. Without it, there are always enough.
+    /// The fleet size. If this is not set, there are always enough vehicles.
     #[param(min = 1)]
     vehicles: Option<u32>,
-    /// The units that a vehicle holds. Without it, there is no limit.
+    /// The number of units that one vehicle holds. If this is not set, there is no limit.
     #[param(min = 1e-6)]
     capacity: Option<f64>,
-    /// A vehicle waits for this many units.
+    /// A vehicle leaves only when at least this many units wait for one customer. Set this to
+    /// `capacity` for full truckloads.
     #[param(default = 0, min = 0)]
     minimum_load: f64,
-    /// The time of the way out.
+    /// The transit time of the trip to a customer.
     #[param(default = "0s")]
     travel: Distribution<Duration>,
-    /// The time of the way back. The default is that of the way out.
+    /// The time of the return trip. By default, the return takes as long as the trip out did.
     #[param]
     return_travel: Option<Distribution<Duration>>,
-    /// When vehicles may leave: once in each period, or at hours of the week such as
-    /// ["mon-fri 08:00"]. Without it, they leave as soon as they can.
+    /// When vehicles may leave. Give a period, or times of the week such as ["mon-fri 08:00"]. If
+    /// this is not set, vehicles leave as soon as they can.
     #[param]
     timetable: Option<Timetable>,
-    /// The cost of a trip.
+    /// The fixed cost of one trip.
     #[param(min = 0)]
     trip_cost: Option<f64>,
-    /// The cost of carrying a unit.
+    /// The freight cost of carrying one unit.
     #[param(min = 0)]
     unit_cost: Option<f64>,
-    /// The cost of keeping a vehicle.
+    /// The cost of keeping one vehicle, per time, such as "200/d".
     #[param(min = 0)]
     vehicle_cost: Option<Rate>,
     #[stream]
     trips_out: Stream,
     #[stream]
     trips_back: Stream,
-    /// Follows the messages of an instant, so that an outage stops the orders that come with it.
+    /// This timer fires after the messages of an instant, so that an outage also stops the orders
+    /// that arrive with it.
     #[timer]
-    order: Timer<(Order, Peer)>,
+    order: Timer<CustomerOrder>,
+    /// This timer fires when vehicles may leave.
     #[timer]
     dispatch: Timer,
+    /// This timer fires when a vehicle reaches its customer, and carries the units of its load.
     #[timer]
     delivered: Timer<f64>,
-    /// A vehicle is back, or else an outage is over.
     #[timer]
-    ready: Timer<bool>,
-    /// Costs of all kinds, and under `trip`, `unit` and `vehicle` each kind.
+    ready: Timer<ReadyReason>,
+    /// The total transport cost. The parts `trip`, `unit` and `vehicle` give each kind of cost.
     #[measure(computed)]
     cost: Computed,
-    /// Trips begun.
+    /// The number of trips begun.
     #[measure]
     trips: Total,
-    /// Units loaded.
+    /// The number of units loaded onto vehicles.
     #[measure]
     carried: Total,
     /// The share of the trips' capacity that was filled.
     #[measure]
     load_factor: Share,
-    /// The mean share of the vehicles that is on the road.
+    /// The mean share of the fleet that is on the road.
     #[measure(computed)]
     utilisation: Computed,
-    /// Mean units that wait for a vehicle.
+    /// The mean number of units that wait for a vehicle.
     #[measure]
     waiting: Level,
-    /// Mean units on the road.
+    /// The mean number of units in transit on vehicles.
     #[measure]
     in_transit: Level,
     schedule: Option<Schedule>,
-    /// By customer.
+    /// There is one dock for each customer.
     docks: Vec<Dock>,
-    /// The customers who have a load, by the number of their oldest goods.
-    loads: BTreeMap<u64, usize>,
-    arrivals: u64,
-    away: u64,
-    hours: Hours,
-    down: Downtime,
+    /// The customers whose docks hold a minimum load. The key is the arrival number of the oldest
+    /// shipment at the dock.
+    customers_with_loads: BTreeMap<u64, usize>,
+    shipments_received: u64,
+    vehicles_on_road: u64,
+    hours: WorkingHours,
+    downtime: Downtime,
 }
 
 impl Carrier {
     fn on_start(&mut self, cx: &mut Context) -> Result<(), Refusal> {
         if self.capacity.is_some_and(|capacity| capacity < self.minimum_load) {
             return Err(Refusal::new("minimum-load", "it must be at most `capacity`"));
-        } else if self.vehicle_cost.is_some() && self.vehicles.is_none() {
+        }
+        if self.vehicle_cost.is_some() && self.vehicles.is_none() {
             return Err(Refusal::new("vehicle-cost", "it needs a number of `vehicles`"));
         }
-        self.schedule = self.timetable.as_ref().map(|t| t.schedule(cx, "timetable")).transpose()?;
+        if let Some(timetable) = &self.timetable {
+            self.schedule = Some(timetable.to_schedule(cx, "timetable")?);
+        }
         self.docks.resize_with(self.customer.peer_count(), Dock::default);
         Ok(())
     }
 
     fn on_customer(&mut self, cx: &mut Context, order: Order, from: Peer) {
-        self.order.set(cx, Duration::ZERO, (order, from));
+        self.order.set(cx, Duration::ZERO, CustomerOrder { order, customer: from });
     }
 
-    /// The order's id is made to say whose it is, so that nothing need be remembered.
-    fn on_order(&mut self, cx: &mut Context, (order, from): (Order, Peer)) {
-        if order.immediate && !self.down.is_over(cx) {
-            return self.customer.send(cx, from, order.refuse(cx));
+    /// Passes an order to the supplier. The customer's index is encoded in the order's id, so the
+    /// carrier need not remember which customer placed which order.
+    fn on_order(&mut self, cx: &mut Context, CustomerOrder { order, customer }: CustomerOrder) {
+        if order.immediate && !self.downtime.is_over(cx) {
+            self.customer.send(cx, customer, order.refuse(cx));
+            return;
         }
-        let id = order.id.checked_mul(self.docks.len() as u64);
-        let id = id.and_then(|id| id.checked_add(from.index() as u64));
-        let id = id.unwrap_or_else(|| cx.fail("an order's `id` is too large to pass on"));
+        let customer_count = self.docks.len() as u64;
+        let id = order
+            .id
+            .checked_mul(customer_count)
+            .and_then(|id| id.checked_add(customer.index() as u64))
+            .unwrap_or_else(|| cx.fail("an order's `id` is too large to pass on"));
         self.supplier.send(cx, Peer::FIRST, Order { id, ..order });
     }
 
     fn on_supplier(&mut self, cx: &mut Context, mut goods: Shipment, _: Peer) {
-        let customers = self.docks.len() as u64;
-        if goods.order.is_none() && customers > 1 {
+        let customer_count = self.docks.len() as u64;
+        if goods.order.is_none() && customer_count > 1 {
             cx.fail("it has several customers, and was sent goods that name no order");
-        } else if goods.quantity < 0.0 {
+        }
+        if goods.quantity < 0.0 {
             cx.fail("it was sent a negative quantity");
         }
-        let customer = (goods.order.unwrap_or(0) % customers) as usize;
-        goods.order = goods.order.map(|id| id / customers);
+        let customer = (goods.order.unwrap_or(0) % customer_count) as usize;
+        goods.order = goods.order.map(|id| id / customer_count);
+        // A refusal or an empty shipment needs no vehicle.
         if goods.refused.is_some() || goods.quantity == 0.0 {
-            let word = Shipment { quantity: 0.0, refused: goods.refused.take(), ..goods.clone() };
-            self.customer.send(cx, self.customer.peer(customer), word);
+            let notice = Shipment { quantity: 0.0, refused: goods.refused.take(), ..goods.clone() };
+            self.customer.send(cx, self.customer.peer(customer), notice);
         }
         if goods.quantity > 0.0 {
-            self.arrivals += 1;
+            self.shipments_received += 1;
             self.waiting.add(cx, goods.quantity);
-            self.docks[customer].total += goods.quantity;
-            self.docks[customer].last_arrival = cx.now();
-            self.docks[customer].goods.push_back((self.arrivals, goods));
-            self.offer(customer);
-            self.dispatch_soon(cx);
+            let dock = &mut self.docks[customer];
+            dock.units += goods.quantity;
+            dock.last_arrival = cx.now();
+            dock.queue
+                .push_back(WaitingShipment { arrival_number: self.shipments_received, goods });
+            self.queue_load_if_complete(customer);
+            self.schedule_dispatch(cx);
         }
     }
 
-    /// Lists a customer's goods as a load, if there are enough.
-    fn offer(&mut self, customer: usize) {
-        let Dock { goods, total, .. } = &self.docks[customer];
-        if let Some((oldest, _)) =
-            goods.front().filter(|_| total + dust(*total) >= self.minimum_load)
+    /// Queues a customer for a vehicle, if the customer's dock holds a minimum load.
+    fn queue_load_if_complete(&mut self, customer: usize) {
+        let dock = &self.docks[customer];
+        if let Some(oldest) = dock.queue.front()
+            && dock.has_at_least(self.minimum_load)
         {
-            self.loads.insert(*oldest, customer);
+            self.customers_with_loads.insert(oldest.arrival_number, customer);
         }
     }
 
     fn on_disruption(&mut self, cx: &mut Context, outage: Outage, _: Peer) {
-        self.ready.set_at(cx, self.down.extend(cx, outage.duration), false);
+        let end = self.downtime.begin_outage(cx, outage.duration);
+        self.ready.set_at(cx, end, ReadyReason::OutageEnded);
     }
 
-    fn on_ready(&mut self, cx: &mut Context, returned: bool) {
-        self.away -= u64::from(returned);
-        self.hours.set_busy(cx, self.away);
-        self.dispatch_soon(cx);
+    fn on_ready(&mut self, cx: &mut Context, reason: ReadyReason) {
+        if matches!(reason, ReadyReason::VehicleReturned) {
+            self.vehicles_on_road -= 1;
+        }
+        self.hours.set_busy_machines(cx, self.vehicles_on_road);
+        self.schedule_dispatch(cx);
     }
 
-    fn dispatch_soon(&mut self, cx: &mut Context) {
-        if !self.dispatch.is_set() && !self.loads.is_empty() {
-            let at = self.schedule.as_ref().map_or(cx.now(), |schedule| schedule.first(cx.now()));
-            self.dispatch.set_in_phase(cx, at, phase::DISPATCH, ());
+    fn schedule_dispatch(&mut self, cx: &mut Context) {
+        if !self.dispatch.is_set() && !self.customers_with_loads.is_empty() {
+            let departure = match &self.schedule {
+                Some(schedule) => schedule.at_or_after(cx.now()),
+                None => cx.now(),
+            };
+            self.dispatch.set_in_phase(cx, departure, phase::DISPATCH, ());
         }
     }
 
     fn on_dispatch(&mut self, cx: &mut Context) {
-        while self.down.is_over(cx)
-            && self.vehicles.is_none_or(|vehicles| self.away < vehicles.into())
-            && let Some((_, customer)) = self.loads.pop_first()
+        while self.downtime.is_over(cx)
+            && self.vehicles.is_none_or(|vehicles| self.vehicles_on_road < vehicles.into())
+            && let Some((_, customer)) = self.customers_with_loads.pop_first()
         {
             self.make_trip(cx, customer);
-            self.offer(customer);
+            self.queue_load_if_complete(customer);
         }
     }
 
     fn make_trip(&mut self, cx: &mut Context, customer: usize) {
-        let (out, dock) = (self.travel.sample(&mut self.trips_out), &mut self.docks[customer]);
-        let (capacity, mut load) = (self.capacity.unwrap_or(f64::INFINITY), 0.0);
-        while let Some((_, first)) = dock.goods.front_mut().filter(|_| capacity - load > dust(load))
-        {
-            let fits = first.quantity <= capacity - load + dust(first.quantity);
-            let quantity = if fits { first.quantity } else { capacity - load };
-            let goods = Shipment { quantity, ..first.clone() };
-            self.customer.send_after(cx, self.customer.peer(customer), out, goods);
-            (first.quantity, load) = (first.quantity - quantity, load + quantity);
-            dock.goods.pop_front_if(|_| fits);
-        }
-        dock.has_had_trip = true;
-        dock.total = if dock.goods.is_empty() { 0.0 } else { dock.total - load };
-        lower(cx, &mut self.waiting, load);
+        let travel_time = self.travel.sample(&mut self.trips_out);
+        let load = self.send_load(cx, customer, travel_time);
+        reduce_level(cx, &mut self.waiting, load);
         self.in_transit.add(cx, load);
         self.trips.add(cx, 1.0);
         self.carried.add(cx, load);
-        self.capacity.inspect(|capacity| self.load_factor.add(cx, load, *capacity));
-        self.delivered.set(cx, out, load);
+        if let Some(capacity) = self.capacity {
+            self.load_factor.add(cx, load, capacity);
+        }
+        self.delivered.set(cx, travel_time, load);
         if self.vehicles.is_some() {
-            let back = self.return_travel.as_mut().map(|back| back.sample(&mut self.trips_back));
-            self.ready.set(cx, out + back.unwrap_or(out), true);
-            self.away += 1;
-            self.hours.set_busy(cx, self.away);
+            let return_time = match &mut self.return_travel {
+                Some(return_travel) => return_travel.sample(&mut self.trips_back),
+                None => travel_time,
+            };
+            self.ready.set(cx, travel_time + return_time, ReadyReason::VehicleReturned);
+            self.vehicles_on_road += 1;
+            self.hours.set_busy_machines(cx, self.vehicles_on_road);
         }
     }
 
-    fn on_delivered(&mut self, cx: &mut Context, load: f64) {
-        lower(cx, &mut self.in_transit, load);
+    /// Sends a customer as many waiting goods as one vehicle holds, oldest first, and returns the
+    /// number of units. A shipment that does not fit is split.
+    fn send_load(&mut self, cx: &mut Context, customer: usize, travel_time: Duration) -> f64 {
+        let dock = &mut self.docks[customer];
+        let capacity = self.capacity.unwrap_or(f64::INFINITY);
+        let mut load = 0.0;
+        while capacity - load > tolerance(load)
+            && let Some(WaitingShipment { goods, .. }) = dock.queue.front_mut()
+        {
+            let free_space = capacity - load;
+            let fits = goods.quantity <= free_space + tolerance(goods.quantity);
+            let quantity = if fits { goods.quantity } else { free_space };
+            let loaded = Shipment { quantity, ..goods.clone() };
+            self.customer.send_after(cx, self.customer.peer(customer), travel_time, loaded);
+            goods.quantity -= quantity;
+            load += quantity;
+            if fits {
+                dock.queue.pop_front();
+            }
+        }
+        dock.has_had_trip = true;
+        dock.units = if dock.queue.is_empty() { 0.0 } else { dock.units - load };
+        load
     }
 
-    /// A customer may wait for goods that wait for more goods, which that customer will never order.
+    fn on_delivered(&mut self, cx: &mut Context, load: f64) {
+        reduce_level(cx, &mut self.in_transit, load);
+    }
+
+    /// Warns of a deadlock: the carrier waits for more goods to complete a minimum load, while the
+    /// customer waits for the delivery and orders no more.
     fn closing_warnings(&self, cx: &Context) -> Vec<String> {
-        let run = cx.now().elapsed().as_micros();
+        let start_of_last_quarter = cx.now().elapsed().as_micros() / 4 * 3;
         let is_stalled = |dock: &Dock| {
-            let is_short = dock.total > 0.0 && dock.total + dust(dock.total) < self.minimum_load;
-            let is_forgotten = dock.last_arrival.elapsed().as_micros() < run / 4 * 3;
-            is_short && (is_forgotten || !dock.has_had_trip)
+            let is_below_minimum = dock.units > 0.0 && !dock.has_at_least(self.minimum_load);
+            let has_no_recent_goods =
+                dock.last_arrival.elapsed().as_micros() < start_of_last_quarter;
+            is_below_minimum && (has_no_recent_goods || !dock.has_had_trip)
         };
         let Some(customer) = self.docks.iter().position(is_stalled) else { return Vec::new() };
         vec![format!(
-            "{} units for `{}` never leave, since they do not make its `minimum-load` of {}; \
+            "{} units for `{}` never leave, since they do not reach its `minimum-load` of {}; \
              lower that, or have the customer order more at once",
-            (self.docks[customer].total * 1e6).round() / 1e6,
+            (self.docks[customer].units * 1e6).round() / 1e6,
             self.customer.peer_name(self.customer.peer(customer)),
             self.minimum_load,
         )]
@@ -246,14 +315,15 @@ impl Carrier {
         self.hours.utilisation(cx, self.vehicles? as usize)
     }
 
-    fn cost(&self, cx: &Context) -> Vec<(String, f64)> {
-        let fleet = |rate: Rate| Some(rate.over(cx.measured()) * f64::from(self.vehicles?));
+    fn cost(&self, cx: &Context) -> PartValues {
+        let fleet_cost = |rate: Rate| Some(rate.over(cx.measured()) * f64::from(self.vehicles?));
         let kinds = [
+            // This entry makes the total zero, and not absent, when no cost is set.
             ("", Some(0.0)),
-            ("trip", self.trip_cost.map(|price| price * self.trips.get())),
-            ("unit", self.unit_cost.map(|price| price * self.carried.get())),
-            ("vehicle", self.vehicle_cost.and_then(fleet)),
+            ("trip", self.trip_cost.map(|cost| cost * self.trips.get())),
+            ("unit", self.unit_cost.map(|cost| cost * self.carried.get())),
+            ("vehicle", self.vehicle_cost.and_then(fleet_cost)),
         ];
-        site::summed(kinds.into_iter().filter_map(|(kind, cost)| Some((kind, cost?))))
+        site::with_total(kinds.into_iter().filter_map(|(kind, cost)| Some((kind, cost?))))
     }
 }

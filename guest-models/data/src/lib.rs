@@ -1,30 +1,34 @@
-//! `std:data`.
+//! The model `std:data`, which keeps numbers that several federates share.
 
 use std::collections::BTreeMap;
 
 use hermis_sdk::irm::{Change, DataChange, DataValue};
 use hermis_sdk::prelude::*;
 
-/// A table of numbers of which each member has a copy. It puts their changes in one order.
+/// A shared table of numbers, of which each member has a copy.
+///
+/// This model puts the members' changes in one order, so that all copies agree.
 #[model]
 struct Data {
-    /// Changes come in, and new values go out to all.
+    /// The members' changes come in, and each new value goes out to all members.
     #[port]
     member: Port<DataChange, DataValue>,
-    /// The numbers at the start. One that is not listed starts at zero.
+    /// The shared numbers at the start, by name. A number that is not listed starts at zero.
     #[param(default = {})]
     values: BTreeMap<String, f64>,
-    /// Each number at the end.
+    /// The value of each shared number at the end of the run.
     #[measure(computed)]
     value: Computed,
-    /// Changes made.
+    /// The number of changes that the members made.
     #[measure]
     changes: Total,
 }
 
 impl Data {
     fn on_start(&mut self, cx: &mut Context) -> Result<(), Refusal> {
-        self.values.keys().for_each(|key| self.publish(cx, key));
+        for key in self.values.keys() {
+            self.publish(cx, key);
+        }
         Ok(())
     }
 
@@ -39,8 +43,10 @@ impl Data {
     }
 
     fn publish(&self, cx: &mut Context, key: &str) {
-        let news = DataValue { key: key.into(), value: self.values[key] };
-        self.member.peers().for_each(|member| self.member.send(cx, member, news.clone()));
+        let update = DataValue { key: key.into(), value: self.values[key] };
+        for member in self.member.peers() {
+            self.member.send(cx, member, update.clone());
+        }
     }
 
     fn value(&self, _: &Context) -> Vec<(String, f64)> {

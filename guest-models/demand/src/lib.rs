@@ -1,193 +1,221 @@
-//! `std:demand`.
+//! The model `std:demand`, which is a market that places orders.
 
 use std::collections::BTreeMap;
 
 use hermis_sdk::entities::{Order, Shipment};
 use hermis_sdk::prelude::*;
-use site::{BacklogTrend, Buying, Purchasing, Shortage, Sourcing, fill_in};
+use site::{BacklogTrend, Origin, Purchasing, PurchasingParams, Shortage, Sourcing, inherit};
 
 #[value]
 #[derive(Clone)]
 struct Season {
-    /// The length of the whole cycle, which the factors divide evenly.
+    /// The length of the whole seasonal cycle. Each factor applies for an equal part of the cycle.
     #[param(above = 0)]
     period: Duration,
+    /// The seasonal factors, by which the size of an order is multiplied.
     #[param(min = 0)]
     factors: Vec<f64>,
 }
 
 impl Season {
-    fn factor(&self, now: Time) -> f64 {
-        let [now, period] = [now.elapsed(), self.period].map(|span| u128::from(span.as_micros()));
-        self.factors[(now % period * self.factors.len() as u128 / period) as usize]
+    fn factor_at(&self, time: Time) -> f64 {
+        let period = u128::from(self.period.as_micros());
+        let time_in_cycle = u128::from(time.elapsed().as_micros()) % period;
+        self.factors[(time_in_cycle * self.factors.len() as u128 / period) as usize]
     }
 }
 
+/// One row of a demand history.
 #[value]
 #[derive(Clone)]
-struct Sale {
-    /// When it is ordered.
+struct HistoryEntry {
+    /// When the order is placed.
     date: Time,
-    /// How many units.
+    /// The number of units ordered.
     #[param(min = 0)]
     quantity: f64,
 }
 
+/// When and how much of one product is ordered.
 #[value]
 #[derive(Default)]
-struct Pattern {
-    /// Orders by date, in place of `quantity`, `every` and `start`. Those of one date add up.
-    history: Option<Vec<Sale>>,
-    /// The size of an order, before trend and season. A size of zero or less places none.
+struct DemandPattern {
+    /// The demand history: a list of orders by date, which replaces `quantity`, `every` and
+    /// `start`. The orders of one date are added up.
+    history: Option<Vec<HistoryEntry>>,
+    /// The size of an order, before the trend and the season are applied. If the size comes to
+    /// zero or less, no order is placed.
     #[param(min = 0)]
     quantity: Option<Distribution<f64>>,
-    /// The gap between orders. The default is a day.
+    /// The time between orders, or interarrival time. The default is one day.
     every: Option<Distribution<Duration>>,
     /// The time of the first order. The default is 0.
     start: Option<Time>,
-    /// How fast the size of an order grows from time 0, such as "0.1/d". It may be negative.
+    /// The rate at which the size of an order grows from time 0, such as "0.1/d". The rate may be
+    /// negative.
     trend: Option<Rate>,
-    /// Factors on the size of an order, which repeat in each period from time 0.
+    /// The seasonality: factors that multiply the size of an order, and repeat in each `period`
+    /// from time 0.
     season: Option<Season>,
 }
 
-impl Pattern {
+impl DemandPattern {
     fn validate(&self) -> Result<(), Refusal> {
-        let is_regular = self.quantity.is_some() || self.every.is_some() || self.start.is_some();
-        if self.history.is_some() && is_regular {
-            return Err(Refusal::new(
-                "history",
-                "it takes the place of `quantity`, `every` and `start`",
-            ));
-        } else if self.history.as_ref().is_some_and(Vec::is_empty) {
-            return Err(Refusal::new("history", "the list is empty"));
-        } else if self.every.as_ref().is_some_and(|gaps| gaps.is_always_zero() && !gaps.is_list()) {
+        if let Some(history) = &self.history {
+            if self.quantity.is_some() || self.every.is_some() || self.start.is_some() {
+                let reason = "it takes the place of `quantity`, `every` and `start`";
+                return Err(Refusal::new("history", reason));
+            }
+            if history.is_empty() {
+                return Err(Refusal::new("history", "the list is empty"));
+            }
+        }
+        if self.every.as_ref().is_some_and(|gaps| gaps.is_always_zero() && !gaps.is_list()) {
             return Err(Refusal::new("every", "it must be above zero, or time would stand still"));
-        } else if self.season.as_ref().is_some_and(|season| season.factors.is_empty()) {
+        }
+        if self.season.as_ref().is_some_and(|season| season.factors.is_empty()) {
             return Err(Refusal::new("season.factors", "the list is empty"));
         }
         Ok(())
     }
 
-    /// Turns a history into lists of quantities and gaps.
-    fn unroll(&mut self) {
+    /// Replaces a history with the equivalent `quantity`, `every` and `start`.
+    fn convert_history(&mut self) {
         let Some(mut history) = self.history.take() else { return };
         // Quantities are sorted too, since a sum can depend on the order of its terms.
-        history.sort_unstable_by_key(|sale| (sale.date, sale.quantity.to_bits()));
-        let days = || history.chunk_by(|a, b| a.date == b.date);
-        let quantities = days().map(|sales| sales.iter().map(|sale| sale.quantity).sum());
-        let gaps = days().zip(days().skip(1)).map(|(before, after)| after[0].date - before[0].date);
+        history.sort_unstable_by_key(|entry| (entry.date, entry.quantity.to_bits()));
+        let by_date = || history.chunk_by(|a, b| a.date == b.date);
+        let quantities = by_date().map(|entries| entries.iter().map(|entry| entry.quantity).sum());
+        let gaps = by_date().zip(by_date().skip(1)).map(|(this, next)| next[0].date - this[0].date);
         self.quantity = Some(Distribution::list(quantities.collect()));
         self.every = Some(Distribution::list(gaps.chain([Duration::DAY]).collect()));
         self.start = Some(history[0].date);
     }
 }
 
-/// One product's orders.
-struct Line {
-    pattern: Pattern,
+/// The state of the demand for one product.
+struct ProductDemand {
+    pattern: DemandPattern,
     gaps: Stream,
     sizes: Stream,
-    trend: BacklogTrend,
+    backlog_trend: BacklogTrend,
 }
 
-/// A market. It orders at time 0 and then after each gap, until a list of either runs out.
+/// A market, which is a source of customer demand.
+///
+/// The market places an order at `start`, and then after each interval `every`. If `quantity` or
+/// `every` is a list, the market stops when that list runs out.
 #[model]
 struct Demand {
-    /// Orders go out and goods come in.
+    /// The market's orders go out, and goods come in.
     #[port]
     supplier: Port<Shipment, Order>,
     #[param(flatten)]
-    usual: Pattern,
-    /// Several products. Each may have its own value of any parameter above.
+    usual: DemandPattern,
+    /// The products (SKUs) by name, if there are several. Each product may have its own value of
+    /// any parameter above.
     #[param(default = {})]
-    products: BTreeMap<String, Pattern>,
-    /// Rounds each order up or down at random, so that the mean stays as it is.
+    products: BTreeMap<String, DemandPattern>,
+    /// Whether each order is rounded to whole units. The rounding is up or down at random, so that
+    /// the mean does not change.
     #[param(default = false)]
     whole_units: bool,
-    /// Whether it waits for what cannot be shipped at once.
+    /// What happens to units that cannot be shipped at once: the market waits for them as
+    /// backorders, or they become lost sales.
     #[param(default = "backorder")]
     shortage: Shortage,
-    /// An order is on time if all of it has come this long after it was placed.
+    /// The time allowed for a delivery. An order is on time and in full (OTIF) if all of it has
+    /// arrived this long after it was placed.
     #[param]
     due: Option<Duration>,
-    /// With several suppliers: a table of their shares, or a list in which each gets what those
-    /// before it cannot ship at once.
+    /// How orders are divided among several suppliers, as in dual sourcing. A table gives each
+    /// supplier's share. In a list, each supplier is the fallback for what the suppliers before it
+    /// cannot ship at once.
     #[param]
     sourcing: Option<Sourcing>,
     #[stream]
     gaps: Stream,
     #[stream]
     sizes: Stream,
+    /// This timer fires at the next order of a product, and carries the index of that product.
     #[timer]
     next: Timer<usize>,
     #[measure]
     purchasing: Purchasing,
-    lines: Vec<Line>,
+    demands: Vec<ProductDemand>,
 }
 
 impl Demand {
     fn on_start(&mut self, cx: &mut Context) -> Result<(), Refusal> {
         self.usual.validate()?;
-        self.usual.unroll();
-        self.purchasing.open(&self.supplier, self.shortage == Shortage::Lost);
-        let terms = Buying::plain(self.sourcing.take(), self.due);
-        for (name, mut pattern) in site::products(std::mem::take(&mut self.products))? {
-            let blame = site::within("products", &name);
-            pattern.validate().map_err(&blame)?;
-            pattern.unroll();
-            fill_in!(pattern, self.usual, quantity, every, start, trend, season);
+        self.usual.convert_history();
+        self.purchasing.init(&self.supplier, self.shortage);
+        let buying = PurchasingParams::unconstrained(self.sourcing.take(), self.due);
+        for (name, mut pattern) in site::list_products(std::mem::take(&mut self.products))? {
+            let in_product = site::in_table_entry("products", &name);
+            pattern.validate().map_err(&in_product)?;
+            pattern.convert_history();
+            inherit!(pattern, self.usual, quantity, every, start, trend, season);
             if pattern.quantity.is_none() {
-                return Err(blame(Refusal::new(
-                    "quantity",
-                    "it needs one, such as \"poisson(6)\", or a `history`",
-                )));
+                let reason = "it needs one, such as \"poisson(6)\", or a `history`";
+                return Err(in_product(Refusal::new("quantity", reason)));
             }
-            self.purchasing.add(cx, ("products", &name), Buying::default(), &terms)?;
-            self.next.set_at(cx, pattern.start.unwrap_or_default(), self.lines.len());
-            let [gaps, sizes] = [&self.gaps, &self.sizes].map(|stream| stream.named(&name));
-            self.lines.push(Line { pattern, gaps, sizes, trend: BacklogTrend::default() });
+            let no_overrides = PurchasingParams::default();
+            self.purchasing.add_product(cx, "products", &name, no_overrides, &buying)?;
+            self.next.set_at(cx, pattern.start.unwrap_or(Time::START), self.demands.len());
+            self.demands.push(ProductDemand {
+                pattern,
+                gaps: self.gaps.named(&name),
+                sizes: self.sizes.named(&name),
+                backlog_trend: BacklogTrend::default(),
+            });
         }
         Ok(())
     }
 
     fn on_next(&mut self, cx: &mut Context, product: usize) {
-        let Line { pattern, gaps, sizes, trend } = &mut self.lines[product];
-        trend.note(cx, self.purchasing.awaited(product));
+        let ProductDemand { pattern, gaps, sizes, backlog_trend } = &mut self.demands[product];
+        backlog_trend.record(cx, self.purchasing.on_order(product));
         let drawn = pattern.quantity.as_mut().and_then(|quantity| quantity.sample_once(sizes));
         let Some(mut quantity) = drawn else { return };
         if let Some(trend) = pattern.trend {
             quantity += trend.over(cx.now().elapsed());
         }
         if let Some(season) = &pattern.season {
-            quantity *= season.factor(cx.now());
+            quantity *= season.factor_at(cx.now());
         }
         if self.whole_units {
             quantity = (quantity + sizes.uniform()).floor();
         }
         if quantity > 0.0 {
-            self.purchasing.order(cx, product, quantity);
+            self.purchasing.place_order(cx, product, quantity);
         }
-        let gap =
-            pattern.every.as_mut().map_or(Some(Duration::DAY), |every| every.sample_once(gaps));
-        gap.map(|gap| self.next.set(cx, gap, product));
+        let gap = match &mut pattern.every {
+            Some(every) => every.sample_once(gaps),
+            None => Some(Duration::DAY),
+        };
+        if let Some(gap) = gap {
+            self.next.set(cx, gap, product);
+        }
     }
 
     fn on_supplier(&mut self, cx: &mut Context, goods: Shipment, from: Peer) {
-        self.purchasing.receive(cx, &goods, Some(from));
+        self.purchasing.receive(cx, &goods, Origin::Supplier(from));
     }
 
-    /// This speaks for a supplier of any make that does not keep up.
+    /// The market warns of a growing backlog itself, because its supplier may be a vendor's model
+    /// that gives no such warning.
     fn closing_warnings(&self, cx: &Context) -> Vec<String> {
-        let figures = |product| self.purchasing.backlog_figures(cx, product);
-        if (0..self.lines.len()).all(|product| figures(product).is_some_and(|it| it.orders == 0.0))
-        {
+        let statistics = |product| self.purchasing.backlog_statistics(cx, product);
+        let has_no_orders = |product| statistics(product).is_some_and(|all| all.orders == 0.0);
+        if (0..self.demands.len()).all(has_no_orders) {
             return vec![
                 "it placed no order in the measured time; check its dates and quantities".into(),
             ];
         }
-        let warning = self.lines.iter().enumerate().find_map(|(product, line)| {
-            line.trend.warning(cx, self.purchasing.name(product), figures(product)?)
+        let warning = self.demands.iter().enumerate().find_map(|(product, demand)| {
+            let name = self.purchasing.product_name(product);
+            demand.backlog_trend.warning(cx, name, statistics(product)?)
         });
         Vec::from_iter(warning)
     }

@@ -1,42 +1,55 @@
-//! `std:disruption`.
+//! The model `std:disruption`, which is a source of outages.
 
 use hermis_sdk::entities::Outage;
 use hermis_sdk::prelude::*;
 
-/// Outages, at set times or at random, that strike all its sites together.
+/// A source of outages, such as breakdowns or strikes, at set times or at random.
+///
+/// Each outage affects all linked sites together.
 #[model]
 struct Disruption {
-    /// Links to the `disruption` port of each site, supplier or carrier that it strikes.
+    /// Outages go out. Link this port to the port `disruption` of each site, supplier or carrier
+    /// that they affect.
     #[port]
     site: Port<(), Outage>,
-    /// The times at which outages begin. Give this or `uptime`.
+    /// The times at which outages begin. Set either this or `uptime`.
     #[param]
     at: Option<Vec<Time>>,
-    /// The time to the first outage, and from the end of each to the next.
+    /// The time until the first outage, and from the end of each outage to the start of the next.
+    /// The mean of this time is the mean time between failures (MTBF).
     #[param]
     uptime: Option<Distribution<Duration>>,
-    /// How long an outage lasts. A list starts again when it ends.
+    /// How long an outage lasts. The mean of this time is the mean time to repair (MTTR). A list of
+    /// durations starts again when it runs out.
     #[param]
     duration: Distribution<Duration>,
     #[stream]
     uptimes: Stream,
     #[stream]
     durations: Stream,
+    /// This timer fires when an outage begins, and carries the duration of that outage.
     #[timer]
     begin: Timer<Duration>,
     #[timer]
     end: Timer,
-    /// Outages begun.
+    /// The number of outages that began.
     #[measure]
     outages: Total,
-    /// The share of time in outages.
+    /// The downtime: the share of the time that is spent in outages.
     #[measure]
     down: Level,
-    begun: usize,
+    /// Unlike the measure `outages`, this count includes the warm-up.
+    outages_begun: usize,
 }
 
 impl Disruption {
     fn on_start(&mut self, cx: &mut Context) -> Result<(), Refusal> {
+        self.validate()?;
+        self.schedule_next_outage(cx, Duration::ZERO);
+        Ok(())
+    }
+
+    fn validate(&self) -> Result<(), Refusal> {
         match (&self.at, &self.uptime) {
             (None, None) => Err(Refusal::new("", "it needs `at` or `uptime`")),
             (Some(_), Some(_)) => Err(Refusal::new("uptime", "it cannot have `at` as well")),
@@ -47,35 +60,37 @@ impl Disruption {
                 Err(Refusal::new("uptime", "it must be above zero"))
             }
             _ => Ok(()),
-        }?;
-        self.announce(cx, Duration::ZERO);
-        Ok(())
+        }
     }
 
-    /// Sends the next outage ahead, so that it is there before anything else of its time.
-    fn announce(&mut self, cx: &mut Context, down_for: Duration) {
-        let wait = match (&self.at, &mut self.uptime) {
-            (Some(times), _) => times.get(self.begun).map(|time| *time - cx.now()),
-            (_, Some(uptime)) => uptime.sample_once(&mut self.uptimes).map(|up| down_for + up),
-            _ => None,
+    /// Sends the next outage in advance, so that it reaches each site before anything else that
+    /// happens at the same time. `current_outage` is the duration of the outage that begins now.
+    fn schedule_next_outage(&mut self, cx: &mut Context, current_outage: Duration) {
+        let delay = if let Some(times) = &self.at {
+            times.get(self.outages_begun).map(|time| *time - cx.now())
+        } else if let Some(uptime) = &mut self.uptime {
+            uptime.sample_once(&mut self.uptimes).map(|uptime| current_outage + uptime)
+        } else {
+            None
         };
-        let Some(wait) = wait else { return };
+        let Some(delay) = delay else { return };
         let duration = self.duration.sample(&mut self.durations);
-        self.site
-            .peers()
-            .for_each(|site| self.site.send_after(cx, site, wait, Outage { duration }));
-        self.begin.set(cx, wait, duration);
+        for site in self.site.peers() {
+            self.site.send_after(cx, site, delay, Outage { duration });
+        }
+        self.begin.set(cx, delay, duration);
     }
 
     fn on_begin(&mut self, cx: &mut Context, duration: Duration) {
-        self.begun += 1;
+        self.outages_begun += 1;
         self.outages.add(cx, 1.0);
         self.down.set(cx, 1.0);
         self.end.set(cx, duration, ());
-        self.announce(cx, duration);
+        self.schedule_next_outage(cx, duration);
     }
 
     fn on_end(&mut self, cx: &mut Context) {
-        self.down.set(cx, f64::from(self.end.is_set()));
+        let is_in_another_outage = self.end.is_set();
+        self.down.set(cx, f64::from(is_in_another_outage));
     }
 }

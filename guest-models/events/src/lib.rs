@@ -1,15 +1,17 @@
-//! `std:events`.
+//! The model `std:events`, which broadcasts events that several federates share.
 
 use hermis_sdk::irm::SharedEvent;
 use hermis_sdk::prelude::*;
 
-/// Makes each event that a member raises happen to all members, at one time and in one order.
+/// A channel for shared events.
+///
+/// Each event that a member raises happens to all members, at the same time and in the same order.
 #[model]
 struct Events {
-    /// Events come in, and go out to all.
+    /// The members' events come in, and each event goes out to all members.
     #[port]
     member: Port<SharedEvent, SharedEvent>,
-    /// Events raised.
+    /// The number of events that the members raised.
     #[measure]
     events: Total,
 }
@@ -17,6 +19,8 @@ struct Events {
 impl Events {
     fn on_member(&mut self, cx: &mut Context, event: SharedEvent, _: Peer) {
         self.events.add(cx, 1.0);
-        self.member.peers().for_each(|member| self.member.send(cx, member, event.clone()));
+        for member in self.member.peers() {
+            self.member.send(cx, member, event.clone());
+        }
     }
 }

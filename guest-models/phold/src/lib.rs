@@ -1,4 +1,4 @@
-//! `std:phold`.
+//! The model `std:phold`, which is a benchmark for parallel simulators.
 
 use hermis_sdk::prelude::*;
 
@@ -8,30 +8,32 @@ struct Token {}
 
 /// PHOLD, the usual benchmark of parallel simulators (Fujimoto 1990).
 ///
-/// It starts with one event. Each event schedules one more, `lookahead` plus an exponential time
-/// later, on a random peer or on itself. For a peer, the link's delay is the lookahead.
+/// Each federate starts with one event. Each event schedules one more, on a random peer or on the
+/// same federate. The new event comes after the lookahead plus an exponential time. For an event
+/// on a peer, the link's delay is the lookahead.
 #[model]
 struct Phold {
-    /// Events leave here.
+    /// Events go out to other federates.
     #[port(peers = 0.., partner = "phold")]
     out: Port<(), Token>,
-    /// Events arrive here.
+    /// Events come in from other federates.
     #[port(peers = 0.., partner = "phold")]
     r#in: Port<Token, ()>,
-    /// The chance that the next event goes to a peer of `out`, drawn evenly.
+    /// The probability that the next event goes to a peer of the port `out`. All peers are equally
+    /// likely.
     #[param(default = 0.25, min = 0, max = 1)]
     remote: f64,
     /// The mean of the exponential part of the time to the next event.
     #[param(default = "0.9s", above = 0)]
     mean: Duration,
-    /// The fixed part of the time to an event on itself.
+    /// The fixed part of the time to the next event, if that event is on the same federate.
     #[param(default = "0.1s")]
     lookahead: Duration,
     #[stream]
     draws: Stream,
     #[timer]
     local: Timer,
-    /// Events run.
+    /// The number of events that the federate has processed.
     #[measure]
     events: Total,
 }

@@ -1,87 +1,106 @@
-//! `std:resource`.
+//! The model `std:resource`, which is a pool that several federates share.
 
 use std::collections::VecDeque;
 
 use hermis_sdk::irm::{Claim, Priority, ResourceState, Ties};
 use hermis_sdk::prelude::*;
 
-/// After those in which other standard models decide what to work on.
-const PHASE: u8 = 8;
+/// Claims are granted after the phases in which the other standard models decide what to work on.
+const GRANT_PHASE: u8 = 8;
 
-/// A pool that several federates share, such as of workers. It is first come, first served.
+struct WaitingClaim {
+    user: Peer,
+    units: u64,
+    claimed_at: Time,
+}
+
+/// A pool of a resource that several federates share, such as workers or tools.
+///
+/// Claims are granted first come, first served.
 #[model]
 struct Resource {
-    /// Claims come in, and every change goes out to all.
+    /// The users' claims come in, and each change in the free units goes out to all users.
     #[port]
     user: Port<Claim, ResourceState>,
-    /// How many units there are.
+    /// The number of units in the pool.
     #[param(default = 1, min = 1)]
     capacity: u64,
-    /// Users or groups of them, in the order in which their claims of one time are taken.
+    /// The users, or groups of users, in the order in which their simultaneous claims are queued.
     #[param(default = [])]
     priority: Vec<String>,
+    /// This timer fires when all claims of a time have arrived.
     #[timer]
     settle: Timer,
-    /// The mean share of the units that is held.
+    /// The mean share of the units that users hold.
     #[measure]
     utilisation: Level,
-    /// The mean time from a claim to its being met.
+    /// The mean waiting time, from making a claim to having it granted.
     #[measure]
     wait: Tally<Duration>,
-    ranks: Priority,
-    new: Ties<u64>,
-    waiting: VecDeque<(Peer, u64, Time)>,
-    /// By user.
-    held: Vec<u64>,
-    free: u64,
-    /// What the users' copies say.
-    told: Option<u64>,
+    user_ranks: Priority,
+    /// The units of each claim that has arrived at this time and is not in the queue yet.
+    new_claims: Ties<u64>,
+    queue: VecDeque<WaitingClaim>,
+    units_held_by_user: Vec<u64>,
+    free_units: u64,
+    /// The number of free units that the users were last told.
+    published_free_units: Option<u64>,
 }
 
 impl Resource {
     fn on_start(&mut self, cx: &mut Context) -> Result<(), Refusal> {
         if !self.priority.is_empty() {
-            self.ranks = Priority::new(cx, &self.user, "priority", &self.priority)?;
+            self.user_ranks = Priority::new(cx, &self.user, "priority", &self.priority)?;
         }
-        (self.free, self.held) = (self.capacity, vec![0; self.user.peer_count()]);
+        self.free_units = self.capacity;
+        self.units_held_by_user = vec![0; self.user.peer_count()];
         self.on_settle(cx);
         Ok(())
     }
 
     fn on_user(&mut self, cx: &mut Context, Claim { acquire, release }: Claim, from: Peer) {
-        let (name, capacity) = (|| self.user.peer_name(from), self.capacity);
-        if acquire > capacity {
+        if acquire > self.capacity {
             cx.fail(format!(
-                "`{}` claimed {acquire} units, and its `capacity` is {capacity}",
-                name()
+                "`{}` claimed {acquire} units, and its `capacity` is {}",
+                self.user.peer_name(from),
+                self.capacity,
             ));
-        } else if release > self.held[from.index()] {
-            cx.fail(format!("`{}` gave back units that it does not hold", name()));
         }
-        self.held[from.index()] -= release;
-        self.free += release;
+        if release > self.units_held_by_user[from.index()] {
+            let user = self.user.peer_name(from);
+            cx.fail(format!("`{user}` gave back units that it does not hold"));
+        }
+        self.units_held_by_user[from.index()] -= release;
+        self.free_units += release;
         if acquire > 0 {
-            self.new.hold(acquire, from);
+            self.new_claims.hold(acquire, from);
         }
         if !self.settle.is_set() {
-            self.settle.set_in_phase(cx, cx.now(), PHASE, ());
+            self.settle.set_in_phase(cx, cx.now(), GRANT_PHASE, ());
         }
     }
 
     fn on_settle(&mut self, cx: &mut Context) {
-        let now = cx.now();
-        self.waiting.extend(self.new.release(&self.ranks).map(|(units, user)| (user, units, now)));
-        let mut met = vec![0; self.held.len()];
-        while let Some((user, units, since)) = self.waiting.pop_front_if(|c| c.1 <= self.free) {
-            self.free -= units;
-            self.held[user.index()] += units;
-            met[user.index()] += 1;
-            self.wait.record(cx, now - since);
+        for (units, user) in self.new_claims.release(&self.user_ranks) {
+            self.queue.push_back(WaitingClaim { user, units, claimed_at: cx.now() });
         }
-        let changed = self.told.replace(self.free) != Some(self.free);
-        for (user, met) in self.user.peers().zip(met).filter(|(_, met)| changed || *met > 0) {
-            self.user.send(cx, user, ResourceState { free: self.free, met });
+
+        let mut claims_granted = vec![0; self.units_held_by_user.len()];
+        while let Some(claim) = self.queue.pop_front_if(|claim| claim.units <= self.free_units) {
+            self.free_units -= claim.units;
+            self.units_held_by_user[claim.user.index()] += claim.units;
+            claims_granted[claim.user.index()] += 1;
+            self.wait.record(cx, cx.now() - claim.claimed_at);
         }
-        self.utilisation.set(cx, (self.capacity - self.free) as f64 / self.capacity as f64);
+
+        let has_changed = self.published_free_units != Some(self.free_units);
+        self.published_free_units = Some(self.free_units);
+        for (user, granted) in self.user.peers().zip(claims_granted) {
+            if has_changed || granted > 0 {
+                self.user.send(cx, user, ResourceState { free: self.free_units, met: granted });
+            }
+        }
+        let units_held = self.capacity - self.free_units;
+        self.utilisation.set(cx, units_held as f64 / self.capacity as f64);
     }
 }

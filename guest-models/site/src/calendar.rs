@@ -1,143 +1,212 @@
-//! Shifts and timetables. They repeat each week, whose day at time 0 the start date gives.
+//! Shifts and timetables, which repeat each week.
+//!
+//! The experiment's start date decides the day of the week at time 0. Plain `u64` times in this
+//! file are in microseconds.
+
+use std::collections::BTreeSet;
 
 use hermis_sdk::prelude::*;
 
-const DAYS: [&str; 7] =
+const DAY_NAMES: [&str; 7] =
     ["monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday"];
 const MINUTE: u64 = Duration::MINUTE.as_micros();
 const DAY: u64 = Duration::DAY.as_micros();
 const WEEK: u64 = Duration::WEEK.as_micros();
 
-fn day(name: &str) -> Option<u64> {
-    let name = name.trim();
-    (0..).zip(DAYS).find(|(_, day)| name.len() >= 3 && day.starts_with(name)).map(|(day, _)| day)
+/// An interval that is measured from the start of a week. It includes `start` and excludes `end`.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+struct Interval {
+    start: u64,
+    end: u64,
 }
 
-/// Reads `08:30`, up to `24:00`.
-fn clock(text: &str) -> Option<u64> {
-    let (hours, minutes) = text.trim().split_once(':').filter(|(_, minutes)| minutes.len() == 2)?;
-    let [hours, minutes] = [hours, minutes].map(|part| part.parse::<u8>().ok().map(u64::from));
-    Some((hours? * 60 + minutes.filter(|minutes| *minutes < 60)?) * MINUTE).filter(|t| *t <= DAY)
+impl Interval {
+    fn length(self) -> u64 {
+        self.end - self.start
+    }
+
+    fn contains(self, time: u64) -> bool {
+        (self.start..self.end).contains(&time)
+    }
+
+    fn moved_to(self, start: u64) -> Self {
+        Self { start, end: start + self.length() }
+    }
+
+    /// Returns the part within the week, and the part after it, moved to the start of the week.
+    /// The second part may be empty.
+    fn split_at_end_of_week(self) -> [Self; 2] {
+        [
+            Self { start: self.start, end: self.end.min(WEEK) },
+            Self { start: 0, end: self.end.saturating_sub(WEEK) },
+        ]
+    }
 }
 
-/// Reads `mon-fri, sun 06:00-14:00` as a span of the week for each day. One may end after the week.
-fn spans(text: &str, ranged: bool) -> Option<Vec<(u64, u64)>> {
-    let text = text.to_ascii_lowercase().replace('–', "-");
-    let (days, times) = text.split_at(text.find(|c: char| c.is_ascii_digit())?);
-    let (from, to) = if ranged { times.split_once('-')? } else { (times, times) };
-    let (from, to) = (clock(from)?, clock(to)?);
-    let to = if to <= from { to + DAY } else { to };
-    let mut spans = Vec::new();
-    for days in if days.trim().is_empty() { "mon-sun" } else { days }.split(',') {
-        let (first, last) = days.split_once('-').unwrap_or((days, days));
-        let (first, last) = (day(first)?, day(last)?);
-        for day in first..=first + (last + 7 - first) % 7 {
-            let start = (day * DAY + from) % WEEK;
-            spans.push((start, start + to - from));
+/// What follows the days in an entry of a list.
+#[derive(Clone, Copy)]
+enum EntryFormat {
+    /// A start and an end follow, as in a shift.
+    TimeRange,
+    /// One time of day follows, as in a timetable. Only the start of its interval has a meaning.
+    SingleTime,
+}
+
+impl EntryFormat {
+    fn example(self) -> &'static str {
+        match self {
+            Self::TimeRange => "mon-fri 06:00-14:00",
+            Self::SingleTime => "mon-fri 08:00",
         }
     }
-    Some(spans)
 }
 
-/// Spans within the weeks from time 0.
-fn read(
+/// Parses the name of a day, or at least its first three letters. Monday is day 0.
+fn parse_day(text: &str) -> Option<u64> {
+    let text = text.trim();
+    let index = DAY_NAMES.iter().position(|name| text.len() >= 3 && name.starts_with(text))?;
+    Some(index as u64)
+}
+
+/// Parses a time of day such as `08:30`. The latest is `24:00`.
+fn parse_time_of_day(text: &str) -> Option<u64> {
+    let (hours, minutes) = text.trim().split_once(':').filter(|(_, minutes)| minutes.len() == 2)?;
+    let hours = u64::from(hours.parse::<u8>().ok()?);
+    let minutes = u64::from(minutes.parse::<u8>().ok()?);
+    let time = (hours * 60 + minutes) * MINUTE;
+    (minutes < 60 && time <= DAY).then_some(time)
+}
+
+/// Parses an entry such as `mon-fri, sun 06:00-14:00` into an interval for each day, measured from
+/// the start of Monday. An interval may end after the end of the week.
+fn parse_entry(text: &str, format: EntryFormat) -> Option<Vec<Interval>> {
+    let text = text.to_ascii_lowercase().replace('–', "-");
+    let (days, times) = text.split_at(text.find(|c: char| c.is_ascii_digit())?);
+    let days = if days.trim().is_empty() { "mon-sun" } else { days };
+    let (start, end) = match format {
+        EntryFormat::TimeRange => times.split_once('-')?,
+        EntryFormat::SingleTime => (times, times),
+    };
+    let start = parse_time_of_day(start)?;
+    let end = parse_time_of_day(end)?;
+    let hours = Interval { start, end: if end <= start { end + DAY } else { end } };
+
+    let mut intervals = Vec::new();
+    for range in days.split(',') {
+        let (first, last) = range.split_once('-').unwrap_or((range, range));
+        let first = parse_day(first)?;
+        let last = parse_day(last)?;
+        for day in first..=first + (last + 7 - first) % 7 {
+            intervals.push(hours.moved_to((day * DAY + start) % WEEK));
+        }
+    }
+    Some(intervals)
+}
+
+/// Parses the entries of a parameter into intervals of the week that begins at time 0.
+fn parse_entries(
     cx: &Context,
     parameter: &str,
-    texts: &[String],
-    ranged: bool,
-) -> Result<Vec<(u64, u64)>, Refusal> {
-    let example = if ranged { "mon-fri 06:00-14:00" } else { "mon-fri 08:00" };
-    let mut all = Vec::new();
-    for (index, text) in texts.iter().enumerate() {
-        all.extend(spans(text, ranged).ok_or_else(|| {
-            let reason = format!("\"{text}\" is not days and hours like \"{example}\"");
+    entries: &[String],
+    format: EntryFormat,
+) -> Result<Vec<Interval>, Refusal> {
+    let mut intervals = Vec::new();
+    for (index, text) in entries.iter().enumerate() {
+        intervals.extend(parse_entry(text, format).ok_or_else(|| {
+            let reason = format!("\"{text}\" is not days and hours like \"{}\"", format.example());
             Refusal::new(&format!("{parameter}.{index}"), reason)
         })?);
     }
-    let shifted = |(from, to): (u64, u64)| {
-        let start = (from + WEEK - cx.start_in_week().as_micros()) % WEEK;
-        (start, start + to - from)
-    };
-    Ok(all.into_iter().map(shifted).collect())
+    let time_zero = cx.start_in_week().as_micros();
+    for interval in &mut intervals {
+        *interval = interval.moved_to((interval.start + WEEK - time_zero) % WEEK);
+    }
+    Ok(intervals)
 }
 
-fn time(micros: u64) -> Time {
-    Time::START + Duration::from_micros(micros)
-}
-
-/// When a site is open. The default is always.
+/// The times at which a site is open. The default calendar is always open.
 #[derive(Clone, Default)]
 pub struct Calendar {
-    /// Within a week, in order and apart.
-    spans: Vec<(u64, u64)>,
-    weekly: u64,
+    /// The open intervals of a week. They are sorted, and do not touch or overlap.
+    shifts: Vec<Interval>,
+    open_time_per_week: u64,
 }
 
 impl Calendar {
-    /// From the parameter `shifts`. With none, it is always open.
+    /// Makes a calendar from the parameter `shifts`. With no shifts, the site is always open.
     pub fn new(cx: &Context, shifts: &[String]) -> Result<Self, Refusal> {
-        let parts = read(cx, "shifts", shifts, true)?.into_iter();
-        let parts =
-            parts.flat_map(|(from, to)| [(from, to.min(WEEK)), (0, to.saturating_sub(WEEK))]);
-        let parts = std::collections::BTreeSet::from_iter(parts.filter(|(from, to)| from < to));
-        let mut spans: Vec<(u64, u64)> = Vec::new();
-        for (from, to) in parts {
-            match spans.last_mut() {
-                Some(last) if from <= last.1 => last.1 = last.1.max(to),
-                _ => spans.push((from, to)),
+        let sorted: BTreeSet<_> = parse_entries(cx, "shifts", shifts, EntryFormat::TimeRange)?
+            .into_iter()
+            .flat_map(Interval::split_at_end_of_week)
+            .filter(|shift| shift.start < shift.end)
+            .collect();
+        let mut merged: Vec<Interval> = Vec::new();
+        for shift in sorted {
+            match merged.last_mut() {
+                Some(last) if shift.start <= last.end => last.end = last.end.max(shift.end),
+                _ => merged.push(shift),
             }
         }
-        Ok(Self { weekly: spans.iter().map(|(from, to)| to - from).sum(), spans })
+        let open_time_per_week = merged.iter().map(|shift| shift.length()).sum();
+        Ok(Self { shifts: merged, open_time_per_week })
     }
 
-    /// The open time before `at`.
-    fn before(&self, at: Time) -> Duration {
-        let micros = at.elapsed().as_micros();
-        if self.spans.is_empty() {
-            return at.elapsed();
+    fn open_time_before(&self, time: Time) -> Duration {
+        if self.shifts.is_empty() {
+            return time.elapsed();
         }
-        let today = self.spans.iter().map(|&(from, to)| (micros % WEEK).clamp(from, to) - from);
-        Duration::from_micros(micros / WEEK * self.weekly + today.sum::<u64>())
+        let elapsed = time.elapsed().as_micros();
+        let in_earlier_weeks = elapsed / WEEK * self.open_time_per_week;
+        let in_this_week: u64 = self
+            .shifts
+            .iter()
+            .map(|shift| (elapsed % WEEK).clamp(shift.start, shift.end) - shift.start)
+            .sum();
+        Duration::from_micros(in_earlier_weeks + in_this_week)
     }
 
-    /// The open time from one time to another, which is none if that is earlier.
-    pub fn between(&self, from: Time, to: Time) -> Duration {
-        self.before(to.max(from)) - self.before(from)
+    /// Returns how long the site is open between two times. That is zero if `to` is before `from`.
+    pub fn open_time_between(&self, from: Time, to: Time) -> Duration {
+        self.open_time_before(to.max(from)) - self.open_time_before(from)
     }
 
-    /// When work that begins at `from` is done.
-    pub fn after(&self, from: Time, work: Duration) -> Time {
-        if self.spans.is_empty() || work == Duration::ZERO {
+    /// Returns when work that begins at `from` is done, if it proceeds only while the site is open.
+    pub fn finish_time(&self, from: Time, work: Duration) -> Time {
+        if self.shifts.is_empty() || work == Duration::ZERO {
             return from + work;
         }
-        let last = (self.before(from) + work).as_micros() - 1;
-        let (week, mut left) = (Duration::WEEK * (last / self.weekly), last % self.weekly + 1);
-        for (from, to) in &self.spans {
-            if left <= to - from {
-                return time(from + left) + week;
+        let last_microsecond = (self.open_time_before(from) + work).as_micros() - 1;
+        let whole_weeks = Duration::WEEK * (last_microsecond / self.open_time_per_week);
+        let mut remaining = last_microsecond % self.open_time_per_week + 1;
+        for shift in &self.shifts {
+            if remaining <= shift.length() {
+                return Time::START + Duration::from_micros(shift.start + remaining) + whole_weeks;
             }
-            left -= to - from;
+            remaining -= shift.length();
         }
-        unreachable!("the spans add up to a week's open time")
+        unreachable!("the shifts add up to a week's open time")
     }
 
-    /// For how long it is open from `from` on, unless that is for ever.
-    pub fn stays_open(&self, from: Time) -> Option<Duration> {
-        let (into, first) = (from.elapsed().as_micros() % WEEK, *self.spans.first()?);
-        let end = self.spans.iter().find(|(from, to)| (*from..*to).contains(&into));
-        let end = end.map_or(into, |(_, to)| *to);
-        let next_week = if end == WEEK && first.0 == 0 { first.1 } else { 0 };
-        (self.weekly < WEEK).then(|| Duration::from_micros(end - into + next_week))
+    /// Returns how long the site stays open from `from` on, or `None` if it never closes.
+    pub fn time_until_closing(&self, from: Time) -> Option<Duration> {
+        let first_shift = *self.shifts.first()?;
+        let time_in_week = from.elapsed().as_micros() % WEEK;
+        let current_shift = self.shifts.iter().find(|shift| shift.contains(time_in_week));
+        let end = current_shift.map_or(time_in_week, |shift| shift.end);
+        let in_next_week = if end == WEEK && first_shift.start == 0 { first_shift.end } else { 0 };
+        (self.open_time_per_week < WEEK)
+            .then(|| Duration::from_micros(end - time_in_week + in_next_week))
     }
 
-    /// The first open time from `from` on.
-    pub fn opens(&self, from: Time) -> Time {
-        let tick = Duration::from_micros(1);
-        self.after(from, tick) - tick
+    /// Returns the first time at or after `from` at which the site is open.
+    pub fn next_open_time(&self, from: Time) -> Time {
+        let microsecond = Duration::from_micros(1);
+        self.finish_time(from, microsecond) - microsecond
     }
 }
 
-/// Times that repeat: each period from time 0, or at hours of the week, such as `["mon-fri 08:00"]`.
+/// Times that repeat, as a user writes them: a period that counts from time 0, or a list of times
+/// of the week such as `["mon-fri 08:00"]`.
 #[value]
 #[derive(Clone)]
 pub enum Timetable {
@@ -147,43 +216,50 @@ pub enum Timetable {
     Weekly(Vec<String>),
 }
 
-/// A timetable that has been checked.
+/// A timetable that has been parsed and checked.
 #[derive(Clone)]
 pub struct Schedule {
     cycle: u64,
-    /// Within the cycle, in order.
+    /// The sorted times, measured from the start of a cycle.
     times: Vec<u64>,
 }
 
 impl Timetable {
-    pub fn schedule(&self, cx: &Context, parameter: &str) -> Result<Schedule, Refusal> {
+    /// Parses and checks the timetable. A refusal points at `parameter`.
+    pub fn to_schedule(&self, cx: &Context, parameter: &str) -> Result<Schedule, Refusal> {
         match self {
-            Self::Every(period) => Ok(Schedule { cycle: period.as_micros(), times: vec![0] }),
-            Self::Weekly(texts) if texts.is_empty() => {
+            Self::Every(period) => Ok(Schedule::every(*period)),
+            Self::Weekly(entries) if entries.is_empty() => {
                 Err(Refusal::new(parameter, "the list is empty"))
             }
-            Self::Weekly(texts) => {
-                let times = read(cx, parameter, texts, false)?.into_iter().map(|(at, _)| at);
-                let times = std::collections::BTreeSet::from_iter(times).into_iter().collect();
-                Ok(Schedule { cycle: WEEK, times })
+            Self::Weekly(entries) => {
+                let intervals = parse_entries(cx, parameter, entries, EntryFormat::SingleTime)?;
+                let times: BTreeSet<_> = intervals.iter().map(|interval| interval.start).collect();
+                Ok(Schedule { cycle: WEEK, times: times.into_iter().collect() })
             }
         }
     }
 }
 
 impl Schedule {
-    /// Its first time from `from` on.
-    pub fn first(&self, from: Time) -> Time {
-        let into = from.elapsed().as_micros() % self.cycle;
-        let (start, wait) = match self.times.iter().find(|time| **time >= into) {
-            Some(time) => (from, time - into),
-            None => (from + Duration::from_micros(self.cycle - into), self.times[0]),
-        };
-        start + Duration::from_micros(wait)
+    pub(crate) fn every(period: Duration) -> Self {
+        Self { cycle: period.as_micros(), times: vec![0] }
     }
 
-    /// Its first time after `from`.
-    pub fn next(&self, from: Time) -> Time {
-        self.first(from + Duration::from_micros(1))
+    /// Returns the first scheduled time that is not before `from`.
+    pub fn at_or_after(&self, from: Time) -> Time {
+        let time_in_cycle = from.elapsed().as_micros() % self.cycle;
+        match self.times.iter().find(|time| **time >= time_in_cycle) {
+            Some(time) => from + Duration::from_micros(time - time_in_cycle),
+            None => {
+                let next_cycle = from + Duration::from_micros(self.cycle - time_in_cycle);
+                next_cycle + Duration::from_micros(self.times[0])
+            }
+        }
+    }
+
+    /// Returns the first scheduled time that is later than `from`.
+    pub fn after(&self, from: Time) -> Time {
+        self.at_or_after(from + Duration::from_micros(1))
     }
 }

@@ -1,62 +1,75 @@
-//! The units of one product that are on hand, by when they expire.
+//! The on-hand inventory of one product, in lots by expiry. The first to expire is the first out.
 
 use std::collections::VecDeque;
 
 use hermis_sdk::prelude::*;
 
-use crate::dust;
+use crate::tolerance;
+
+struct PerishableLot {
+    expires: Time,
+    quantity: f64,
+}
+
+/// Units that were taken out of one lot.
+pub(crate) struct Withdrawal {
+    pub(crate) quantity: f64,
+    pub(crate) expires: Option<Time>,
+}
 
 #[derive(Default)]
 pub(crate) struct Lots {
-    total: f64,
-    /// The part of the total that expires, soonest first.
-    dated: VecDeque<(Time, f64)>,
+    on_hand: f64,
+    /// The part of `on_hand` that expires, sorted by expiry.
+    perishable: VecDeque<PerishableLot>,
 }
 
 impl Lots {
     #[inline]
-    pub(crate) fn total(&self) -> f64 {
-        self.total
+    pub(crate) fn on_hand(&self) -> f64 {
+        self.on_hand
     }
 
     #[inline]
     pub(crate) fn next_expiry(&self) -> Option<Time> {
-        self.dated.front().map(|(expires, _)| *expires)
+        self.perishable.front().map(|lot| lot.expires)
     }
 
     #[inline]
     pub(crate) fn add(&mut self, quantity: f64, expires: Option<Time>) {
-        self.total += quantity;
+        self.on_hand += quantity;
         let Some(expires) = expires.filter(|_| quantity > 0.0) else { return };
-        match self.dated.binary_search_by_key(&expires, |(expires, _)| *expires) {
-            Ok(place) => self.dated[place].1 += quantity,
-            Err(place) => self.dated.insert(place, (expires, quantity)),
+        match self.perishable.binary_search_by_key(&expires, |lot| lot.expires) {
+            Ok(index) => self.perishable[index].quantity += quantity,
+            Err(index) => self.perishable.insert(index, PerishableLot { expires, quantity }),
         }
     }
 
-    /// Takes up to `wanted` from the lot that expires first, and gives the amount and the expiry.
+    /// Takes up to `wanted` units out of the lot that expires first.
     #[inline]
-    pub(crate) fn take(&mut self, wanted: f64) -> (f64, Option<Time>) {
-        let (near, expires) = (dust(self.total), self.next_expiry());
-        let lot = self.dated.front().map_or(self.total, |(_, quantity)| *quantity);
-        let taken = if wanted <= lot + near { wanted } else { lot };
-        self.total = if self.total - taken > near { self.total - taken } else { 0.0 };
-        self.dated.pop_front_if(|(_, quantity)| {
-            *quantity -= taken;
-            *quantity <= near
+    pub(crate) fn withdraw(&mut self, wanted: f64) -> Withdrawal {
+        let tolerance = tolerance(self.on_hand);
+        let expires = self.next_expiry();
+        let available = self.perishable.front().map_or(self.on_hand, |lot| lot.quantity);
+        let quantity = if wanted <= available + tolerance { wanted } else { available };
+        let remainder = self.on_hand - quantity;
+        self.on_hand = if remainder > tolerance { remainder } else { 0.0 };
+        self.perishable.pop_front_if(|lot| {
+            lot.quantity -= quantity;
+            lot.quantity <= tolerance
         });
-        if self.total == 0.0 {
-            self.dated.clear();
+        if self.on_hand == 0.0 {
+            self.perishable.clear();
         }
-        (taken, expires)
+        Withdrawal { quantity, expires }
     }
 
-    /// Throws out what has expired, and gives the amount.
+    /// Discards the lots that have expired, and returns the number of units in them.
     #[inline]
-    pub(crate) fn expire(&mut self, now: Time) -> f64 {
+    pub(crate) fn discard_expired(&mut self, now: Time) -> f64 {
         let mut waste = 0.0;
         while self.next_expiry().is_some_and(|expires| expires <= now) {
-            waste += self.take(f64::INFINITY).0;
+            waste += self.withdraw(f64::INFINITY).quantity;
         }
         waste
     }

@@ -1,33 +1,39 @@
-//! When and how much to order, or to make.
+//! Inventory policies, which decide when and how much a site orders or makes.
 
 use std::collections::VecDeque;
 
 use hermis_sdk::prelude::*;
 
-use crate::variance::Variance;
-use crate::{Sales, Schedule, Timetable, dust, phase};
+use crate::part_values::ratios;
+use crate::period_variance::PeriodVariance;
+use crate::{PartValues, Sales, Schedule, Timetable, phase, tolerance, with_total};
 
 #[value]
 #[derive(Clone)]
 pub enum Policy {
-    /// Orders up to `level`.
+    /// The base-stock policy raises the inventory position to the order-up-to level `level`. With
+    /// a periodic review, this is the (R,S) policy.
     BaseStock { level: f64 },
-    /// Orders up to `max` when the position is at or below `min`.
+    /// The (s,S) policy orders when the inventory position is at or below the reorder point `min`,
+    /// and raises the position to the order-up-to level `max`.
     MinMax { min: f64, max: f64 },
-    /// Orders as many batches of `quantity` as lift the position above `point`.
+    /// The (r,Q) policy orders when the inventory position is at or below the reorder point
+    /// `point`. It orders as many lots of `quantity` as raise the position above that point.
     ReorderQuantity {
         point: f64,
         #[param(above = 0)]
         quantity: f64,
     },
-    /// Orders that much at each periodic review.
+    /// This policy orders `quantity` at each periodic review, whatever the inventory position is.
     FixedQuantity {
         #[param(min = 0)]
         quantity: f64,
     },
-    /// Orders what it has sold, backordered or wasted.
+    /// This one-for-one policy reorders every unit that is sold, backordered or wasted.
     OrderOnDemand,
-    /// Orders up to `cover` × F + `safety`, where F is the mean demand of the last `periods` periods.
+    /// The order-up-to level is `cover` × F + the safety stock `safety`. The forecast F is the
+    /// mean demand of the last `periods` periods. `forecast` stands for the demand of each period
+    /// before the first review.
     MovingAverage {
         #[param(min = 1)]
         periods: usize,
@@ -38,7 +44,9 @@ pub enum Policy {
         #[param(min = 0)]
         forecast: Option<f64>,
     },
-    /// The same, where F moves by `weight` toward each period's demand.
+    /// The order-up-to level is `cover` × F + the safety stock `safety`. The forecast F comes from
+    /// exponential smoothing: it starts at `forecast`, and moves by the share `weight` toward each
+    /// period's demand.
     Smoothed {
         #[param(above = 0, max = 1)]
         weight: f64,
@@ -51,6 +59,11 @@ pub enum Policy {
     },
 }
 
+impl Policy {
+    /// A site that makes to order holds no stock, and plans only what is backordered.
+    pub const MAKE_TO_ORDER: Self = Self::BaseStock { level: 0.0 };
+}
+
 #[value]
 enum Review {
     Continuous,
@@ -58,48 +71,79 @@ enum Review {
     Periodic(Timetable),
 }
 
+/// When a site reviews its inventory. These parameters apply to all of its products.
 #[value]
-pub struct Reviewing {
-    /// When to review: after every change, once in each period from time 0, or at hours of the
-    /// week such as ["mon-fri 08:00"].
+pub struct ReviewParams {
+    /// When the inventory position is reviewed. A continuous review follows every change. A
+    /// periodic review has a review period that counts from time 0, such as "7d", or times of the
+    /// week, such as ["mon-fri 08:00"].
     #[param(default = "continuous")]
     review: Review,
-    /// The span over which `bullwhip` sums. Under continuous review, it also parts forecasts, and
-    /// tries of a refused order. The default is `review`, or else a day.
+    /// The period over which `bullwhip` adds up demand and orders. Under continuous review, this is
+    /// also the period of forecasts, and the time before a refused order is tried again. The
+    /// default is the review period, or else one day.
     #[param(above = 0)]
     period: Option<Duration>,
 }
 
-impl Reviewing {
-    /// Whether any of it differs from its default.
-    pub fn is_given(&self) -> bool {
+impl ReviewParams {
+    /// Whether any of these parameters differs from its default.
+    pub fn is_any_set(&self) -> bool {
         self.period.is_some() || matches!(self.review, Review::Periodic(_))
     }
 }
 
-/// One product's policy, with what that must remember.
-struct Plan {
+/// The three terms of a product's inventory position.
+#[derive(Clone, Copy)]
+pub struct InventoryPosition {
+    pub on_hand: f64,
+    /// The units that have been ordered and not received, or planned and not finished.
+    pub on_order: f64,
+    pub backorders: f64,
+}
+
+impl InventoryPosition {
+    /// Returns the units that are on hand or on order.
+    #[inline]
+    pub fn supply(self) -> f64 {
+        self.on_hand + self.on_order
+    }
+}
+
+/// Says whether a periodic review can take place when its timer fires.
+#[derive(Clone, Copy, PartialEq)]
+pub enum ReviewTiming {
+    Now,
+    /// The timer has been set again for a later phase of this time.
+    Postponed,
+}
+
+/// One product's policy, and the record of its demand and orders.
+struct ProductPlan {
     name: String,
     policy: Policy,
     forecast: Option<f64>,
-    /// The demand of the period under way, and of those that a moving average covers.
-    demand: f64,
-    history: VecDeque<f64>,
-    demand_variance: Variance,
-    order_variance: Variance,
+    demand_this_period: f64,
+    /// The demand of each period that the moving average covers, oldest first.
+    demand_history: VecDeque<f64>,
+    demand_variance: PeriodVariance,
+    order_variance: PeriodVariance,
 }
 
-impl Plan {
-    fn close_period(&mut self) {
-        let demand = std::mem::take(&mut self.demand);
+impl ProductPlan {
+    /// Ends a period, and updates the forecast with the demand of that period.
+    fn end_period(&mut self) {
+        let demand = std::mem::take(&mut self.demand_this_period);
         self.forecast = match self.policy {
-            Policy::MovingAverage { periods, forecast, .. } => {
-                self.history.push_back(demand);
-                self.history.drain(..self.history.len().saturating_sub(periods));
-                let seen = self.history.len();
-                let (unseen, opening) = forecast.map_or((0, 0.0), |f| (periods - seen, f));
-                let sum = self.history.iter().sum::<f64>() + opening * unseen as f64;
-                Some(sum / (seen + unseen) as f64)
+            Policy::MovingAverage { periods, forecast: initial_forecast, .. } => {
+                self.demand_history.push_back(demand);
+                self.demand_history.drain(..self.demand_history.len().saturating_sub(periods));
+                let observed = self.demand_history.len();
+                // The initial forecast stands for the periods that have not been observed.
+                let assumed = if initial_forecast.is_some() { periods - observed } else { 0 };
+                let sum = self.demand_history.iter().sum::<f64>()
+                    + initial_forecast.unwrap_or(0.0) * assumed as f64;
+                Some(sum / (observed + assumed) as f64)
             }
             Policy::Smoothed { weight, .. } => {
                 Some(self.forecast.map_or(demand, |last| last + weight * (demand - last)))
@@ -109,39 +153,41 @@ impl Plan {
     }
 }
 
-/// The policies of a site's products.
+/// The replenishment planning for all products of a site.
 #[measures]
 pub struct Planning {
-    /// The variance of what it orders or plans in a period, over that of its demand.
+    /// The bullwhip ratio: the variance of the units that the site orders or plans to make in a
+    /// period, divided by the variance of its demand in a period.
     #[measure(computed)]
     bullwhip: Computed,
-    plans: Vec<Plan>,
+    plans: Vec<ProductPlan>,
     period: Duration,
-    periodic: bool,
-    /// Of periodic reviews, or of forecasts.
+    is_periodic: bool,
+    /// The times of periodic reviews or, under continuous review, of forecast updates.
     schedule: Option<Schedule>,
 }
 
 impl Planning {
-    pub fn open(&mut self, cx: &Context, reviewing: &Reviewing) -> Result<(), Refusal> {
-        self.period = Duration::DAY;
-        if let Review::Periodic(timetable) = &reviewing.review {
-            (self.periodic, self.schedule) = (true, Some(timetable.schedule(cx, "review")?));
-            if let Timetable::Every(period) = timetable {
-                self.period = *period;
-            }
+    pub fn init(&mut self, cx: &Context, params: &ReviewParams) -> Result<(), Refusal> {
+        if let Review::Periodic(timetable) = &params.review {
+            self.is_periodic = true;
+            self.schedule = Some(timetable.to_schedule(cx, "review")?);
         }
-        self.period = reviewing.period.unwrap_or(self.period);
+        let default_period = match params.review {
+            Review::Periodic(Timetable::Every(review_period)) => review_period,
+            _ => Duration::DAY,
+        };
+        self.period = params.period.unwrap_or(default_period);
         Ok(())
     }
 
-    /// Refuses a policy that cannot work here.
+    /// Refuses a policy that cannot work at this site.
     pub fn validate(&self, policy: Option<&Policy>) -> Result<(), Refusal> {
         match policy {
             Some(Policy::MinMax { min, max }) if max < min => {
                 Err(Refusal::new("policy.max", "it must be at least `min`"))
             }
-            Some(Policy::FixedQuantity { .. }) if !self.periodic => Err(Refusal::new(
+            Some(Policy::FixedQuantity { .. }) if !self.is_periodic => Err(Refusal::new(
                 "policy",
                 "`fixed-quantity` needs a `review` period, such as \"1d\"",
             )),
@@ -149,35 +195,36 @@ impl Planning {
         }
     }
 
-    /// Adds a product. `opening` is what it has on hand and on order at the start.
-    pub fn add(&mut self, cx: &Context, name: &str, mut policy: Policy, opening: f64) {
+    /// Adds a product. `opening_supply` is the number of units on hand or on order at the start.
+    pub fn add_product(
+        &mut self,
+        cx: &Context,
+        name: &str,
+        mut policy: Policy,
+        opening_supply: f64,
+    ) {
         let mut forecast = None;
         match policy {
-            Policy::OrderOnDemand => policy = Policy::BaseStock { level: opening },
-            Policy::MovingAverage { forecast: first, .. }
-            | Policy::Smoothed { forecast: first, .. } => {
-                forecast = first;
-                let timetable = Timetable::Every(self.period);
-                self.schedule = self.schedule.take().or(timetable.schedule(cx, "period").ok());
+            Policy::OrderOnDemand => policy = Policy::BaseStock { level: opening_supply },
+            Policy::MovingAverage { forecast: initial_forecast, .. }
+            | Policy::Smoothed { forecast: initial_forecast, .. } => {
+                forecast = initial_forecast;
+                self.schedule.get_or_insert_with(|| Schedule::every(self.period));
             }
             _ => {}
         }
-        let (name, history, variance) = (name.into(), [].into(), Variance::new(cx, self.period));
-        let (demand_variance, order_variance) = (variance.clone(), variance);
-        let demand = 0.0;
-        self.plans.push(Plan {
-            name,
+        self.plans.push(ProductPlan {
+            name: name.into(),
             policy,
             forecast,
-            demand,
-            history,
-            demand_variance,
-            order_variance,
+            demand_this_period: 0.0,
+            demand_history: VecDeque::new(),
+            demand_variance: PeriodVariance::new(cx, self.period),
+            order_variance: PeriodVariance::new(cx, self.period),
         });
     }
 
-    /// How many products there are.
-    pub fn count(&self) -> usize {
+    pub fn product_count(&self) -> usize {
         self.plans.len()
     }
 
@@ -187,71 +234,84 @@ impl Planning {
 
     #[inline]
     pub fn is_continuous(&self) -> bool {
-        !self.periodic
+        !self.is_periodic
     }
 
-    /// Sets a timer for the first review, if periods matter.
-    pub fn begin(&self, cx: &mut Context, timer: &mut Timer) {
-        self.first_review().map(|at| timer.set_in_phase(cx, at, phase::REVIEW, ()));
+    /// Sets the review timer for the first time, if the site has periodic reviews or forecasts.
+    pub fn schedule_first_review(&self, cx: &mut Context, review_timer: &mut Timer) {
+        if let Some(time) = self.first_review() {
+            review_timer.set_in_phase(cx, time, phase::REVIEW, ());
+        }
     }
 
     fn first_review(&self) -> Option<Time> {
-        Some(self.schedule.as_ref()?.first(Time::START))
+        Some(self.schedule.as_ref()?.at_or_after(Time::START))
     }
 
-    /// When that timer fires: ends a period, renews the forecasts, and sets it again. False if the
-    /// review has been put off to a later phase.
-    pub fn close_period(&mut self, cx: &mut Context, sales: &Sales, timer: &mut Timer) -> bool {
-        if cx.phase() < phase::RANKED_REVIEW && !(0..self.count()).all(|each| sales.is_firm(each)) {
-            timer.set_in_phase(cx, cx.now(), phase::RANKED_REVIEW, ());
-            return false;
+    /// Ends a period, updates the forecasts, and sets the review timer again. Call this when that
+    /// timer fires. The review is postponed while it is uncertain which orders will be backordered.
+    pub fn begin_review(
+        &mut self,
+        cx: &mut Context,
+        sales: &Sales,
+        review_timer: &mut Timer,
+    ) -> ReviewTiming {
+        if cx.phase() < phase::POSTPONED_REVIEW
+            && !(0..self.product_count()).all(|product| sales.all_orders_will_wait(product))
+        {
+            review_timer.set_in_phase(cx, cx.now(), phase::POSTPONED_REVIEW, ());
+            return ReviewTiming::Postponed;
         }
-        // What comes before the first review is no whole period.
         if Some(cx.now()) == self.first_review() {
-            self.plans.iter_mut().for_each(|plan| plan.demand = 0.0);
+            // The time before the first review is not a whole period, so forecasts ignore it.
+            self.plans.iter_mut().for_each(|plan| plan.demand_this_period = 0.0);
         } else {
-            self.plans.iter_mut().for_each(Plan::close_period);
+            self.plans.iter_mut().for_each(ProductPlan::end_period);
         }
-        let next = self.schedule.as_ref().map(|schedule| schedule.next(cx.now()));
-        next.map(|at| timer.set_in_phase(cx, at, phase::REVIEW, ()));
-        true
+        if let Some(schedule) = &self.schedule {
+            review_timer.set_in_phase(cx, schedule.after(cx.now()), phase::REVIEW, ());
+        }
+        ReviewTiming::Now
     }
 
     #[inline]
-    pub fn note_demand(&mut self, cx: &Context, product: usize, quantity: f64) {
-        self.plans[product].demand += quantity;
+    pub fn record_demand(&mut self, cx: &Context, product: usize, quantity: f64) {
+        self.plans[product].demand_this_period += quantity;
         self.plans[product].demand_variance.add(cx.now(), quantity);
     }
 
     #[inline]
-    pub fn note_order(&mut self, cx: &Context, product: usize, quantity: f64) {
+    pub fn record_order(&mut self, cx: &Context, product: usize, quantity: f64) {
         self.plans[product].order_variance.add(cx.now(), quantity);
     }
 
-    /// How much to order, if anything, given what is on hand or on order and what is owed.
+    /// Returns how much the product's policy orders at an inventory position, if it orders at all.
     #[inline]
-    pub fn wanted(&self, product: usize, supply: f64, owed: f64) -> Option<f64> {
-        let (plan, position, near) = (&self.plans[product], supply - owed, dust(supply + owed));
+    pub fn order_quantity(&self, product: usize, position: InventoryPosition) -> Option<f64> {
+        let plan = &self.plans[product];
+        let tolerance = tolerance(position.supply() + position.backorders);
+        let position = position.supply() - position.backorders;
         let quantity = match plan.policy {
             Policy::BaseStock { level } => level - position,
-            Policy::MinMax { min, max } if position <= min + near => max - position,
-            Policy::ReorderQuantity { point, quantity } if position <= point + near => {
-                (((point + near - position) / quantity).floor() + 1.0) * quantity
+            Policy::MinMax { min, max } if position <= min + tolerance => max - position,
+            Policy::ReorderQuantity { point, quantity } if position <= point + tolerance => {
+                let lots = ((point + tolerance - position) / quantity).floor() + 1.0;
+                lots * quantity
             }
             Policy::FixedQuantity { quantity } => quantity,
             Policy::MovingAverage { cover, safety, .. }
             | Policy::Smoothed { cover, safety, .. } => {
-                cover * plan.forecast.unwrap_or(0.0) + safety - position
+                let order_up_to_level = cover * plan.forecast.unwrap_or(0.0) + safety;
+                order_up_to_level - position
             }
             _ => 0.0,
         };
-        (quantity > near).then_some(quantity)
+        (quantity > tolerance).then_some(quantity)
     }
 
-    fn bullwhip(&self, cx: &Context) -> Vec<(String, f64)> {
-        let sums = |of: fn(&Plan) -> &Variance| {
-            crate::summed(self.plans.iter().map(|plan| (&*plan.name, of(plan).at(cx.now()))))
-        };
-        crate::ratios(sums(|plan| &plan.order_variance), sums(|plan| &plan.demand_variance))
+    fn bullwhip(&self, cx: &Context) -> PartValues {
+        let orders = self.plans.iter().map(|plan| (&*plan.name, plan.order_variance.at(cx.now())));
+        let demand = self.plans.iter().map(|plan| (&*plan.name, plan.demand_variance.at(cx.now())));
+        ratios(with_total(orders), with_total(demand))
     }
 }

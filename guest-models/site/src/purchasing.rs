@@ -1,409 +1,489 @@
-//! Orders to suppliers, and the goods that come in against them.
+//! A site's orders to its suppliers, and the goods that it receives for them.
 
 use std::collections::VecDeque;
 
 use hermis_sdk::entities::{Order, Shipment};
 use hermis_sdk::prelude::*;
 
-use crate::sourcing::{Sourcing, Suppliers};
-use crate::{BacklogFigures, dust, fill_in, summed};
+use crate::part_values::ratios;
+use crate::products::find_product;
+use crate::purchasing_params::PipelineEntry;
+use crate::sourcing::{ChosenSupplier, Suppliers};
+use crate::{
+    BacklogStatistics, PartValues, PurchasingParams, Shortage, Urgency, in_table_entry, tolerance,
+    with_total,
+};
 
-#[value]
-#[derive(Clone)]
-struct Arrival {
-    #[param(above = 0)]
-    quantity: f64,
-    #[param(above = 0)]
-    at: Time,
+/// Goods of the opening pipeline. The model must receive them at the time `at`.
+pub struct ScheduledReceipt {
+    pub at: Time,
+    pub goods: Shipment,
 }
 
-/// How a product is bought.
-#[value]
-#[derive(Clone, Default)]
-pub struct Buying {
-    /// With several suppliers: a table of their shares, or a list in which each gets what those
-    /// before it cannot ship at once.
-    sourcing: Option<Sourcing>,
-    /// An order is on time if all of it has come this long after it was placed.
-    due: Option<Duration>,
-    /// A smaller order is raised to this.
-    #[param(min = 0)]
-    minimum_order: Option<f64>,
-    /// An order is rounded up to a multiple of this.
-    #[param(above = 0)]
-    pack_size: Option<f64>,
-    /// Goods that are on their way at the start, with the times at which they arrive.
-    pipeline: Option<Vec<Arrival>>,
-    /// The cost of placing an order.
-    #[param(min = 0)]
-    order_cost: Option<f64>,
-    /// The cost of a unit received.
-    #[param(min = 0)]
-    price: Option<f64>,
+/// Where a shipment comes from.
+#[derive(Clone, Copy)]
+pub enum Origin {
+    /// A regular supplier sent the shipment. What that supplier refuses goes to its fallback.
+    Supplier(Peer),
+    /// The shipment answers an urgent order.
+    EmergencySupplier,
+    /// The shipment was in transit at the start.
+    OpeningPipeline,
 }
 
-impl Buying {
-    /// Whether any of it is given.
-    pub fn is_given(&self) -> bool {
-        let amounts = [self.minimum_order, self.pack_size, self.order_cost, self.price];
-        let others = [self.sourcing.is_some(), self.due.is_some(), self.pipeline.is_some()];
-        amounts.iter().any(Option::is_some) || others.contains(&true)
-    }
-
-    /// The terms of one who buys just what it wants.
-    pub fn plain(sourcing: Option<Sourcing>, due: Option<Duration>) -> Self {
-        Self { sourcing, due, ..Self::default() }
-    }
+/// Why units are no longer on order.
+#[derive(Clone, Copy, PartialEq)]
+enum Outcome {
+    Received,
+    /// A supplier refused the units, and there is no fallback to ask.
+    Refused,
 }
 
-/// An order that has not all come.
-struct Open {
+/// A purchase order of which some units are still on order.
+struct OpenOrder {
     id: u64,
-    left: f64,
-    /// When it was placed, unless that was before the start.
+    remaining: f64,
+    /// When the order was placed. An order of the opening pipeline has no such time.
     placed: Option<Time>,
-    urgent: bool,
-    /// Whether part of it was refused for good.
-    short: bool,
+    urgency: Urgency,
+    /// Whether any of its units were refused with no fallback to ask.
+    is_partly_refused: bool,
 }
 
-/// What keeps a site from asking a supplier that refuses, again and again at one time.
+/// Keeps a site from repeating a refused order endlessly at one time.
 #[derive(Default)]
-struct Channel {
-    /// When an order was last refused for good.
-    refused: Option<Time>,
-    /// When the model is to wake and try again.
-    retry: Time,
-    /// Whether any need has arisen since the last order.
-    fresh: bool,
+struct RetryState {
+    /// When an order was last refused with no fallback to ask.
+    last_refused: Option<Time>,
+    /// When the model has been told to wake and try again.
+    next_retry: Time,
+    /// Whether there has been any demand since the last order.
+    has_new_demand: bool,
 }
 
-struct Account {
+/// The purchasing state of one product.
+struct PurchasedProduct {
     name: String,
-    terms: Buying,
+    params: PurchasingParams,
     suppliers: Suppliers,
-    /// Oldest first, and so by id.
-    open: VecDeque<Open>,
-    urgent: f64,
-    /// Unit-microseconds that received goods spent on their way, in the measured time.
-    transit: f64,
-    /// Of ordinary orders, and of urgent ones.
-    channels: [Channel; 2],
+    /// The open orders, oldest first, and therefore sorted by id.
+    open_orders: VecDeque<OpenOrder>,
+    urgent_on_order: f64,
+    /// The measured time that the received goods spent in transit, in unit-microseconds.
+    transit_time: f64,
+    /// The number of closed orders that count toward `on_time_rate`.
+    orders_closed: f64,
+    /// How many of `orders_closed` arrived on time and in full.
+    orders_on_time: f64,
+    normal_retry: RetryState,
+    urgent_retry: RetryState,
+}
+
+impl PurchasedProduct {
+    #[inline]
+    fn retry_state(&self, urgency: Urgency) -> &RetryState {
+        match urgency {
+            Urgency::Normal => &self.normal_retry,
+            Urgency::Urgent => &self.urgent_retry,
+        }
+    }
+
+    #[inline]
+    fn retry_state_mut(&mut self, urgency: Urgency) -> &mut RetryState {
+        match urgency {
+            Urgency::Normal => &mut self.normal_retry,
+            Urgency::Urgent => &mut self.urgent_retry,
+        }
+    }
+
+    /// Returns the index of the open order that has an id or, with no id, of the oldest.
+    #[inline]
+    fn find_open_order(&self, id: Option<u64>) -> Option<usize> {
+        let oldest = self.open_orders.front()?;
+        match id {
+            Some(id) if id != oldest.id => {
+                self.open_orders.binary_search_by_key(&id, |order| order.id).ok()
+            }
+            _ => Some(0),
+        }
+    }
 }
 
 /// The buying side of a site.
 #[measures]
 pub struct Purchasing {
-    /// Orders placed.
+    /// The number of orders placed with suppliers.
     #[measure]
     orders: ByPart<Total>,
-    /// Units ordered.
+    /// The number of units ordered from suppliers.
     #[measure]
     ordered: ByPart<Total>,
-    /// Units received.
+    /// The number of units received from suppliers.
     #[measure]
     received: ByPart<Total>,
-    /// Units ordered that no supplier will ship.
+    /// The number of units that were ordered and that no supplier will ship.
     #[measure]
     refused: ByPart<Total>,
-    /// Mean units ordered and not yet received.
+    /// The mean number of units on order, which are ordered and not yet received or refused.
     #[measure]
     on_order: ByPart<Level>,
-    /// Mean units on their way here, of those that have arrived.
+    /// The mean number of units in transit from suppliers. Only units that have arrived by the end
+    /// of the run count.
     #[measure(computed)]
     in_transit: Computed,
-    /// The mean time from ordering a unit to receiving it.
+    /// The mean lead time, from ordering a unit to receiving it.
     #[measure]
     lead_time: ByPart<Tally<Duration>>,
-    /// The share of orders that came in full within `due`.
+    /// The share of orders that arrived on time and in full (OTIF), within the parameter `due`.
     #[measure(computed)]
     on_time_rate: Computed,
-    /// What placing orders cost.
+    /// The total fixed cost of the orders placed.
     #[measure(computed)]
     order_cost: Computed,
-    /// What the units received cost.
+    /// The total price of the units received.
     #[measure(computed)]
     purchase_cost: Computed,
-    /// Per product, the orders that have closed on time, and all that have closed.
-    punctual: Vec<[f64; 2]>,
     port: Port<Shipment, Order>,
-    accounts: Vec<Account>,
-    last_id: u64,
-    at_once: bool,
-    /// Whether even its last supplier is to refuse what it cannot ship at once.
-    immediate: bool,
+    products: Vec<PurchasedProduct>,
+    last_order_id: u64,
+    last_receipt_had_zero_lead_time: bool,
+    /// Whether even a supplier with no fallback must refuse what it cannot ship at once.
+    never_waits: bool,
 }
 
 impl Purchasing {
-    pub fn open(&mut self, port: &Port<Shipment, Order>, immediate: bool) {
-        (self.port, self.immediate) = (port.clone(), immediate);
+    /// `shortage` says whether this buyer waits for units that no supplier can ship at once.
+    pub fn init(&mut self, supplier: &Port<Shipment, Order>, shortage: Shortage) {
+        self.port = supplier.clone();
+        self.never_waits = shortage == Shortage::Lost;
     }
 
-    /// Adds a product, and gives its opening pipeline, for the model to pass to `receive` in time.
-    /// Products must come in the order of their names. `table` holds their own terms.
-    pub fn add(
+    /// Adds a product, and returns its opening pipeline.
+    ///
+    /// Products must be added in the order of their names. `table` is the name of the parameter
+    /// that holds each product's own `params`.
+    pub fn add_product(
         &mut self,
         cx: &mut Context,
-        (table, name): (&str, &str),
-        mut terms: Buying,
-        usual: &Buying,
-    ) -> Result<Vec<(Time, Shipment)>, Refusal> {
-        let blame = crate::within(table, if terms.sourcing.is_some() { name } else { "" });
-        fill_in!(
-            terms,
-            usual,
-            sourcing,
-            due,
-            minimum_order,
-            pack_size,
-            pipeline,
-            order_cost,
-            price
-        );
-        let suppliers = Suppliers::new(&self.port, terms.sourcing.as_ref()).map_err(blame)?;
+        table: &str,
+        name: &str,
+        mut params: PurchasingParams,
+        defaults: &PurchasingParams,
+    ) -> Result<Vec<ScheduledReceipt>, Refusal> {
+        let where_sourcing_is_set =
+            in_table_entry(table, if params.sourcing.is_some() { name } else { "" });
+        params.inherit(defaults);
+        let suppliers =
+            Suppliers::new(&self.port, params.sourcing.as_ref()).map_err(where_sourcing_is_set)?;
         for total in [&mut self.orders, &mut self.ordered, &mut self.received, &mut self.refused] {
             total.add_part(name);
         }
         self.on_order.add_part(name);
         self.lead_time.add_part(name);
-        self.punctual.push([0.0; 2]);
-        let (product, pipeline) = (self.accounts.len(), terms.pipeline.take().unwrap_or_default());
-        let (open, urgent, transit, channels) = Default::default();
-        self.accounts.push(Account {
+
+        let product = self.products.len();
+        let pipeline = params.pipeline.take().unwrap_or_default();
+        self.products.push(PurchasedProduct {
             name: name.into(),
-            terms,
+            params,
             suppliers,
-            open,
-            urgent,
-            transit,
-            channels,
+            open_orders: VecDeque::new(),
+            urgent_on_order: 0.0,
+            transit_time: 0.0,
+            orders_closed: 0.0,
+            orders_on_time: 0.0,
+            normal_retry: RetryState::default(),
+            urgent_retry: RetryState::default(),
         });
-        let arrival =
-            |Arrival { quantity, at }| (at, self.book(cx, product, quantity, None, false).fill(cx));
-        Ok(pipeline.into_iter().map(arrival).collect())
+        let mut receipts = Vec::new();
+        for PipelineEntry { quantity, at } in pipeline {
+            let order = self.open_order(cx, product, quantity, None, Urgency::Normal);
+            receipts.push(ScheduledReceipt { at, goods: order.fill(cx) });
+        }
+        Ok(receipts)
     }
 
-    /// Whether the goods last received were ordered at this very time.
+    /// Whether the goods that were last received arrived at the time at which they were ordered.
     #[inline]
-    pub fn came_at_once(&self) -> bool {
-        self.at_once
+    pub fn last_receipt_had_zero_lead_time(&self) -> bool {
+        self.last_receipt_had_zero_lead_time
     }
 
     #[inline]
-    pub fn awaited(&self, product: usize) -> f64 {
+    pub fn on_order(&self, product: usize) -> f64 {
         self.on_order[product].get()
     }
 
-    /// How many orders it has placed for a product, and how much has been on order.
-    pub fn backlog_figures(&self, cx: &Context, product: usize) -> Option<BacklogFigures> {
-        Some(BacklogFigures {
+    /// Returns the part of `on_order` that is on urgent orders.
+    pub fn urgent_on_order(&self, product: usize) -> f64 {
+        self.products[product].urgent_on_order
+    }
+
+    /// Returns a product's backlog as the buyer sees it, which is the units on order.
+    pub fn backlog_statistics(&self, cx: &Context, product: usize) -> Option<BacklogStatistics> {
+        Some(BacklogStatistics {
             orders: self.orders[product].get(),
             units_ordered: self.ordered[product].get(),
             mean_backlog: self.on_order[product].mean(cx)?,
-            final_backlog: self.awaited(product),
+            final_backlog: self.on_order(product),
         })
     }
 
-    /// A product's name.
-    pub fn name(&self, product: usize) -> &str {
-        &self.accounts[product].name
+    pub fn product_name(&self, product: usize) -> &str {
+        &self.products[product].name
     }
 
-    /// Units that are on urgent order.
-    pub fn awaited_urgently(&self, product: usize) -> f64 {
-        self.accounts[product].urgent
-    }
-
-    /// Notes that more of a product is needed.
+    /// Records that more of a product is needed, which allows a new order just after a refusal.
     #[inline]
-    pub fn note_need(&mut self, product: usize) {
-        self.accounts[product].channels.iter_mut().for_each(|channel| channel.fresh = true);
+    pub fn record_new_demand(&mut self, product: usize) {
+        let item = &mut self.products[product];
+        item.normal_retry.has_new_demand = true;
+        item.urgent_retry.has_new_demand = true;
     }
 
-    /// Whether an order would only repeat one that has been refused at this time.
+    /// Whether a new order would only repeat an order that was refused at this time.
     #[inline]
-    pub fn is_spurned(&self, cx: &Context, product: usize, urgent: bool) -> bool {
-        let channel = &self.accounts[product].channels[usize::from(urgent)];
-        channel.refused == Some(cx.now()) && !channel.fresh
+    pub fn was_just_refused(&self, cx: &Context, product: usize, urgency: Urgency) -> bool {
+        let state = self.products[product].retry_state(urgency);
+        state.last_refused == Some(cx.now()) && !state.has_new_demand
     }
 
-    /// After a refusal, when to try again, unless the model has been told of such a time already.
-    pub fn retry(&mut self, cx: &Context, product: usize, wait: Duration) -> Option<Time> {
-        let mut channels = self.accounts[product].channels.iter_mut();
-        let channel = channels.find(|c| c.refused == Some(cx.now()) && c.retry <= cx.now())?;
-        channel.retry = cx.now() + wait;
-        Some(channel.retry)
+    /// Returns when the model must try again, if an order was refused at this time and no later
+    /// retry has been scheduled yet.
+    pub fn schedule_retry(
+        &mut self,
+        cx: &Context,
+        product: usize,
+        delay: Duration,
+    ) -> Option<Time> {
+        let item = &mut self.products[product];
+        let state = [&mut item.normal_retry, &mut item.urgent_retry]
+            .into_iter()
+            .find(|state| state.last_refused == Some(cx.now()) && state.next_retry <= cx.now())?;
+        state.next_retry = cx.now() + delay;
+        Some(state.next_retry)
     }
 
+    /// Records a new open order, and returns the entity to send for it.
     #[inline]
-    fn book(
+    fn open_order(
         &mut self,
         cx: &mut Context,
         product: usize,
         quantity: f64,
         placed: Option<Time>,
-        urgent: bool,
+        urgency: Urgency,
     ) -> Order {
-        self.last_id += 1;
-        let (account, id) = (&mut self.accounts[product], self.last_id);
-        account.channels[usize::from(urgent)].fresh = false;
-        account.open.push_back(Open { id, left: quantity, placed, urgent, short: false });
+        self.last_order_id += 1;
+        let id = self.last_order_id;
+        let item = &mut self.products[product];
+        item.retry_state_mut(urgency).has_new_demand = false;
+        item.open_orders.push_back(OpenOrder {
+            id,
+            remaining: quantity,
+            placed,
+            urgency,
+            is_partly_refused: false,
+        });
         self.on_order[product].add(cx, quantity);
         if placed.is_some() {
             self.orders[product].add(cx, 1.0);
             self.ordered[product].add(cx, quantity);
         }
-        Order { quantity, product: account.name.clone(), id, urgent, immediate: false }
+        let urgent = urgency == Urgency::Urgent;
+        Order { quantity, product: item.name.clone(), id, urgent, immediate: false }
     }
 
-    /// Orders at least so much of a product, and gives how much.
+    /// Orders at least `quantity` units of a product. Returns the quantity that was ordered, after
+    /// the minimum order quantity and the pack size have been applied.
     #[inline]
-    pub fn order(&mut self, cx: &mut Context, product: usize, mut quantity: f64) -> f64 {
-        let Account { terms, suppliers, .. } = &mut self.accounts[product];
-        if let Some(minimum) = terms.minimum_order {
+    pub fn place_order(&mut self, cx: &mut Context, product: usize, mut quantity: f64) -> f64 {
+        let PurchasedProduct { params, suppliers, .. } = &mut self.products[product];
+        if let Some(minimum) = params.minimum_order {
             quantity = quantity.max(minimum);
         }
-        if let Some(pack) = terms.pack_size {
-            quantity = ((quantity - dust(quantity)) / pack).ceil().max(1.0) * pack;
+        if let Some(pack_size) = params.pack_size {
+            let packs = ((quantity - tolerance(quantity)) / pack_size).ceil().max(1.0);
+            quantity = packs * pack_size;
         }
+        let may_split = params.minimum_order.is_none() && params.pack_size.is_none();
         match suppliers {
-            Suppliers::Shares(sources) if terms.minimum_order.or(terms.pack_size).is_none() => {
-                for (peer, share) in Vec::from_iter(sources.iter().map(|s| (s.peer, s.share))) {
-                    self.place(cx, product, quantity * share, (peer, false));
+            Suppliers::Shares(shares) if may_split => {
+                let shares: Vec<_> =
+                    shares.iter().map(|entry| (entry.supplier, entry.share)).collect();
+                for (supplier, share) in shares {
+                    let chosen = ChosenSupplier { supplier, has_fallback: false };
+                    self.place_order_with(cx, product, quantity * share, chosen);
                 }
             }
             _ => {
-                let supplier = suppliers.pick(quantity);
-                self.place(cx, product, quantity, supplier);
+                let chosen = suppliers.choose(quantity);
+                self.place_order_with(cx, product, quantity, chosen);
             }
         }
         quantity
     }
 
     #[inline]
-    fn place(&mut self, cx: &mut Context, product: usize, quantity: f64, to: (Peer, bool)) {
-        let order = self.book(cx, product, quantity, Some(cx.now()), false);
-        self.port.send(cx, to.0, Order { immediate: to.1 || self.immediate, ..order });
+    fn place_order_with(
+        &mut self,
+        cx: &mut Context,
+        product: usize,
+        quantity: f64,
+        chosen: ChosenSupplier,
+    ) {
+        let order = self.open_order(cx, product, quantity, Some(cx.now()), Urgency::Normal);
+        self.send_order(cx, order, chosen);
     }
 
-    /// Books an urgent order, for the model to send to a supplier of its choice.
-    pub fn urgent_order(&mut self, cx: &mut Context, product: usize, quantity: f64) -> Order {
-        self.accounts[product].urgent += quantity;
-        self.book(cx, product, quantity, Some(cx.now()), true)
-    }
-
-    /// Sets a shipment against its order, and gives its product. It is `from` a peer of the port,
-    /// whose refusals go on to its fallback, or else answers an urgent order or the pipeline.
     #[inline]
-    pub fn receive(&mut self, cx: &mut Context, goods: &Shipment, from: Option<Peer>) -> usize {
-        let name = if self.accounts.first().is_some_and(|a| a.name.is_empty()) {
-            ""
-        } else {
-            &goods.product
-        };
-        let Some(product) = crate::find(&self.accounts, name, |account| &account.name) else {
+    fn send_order(&self, cx: &mut Context, order: Order, chosen: ChosenSupplier) {
+        let immediate = chosen.has_fallback || self.never_waits;
+        self.port.send(cx, chosen.supplier, Order { immediate, ..order });
+    }
+
+    /// Records an urgent order, and returns it for the model to send to its emergency supplier.
+    pub fn open_urgent_order(&mut self, cx: &mut Context, product: usize, quantity: f64) -> Order {
+        self.products[product].urgent_on_order += quantity;
+        self.open_order(cx, product, quantity, Some(cx.now()), Urgency::Urgent)
+    }
+
+    /// Matches a shipment with its order, deals with any refused units, and returns the product.
+    #[inline]
+    pub fn receive(&mut self, cx: &mut Context, goods: &Shipment, origin: Origin) -> usize {
+        // A site whose one product has no name accepts goods of any name.
+        let is_unnamed = self.products.first().is_some_and(|item| item.name.is_empty());
+        let name = if is_unnamed { "" } else { &goods.product };
+        let Some(product) = find_product(&self.products, name, |item| &item.name) else {
             cx.fail(format!("it was sent the product `{name}`, which it does not buy"))
         };
         if goods.quantity < 0.0 || goods.refused.is_some_and(|refused| refused < 0.0) {
             cx.fail("it was sent a negative quantity");
         }
         self.received[product].add(cx, goods.quantity);
-        self.at_once = false;
+        self.last_receipt_had_zero_lead_time = false;
         if let Some(sent) = goods.sent.filter(|sent| *sent < cx.now()) {
-            let span = (cx.now() - sent).min(cx.measured());
-            self.accounts[product].transit += goods.quantity * span.as_micros() as f64;
+            let measured_time = (cx.now() - sent).min(cx.measured());
+            self.products[product].transit_time +=
+                goods.quantity * measured_time.as_micros() as f64;
         }
-        self.close(cx, product, goods.order, goods.quantity, true);
-        if let Some(quantity) = goods.refused.filter(|refused| *refused > 0.0) {
-            let account = &mut self.accounts[product];
-            if let Some((next, immediate)) = from.and_then(|from| account.suppliers.after(from)) {
-                let (product, id) = (account.name.clone(), goods.order.unwrap_or(0));
-                let immediate = immediate || self.immediate;
-                self.port.send(cx, next, Order { product, id, immediate, ..Order::new(quantity) });
-            } else {
-                account.channels[usize::from(from.is_none())].refused = Some(cx.now());
-                self.refused[product].add(cx, quantity);
-                self.close(cx, product, goods.order, quantity, false);
-            }
+        self.reduce_open_orders(cx, product, goods.order, goods.quantity, Outcome::Received);
+        if let Some(refused) = goods.refused.filter(|refused| *refused > 0.0) {
+            self.handle_refusal(cx, product, goods.order, refused, origin);
         }
         product
     }
 
-    /// Takes units that `came`, or never will, off the order of an id, or else off the oldest.
+    /// Orders refused units from the fallback supplier or, if there is none, writes them off.
+    fn handle_refusal(
+        &mut self,
+        cx: &mut Context,
+        product: usize,
+        order_id: Option<u64>,
+        quantity: f64,
+        origin: Origin,
+    ) {
+        let item = &mut self.products[product];
+        if let Origin::Supplier(supplier) = origin
+            && let Some(fallback) = item.suppliers.fallback_for(supplier)
+        {
+            let id = order_id.unwrap_or(0);
+            let order = Order { product: item.name.clone(), id, ..Order::new(quantity) };
+            self.send_order(cx, order, fallback);
+            return;
+        }
+        let urgency = match origin {
+            Origin::Supplier(_) | Origin::OpeningPipeline => Urgency::Normal,
+            Origin::EmergencySupplier => Urgency::Urgent,
+        };
+        item.retry_state_mut(urgency).last_refused = Some(cx.now());
+        self.refused[product].add(cx, quantity);
+        self.reduce_open_orders(cx, product, order_id, quantity, Outcome::Refused);
+    }
+
+    /// Subtracts units from the open order that has `order_id` or, with no id, from the oldest
+    /// open orders. An order with no remaining units is closed.
     #[inline]
-    fn close(&mut self, cx: &mut Context, product: usize, id: Option<u64>, units: f64, came: bool) {
-        let (account, mut units) = (&mut self.accounts[product], units);
-        let mut awaited = self.on_order[product].get();
-        while units > 0.0 {
-            let place = match id {
-                Some(id) if account.open.front().is_some_and(|first| first.id != id) => {
-                    account.open.binary_search_by_key(&id, |order| order.id).unwrap_or(usize::MAX)
-                }
-                _ => 0,
-            };
-            let Some(order) = account.open.get_mut(place) else { break };
-            let done = order.left <= units + dust(awaited);
-            let taken = if done { order.left } else { units };
-            (order.left, awaited) = (order.left - taken, awaited - taken);
-            units = if units - taken > dust(taken) { units - taken } else { 0.0 };
-            order.short |= !came;
-            if order.urgent {
-                account.urgent = (account.urgent - taken).max(0.0);
+    fn reduce_open_orders(
+        &mut self,
+        cx: &mut Context,
+        product: usize,
+        order_id: Option<u64>,
+        mut units: f64,
+        outcome: Outcome,
+    ) {
+        let item = &mut self.products[product];
+        let mut on_order = self.on_order[product].get();
+        while units > 0.0
+            && let Some(index) = item.find_open_order(order_id)
+        {
+            let order = &mut item.open_orders[index];
+            let is_closed = order.remaining <= units + tolerance(on_order);
+            let matched = if is_closed { order.remaining } else { units };
+            order.remaining -= matched;
+            on_order -= matched;
+            units = if units - matched > tolerance(matched) { units - matched } else { 0.0 };
+            order.is_partly_refused |= outcome == Outcome::Refused;
+            if order.urgency == Urgency::Urgent {
+                item.urgent_on_order = (item.urgent_on_order - matched).max(0.0);
             }
             if let Some(placed) = order.placed {
-                if came {
-                    self.at_once = placed == cx.now();
-                    self.lead_time[product].record_weighted(cx, cx.now() - placed, taken);
+                let lead_time = cx.now() - placed;
+                if outcome == Outcome::Received {
+                    self.last_receipt_had_zero_lead_time = lead_time == Duration::ZERO;
+                    self.lead_time[product].record_weighted(cx, lead_time, matched);
                 }
-                if let Some(due) = account.terms.due.filter(|_| done && placed >= cx.warm_up()) {
-                    self.punctual[product][0] +=
-                        f64::from(!order.short && cx.now() - placed <= due);
-                    self.punctual[product][1] += 1.0;
+                if let Some(due) = item.params.due
+                    && is_closed
+                    && placed >= cx.warm_up()
+                {
+                    item.orders_on_time += f64::from(!order.is_partly_refused && lead_time <= due);
+                    item.orders_closed += 1.0;
                 }
             }
-            if done && place == 0 {
-                account.open.pop_front();
-            } else if done {
-                account.open.remove(place);
+            if is_closed && index == 0 {
+                item.open_orders.pop_front();
+            } else if is_closed {
+                item.open_orders.remove(index);
             }
         }
-        self.on_order[product].set(cx, if account.open.is_empty() { 0.0 } else { awaited });
+        self.on_order[product].set(cx, if item.open_orders.is_empty() { 0.0 } else { on_order });
     }
 
-    fn each(&self, value: impl Fn(usize, &Account) -> Option<f64>) -> Vec<(String, f64)> {
-        let accounts = self.accounts.iter().enumerate();
-        summed(
-            accounts.filter_map(|(index, account)| Some((&*account.name, value(index, account)?))),
-        )
+    /// Lists a value for each product that has one, and their total.
+    fn per_product(&self, value: impl Fn(usize, &PurchasedProduct) -> Option<f64>) -> PartValues {
+        let items = self.products.iter().enumerate();
+        with_total(items.filter_map(|(product, item)| Some((&*item.name, value(product, item)?))))
     }
 
-    fn in_transit(&self, cx: &Context) -> Vec<(String, f64)> {
-        let measured = Some(cx.measured().as_micros() as f64).filter(|span| *span > 0.0);
-        self.each(|_, account| Some(account.transit / measured?))
+    fn in_transit(&self, cx: &Context) -> PartValues {
+        let measured_time = cx.measured().as_micros() as f64;
+        self.per_product(|_, item| (measured_time > 0.0).then(|| item.transit_time / measured_time))
     }
 
-    fn on_time_rate(&self, cx: &Context) -> Vec<(String, f64)> {
-        let met =
-            self.each(|product, account| account.terms.due.map(|_| self.punctual[product][0]));
-        let judged = self.each(|product, account| {
-            let (due, placed) = (account.terms.due?, account.open.iter().filter_map(|o| o.placed));
+    /// An open order that is already overdue counts as late.
+    fn on_time_rate(&self, cx: &Context) -> PartValues {
+        let on_time = self.per_product(|_, item| item.params.due.map(|_| item.orders_on_time));
+        let closed_or_overdue = self.per_product(|_, item| {
+            let due = item.params.due?;
+            let placed = item.open_orders.iter().filter_map(|order| order.placed);
             let overdue =
                 placed.filter(|placed| *placed >= cx.warm_up() && cx.now() - *placed > due);
-            Some(self.punctual[product][1] + overdue.count() as f64)
+            Some(item.orders_closed + overdue.count() as f64)
         });
-        crate::ratios(met, judged)
+        ratios(on_time, closed_or_overdue)
     }
 
-    fn order_cost(&self, _: &Context) -> Vec<(String, f64)> {
-        self.each(|product, account| Some(self.orders[product].get() * account.terms.order_cost?))
+    fn order_cost(&self, _: &Context) -> PartValues {
+        self.per_product(|product, item| Some(self.orders[product].get() * item.params.order_cost?))
     }
 
-    fn purchase_cost(&self, _: &Context) -> Vec<(String, f64)> {
-        self.each(|product, account| Some(self.received[product].get() * account.terms.price?))
+    fn purchase_cost(&self, _: &Context) -> PartValues {
+        self.per_product(|product, item| Some(self.received[product].get() * item.params.price?))
     }
 
-    /// Its costs of every kind.
-    pub fn costs(&self, cx: &Context) -> Vec<(String, f64)> {
+    /// Lists the values of every kind of cost, one kind after another.
+    pub fn costs(&self, cx: &Context) -> PartValues {
         [self.order_cost(cx), self.purchase_cost(cx)].concat()
     }
 }

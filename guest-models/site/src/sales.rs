@@ -1,4 +1,4 @@
-//! Goods on hand, and the customers' orders that wait for them.
+//! A site's on-hand inventory, and the customers' orders that are filled from it.
 
 use std::collections::VecDeque;
 
@@ -6,103 +6,154 @@ use hermis_sdk::entities::{Order, Shipment};
 use hermis_sdk::irm::Priority;
 use hermis_sdk::prelude::*;
 
-use crate::book::{Book, Waiting};
-use crate::holding::Shipments;
-use crate::lots::Lots;
-use crate::{BacklogFigures, BacklogTrend, Holding, Service, dust, phase, summed};
+use crate::lots::{Lots, Withdrawal};
+use crate::order_book::{CustomerOrder, OrderBook, Rank};
+use crate::products::find_product;
+use crate::sales_params::Shipments;
+use crate::{
+    Availability, BacklogStatistics, BacklogTrend, InventoryParams, PartValues, ServiceParams,
+    Urgency, phase, tolerance, with_total,
+};
 
+/// Says which products a site must serve again when a timer fires.
+#[derive(Clone, Copy)]
+pub enum Recheck {
+    AllProducts,
+    Product(usize),
+}
+
+/// A phase of a time.
+#[derive(Clone, Copy, PartialEq)]
+struct TimeAndPhase {
+    time: Time,
+    phase: u8,
+}
+
+struct CustomerPort {
+    port: Port<Order, Shipment>,
+    priority: Priority,
+}
+
+/// The inventory and the unfilled orders of one product.
 #[derive(Default)]
-struct Shelf {
+struct StockedProduct {
     name: String,
-    terms: Holding,
+    params: InventoryParams,
     lots: Lots,
-    book: Book,
-    trend: BacklogTrend,
-    /// The expiry, and the later phase of some time, that the model has been asked to wake for.
-    expiry: Option<Time>,
-    later: Option<(Time, u8)>,
-    changed: bool,
+    order_book: OrderBook,
+    backlog_trend: BacklogTrend,
+    /// The expiry for which the recheck timer was last set.
+    expiry_recheck: Option<Time>,
+    /// The later phase for which the recheck timer was last set.
+    phase_recheck: Option<TimeAndPhase>,
+    /// Whether the product is in the queue `Sales::changed`.
+    is_changed: bool,
 }
 
 /// The selling side of a site.
 #[measures]
 pub struct Sales {
-    /// Units that customers ordered.
+    /// The number of units that customers ordered.
     #[measure]
     demand: ByPart<Total>,
-    /// Units shipped.
+    /// The number of units shipped to customers.
     #[measure]
     shipped: ByPart<Total>,
-    /// The share of units that were shipped at the time of their order.
+    /// The share of the units of demand that were shipped at the time of their order. This is the
+    /// type 2, or beta, service level.
     #[measure]
     fill_rate: ByPart<Share>,
-    /// The share of orders that were shipped in full at that time.
+    /// The service level by orders: the share of customers' orders that were shipped in full at
+    /// the time at which they arrived.
     #[measure]
     order_fill_rate: ByPart<Share>,
-    /// Mean units on hand.
+    /// The mean inventory on hand, in units.
     #[measure]
     on_hand: ByPart<Level>,
-    /// Mean units backordered.
+    /// The mean number of backordered units.
     #[measure]
     backorders: ByPart<Level>,
-    /// Units of demand that were refused.
+    /// The lost sales: the number of units of demand that were refused.
     #[measure]
     lost: ByPart<Total>,
-    /// Units that expired.
+    /// The number of units that expired.
     #[measure]
     waste: ByPart<Total>,
-    /// What the units on hand cost.
+    /// The total cost of holding inventory on hand.
     #[measure(computed)]
     holding_cost: Computed,
-    /// What backorders cost.
+    /// The total penalty cost of backorders.
     #[measure(computed)]
     backorder_cost: Computed,
-    /// What lost sales cost.
+    /// The total penalty cost of lost sales.
     #[measure(computed)]
     lost_sale_cost: Computed,
-    /// What waste cost.
+    /// The total cost of the units that expired.
     #[measure(computed)]
     waste_cost: Computed,
-    ports: Vec<(Port<Order, Shipment>, Priority)>,
-    shelves: Vec<Shelf>,
+    ports: Vec<CustomerPort>,
+    products: Vec<StockedProduct>,
+    /// The products that have changed and must be served.
     changed: VecDeque<usize>,
-    ranked: bool,
-    lost_sales: bool,
-    whole: bool,
+    has_priority: bool,
+    loses_sales: bool,
+    ships_whole_orders: bool,
 }
 
 impl Sales {
-    pub fn open(
+    pub fn init(
         &mut self,
         cx: &mut Context,
         ports: &[&Port<Order, Shipment>],
-        service: &Service,
+        service: &ServiceParams,
     ) -> Result<(), Refusal> {
-        self.ports = ports.iter().map(|&port| (port.clone(), Priority::default())).collect();
-        for (rank, name) in (0..).zip(&service.priority) {
-            let (mut found, mut refusal) = (false, None);
-            for (port, priority) in self.ports.iter_mut().filter(|(port, _)| port.is_linked()) {
-                if rank == 0 {
-                    *priority = Priority::new(cx, port, "priority", &[])?;
-                }
-                let peers = port.peers_named(&format!("priority.{rank}"), name);
-                for peer in peers.map_err(|unknown| refusal = Some(unknown)).unwrap_or_default() {
-                    priority.set(peer, rank.min(priority.rank(peer)));
-                    found = true;
-                }
-            }
-            if !found {
-                return Err(refusal.unwrap_or(Refusal::new("priority", "it has no customers")));
-            }
+        for &port in ports {
+            self.ports.push(CustomerPort { port: port.clone(), priority: Priority::default() });
         }
-        self.ranked = !service.priority.is_empty();
-        self.lost_sales = service.loses_sales();
-        self.whole = service.shipments == Shipments::Whole;
+        self.has_priority = !service.priority.is_empty();
+        self.loses_sales = service.loses_sales();
+        self.ships_whole_orders = service.shipments == Shipments::Whole;
+        if self.has_priority {
+            self.rank_customers(cx, &service.priority)?;
+        }
         Ok(())
     }
 
-    /// Adds a product. They must come in the order of their names.
-    pub fn add(&mut self, cx: &mut Context, name: &str, terms: Holding) -> Result<(), Refusal> {
+    /// Ranks the customers by their positions in `names`. Each name must match at some port.
+    fn rank_customers(&mut self, cx: &mut Context, names: &[String]) -> Result<(), Refusal> {
+        let mut linked: Vec<_> =
+            self.ports.iter_mut().filter(|entry| entry.port.is_linked()).collect();
+        for CustomerPort { port, priority } in &mut linked {
+            *priority = Priority::new(cx, port, "priority", &[])?;
+        }
+        for (rank, name) in (0..).zip(names) {
+            let mut is_found = false;
+            let mut refusal = Refusal::new("priority", "it has no customers");
+            for CustomerPort { port, priority } in &mut linked {
+                match port.peers_named(&format!("priority.{rank}"), name) {
+                    Ok(customers) => {
+                        for customer in customers {
+                            priority.set(customer, rank.min(priority.rank(customer)));
+                            is_found = true;
+                        }
+                    }
+                    Err(unknown_name) => refusal = unknown_name,
+                }
+            }
+            if !is_found {
+                return Err(refusal);
+            }
+        }
+        Ok(())
+    }
+
+    /// Adds a product. Products must be added in the order of their names.
+    pub fn add_product(
+        &mut self,
+        cx: &mut Context,
+        name: &str,
+        params: InventoryParams,
+    ) -> Result<(), Refusal> {
         for total in [&mut self.demand, &mut self.shipped, &mut self.lost, &mut self.waste] {
             total.add_part(name);
         }
@@ -110,240 +161,312 @@ impl Sales {
         self.order_fill_rate.add_part(name);
         self.on_hand.add_part(name);
         self.backorders.add_part(name);
-        let (initial, left) = (terms.initial.unwrap_or(0.0), terms.backlog.unwrap_or(0.0));
-        let mut shelf = Shelf { name: name.into(), terms, ..Shelf::default() };
-        if left > 0.0 {
-            let Some(port) = self.ports.iter().position(|(port, _)| port.is_linked()) else {
+
+        let opening_inventory = params.initial.unwrap_or(0.0);
+        let opening_backlog = params.backlog.unwrap_or(0.0);
+        let mut item = StockedProduct { name: name.into(), params, ..StockedProduct::default() };
+        if opening_backlog > 0.0 {
+            let Some(port) = self.ports.iter().position(|entry| entry.port.is_linked()) else {
                 return Err(Refusal::new("backlog", "it has no customer to owe that to"));
             };
-            let ((id, since, immediate), rank) = (Default::default(), (true, 0));
-            shelf.book.add(Waiting {
+            item.order_book.add(CustomerOrder {
                 port,
                 customer: Peer::FIRST,
-                id,
-                left,
-                since,
-                rank,
-                immediate,
+                id: 0,
+                remaining: opening_backlog,
+                arrived: None,
+                rank: Rank { urgency: Urgency::Normal, customer_priority: 0 },
+                immediate: false,
             });
         }
-        self.shelves.push(shelf);
-        self.store(cx, self.shelves.len() - 1, initial, None);
+        self.products.push(item);
+        self.add_inventory(cx, self.products.len() - 1, opening_inventory, None);
         Ok(())
     }
 
     #[inline]
-    pub fn stock(&self, product: usize) -> f64 {
-        self.shelves[product].lots.total()
+    pub fn on_hand(&self, product: usize) -> f64 {
+        self.products[product].lots.on_hand()
     }
 
     #[inline]
-    pub fn owed(&self, product: usize) -> f64 {
-        self.shelves[product].book.owed()
+    pub fn backorders(&self, product: usize) -> f64 {
+        self.products[product].order_book.backorders()
     }
 
-    /// What it owes for urgent orders.
-    pub fn owed_urgently(&self, product: usize) -> f64 {
-        self.shelves[product].book.owed_urgently()
+    /// Returns the part of `backorders` that is on urgent orders.
+    pub fn urgent_backorders(&self, product: usize) -> f64 {
+        self.products[product].order_book.urgent_backorders()
     }
 
-    /// Whether all that is owed will wait. If not, a review must, until the product is served.
+    /// Whether every unfilled order will wait until it is filled. If not, `backorders` may include
+    /// units that are about to be refused, so a review must wait until the product is served.
     #[inline]
-    pub fn is_firm(&self, product: usize) -> bool {
-        self.shelves[product].book.is_firm()
+    pub fn all_orders_will_wait(&self, product: usize) -> bool {
+        self.products[product].order_book.all_orders_will_wait()
     }
 
-    /// Notes that a product needs serving, or that all do.
-    pub fn recheck(&mut self, product: Option<usize>) {
-        product.map_or(0..self.shelves.len(), |one| one..one + 1).for_each(|each| self.touch(each));
+    /// Marks products as changed, so that they are served again.
+    pub fn recheck(&mut self, recheck: Recheck) {
+        match recheck {
+            Recheck::AllProducts => {
+                (0..self.products.len()).for_each(|product| self.mark_changed(product));
+            }
+            Recheck::Product(product) => self.mark_changed(product),
+        }
     }
 
     #[inline]
-    fn touch(&mut self, product: usize) {
-        if !std::mem::replace(&mut self.shelves[product].changed, true) {
+    fn mark_changed(&mut self, product: usize) {
+        let item = &mut self.products[product];
+        if !item.is_changed {
+            item.is_changed = true;
             self.changed.push_back(product);
         }
     }
 
-    /// A product that has changed since this last gave it.
+    /// Returns the next product that has changed, which the model must then `serve`.
     #[inline]
-    pub fn next_changed(&mut self) -> Option<usize> {
-        self.changed.pop_front().inspect(|product| self.shelves[*product].changed = false)
+    pub fn pop_changed(&mut self) -> Option<usize> {
+        let product = self.changed.pop_front()?;
+        self.products[product].is_changed = false;
+        Some(product)
     }
 
+    /// Puts units on hand. They expire at `expires` or at the end of their shelf life here,
+    /// whichever is earlier.
     #[inline]
-    pub fn store(&mut self, cx: &Context, product: usize, quantity: f64, expires: Option<Time>) {
-        let shelf = &mut self.shelves[product];
-        let own = shelf.terms.shelf_life.map(|life| cx.now() + life);
-        shelf.lots.add(quantity, own.into_iter().chain(expires).min());
-        self.touch(product);
+    pub fn add_inventory(
+        &mut self,
+        cx: &Context,
+        product: usize,
+        quantity: f64,
+        expires: Option<Time>,
+    ) {
+        let item = &mut self.products[product];
+        let end_of_shelf_life = item.params.shelf_life.map(|life| cx.now() + life);
+        item.lots.add(quantity, end_of_shelf_life.into_iter().chain(expires).min());
+        self.mark_changed(product);
     }
 
     #[cold]
-    fn unknown(&self, cx: &Context, order: &Order, customer: String) -> ! {
-        let names = Vec::from_iter(self.shelves.iter().map(|shelf| &*shelf.name)).join("`, `");
-        let (has, product) = (format!("its products are `{names}`"), &order.product);
-        cx.fail(match (product.is_empty(), names.is_empty()) {
-            (true, _) => format!("`{customer}` ordered with no product named, and {has}"),
-            (_, true) => {
-                format!("`{customer}` ordered `{product}`, and it has no `products.{product}`")
-            }
-            _ => format!("`{customer}` ordered `{product}`, and {has}"),
+    fn fail_on_unknown_product(&self, cx: &Context, product: &str, customer: &str) -> ! {
+        let names = Vec::from_iter(self.products.iter().map(|item| &*item.name)).join("`, `");
+        let known = format!("its products are `{names}`");
+        cx.fail(if product.is_empty() {
+            format!("`{customer}` ordered with no product named, and {known}")
+        } else if names.is_empty() {
+            format!("`{customer}` ordered `{product}`, and it has no `products.{product}`")
+        } else {
+            format!("`{customer}` ordered `{product}`, and {known}")
         })
     }
 
-    /// Queues an order from one of the ports given to `open`, and gives its product.
+    /// Queues a customer's order, and returns its product. `port_index` is an index into the ports
+    /// that were passed to `init`.
     #[inline]
-    pub fn take(&mut self, cx: &Context, order: &Order, port: usize, customer: Peer) -> usize {
-        let (&Order { quantity, id, urgent, .. }, (from, priority)) = (order, &self.ports[port]);
-        let Some(product) = crate::find(&self.shelves, &order.product, |shelf| &shelf.name) else {
-            self.unknown(cx, order, from.peer_name(customer))
+    pub fn accept_order(
+        &mut self,
+        cx: &Context,
+        order: &Order,
+        port_index: usize,
+        customer: Peer,
+    ) -> usize {
+        let CustomerPort { port, priority } = &self.ports[port_index];
+        let Some(product) = find_product(&self.products, &order.product, |item| &item.name) else {
+            self.fail_on_unknown_product(cx, &order.product, &port.peer_name(customer))
         };
-        if quantity < 0.0 {
-            cx.fail(format!("`{}` ordered a negative quantity", from.peer_name(customer)));
-        } else if quantity == 0.0 {
+        if order.quantity < 0.0 {
+            cx.fail(format!("`{}` ordered a negative quantity", port.peer_name(customer)));
+        }
+        if order.quantity == 0.0 {
             return product;
         }
-        let (rank, since) = ((!urgent, priority.rank(customer)), Some(cx.now()));
-        let immediate = order.immediate || self.lost_sales;
-        let new = Waiting { port, customer, id, left: quantity, since, rank, immediate };
-        self.shelves[product].book.add(new);
-        self.demand[product].add(cx, quantity);
-        self.fill_rate[product].add(cx, 0.0, quantity);
+        let urgency = if order.urgent { Urgency::Urgent } else { Urgency::Normal };
+        self.products[product].order_book.add(CustomerOrder {
+            port: port_index,
+            customer,
+            id: order.id,
+            remaining: order.quantity,
+            arrived: Some(cx.now()),
+            rank: Rank { urgency, customer_priority: priority.rank(customer) },
+            immediate: order.immediate || self.loses_sales,
+        });
+        self.demand[product].add(cx, order.quantity);
+        self.fill_rate[product].add(cx, 0.0, order.quantity);
         self.order_fill_rate[product].add(cx, 0.0, 1.0);
-        self.touch(product);
+        self.mark_changed(product);
         product
     }
 
-    /// Throws out what has expired, ships if it is `open`, and refuses what will not wait. It sets
-    /// `recheck` for when the product is to be touched again.
+    /// Discards what has expired, fills orders unless the site is down, and refuses the orders
+    /// that will not wait. Sets `recheck_timer` for when the product must be served again.
     #[inline]
     pub fn serve(
         &mut self,
         cx: &mut Context,
         product: usize,
-        open: bool,
-        recheck: &mut Timer<Option<usize>>,
+        availability: Availability,
+        recheck_timer: &mut Timer<Recheck>,
     ) {
-        if self.shelves[product].lots.next_expiry().is_some() {
-            self.waste[product].add(cx, self.shelves[product].lots.expire(cx.now()));
+        let item = &mut self.products[product];
+        if item.lots.next_expiry().is_some() {
+            self.waste[product].add(cx, item.lots.discard_expired(cx.now()));
         }
-        let later = match self.ranked && cx.phase() < phase::RANKED_SERVICE {
-            true => self.shelves[product].book.first().map(|_| phase::RANKED_SERVICE),
-            false => self.serve_all(cx, product, open),
+        let later_phase = if self.has_priority && cx.phase() < phase::PRIORITY_SERVICE {
+            item.order_book.first().map(|_| phase::PRIORITY_SERVICE)
+        } else {
+            self.fill_orders(cx, product, availability)
         };
-        let shelf = &mut self.shelves[product];
-        self.on_hand[product].set(cx, shelf.lots.total());
-        self.backorders[product].set(cx, shelf.book.owed());
-        shelf.trend.note(cx, shelf.book.owed());
-        if let Some(phase) = later
-            && shelf.later.replace((cx.now(), phase)) != Some((cx.now(), phase))
-        {
-            recheck.set_in_phase(cx, cx.now(), phase, Some(product));
+
+        let item = &mut self.products[product];
+        self.on_hand[product].set(cx, item.lots.on_hand());
+        self.backorders[product].set(cx, item.order_book.backorders());
+        item.backlog_trend.record(cx, item.order_book.backorders());
+        if let Some(phase) = later_phase {
+            let when = Some(TimeAndPhase { time: cx.now(), phase });
+            if item.phase_recheck != when {
+                item.phase_recheck = when;
+                recheck_timer.set_in_phase(cx, cx.now(), phase, Recheck::Product(product));
+            }
         }
-        if let Some(expiry) = shelf.lots.next_expiry()
-            && !shelf.expiry.is_some_and(|set| cx.now() < set && set <= expiry)
+        if let Some(expiry) = item.lots.next_expiry()
+            && !item.expiry_recheck.is_some_and(|set_for| cx.now() < set_for && set_for <= expiry)
         {
-            recheck.set_at(cx, *shelf.expiry.insert(expiry), Some(product));
+            item.expiry_recheck = Some(expiry);
+            recheck_timer.set_at(cx, expiry, Recheck::Product(product));
         }
     }
 
-    /// It may give a later phase of this time, in which to refuse what is then still not filled.
+    /// Fills as many orders as possible. If it is too early to refuse the unfilled orders that will
+    /// not wait, this returns the later phase in which to try them for the last time.
     #[inline]
-    fn serve_all(&mut self, cx: &mut Context, product: usize, open: bool) -> Option<u8> {
-        if self.shelves[product].book.has_aside() {
-            self.shelves[product].book.restore();
+    fn fill_orders(
+        &mut self,
+        cx: &mut Context,
+        product: usize,
+        availability: Availability,
+    ) -> Option<u8> {
+        if self.products[product].order_book.has_set_aside() {
+            self.products[product].order_book.requeue_set_aside();
         }
-        while open && self.serve_first(cx, product) {}
-        let book = &mut self.shelves[product].book;
-        book.pass_over_all();
-        let last_chance = if self.lost_sales { phase::LOST_SALES } else { phase::REFUSAL };
-        if !book.has_aside() || cx.phase() < last_chance {
-            return book.has_aside().then_some(last_chance);
+        while availability == Availability::Up && self.serve_first_order(cx, product) {}
+        let order_book = &mut self.products[product].order_book;
+        order_book.set_aside_all_immediate();
+        if !order_book.has_set_aside() {
+            return None;
         }
-        self.give_up(cx, product);
+        let refusal_phase = if self.loses_sales { phase::LOST_SALES } else { phase::REFUSAL };
+        if cx.phase() < refusal_phase {
+            return Some(refusal_phase);
+        }
+        self.refuse_unfilled_orders(cx, product);
         None
     }
 
-    /// Refuses the orders that would not wait and could not be filled. Call it before storing goods
-    /// that were only ordered at this time: those come too late for a sale that they are to replace.
-    pub fn give_up(&mut self, cx: &mut Context, product: usize) {
-        let Shelf { name, book, .. } = &mut self.shelves[product];
-        for Waiting { port, customer, id, left, .. } in book.take_aside() {
-            let rest = Order { product: name.clone(), id, ..Order::new(left) };
-            self.ports[port].0.send(cx, customer, rest.refuse(cx));
-            self.lost[product].add(cx, left);
+    /// Refuses the orders that will not wait and could not be filled.
+    ///
+    /// Call this before adding goods that were ordered only at this time. Such goods replace a
+    /// sale, so they come too late to be used for that sale.
+    pub fn refuse_unfilled_orders(&mut self, cx: &mut Context, product: usize) {
+        let StockedProduct { name, order_book, .. } = &mut self.products[product];
+        for CustomerOrder { port, customer, id, remaining, .. } in order_book.take_set_aside() {
+            let unfilled = Order { product: name.clone(), id, ..Order::new(remaining) };
+            self.ports[port].port.send(cx, customer, unfilled.refuse(cx));
+            self.lost[product].add(cx, remaining);
         }
     }
 
-    /// Ships one lot toward the first order, if it can. No later order may pass one that waits.
+    /// Ships from one lot for the first order, or sets that order aside if it cannot be shipped and
+    /// will not wait. Returns whether it did either. No later order may pass an order that waits.
     #[inline]
-    fn serve_first(&mut self, cx: &mut Context, product: usize) -> bool {
-        let Shelf { name, lots, book, .. } = &mut self.shelves[product];
-        let (Some(order), stock) = (book.first(), lots.total()) else { return false };
-        if stock == 0.0 || self.whole && order.left > stock + dust(stock) {
-            return book.pass_over_first();
+    fn serve_first_order(&mut self, cx: &mut Context, product: usize) -> bool {
+        let StockedProduct { name, lots, order_book, .. } = &mut self.products[product];
+        let Some(order) = order_book.first() else { return false };
+        let on_hand = lots.on_hand();
+        if on_hand == 0.0
+            || (self.ships_whole_orders && order.remaining > on_hand + tolerance(on_hand))
+        {
+            return order_book.set_aside_first_if_immediate();
         }
-        let (quantity, expires) = lots.take(order.left);
-        let (name, id) = (name.clone(), Some(order.id));
-        let goods = Shipment { product: name, order: id, expires, ..Shipment::new(cx, quantity) };
-        self.ports[order.port].0.send(cx, order.customer, goods);
+        let Withdrawal { quantity, expires } = lots.withdraw(order.remaining);
+        let goods = Shipment {
+            product: name.clone(),
+            order: Some(order.id),
+            expires,
+            ..Shipment::new(cx, quantity)
+        };
+        self.ports[order.port].port.send(cx, order.customer, goods);
         self.shipped[product].add(cx, quantity);
-        if order.since == Some(cx.now()) {
+        if order.arrived == Some(cx.now()) {
             self.fill_rate[product].add(cx, quantity, 0.0);
-            self.order_fill_rate[product].add(cx, f64::from(quantity == order.left), 0.0);
+            self.order_fill_rate[product].add(cx, f64::from(quantity == order.remaining), 0.0);
         }
-        book.ship(quantity);
+        order_book.record_shipment(quantity);
         true
     }
 
-    /// Warns if no order has come, or else of the first product whose backlog keeps growing.
+    /// Returns a warning if no order has arrived, or else about the first product whose backlog
+    /// keeps growing.
     pub fn closing_warning(&self, cx: &Context) -> Option<String> {
-        if self.shelves.iter().all(|shelf| shelf.book.arrivals() == 0) {
-            return Some(match self.ports.iter().any(|(port, _)| port.is_linked()) {
-                true => "no demand reaches it; its customers placed no order with it".into(),
-                false => "no demand reaches it; link a customer to it".into(),
+        if self.products.iter().all(|item| item.order_book.orders_received() == 0) {
+            return Some(if self.ports.iter().any(|entry| entry.port.is_linked()) {
+                "no demand reaches it; its customers placed no order with it".into()
+            } else {
+                "no demand reaches it; link a customer to it".into()
             });
         }
-        self.shelves.iter().enumerate().find_map(|(product, shelf)| {
-            let figures = BacklogFigures {
-                orders: shelf.book.arrivals() as f64,
+        self.products.iter().enumerate().find_map(|(product, item)| {
+            let statistics = BacklogStatistics {
+                orders: item.order_book.orders_received() as f64,
                 units_ordered: Some(self.demand[product].get()).filter(|units| *units > 0.0)?,
                 mean_backlog: self.backorders[product].mean(cx)?,
-                final_backlog: shelf.book.owed(),
+                final_backlog: item.order_book.backorders(),
             };
-            shelf.trend.warning(cx, &shelf.name, figures)
+            item.backlog_trend.warning(cx, &item.name, statistics)
         })
     }
 
-    /// A cost of each product that has a price for it.
-    fn priced(&self, cost: impl Fn(usize, &Holding) -> Option<f64>) -> Vec<(String, f64)> {
-        let shelves = self.shelves.iter().enumerate();
-        summed(
-            shelves.filter_map(|(index, shelf)| Some((&*shelf.name, cost(index, &shelf.terms)?))),
+    /// Lists a cost for each product that has one, and their total.
+    fn per_product(&self, cost: impl Fn(usize, &InventoryParams) -> Option<f64>) -> PartValues {
+        with_total(
+            self.products
+                .iter()
+                .enumerate()
+                .filter_map(|(product, item)| Some((&*item.name, cost(product, &item.params)?))),
         )
     }
 
-    /// Its costs of every kind. Each product is listed, with a price or without.
-    pub fn costs(&self, cx: &Context) -> Vec<(String, f64)> {
-        let kinds =
-            [Self::holding_cost, Self::backorder_cost, Self::lost_sale_cost, Self::waste_cost];
-        [self.priced(|_, _| Some(0.0)), kinds.map(|kind| kind(self, cx)).concat()].concat()
+    /// Lists the values of every kind of cost, one kind after another. Every product is listed at
+    /// least once, even if it has no costs.
+    pub fn costs(&self, cx: &Context) -> PartValues {
+        [
+            self.per_product(|_, _| Some(0.0)),
+            self.holding_cost(cx),
+            self.backorder_cost(cx),
+            self.lost_sale_cost(cx),
+            self.waste_cost(cx),
+        ]
+        .concat()
     }
 
-    fn holding_cost(&self, cx: &Context) -> Vec<(String, f64)> {
-        self.priced(|product, terms| Some(self.on_hand[product].cost(cx, terms.holding_cost?)))
+    fn holding_cost(&self, cx: &Context) -> PartValues {
+        self.per_product(|product, params| {
+            Some(self.on_hand[product].cost(cx, params.holding_cost?))
+        })
     }
 
-    fn backorder_cost(&self, cx: &Context) -> Vec<(String, f64)> {
-        self.priced(|product, terms| Some(self.backorders[product].cost(cx, terms.backorder_cost?)))
+    fn backorder_cost(&self, cx: &Context) -> PartValues {
+        self.per_product(|product, params| {
+            Some(self.backorders[product].cost(cx, params.backorder_cost?))
+        })
     }
 
-    fn lost_sale_cost(&self, _: &Context) -> Vec<(String, f64)> {
-        self.priced(|product, terms| Some(self.lost[product].get() * terms.lost_sale_cost?))
+    fn lost_sale_cost(&self, _: &Context) -> PartValues {
+        self.per_product(|product, params| Some(self.lost[product].get() * params.lost_sale_cost?))
     }
 
-    fn waste_cost(&self, _: &Context) -> Vec<(String, f64)> {
-        self.priced(|product, terms| Some(self.waste[product].get() * terms.waste_cost?))
+    fn waste_cost(&self, _: &Context) -> PartValues {
+        self.per_product(|product, params| Some(self.waste[product].get() * params.waste_cost?))
     }
 }

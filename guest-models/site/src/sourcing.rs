@@ -1,10 +1,11 @@
-//! Which of several suppliers gets an order.
+//! Decides which of several suppliers gets an order.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 
 use hermis_sdk::entities::{Order, Shipment};
 use hermis_sdk::prelude::*;
 
+/// The parameter `sourcing`: a table of the suppliers' shares, or a list in order of fallback.
 #[value]
 #[derive(Clone)]
 pub enum Sourcing {
@@ -14,17 +15,26 @@ pub enum Sourcing {
     Fallback(Vec<String>),
 }
 
-pub(crate) struct Source {
-    pub(crate) peer: Peer,
+pub(crate) struct SupplierShare {
+    pub(crate) supplier: Peer,
     pub(crate) share: f64,
-    /// How far it is behind its share, in units.
-    pub(crate) behind: f64,
+    /// The number of units by which the supplier's orders so far fall short of its share.
+    deficit: f64,
 }
 
+/// The supplier that gets an order.
+#[derive(Clone, Copy)]
+pub(crate) struct ChosenSupplier {
+    pub(crate) supplier: Peer,
+    /// Whether there is another supplier to ask for what this one cannot ship at once.
+    pub(crate) has_fallback: bool,
+}
+
+/// The suppliers of one product.
 pub(crate) enum Suppliers {
-    Shares(Vec<Source>),
-    /// Each gets what those before it have refused.
-    Chain(Vec<Peer>),
+    Shares(Vec<SupplierShare>),
+    /// Each supplier is asked for what the suppliers before it have refused.
+    Fallback(Vec<Peer>),
 }
 
 impl Suppliers {
@@ -33,9 +43,10 @@ impl Suppliers {
         sourcing: Option<&Sourcing>,
     ) -> Result<Self, Refusal> {
         let refuse = |reason: &str| Err(Refusal::new("sourcing", reason));
-        let (mut chain, mut sources) = (Vec::new(), Vec::new());
+        let mut suppliers = Vec::new();
+        let mut shares = Vec::new();
         match sourcing {
-            None if port.peer_count() == 1 => chain.push(Peer::FIRST),
+            None if port.peer_count() == 1 => suppliers.push(Peer::FIRST),
             None => {
                 return refuse(&format!(
                     "it has {} suppliers, so give their shares, like {{ a = 0.7, b = 0.3 }}, or \
@@ -46,49 +57,60 @@ impl Suppliers {
             }
             Some(Sourcing::Fallback(names)) => {
                 for (index, name) in names.iter().enumerate() {
-                    chain.extend(port.peers_named(&format!("sourcing.{index}"), name)?);
+                    suppliers.extend(port.peers_named(&format!("sourcing.{index}"), name)?);
                 }
             }
-            Some(Sourcing::Shares(shares)) => {
-                let total: f64 = shares.values().sum();
+            Some(Sourcing::Shares(table)) => {
+                let total: f64 = table.values().sum();
                 if (total - 1.0).abs() > 1e-6 {
                     return refuse("the shares do not add up to 1");
                 }
-                for (name, share) in shares {
-                    let peers = port.peers_named(&format!("sourcing.{name}"), name)?;
-                    let share = share / total / peers.len() as f64;
-                    sources.extend(peers.iter().map(|&peer| Source { peer, share, behind: 0.0 }));
-                    chain.extend(peers);
+                for (name, share) in table {
+                    // The members of a group divide the group's share equally.
+                    let members = port.peers_named(&format!("sourcing.{name}"), name)?;
+                    let share = share / total / members.len() as f64;
+                    for supplier in members {
+                        shares.push(SupplierShare { supplier, share, deficit: 0.0 });
+                        suppliers.push(supplier);
+                    }
                 }
             }
         }
-        if chain.is_empty() {
+        if suppliers.is_empty() {
             return refuse("the list is empty");
-        } else if std::collections::BTreeSet::from_iter(&chain).len() < chain.len() {
+        }
+        if BTreeSet::from_iter(&suppliers).len() < suppliers.len() {
             return refuse("it names a supplier twice");
         }
-        sources.retain(|source| source.share > 0.0);
-        Ok(if sources.is_empty() { Self::Chain(chain) } else { Self::Shares(sources) })
+        shares.retain(|entry| entry.share > 0.0);
+        Ok(if shares.is_empty() { Self::Fallback(suppliers) } else { Self::Shares(shares) })
     }
 
-    /// Who is to get an order that must not be split, and whether another stands behind it.
+    /// Chooses the supplier for an order that must not be split. With shares, that is the supplier
+    /// with the largest deficit, or the first of them if several are equal.
     #[inline]
-    pub(crate) fn pick(&mut self, quantity: f64) -> (Peer, bool) {
-        let sources = match self {
-            Self::Chain(chain) => return (chain[0], chain.len() > 1),
-            Self::Shares(sources) => sources,
-        };
-        sources.iter_mut().for_each(|source| source.behind += source.share * quantity);
-        let furthest = sources.iter_mut().rev().max_by(|a, b| a.behind.total_cmp(&b.behind));
-        let furthest = furthest.expect("some supplier has a share");
-        furthest.behind -= quantity;
-        (furthest.peer, false)
+    pub(crate) fn choose(&mut self, quantity: f64) -> ChosenSupplier {
+        match self {
+            Self::Fallback(suppliers) => {
+                ChosenSupplier { supplier: suppliers[0], has_fallback: suppliers.len() > 1 }
+            }
+            Self::Shares(shares) => {
+                for entry in shares.iter_mut() {
+                    entry.deficit += entry.share * quantity;
+                }
+                let chosen = shares.iter_mut().rev().max_by(|a, b| a.deficit.total_cmp(&b.deficit));
+                let chosen = chosen.expect("some supplier has a share");
+                chosen.deficit -= quantity;
+                ChosenSupplier { supplier: chosen.supplier, has_fallback: false }
+            }
+        }
     }
 
-    /// Who is to get what a supplier has refused, and whether another stands behind it.
-    pub(crate) fn after(&self, refuser: Peer) -> Option<(Peer, bool)> {
-        let Self::Chain(chain) = self else { return None };
-        let next = chain.iter().position(|peer| *peer == refuser)? + 1;
-        Some((*chain.get(next)?, next + 1 < chain.len()))
+    /// Returns the supplier to ask for what `refused_by` has refused, if there is one.
+    pub(crate) fn fallback_for(&self, refused_by: Peer) -> Option<ChosenSupplier> {
+        let Self::Fallback(suppliers) = self else { return None };
+        let next = suppliers.iter().position(|supplier| *supplier == refused_by)? + 1;
+        let supplier = *suppliers.get(next)?;
+        Some(ChosenSupplier { supplier, has_fallback: next + 1 < suppliers.len() })
     }
 }

@@ -1,83 +1,98 @@
-//! `std:station`.
+//! The model `std:station`, which is a section of a factory that works on single parts.
 
-mod feed;
-mod row;
+mod input_buffers;
+mod stages;
 
 use std::collections::BTreeMap;
 
-use feed::{Feed, Feeding};
 use hermis_sdk::entities::{Outage, Part};
 use hermis_sdk::irm::{
     Change, Claim, DataChange, DataValue, Offer, Outlet, Places, ResourceState, SharedData,
     SharedEvent, SharedEvents, SharedResource,
 };
 use hermis_sdk::prelude::*;
-use row::Row;
-use site::{Hours, phase};
+use input_buffers::{InputBuffers, InputParams, OfferKind};
+use site::{WorkingHours, phase};
+use stages::{Operators, Stages};
 
 #[value]
 struct Signal {
+    /// The name of the shared event.
     event: String,
+    /// The number of finished parts from one event to the next.
     #[param(min = 1)]
     every: u64,
 }
 
 #[value]
 struct Quota {
+    /// The name of the shared number.
     key: String,
+    /// The station starts no part while the shared number is at or above this limit.
     limit: Option<f64>,
 }
 
-/// A section of a factory: input buffers, then stages in a row that each hold one part.
+/// The current period of the production `target`.
+#[derive(Default)]
+struct TargetPeriod {
+    end: Time,
+    parts_started: f64,
+}
+
+/// A section of a factory: input buffers, and then stages in series that each hold one part.
 ///
-/// A stage keeps its finished part until the next stage, or the next station, has a place.
+/// A stage is blocked by its finished part until the next stage, or the next station, has a place.
 #[model]
 struct Station {
     /// Parts come in, when there is a place for them.
     #[port(peers = 0.., partner = "station")]
     input: Port<Offer<Part>, Places>,
-    /// Parts go out. If it is not linked, they leave the composite.
+    /// Finished parts go out. If this port is not linked, they leave the composite.
     #[port(peers = 0..=1, partner = "station")]
     output: Port<Places, Offer<Part>>,
-    /// A `std:resource`, of which each stage holds `operators` while it works.
+    /// Link this port to a `std:resource`. Each stage holds `operators` units of that resource
+    /// while it works.
     #[port(peers = 0..=1)]
     resource: Port<ResourceState, Claim>,
-    /// A `std:events`, for `signal` and `pauses`.
+    /// Link this port to a `std:events` to use the parameters `signal` and `pauses`.
     #[port(peers = 0..=1)]
     events: Port<SharedEvent, SharedEvent>,
-    /// A `std:data`, for `quota`.
+    /// Link this port to a `std:data` to use the parameter `quota`.
     #[port(peers = 0..=1)]
     data: Port<DataValue, DataChange>,
-    /// During an outage its work stands still.
+    /// Outages come in. During an outage, the station's work stands still.
     #[port(peers = 0..)]
     disruption: Port<Outage, ()>,
-    /// The time for a part at each stage.
+    /// The processing time of one part at each stage.
     #[param(default = "0s")]
     service: Distribution<Duration>,
-    /// How many stages there are.
+    /// The number of stages in series.
     #[param(default = 1, min = 1, max = 10_000)]
     stages: usize,
-    /// The time from here to the next station, on top of the link's delay.
+    /// The travel time to the next station, in addition to the link's delay.
     #[param(default = "0s")]
     travel: Distribution<Duration>,
-    /// When it works, such as "mon-fri 06:00-14:00". With none, it always does.
+    /// The shifts in which the station works, such as ["mon-fri 06:00-14:00"]. With no shifts, the
+    /// station works at all times.
     #[param(default = [])]
     shifts: Vec<String>,
-    /// It starts no more than so many parts in each period from time 0, such as "40/d" or "1/2d".
+    /// The production target, such as "40/d" or "1/2d". The station starts at most this many parts
+    /// in each period, and the periods count from time 0.
     #[param(min = 1)]
     target: Option<Rate>,
     #[param(flatten)]
-    feeding: Feeding,
-    /// The units of the shared resource that a stage needs.
+    feeding: InputParams,
+    /// The number of units of the shared resource that one stage needs in order to work.
     #[param(default = 1, min = 1)]
     operators: u64,
-    /// It raises a shared event each time that it has finished so many parts.
+    /// The station raises the shared `event` each time that it has finished another `every` parts.
     #[param]
     signal: Option<Signal>,
-    /// For how long each shared event stops it.
+    /// How long each shared event stops the station, by the name of the event.
     #[param(default = {})]
     pauses: BTreeMap<String, Duration>,
-    /// It adds each finished part to a shared number, and starts none once that is at `limit`.
+    /// The station adds each finished part to the shared number `key`, and starts no part while
+    /// that number is at or above `limit`.
     #[param]
     quota: Option<Quota>,
     #[stream]
@@ -86,66 +101,75 @@ struct Station {
     travels: Stream,
     #[stream]
     gaps: Stream,
+    /// This timer fires at each of the station's own arrivals.
     #[timer]
     arrival: Timer,
-    /// Lets held requests in, and then, with `true`, held parts.
+    /// This timer fires when all simultaneous offers of one kind have arrived, to break their tie.
     #[timer]
-    untie: Timer<bool>,
-    /// Parts may be able to move.
+    untie: Timer<OfferKind>,
+    /// This timer fires when parts may be able to move.
     #[timer]
     wake: Timer,
-    /// The shared number has settled.
+    /// This timer fires when the quota's shared number includes all changes of this time, so that
+    /// the station can decide whether to start a part.
     #[timer]
     decide: Timer,
-    /// Parts that have left.
+    /// The number of parts that have left the station.
     #[measure]
     completed: Total,
-    /// The share of their shifts that its stages worked.
+    /// The share of their shift time in which the stages worked.
     #[measure(computed)]
     utilisation: Computed,
-    /// The share of time in which a finished part waited for a place at the next station.
+    /// The share of the time in which a finished part waited for a place at the next station.
     #[measure]
     blocked: Level,
-    /// The mean time from a part's entering the factory to its leaving here.
+    /// The mean flow time, from when a part entered the factory to when it left this station.
     #[measure]
     time_in_system: Tally<Duration>,
     #[measure]
-    feed: Feed,
-    /// Mean free units of the shared resource, by its own copy.
+    feed: InputBuffers,
+    /// The mean number of free units of the shared resource, according to this station's copy.
     #[measure]
     free_operators: ByPart<Level>,
-    /// Shared events that have happened to it.
+    /// The number of shared events that the station has received.
     #[measure]
     shared_events: ByPart<Total>,
-    /// The mean of the shared number, by its own copy.
+    /// The mean of the quota's shared number, according to this station's copy.
     #[measure]
     shared_count: ByPart<Level>,
-    row: Row,
+    work: Stages,
     outlet: Outlet<Part>,
-    channel: SharedEvents,
-    table: SharedData,
-    /// The end of the target's period, and the parts started in it.
-    started: (Time, f64),
-    arrived: usize,
-    finished: u64,
-    /// Whether the shared number has yet to show its last part.
-    uncounted: bool,
+    event_channel: SharedEvents,
+    shared_data: SharedData,
+    target_period: TargetPeriod,
+    own_arrival_count: usize,
+    parts_finished: u64,
+    /// Whether the quota's shared number does not yet include the part that was last finished.
+    is_waiting_for_count: bool,
 }
 
 impl Station {
     fn on_start(&mut self, cx: &mut Context) -> Result<(), Refusal> {
-        self.feed.open(cx, &self.input, &self.feeding)?;
+        self.feed.init(cx, &self.input, &self.feeding)?;
         self.validate()?;
-        let crew = (SharedResource::new(cx, &self.resource), self.operators);
-        let crew = self.resource.is_linked().then_some(crew);
-        self.row = Row::new(self.stages, Hours::new(cx, &self.shifts)?, crew);
+        let pool = SharedResource::new(cx, &self.resource);
+        let operators =
+            self.resource.is_linked().then_some(Operators { pool, per_stage: self.operators });
+        self.work = Stages::new(self.stages, WorkingHours::new(cx, &self.shifts)?, operators);
         self.outlet = Outlet::new(&self.output);
-        self.channel = SharedEvents::new(cx, &self.events);
-        self.table = SharedData::new(cx, &self.data);
-        self.resource.peers().for_each(|_| self.free_operators.add_part(""));
-        self.events.peers().for_each(|_| self.shared_events.add_part(""));
-        self.data.peers().for_each(|_| self.shared_count.add_part(""));
-        self.await_arrival(cx);
+        self.event_channel = SharedEvents::new(cx, &self.events);
+        self.shared_data = SharedData::new(cx, &self.data);
+        // Each of these measures has a value only if its port is linked.
+        if self.resource.is_linked() {
+            self.free_operators.add_part("");
+        }
+        if self.events.is_linked() {
+            self.shared_events.add_part("");
+        }
+        if self.data.is_linked() {
+            self.shared_count.add_part("");
+        }
+        self.schedule_arrival(cx);
         self.wake.set(cx, Duration::ZERO, ());
         Ok(())
     }
@@ -153,7 +177,7 @@ impl Station {
     fn validate(&self) -> Result<(), Refusal> {
         let unlinked =
             |parameter, port| Refusal::new(parameter, format!("its port `{port}` is not linked"));
-        if self.feed.is_endless() && self.service.is_always_zero() && self.target.is_none() {
+        if self.feed.is_never_starved() && self.service.is_always_zero() && self.target.is_none() {
             Err(Refusal::new("service", "with no input or `arrivals`, it must be above zero"))
         } else if !self.events.is_linked() && (self.signal.is_some() || !self.pauses.is_empty()) {
             Err(unlinked(if self.signal.is_some() { "signal" } else { "pauses" }, "events"))
@@ -168,31 +192,30 @@ impl Station {
         }
     }
 
-    fn await_arrival(&mut self, cx: &mut Context) {
-        let next = self.feeding.next_arrival(cx, self.arrived, &mut self.gaps);
-        next.map(|time| self.arrival.set_at(cx, time, ()));
+    fn schedule_arrival(&mut self, cx: &mut Context) {
+        if let Some(time) = self.feeding.next_arrival(cx, self.own_arrival_count, &mut self.gaps) {
+            self.arrival.set_at(cx, time, ());
+        }
     }
 
     fn on_arrival(&mut self, cx: &mut Context) {
-        self.arrived += 1;
-        self.feed.arrive(cx);
-        self.await_arrival(cx);
+        self.own_arrival_count += 1;
+        self.feed.add_own_arrival(cx);
+        self.schedule_arrival(cx);
         self.wake.set(cx, Duration::ZERO, ());
     }
 
     fn on_input(&mut self, cx: &mut Context, offer: Offer<Part>, from: Peer) {
-        let is_part = matches!(offer, Offer::Entity(_));
-        match self.feed.receive(cx, offer, from) {
-            // A part that was given its place in one phase can tie with others in the next.
-            Some(phase) => {
-                self.untie.set_in_phase(cx, cx.now(), phase + u8::from(is_part), is_part)
-            }
-            None => self.wake.set(cx, Duration::ZERO, ()),
-        };
+        let kind = OfferKind::of(&offer);
+        if let Some(phase) = self.feed.receive(cx, offer, from) {
+            self.untie.set_in_phase(cx, cx.now(), phase, kind);
+        } else {
+            self.wake.set(cx, Duration::ZERO, ());
+        }
     }
 
-    fn on_untie(&mut self, cx: &mut Context, parts: bool) {
-        self.feed.untie(cx, parts);
+    fn on_untie(&mut self, cx: &mut Context, kind: OfferKind) {
+        self.feed.admit_held(cx, kind);
         self.on_wake(cx);
     }
 
@@ -202,109 +225,135 @@ impl Station {
     }
 
     fn on_resource(&mut self, cx: &mut Context, state: ResourceState, _: Peer) {
-        let free = self.row.man(cx, state, &mut self.wake);
-        self.free_operators[0].set(cx, free as f64);
+        let free_units = self.work.receive_operators(cx, state, &mut self.wake);
+        self.free_operators[0].set(cx, free_units as f64);
         self.wake.set(cx, Duration::ZERO, ());
     }
 
     fn on_events(&mut self, cx: &mut Context, SharedEvent { name }: SharedEvent, _: Peer) {
         cx.debug(format!("the shared event `{name}` happens"));
         self.shared_events[0].add(cx, 1.0);
-        self.pauses.get(&name).copied().inspect(|pause| self.interrupt(cx, *pause));
+        if let Some(&pause) = self.pauses.get(&name) {
+            self.begin_outage(cx, pause);
+        }
     }
 
     fn on_data(&mut self, cx: &mut Context, value: DataValue, _: Peer) {
-        self.table.receive(value);
-        self.uncounted = false;
-        let count = self.quota.as_ref().and_then(|quota| self.table.get(&quota.key));
+        self.shared_data.receive(value);
+        self.is_waiting_for_count = false;
+        let count = self.quota.as_ref().and_then(|quota| self.shared_data.get(&quota.key));
         self.shared_count[0].set(cx, count.unwrap_or(0.0));
         self.wake.set(cx, Duration::ZERO, ());
     }
 
     fn on_disruption(&mut self, cx: &mut Context, outage: Outage, _: Peer) {
-        self.interrupt(cx, outage.duration);
+        self.begin_outage(cx, outage.duration);
     }
 
-    fn interrupt(&mut self, cx: &mut Context, duration: Duration) {
-        self.row.hours.interrupt(cx, duration, []);
+    fn begin_outage(&mut self, cx: &mut Context, duration: Duration) {
+        // No finish times are passed, because the stages stop their own work when `wake` fires.
+        self.work.hours.begin_outage(cx, duration, []);
         self.wake.set(cx, Duration::ZERO, ());
     }
 
     fn on_wake(&mut self, cx: &mut Context) {
-        // An outage that begins the run comes a step after the start.
+        // An outage at time 0 arrives one step after the start, so the station waits for it.
         if self.disruption.is_linked() && cx.now() == Time::START && cx.phase() == 0 {
             self.wake.set_in_phase(cx, Time::START, phase::REVIEW, ());
             return;
         }
-        self.flow(cx, self.quota.is_none());
+        self.move_finished_parts(cx);
+        // A station with a quota starts parts only in `on_decide`.
+        if self.quota.is_none() {
+            self.try_start_part(cx);
+        }
+        self.resume_work(cx);
         if self.quota.is_some() && !self.decide.is_set() {
             self.decide.set_in_phase(cx, cx.now(), phase::REVIEW, ());
         }
     }
 
     fn on_decide(&mut self, cx: &mut Context) {
-        self.flow(cx, true);
+        self.move_finished_parts(cx);
+        self.try_start_part(cx);
+        self.resume_work(cx);
     }
 
-    /// Moves each finished part on if it can, from the last stage back. Then it may start one.
-    fn flow(&mut self, cx: &mut Context, may_start: bool) {
-        let last = self.stages - 1;
-        for stage in (0..=last).rev() {
-            if self.row.stop(cx, stage) && stage == last {
-                self.finish(cx);
+    /// Moves each finished part on if there is a place for it. The last stage goes first, so that
+    /// each stage makes room for the stage before it.
+    fn move_finished_parts(&mut self, cx: &mut Context) {
+        let last_stage = self.stages - 1;
+        for stage in (0..=last_stage).rev() {
+            let has_just_finished = self.work.stop_work_if_due(cx, stage);
+            if has_just_finished && stage == last_stage {
+                self.count_finished_part(cx);
             }
-            if self.row.is_done(stage) && self.has_place_after(cx, stage) {
-                let part = self.row.unload(stage);
-                self.pass_on(cx, stage + 1, part);
+            if self.work.is_finished(stage) && self.has_place_after(cx, stage) {
+                let part = self.work.unload(stage);
+                if stage == last_stage {
+                    self.send_out(cx, part);
+                } else {
+                    self.load_stage(stage + 1, part);
+                }
                 if stage == 0 {
-                    self.feed.vacate(cx);
+                    self.feed.free_first_stage(cx);
                 }
             }
         }
-        if may_start && !self.uncounted && self.row.is_empty(0) && self.feed.is_ready() {
-            self.start(cx);
-        }
-        self.row.resume(cx, &mut self.wake);
-        self.blocked.set(cx, f64::from(self.row.is_done(last)));
     }
 
-    fn start(&mut self, cx: &mut Context) {
-        let full = |quota: &Quota| {
-            quota.limit.is_some_and(|limit| self.table.get(&quota.key).unwrap_or(0.0) >= limit)
-        };
-        if self.quota.as_ref().is_some_and(full) {
+    /// Puts a new part on the first stage, if the inputs, the quota, the target and the working
+    /// hours all allow it.
+    fn try_start_part(&mut self, cx: &mut Context) {
+        if self.is_waiting_for_count
+            || !self.work.is_empty(0)
+            || !self.feed.can_assemble()
+            || self.is_quota_reached()
+        {
             return;
         }
-        let mut resumes = self.row.hours.resumes(cx);
+        let mut earliest_start = self.work.hours.next_working_time(cx);
         if let Some(Rate { amount, per }) = self.target {
-            if cx.now() >= self.started.0 {
+            if cx.now() >= self.target_period.end {
                 let periods = cx.now().elapsed().as_micros() / per.as_micros() + 1;
-                self.started = (Time::START + per * periods, 0.0);
-            } else if self.started.1 + 1.0 > amount {
-                resumes = resumes.max(self.started.0);
+                self.target_period =
+                    TargetPeriod { end: Time::START + per * periods, parts_started: 0.0 };
+            } else if self.target_period.parts_started + 1.0 > amount {
+                earliest_start = earliest_start.max(self.target_period.end);
             }
         }
-        if resumes == cx.now() {
-            self.started.1 += 1.0;
+        if earliest_start == cx.now() {
+            self.target_period.parts_started += 1.0;
             let part = self.feed.assemble(cx);
-            self.pass_on(cx, 0, part);
+            self.load_stage(0, part);
         } else {
-            self.row.wake_at(cx, resumes, &mut self.wake);
+            self.work.schedule_restart(cx, earliest_start, &mut self.wake);
         }
+    }
+
+    fn is_quota_reached(&self) -> bool {
+        let Some(Quota { key, limit: Some(limit) }) = &self.quota else { return false };
+        self.shared_data.get(key).unwrap_or(0.0) >= *limit
+    }
+
+    /// Resumes the idle stages, and records whether the last stage is blocked.
+    fn resume_work(&mut self, cx: &mut Context) {
+        self.work.resume_idle_jobs(cx, &mut self.wake);
+        self.blocked.set(cx, f64::from(self.work.is_finished(self.stages - 1)));
     }
 
     fn has_place_after(&mut self, cx: &mut Context, stage: usize) -> bool {
         if stage + 1 < self.stages {
-            return self.row.is_empty(stage + 1);
+            return self.work.is_empty(stage + 1);
         }
-        self.output.peers().all(|next| self.outlet.has_place(cx, next))
+        !self.output.is_linked() || self.outlet.has_place(cx, Peer::FIRST)
     }
 
-    /// Puts a part on a stage, or sends it on if there are no more.
-    fn pass_on(&mut self, cx: &mut Context, stage: usize, part: Part) {
-        if stage < self.stages {
-            return self.row.load(stage, part, self.service.sample(&mut self.services));
-        }
+    fn load_stage(&mut self, stage: usize, part: Part) {
+        self.work.load(stage, part, self.service.sample(&mut self.services));
+    }
+
+    fn send_out(&mut self, cx: &mut Context, part: Part) {
         self.completed.add(cx, 1.0);
         self.time_in_system.record(cx, cx.now() - part.entered.min(cx.now()));
         if self.output.is_linked() {
@@ -312,15 +361,17 @@ impl Station {
         }
     }
 
-    fn finish(&mut self, cx: &mut Context) {
-        self.finished += 1;
-        if let Some(signal) = self.signal.as_ref().filter(|s| self.finished.is_multiple_of(s.every))
+    /// Counts a part that the last stage has finished toward the `signal` and the `quota`.
+    fn count_finished_part(&mut self, cx: &mut Context) {
+        self.parts_finished += 1;
+        if let Some(signal) = &self.signal
+            && self.parts_finished.is_multiple_of(signal.every)
         {
-            self.channel.raise(cx, Duration::ZERO, &signal.event);
+            self.event_channel.raise(cx, Duration::ZERO, &signal.event);
         }
         if let Some(quota) = &self.quota {
-            self.table.change(cx, &quota.key, Change::Add(1.0));
-            self.uncounted = true;
+            self.shared_data.change(cx, &quota.key, Change::Add(1.0));
+            self.is_waiting_for_count = true;
         }
     }
 
@@ -329,6 +380,6 @@ impl Station {
     }
 
     fn utilisation(&self, cx: &Context) -> Option<f64> {
-        self.row.hours.utilisation(cx, self.stages)
+        self.work.hours.utilisation(cx, self.stages)
     }
 }
