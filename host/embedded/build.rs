@@ -1,7 +1,7 @@
 //! Lists the files that the command writes out: the examples, the templates and the SDKs.
 //!
-//! Each of those belongs to a package that this one depends on. Its build script says where it is,
-//! which holds in a checkout, after `cargo install --git`, and in a registry's copy.
+//! Each of those files belongs to a package that this one depends on. That package's build script
+//! says where it is, which works in a checkout, after `cargo install --git`, and in a registry's copy.
 
 use std::fmt::Write;
 use std::path::{Path, PathBuf};
@@ -9,15 +9,15 @@ use std::path::{Path, PathBuf};
 /// Some folders of one package.
 struct Package {
     /// The package's name in the variables that cargo sets.
-    key: &'static str,
+    links_name: &'static str,
     /// Where the package lies in the repository.
-    place: &'static str,
+    repository_path: &'static str,
     folders: &'static [&'static str],
 }
 
-const DATA: Package = Package {
-    key: "FILES",
-    place: "",
+const DATA_FILES: Package = Package {
+    links_name: "FILES",
+    repository_path: "",
     folders: &["examples", "sdk/c", "sdk/python/hermis", "sdk/templates"],
 };
 
@@ -29,56 +29,61 @@ members = ["host/*", "sdk/rust", "sdk/rust/core", "sdk/rust/line", "sdk/rust/mac
 "#;
 
 /// The Rust SDK. `hermis-testing` needs the crates of the host to read parameters as hermis does.
-const CRATES: [Package; 8] = [
-    Package { key: "COMPOSITE", place: "host/composite", folders: &["src"] },
-    Package { key: "DESCRIPTOR", place: "host/descriptor", folders: &["src"] },
-    Package { key: "TOPOLOGY", place: "host/topology", folders: &["src"] },
-    Package { key: "SDK", place: "sdk/rust", folders: &["examples", "src"] },
-    Package { key: "SDK_CORE", place: "sdk/rust/core", folders: &["src"] },
-    Package { key: "LINE", place: "sdk/rust/line", folders: &["src"] },
-    Package { key: "SDK_MACROS", place: "sdk/rust/macros", folders: &["src"] },
-    Package { key: "TESTING", place: "sdk/rust/testing", folders: &["src"] },
+const SDK_CRATES: [Package; 8] = [
+    Package { links_name: "COMPOSITE", repository_path: "host/composite", folders: &["src"] },
+    Package { links_name: "DESCRIPTOR", repository_path: "host/descriptor", folders: &["src"] },
+    Package { links_name: "TOPOLOGY", repository_path: "host/topology", folders: &["src"] },
+    Package { links_name: "SDK", repository_path: "sdk/rust", folders: &["examples", "src"] },
+    Package { links_name: "SDK_CORE", repository_path: "sdk/rust/core", folders: &["src"] },
+    Package { links_name: "LINE", repository_path: "sdk/rust/line", folders: &["src"] },
+    Package { links_name: "SDK_MACROS", repository_path: "sdk/rust/macros", folders: &["src"] },
+    Package { links_name: "TESTING", repository_path: "sdk/rust/testing", folders: &["src"] },
 ];
 
 const EXTENSIONS: [&str; 9] = ["c", "csv", "h", "py", "rs", "sh", "toml", "txt", "typed"];
-/// What building a model leaves beside its source, and the SDK's own tests.
+/// These names are not embedded: what a build leaves beside a model's source, and the SDK's tests.
 const SKIPPED: [&str; 5] = [".venv", "Cargo.toml", "hermis", "target", "tests"];
 
 /// Writes an entry for the file at `path`, or for each file below it.
-fn list(path: &Path, name: &str, entries: &mut String) -> std::io::Result<()> {
+fn add_entries(path: &Path, name: &str, entries: &mut String) -> std::io::Result<()> {
     if path.is_dir() {
-        let inner = std::fs::read_dir(path)?.map(|entry| Ok(entry?.file_name()));
-        let mut inner = inner.collect::<std::io::Result<Vec<_>>>()?;
-        inner.retain(|entry| !SKIPPED.iter().any(|skipped| entry == skipped));
-        inner.sort();
-        for entry in inner {
-            list(&path.join(&entry), &format!("{name}/{}", entry.display()), entries)?;
+        let children = std::fs::read_dir(path)?.map(|entry| Ok(entry?.file_name()));
+        let mut children = children.collect::<std::io::Result<Vec<_>>>()?;
+        children.retain(|child| !SKIPPED.iter().any(|skipped| child == skipped));
+        children.sort();
+        for child in children {
+            add_entries(&path.join(&child), &format!("{name}/{}", child.display()), entries)?;
         }
     } else if name.rsplit_once('.').is_some_and(|(_, extension)| EXTENSIONS.contains(&extension)) {
-        writeln!(entries, "({name:?}, include_str!({path:?})),").expect("a string takes any text");
+        writeln!(entries, "({name:?}, include_str!({path:?})),")
+            .expect("writing to a string cannot fail");
     }
     Ok(())
 }
 
-fn variable(name: &str) -> PathBuf {
+fn path_from_env(name: &str) -> PathBuf {
     std::env::var_os(name).unwrap_or_else(|| panic!("cargo sets {name}")).into()
 }
 
 impl Package {
     fn root(&self) -> PathBuf {
-        variable(&format!("DEP_HERMIS_{}_FOLDER", self.key))
+        path_from_env(&format!("DEP_HERMIS_{}_FOLDER", self.links_name))
     }
 
-    fn list(&self, entries: &mut String) -> std::io::Result<()> {
+    fn add_entries(&self, entries: &mut String) -> std::io::Result<()> {
         for folder in self.folders {
             let path = self.root().join(folder);
             println!("cargo::rerun-if-changed={}", path.display());
-            list(&path, format!("{}/{folder}", self.place).trim_start_matches('/'), entries)?;
+            add_entries(
+                &path,
+                format!("{}/{folder}", self.repository_path).trim_start_matches('/'),
+                entries,
+            )?;
         }
         Ok(())
     }
 
-    /// The manifest as it was written, less the key that only this script needs.
+    /// The manifest as it was written, without the `links` key, which only this script needs.
     fn manifest(&self) -> std::io::Result<String> {
         let before_packaging = self.root().join("Cargo.toml.orig");
         let path = if before_packaging.exists() {
@@ -94,16 +99,19 @@ impl Package {
 
 fn main() -> std::io::Result<()> {
     let mut entries = String::new();
-    [DATA].iter().chain(&CRATES).try_for_each(|package| package.list(&mut entries))?;
-    for package in &CRATES {
-        let name = format!("{}/Cargo.toml", package.place);
+    [DATA_FILES]
+        .iter()
+        .chain(&SDK_CRATES)
+        .try_for_each(|package| package.add_entries(&mut entries))?;
+    for package in &SDK_CRATES {
+        let name = format!("{}/Cargo.toml", package.repository_path);
         writeln!(entries, "({name:?}, {:?}),", package.manifest()?)
-            .expect("a string takes any text");
+            .expect("writing to a string cannot fail");
     }
-    let root = DATA.manifest()?;
+    let root = DATA_FILES.manifest()?;
     let inherited = root.find("[workspace.package]").zip(root.find("[workspace.lints"));
     let (start, end) = inherited.expect("the workspace has both tables");
     let workspace = format!("{SDK_WORKSPACE}{}[workspace.lints]\n", &root[start..end]);
-    writeln!(entries, "(\"Cargo.toml\", {workspace:?}),").expect("a string takes any text");
-    std::fs::write(variable("OUT_DIR").join("files.rs"), format!("&[{entries}]"))
+    writeln!(entries, "(\"Cargo.toml\", {workspace:?}),").expect("writing to a string cannot fail");
+    std::fs::write(path_from_env("OUT_DIR").join("files.rs"), format!("&[{entries}]"))
 }

@@ -1,6 +1,6 @@
 //! The examples that `hermis init` offers.
 
-use crate::{File, rust_manifest, under};
+use crate::{File, files_in, rust_manifest};
 
 /// A composite, with the data and the source of models that it needs.
 pub struct Example {
@@ -22,7 +22,8 @@ impl Example {
         self.files.iter().any(|file| file.path.contains('/'))
     }
 
-    /// The first sentence of the comment that the composite begins with.
+    /// The first sentence of the comment that the composite begins with, without any credit that
+    /// follows ", after".
     pub fn summary(&self) -> String {
         let lines = self.composite().text.lines().map_while(|line| line.strip_prefix("# "));
         let comment = Vec::from_iter(lines).join(" ");
@@ -30,25 +31,41 @@ impl Example {
         sentence.split_inclusive(", after ").next().unwrap_or_default().replace(", after ", ".")
     }
 
-    /// The name of the example that a path below `examples/` belongs to, and the path within that
-    /// example. An example is a composite alone, or a folder whose composite is `composite.toml`.
-    pub fn split_path(path: &str) -> (&str, &str) {
-        path.split_once('/').filter(|(folder, _)| *folder != "irm").unwrap_or_else(|| {
-            let file = path.trim_start_matches("irm/");
-            (file.trim_end_matches(".toml"), file)
-        })
+    /// The name of the example that a path below `examples/` belongs to. A name stands for itself.
+    pub fn name_in(path: &str) -> &str {
+        ExamplePath::new(path).example
+    }
+}
+
+/// A path below `examples/`. An example is either a composite alone, or a folder whose composite is
+/// `composite.toml`. The folder `irm` is an exception: each composite in it is an example.
+struct ExamplePath<'a> {
+    example: &'a str,
+    /// The path within the example.
+    file: &'a str,
+}
+
+impl<'a> ExamplePath<'a> {
+    fn new(path: &'a str) -> Self {
+        match path.split_once('/') {
+            Some((example, file)) if example != "irm" => Self { example, file },
+            _ => {
+                let file = path.trim_start_matches("irm/");
+                Self { example: file.trim_end_matches(".toml"), file }
+            }
+        }
     }
 }
 
 /// All examples, with the interoperability patterns last.
 pub fn examples() -> Vec<Example> {
     let mut all = Vec::<Example>::new();
-    for file in under("examples/") {
-        let (name, path) = Example::split_path(&file.path);
+    for file in files_in("examples/") {
+        let ExamplePath { example: name, file: path } = ExamplePath::new(&file.path);
         if all.last().is_none_or(|last| last.name != name) {
             all.push(Example { name: name.into(), files: Vec::new() });
         }
-        let files = &mut all.last_mut().expect("it has just been added").files;
+        let files = &mut all.last_mut().expect("the example has been added").files;
         if let Some(model) = path.strip_suffix("/src/lib.rs") {
             files.push(File::new(format!("{model}/Cargo.toml"), rust_manifest(model, &file.text)));
         }

@@ -1,4 +1,4 @@
-//! The examples, templates and SDKs that hermis carries, so that no one needs a checkout.
+//! The examples, templates and SDKs that are embedded in hermis, so that no one needs a checkout.
 
 mod examples;
 
@@ -28,20 +28,20 @@ impl File {
     }
 }
 
-/// The files in a folder of the repository, such as `sdk/c/`, with their paths from there.
-pub fn under(folder: &str) -> impl Iterator<Item = File> + Clone {
+/// The files in a folder of the repository, such as `sdk/c/`, with paths relative to that folder.
+pub fn files_in(folder: &str) -> impl Iterator<Item = File> + Clone {
     FILES.iter().filter_map(move |(path, text)| Some(File::new(path.strip_prefix(folder)?, *text)))
 }
 
 /// The crates of the Rust SDK, as a workspace.
 pub fn rust_sdk() -> impl Iterator<Item = File> {
-    let places = ["Cargo.toml", "host/", "sdk/rust/"];
-    under("").filter(move |file| places.iter().any(|place| file.path.starts_with(place)))
+    let prefixes = ["Cargo.toml", "host/", "sdk/rust/"];
+    files_in("").filter(move |file| prefixes.iter().any(|prefix| file.path.starts_with(prefix)))
 }
 
 /// The `Cargo.toml` of a model in Rust, whose SDK lies in the folder `hermis` beside it.
 ///
-/// Examples and templates have none of their own, since `cargo package` leaves out any folder
+/// Examples and templates have no manifest of their own, since `cargo package` leaves out any folder
 /// that has one.
 pub fn rust_manifest(name: &str, source: &str) -> String {
     let testing = match source.contains("hermis_testing") {
@@ -72,19 +72,20 @@ exclude = ["hermis"]
 }
 
 /// A file's path in a folder, with no `./` in front.
-pub fn within(folder: &Path, file: &str) -> PathBuf {
+pub fn path_in(folder: &Path, file: &str) -> PathBuf {
     if folder == Path::new(".") { file.into() } else { folder.join(file) }
 }
 
-/// Writes files into a folder, and gives their paths. It writes none if one is there already.
+/// Writes files into a folder, and returns their paths. If one of them exists already, none is
+/// written.
 ///
 /// # Errors
 ///
-/// If a file exists, for which `help` says what to do, or cannot be written.
+/// If a file exists already, in which case the error ends with `help`, or if one cannot be written.
 pub fn write_new(folder: &Path, files: &[File], help: &str) -> Result<Vec<PathBuf>, Error> {
-    let paths = Vec::from_iter(files.iter().map(|file| within(folder, &file.path)));
-    if let Some(taken) = paths.iter().find(|path| path.symlink_metadata().is_ok()) {
-        return Err(Error::new(format!("{} exists already", taken.display()), help));
+    let paths = Vec::from_iter(files.iter().map(|file| path_in(folder, &file.path)));
+    if let Some(existing) = paths.iter().find(|path| path.symlink_metadata().is_ok()) {
+        return Err(Error::new(format!("{} exists already", existing.display()), help));
     }
     for (path, file) in paths.iter().zip(files) {
         std::fs::create_dir_all(path.parent().unwrap_or(path))

@@ -3,14 +3,15 @@
 /// Why an experiment has no findings, or cannot keep them.
 #[derive(Debug, thiserror::Error)]
 pub enum Error {
-    /// The input is wrong, a federate has failed, or another machine has. It shows as a whole
-    /// report, from `error:` to `help:`.
+    /// The input is wrong, or a federate or another machine has failed. This error displays as a
+    /// whole report, from `error:` to `help:`.
     #[error(transparent)]
     Study(#[from] hermis_study::Error),
     /// The experiment as a whole has failed. The text is a whole report too.
     #[error("{0}")]
     Failed(String),
-    /// A file could not be written or read back. The text is a phrase.
+    /// A file could not be written or read back. The text is only the cause, with no `error:` or
+    /// `help:`.
     #[error("{0}")]
     Storage(String),
 }
@@ -42,7 +43,7 @@ impl<W> From<std::io::IntoInnerError<W>> for Error {
     }
 }
 
-/// Says what was being done when a file failed.
+/// Adds to a storage error what was being done when it happened.
 pub(crate) trait Context<T> {
     fn with_context(self, doing: impl FnOnce() -> String) -> Result<T>;
 }

@@ -2,43 +2,47 @@
 //! keep their results.
 //!
 //! A [`Request`] says what to find out. [`Experiment::prepare`] checks it against the composite, and
-//! [`Experiment::run`] gives the [`Findings`]. Nothing here writes to a terminal: messages and
-//! progress go to a [`Monitor`].
+//! [`Experiment::run`] gives the [`Findings`]. Those hold a [`Variant`] for each scenario of a
+//! comparison, or for each point of a sweep or a search.
+//!
+//! This crate never writes to a terminal: messages and progress go to a [`Monitor`].
 
-mod course;
+pub mod chart_data;
 mod error;
 mod experiment;
-mod farm;
 mod findings;
 mod folder;
-mod lab;
+mod model_log;
 mod monitor;
 pub mod network;
 mod optimize;
+mod pattern_search;
 mod pool;
 mod ranges;
 mod recorder;
+mod remote;
+mod replication;
 mod request;
-mod sample;
-mod search;
-pub mod sketch;
+mod runner;
 mod statistics;
+mod stopping;
+mod variant;
 mod warnings;
 
 pub use error::{Error, Result};
 pub use experiment::{Experiment, Finished, Outcome};
-pub use farm::Worker;
-pub use findings::{Effort, Findings, Kind, Point};
+pub use findings::{Effort, ExperimentKind, Findings};
 pub use folder::{
-    CheckpointFolder, Destinations, Earlier, Manifest, REPORT, RESULTS, ResultsFolder,
+    CheckpointFolder, Destinations, IfExists, Manifest, REPORT_FILE, RESULTS_FILE, ResultsFolder,
+    SeriesOptions,
 };
-use lab::Runner;
-pub use lab::Settings;
+pub use model_log::ModelLog;
 pub use monitor::Monitor;
-pub use optimize::{Optimum, subject};
-pub use recorder::Log;
-pub use request::{Compare, Input, Optimize, Question, Request, Sweep};
-use sample::Replication;
-pub use sample::{End, Sample};
-pub use statistics::{Estimate, Method};
+pub use optimize::{Margin, Optimum, constraint_subject};
+pub use remote::Worker;
+pub use replication::{End, ReplicationSummary};
+pub use request::{Compare, CompositeInput, Optimize, Question, Request, Sweep};
+pub use runner::EngineSettings;
+pub use statistics::{Estimate, IntervalMethod};
+pub use variant::{Setting, Variant, VariantResults};
 pub use warnings::Warnings;

@@ -6,15 +6,15 @@ pub trait Monitor: Send + Sync {
     /// to write to a terminal.
     fn message(&self, lines: &str);
 
-    /// Shows that a share of the current stage is done. This is called often, so `label` gives its
-    /// text only when asked.
+    /// Shows that a share of the current work is done. This method is called often, so `label`
+    /// formats its text only when asked.
     fn progress(&self, _share: f64, _label: &dyn Fn() -> String) {}
 
-    /// Takes the progress away, since its stage is over.
+    /// Removes the display of progress, because the current work is over.
     fn end_progress(&self) {}
 }
 
-/// Shows nothing.
+/// This monitor shows nothing.
 impl Monitor for () {
     fn message(&self, _: &str) {}
 }

@@ -3,72 +3,86 @@
 use std::collections::BTreeMap;
 use std::sync::{Condvar, Mutex, PoisonError};
 
-/// How many jobs for each thread may be begun beyond the first that is not done.
-const AHEAD: usize = 8;
+/// For each thread, this many jobs may be started beyond the first unfinished one.
+const JOBS_AHEAD_PER_THREAD: usize = 8;
 
 /// Hands out jobs and takes their results, on one thread at a time.
 pub(crate) trait Schedule: Send {
     type Job;
-    type Done: Send;
+    type Output: Send;
 
-    /// Once it has none, it is not asked again.
-    fn next(&mut self) -> Option<Self::Job>;
+    /// The next job. The pool does not ask again after the first `None`.
+    fn next_job(&mut self) -> Option<Self::Job>;
 
-    fn take(&mut self, done: Self::Done);
+    /// Takes a job's output. Outputs come in the order in which the jobs were handed out.
+    fn accept(&mut self, output: Self::Output);
 }
 
 struct State<'a, S: Schedule> {
     schedule: &'a mut S,
-    begun: usize,
-    taken: usize,
-    early: BTreeMap<usize, S::Done>,
-    is_over: bool,
+    started: usize,
+    accepted: usize,
+    /// The outputs that wait for an earlier job to finish, by job number.
+    out_of_order: BTreeMap<usize, S::Output>,
+    is_closed: bool,
 }
 
-/// Lets the other threads end, even if this one panics.
-struct Closing<'a, 's, S: Schedule>(&'a Mutex<State<'s, S>>, &'a Condvar);
+/// Closes the pool when a thread leaves it, so that the others end even if that one panics.
+struct CloseOnDrop<'a, 's, S: Schedule> {
+    state: &'a Mutex<State<'s, S>>,
+    changed: &'a Condvar,
+}
 
-impl<S: Schedule> Drop for Closing<'_, '_, S> {
+impl<S: Schedule> Drop for CloseOnDrop<'_, '_, S> {
     fn drop(&mut self) {
-        self.0.lock().unwrap_or_else(PoisonError::into_inner).is_over = true;
-        self.1.notify_all();
+        self.state.lock().unwrap_or_else(PoisonError::into_inner).is_closed = true;
+        self.changed.notify_all();
     }
 }
 
+/// Does all jobs of a schedule on `threads` threads, of which the caller's is one.
 pub(crate) fn run<S: Schedule>(
     threads: usize,
     schedule: &mut S,
-    work: impl Fn(S::Job) -> S::Done + Sync,
+    work: impl Fn(S::Job) -> S::Output + Sync,
 ) {
-    let state =
-        Mutex::new(State { schedule, begun: 0, taken: 0, early: BTreeMap::new(), is_over: false });
-    let moved = Condvar::new();
-    let worker = || {
-        let _closing = Closing(&state, &moved);
+    let state = Mutex::new(State {
+        schedule,
+        started: 0,
+        accepted: 0,
+        out_of_order: BTreeMap::new(),
+        is_closed: false,
+    });
+    let changed = Condvar::new();
+    let do_jobs = || -> Option<()> {
+        let _guard = CloseOnDrop { state: &state, changed: &changed };
         loop {
             let must_wait = |state: &mut State<'_, S>| {
-                !state.is_over && state.begun >= state.taken + AHEAD * threads
+                !state.is_closed
+                    && state.started >= state.accepted + JOBS_AHEAD_PER_THREAD * threads
             };
-            let mut own =
-                moved.wait_while(state.lock().ok()?, must_wait).ok().filter(|own| !own.is_over)?;
-            let (number, job) = (own.begun, own.schedule.next()?);
-            own.begun += 1;
-            drop(own);
-
-            let done = work(job);
-            let own = &mut *state.lock().ok()?;
-            own.early.insert(number, done);
-            while let Some(done) = own.early.remove(&own.taken) {
-                own.schedule.take(done);
-                own.taken += 1;
+            let mut locked = changed.wait_while(state.lock().ok()?, must_wait).ok()?;
+            if locked.is_closed {
+                return None;
             }
-            moved.notify_all();
+            let number = locked.started;
+            let job = locked.schedule.next_job()?;
+            locked.started += 1;
+            drop(locked);
+
+            let output = work(job);
+            let locked = &mut *state.lock().ok()?;
+            locked.out_of_order.insert(number, output);
+            while let Some(output) = locked.out_of_order.remove(&locked.accepted) {
+                locked.schedule.accept(output);
+                locked.accepted += 1;
+            }
+            changed.notify_all();
         }
     };
-    let worker = || -> Option<()> { worker() };
     std::thread::scope(|scope| {
-        // A thread that cannot be had leaves its share to the others.
-        (1..threads).for_each(|_| drop(std::thread::Builder::new().spawn_scoped(scope, worker)));
-        worker();
+        // If a thread cannot be spawned, the others do its share.
+        (1..threads).for_each(|_| drop(std::thread::Builder::new().spawn_scoped(scope, do_jobs)));
+        do_jobs();
     });
 }

@@ -1,4 +1,5 @@
-//! What an experiment is to find out. A manifest keeps this, so its keys are part of that format.
+//! What an experiment is to find out. A manifest stores the request, so the names of these fields
+//! are part of its format.
 
 use std::path::PathBuf;
 
@@ -9,7 +10,7 @@ use serde::{Deserialize, Serialize};
 /// write them, and are checked when the composite is read.
 #[derive(Clone, Default, PartialEq, Serialize, Deserialize)]
 #[serde(default, rename_all = "kebab-case")]
-pub struct Input {
+pub struct CompositeInput {
     /// The composite's TOML file.
     pub composite: PathBuf,
     /// The scenario of the composite to apply.
@@ -26,9 +27,9 @@ pub struct Input {
     pub set: Vec<String>,
 }
 
-impl Input {
-    /// The changes to the file: first a scenario, which is the input's own unless another is given,
-    /// and then the others.
+impl CompositeInput {
+    /// The changes to the file, in order: the scenario, then `set`, then the other fields. A
+    /// `scenario` that is given here takes the place of [`Self::scenario`].
     pub fn overrides(&self, scenario: Option<&str>) -> Vec<Override> {
         let flags = [
             ("seed", &self.seed),
@@ -118,12 +119,13 @@ pub struct Request {
     /// What is to be found out.
     #[serde(flatten)]
     pub question: Question,
-    /// The composite that it is about.
+    /// The composite that the question is about.
     #[serde(flatten)]
-    pub input: Input,
+    pub input: CompositeInput,
 }
 
 impl Request {
+    /// The measures or expressions that the user has asked to see.
     pub(crate) fn measures(&self) -> &[String] {
         match &self.question {
             Question::Run => &[],

@@ -1,19 +1,22 @@
-//! Means with 95% intervals. A stop can depend on them, so they use only arithmetic that gives the
-//! same bits on every machine.
+//! Means with 95% intervals. The stopping rule depends on them, so they use only arithmetic that
+//! gives the same bits on every machine.
 
 use std::f64::consts::FRAC_2_PI;
 use std::sync::LazyLock;
 
 /// The normal distribution's quantile at 97.5%.
 const Z: f64 = 1.959_963_984_540_054;
-/// From so many degrees of freedom on, the series in their inverse is good to ten digits.
-const MANY: usize = 100;
+/// From this many degrees of freedom on, the series expansion of the t quantile is good to ten
+/// digits.
+const MIN_FREEDOM_FOR_SERIES: usize = 100;
 
 /// The chance that Student's t lies within ±t (Abramowitz and Stegun, 26.7.3 and 26.7.4).
-fn within(t: f64, freedom: usize) -> f64 {
+fn chance_within(t: f64, freedom: usize) -> f64 {
     let angle = libm::atan(t / libm::sqrt(freedom as f64));
-    let (sin, cos) = (libm::sin(angle), libm::cos(angle));
-    let (mut sum, mut term) = (0.0, if freedom % 2 == 1 { cos } else { 1.0 });
+    let sin = libm::sin(angle);
+    let cos = libm::cos(angle);
+    let mut sum = 0.0;
+    let mut term = if freedom % 2 == 1 { cos } else { 1.0 };
     for power in (freedom % 2..freedom - 1).step_by(2) {
         sum += term;
         term *= cos * cos * (power + 1) as f64 / (power + 2) as f64;
@@ -21,19 +24,19 @@ fn within(t: f64, freedom: usize) -> f64 {
     if freedom % 2 == 1 { FRAC_2_PI * (angle + sin * sum) } else { sin * sum }
 }
 
-/// Student's quantile at 97.5%.
-fn quantile(freedom: usize) -> f64 {
-    static FEW: LazyLock<Vec<f64>> = LazyLock::new(|| {
+/// The quantile of Student's t at 97.5%.
+fn t_quantile(freedom: usize) -> f64 {
+    static TABLE: LazyLock<Vec<f64>> = LazyLock::new(|| {
         let bisect = |freedom| {
             let halve = |(low, high): (f64, f64), _| {
                 let middle = (low + high) / 2.0;
-                if within(middle, freedom) < 0.95 { (middle, high) } else { (low, middle) }
+                if chance_within(middle, freedom) < 0.95 { (middle, high) } else { (low, middle) }
             };
             (0..50).fold((Z, 13.0), halve).1
         };
-        (1..MANY).map(bisect).collect()
+        (1..MIN_FREEDOM_FOR_SERIES).map(bisect).collect()
     });
-    FEW.get(freedom - 1).copied().unwrap_or_else(|| {
+    TABLE.get(freedom - 1).copied().unwrap_or_else(|| {
         // Abramowitz and Stegun, 26.7.5.
         let square = Z * Z;
         let terms = [
@@ -49,13 +52,13 @@ fn quantile(freedom: usize) -> f64 {
 
 /// How an estimate's interval is worked out.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-pub enum Method {
-    /// Student's t.
+pub enum IntervalMethod {
+    /// The values may be any numbers, and the interval is Student's t.
     #[default]
     Mean,
-    /// Each value is 0 or 1.
+    /// Each value is 0 or 1, and the interval is Wilson's.
     Probability,
-    /// Each value is the difference of two such.
+    /// Each value is -1, 0 or 1, as the difference of two paired outcomes is.
     DifferenceOfProbabilities,
 }
 
@@ -76,51 +79,56 @@ fn probability_bounds(share: f64, count: f64) -> [f64; 2] {
 /// The mean of some independent values, kept by Welford's method.
 #[derive(Clone, Copy, Debug, Default)]
 pub struct Estimate {
+    /// How many values there are.
     pub count: usize,
+    /// The mean of the values.
     pub mean: f64,
     /// The sums of the squares and the cubes of the values' distances from the mean.
     squares: f64,
     cubes: f64,
-    method: Method,
+    method: IntervalMethod,
 }
 
 impl Estimate {
-    /// Of those that are there, if any is.
+    /// The estimate from the values that are present, or `None` if all are missing.
     pub fn of(values: impl IntoIterator<Item = Option<f64>>) -> Option<Self> {
         let mut estimate = Self::default();
         values.into_iter().flatten().for_each(|value| estimate.add(value));
         (estimate.count > 0).then_some(estimate)
     }
 
-    /// Of `values` less `baseline`, in the replications that have both.
-    pub fn paired(values: &[Option<f64>], baseline: &[Option<f64>]) -> Option<Self> {
+    /// The estimate of `values` minus `baseline`, from the replications that have both.
+    pub(crate) fn paired(values: &[Option<f64>], baseline: &[Option<f64>]) -> Option<Self> {
         Self::of(values.iter().zip(baseline).map(|(value, base)| Some((*value)? - (*base)?)))
     }
 
-    pub fn by(self, method: Method) -> Self {
+    /// The same estimate, with its interval worked out by another method.
+    pub fn with_method(self, method: IntervalMethod) -> Self {
         Self { method, ..self }
     }
 
-    pub fn add(&mut self, value: f64) {
+    pub(crate) fn add(&mut self, value: f64) {
         self.count += 1;
-        let (gap, count) = (value - self.mean, self.count as f64);
+        let gap = value - self.mean;
+        let count = self.count as f64;
         self.mean += gap / count;
         let square = gap * (value - self.mean);
         self.cubes += gap / count * (square * (count - 2.0) - 3.0 * self.squares);
         self.squares += square;
     }
 
-    /// The ends of its 95% interval, which takes two values.
+    /// The ends of the 95% interval. There is no interval with fewer than two values.
     pub fn bounds(&self) -> Option<[f64; 2]> {
         let count = (self.count > 1).then_some(self.count as f64)?;
         let around = |centre: f64, width: f64| [centre - width, centre + width];
         Some(match self.method {
-            Method::Mean => around(self.mean, self.half_width()?),
-            Method::Probability => probability_bounds(self.mean, count),
+            IntervalMethod::Mean => around(self.mean, self.half_width()?),
+            IntervalMethod::Probability => probability_bounds(self.mean, count),
             // Bonett and Price (2012) add one pair that differs in each way.
-            Method::DifferenceOfProbabilities => {
+            IntervalMethod::DifferenceOfProbabilities => {
                 let differing = self.squares + count * self.mean * self.mean + 2.0;
-                let (centre, count) = (self.mean * count / (count + 2.0), count + 2.0);
+                let centre = self.mean * count / (count + 2.0);
+                let count = count + 2.0;
                 around(centre, Z * libm::sqrt((differing / count - centre * centre) / count))
             }
         })
@@ -128,45 +136,45 @@ impl Estimate {
 
     /// The distance from the mean to the farther end of its interval.
     pub fn half_width(&self) -> Option<f64> {
-        if self.method != Method::Mean {
+        if self.method != IntervalMethod::Mean {
             return self.bounds().map(|[low, high]| (self.mean - low).max(high - self.mean));
         }
         let freedom = self.count.checked_sub(1).filter(|freedom| *freedom > 0)?;
         let error = libm::sqrt(self.squares / freedom as f64 / self.count as f64);
-        error.is_finite().then(|| quantile(freedom) * error)
+        error.is_finite().then(|| t_quantile(freedom) * error)
     }
 
-    /// Whether its interval leaves zero out.
-    pub fn is_clear(&self) -> bool {
+    /// Whether the interval lies wholly above or wholly below zero.
+    pub fn excludes_zero(&self) -> bool {
         self.bounds().is_some_and(|[low, high]| low > 0.0 || high < 0.0)
     }
 
-    /// Whether its values differ by more than rounding would make them.
-    pub fn varies(&self) -> bool {
+    /// Whether the values differ by more than rounding errors.
+    pub(crate) fn varies(&self) -> bool {
         libm::sqrt(self.squares / self.count as f64) > 1e-12 * self.mean.abs()
     }
 
-    /// Whether there are enough values for its interval to hold as often as it claims.
+    /// Whether there are enough values for the interval to hold as often as it claims.
     ///
     /// A t interval needs more than 28 + 25 × skewness² (Sugden, Smith and Jones 2000). The square of
     /// the skewness of a rare event is about the number of values for each event, so that asks for
-    /// some 25 events. Beyond 500 values, 15 are taken to do.
-    pub fn is_trustworthy(&self) -> bool {
+    /// some 25 events. Beyond 500 values, 15 events are taken to be enough.
+    pub(crate) fn is_trustworthy(&self) -> bool {
         let count = self.count as f64;
         let skew = count * (self.cubes / self.squares) * (self.cubes / self.squares) / self.squares;
-        self.method != Method::Mean
+        self.method != IntervalMethod::Mean
             || self.varies() && count > (28.0 + 25.0 * skew).min((15.0 * skew).max(500.0))
     }
 }
 
 #[cfg(test)]
 mod tests {
-    use super::{Estimate, Method};
+    use super::{Estimate, IntervalMethod};
 
     fn events(events: usize, count: usize) -> Estimate {
         Estimate::of((0..count).map(|run| Some(f64::from(run < events))))
             .unwrap()
-            .by(Method::Probability)
+            .with_method(IntervalMethod::Probability)
     }
 
     /// Newcombe (1998), table I, gives these for the score method.
@@ -186,7 +194,8 @@ mod tests {
         for count in [10, 30, 100, 400] {
             let intervals = Vec::from_iter((0..=count).map(|k| events(k, count).bounds().unwrap()));
             for chance in [0.0005, 0.002, 0.0175, 0.035, 0.1, 0.5, 0.965f64] {
-                let (mut log_mass, mut covered) = (count as f64 * (1.0 - chance).ln(), 0.0);
+                let mut log_mass = count as f64 * (1.0 - chance).ln();
+                let mut covered = 0.0;
                 for (k, [low, high]) in intervals.iter().enumerate() {
                     covered += log_mass.exp() * f64::from((*low..=*high).contains(&chance));
                     log_mass +=
@@ -197,19 +206,26 @@ mod tests {
         }
     }
 
-    /// The first two have closed forms, and the rest are in any table.
+    /// The first two quantiles have closed forms, and the rest are in any table.
     #[test]
     fn quantiles_are_those_of_the_tables() {
         let closed =
             [(1, (0.475 * std::f64::consts::PI).tan()), (2, 0.95 * (2.0f64 / 0.0975).sqrt())];
         closed
             .iter()
-            .for_each(|(freedom, t)| assert!((super::quantile(*freedom) - t).abs() < 1e-10));
+            .for_each(|(freedom, t)| assert!((super::t_quantile(*freedom) - t).abs() < 1e-10));
         for (freedom, t) in
             [(3, 3.182), (4, 2.776), (9, 2.262), (30, 2.042), (120, 1.980), (1 << 30, 1.960)]
         {
-            assert!((super::quantile(freedom) - t).abs() < 5e-4, "{freedom}");
+            assert!((super::t_quantile(freedom) - t).abs() < 5e-4, "{freedom}");
         }
-        assert!((super::within(super::quantile(super::MANY), super::MANY) - 0.95).abs() < 1e-10);
+        assert!(
+            (super::chance_within(
+                super::t_quantile(super::MIN_FREEDOM_FOR_SERIES),
+                super::MIN_FREEDOM_FOR_SERIES
+            ) - 0.95)
+                .abs()
+                < 1e-10
+        );
     }
 }

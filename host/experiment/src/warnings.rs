@@ -1,77 +1,91 @@
-//! The warnings of an experiment. Each cause is told once, with how often it came.
+//! The warnings of an experiment. Each cause is reported once, with how often it came up.
 
 use std::collections::{BTreeSet, HashMap};
 
-use hermis_composite::{Error, cause_of};
+use hermis_composite::{Error, cause_of, count, printable};
 use serde::{Deserialize, Serialize};
 
-use crate::{Point, Sample};
-use hermis_composite::count;
+use crate::{Variant, VariantResults};
 
-/// A model cannot make the host keep more causes than this.
+/// A model's log cannot make the host keep more causes than this.
 const MAX_CAUSES: usize = 100;
 
-/// All that federates have warned of with one cause.
+/// All warnings of federates that have one cause. The journal stores this, so the names of the
+/// fields are fixed.
 #[derive(Clone, Serialize, Deserialize)]
-pub struct ModelWarning {
-    /// The first federate to warn, and its words.
+pub(crate) struct ModelWarning {
+    /// The first federate that gave the warning.
     federate: String,
+    /// That federate's words.
     text: String,
-    /// If that was during the run, its line of the log.
+    /// The line of the log, if the warning came during the run and not at its end.
     line: Option<String>,
     times: u64,
-    /// The most federates that have warned in one replication.
+    /// The most federates that gave the warning in one replication.
     federates: u64,
     replications: u64,
 }
 
-/// Gathers the warnings of one replication.
+/// Whether a warning has the cause of an earlier one.
+#[derive(PartialEq)]
+pub(crate) enum Occurrence {
+    First,
+    Repeat,
+}
+
+struct KnownCause {
+    /// The index of the cause in [`WarningTally::warnings`].
+    index: usize,
+    federates: BTreeSet<String>,
+}
+
+/// Counts the warnings of one replication by their causes.
 #[derive(Default)]
-pub(crate) struct Tally {
-    /// By cause, each one's place in the list and its federates.
-    causes: HashMap<String, (usize, BTreeSet<String>)>,
+pub(crate) struct WarningTally {
+    causes: HashMap<String, KnownCause>,
     pub(crate) warnings: Vec<ModelWarning>,
 }
 
-impl Tally {
-    /// Counts a warning, and says whether it only repeats an earlier one. A warning from the end of
-    /// the run has no line in the log.
-    pub(crate) fn repeats(&mut self, federate: &str, text: &str, line: Option<&str>) -> bool {
+impl WarningTally {
+    /// Counts a warning. One from the end of the run has no `line` in the log.
+    pub(crate) fn add(&mut self, federate: &str, text: &str, line: Option<&str>) -> Occurrence {
         let cause = format!("{} {}", line.is_some(), cause_of(text));
-        if let Some((index, federates)) = self.causes.get_mut(&cause) {
+        if let Some(KnownCause { index, federates }) = self.causes.get_mut(&cause) {
             federates.insert(federate.into());
             self.warnings[*index].times += 1;
             self.warnings[*index].federates = federates.len() as u64;
-            return true;
+            return Occurrence::Repeat;
         }
-        // The warnings at the end are not crowded out by those of the log.
-        if self.warnings.len() < MAX_CAUSES * if line.is_some() { 1 } else { 2 } {
-            self.causes.insert(cause, (self.warnings.len(), [federate.into()].into()));
-            let (federate, text, line) = (federate.into(), text.into(), line.map(String::from));
+        // Warnings from the end of the run have more room, so that the log cannot crowd them out.
+        let limit = if line.is_some() { MAX_CAUSES } else { 2 * MAX_CAUSES };
+        if self.warnings.len() < limit {
+            let index = self.warnings.len();
+            self.causes.insert(cause, KnownCause { index, federates: [federate.into()].into() });
             self.warnings.push(ModelWarning {
-                federate,
-                text,
-                line,
+                federate: federate.into(),
+                text: text.into(),
+                line: line.map(String::from),
                 times: 1,
                 federates: 1,
                 replications: 1,
             });
         }
-        false
+        Occurrence::First
     }
 }
 
 impl ModelWarning {
-    pub(crate) fn line(&self) -> Option<&str> {
+    pub(crate) fn log_line(&self) -> Option<&str> {
         self.line.as_deref()
     }
 
-    /// Adds it to a list, in which each cause stands once.
+    /// Adds this warning to a list that has one entry for each cause.
     pub(crate) fn merge_into(self, all: &mut Vec<Self>) {
         let cause = cause_of(&self.text);
-        let is_same =
-            |it: &Self| it.line.is_some() == self.line.is_some() && cause_of(&it.text) == cause;
-        match all.iter().position(is_same) {
+        let has_same_cause = |other: &Self| {
+            other.line.is_some() == self.line.is_some() && cause_of(&other.text) == cause
+        };
+        match all.iter().position(has_same_cause) {
             Some(index) => {
                 all[index].times += self.times;
                 all[index].federates = all[index].federates.max(self.federates);
@@ -82,8 +96,8 @@ impl ModelWarning {
         }
     }
 
-    /// How far it reaches, unless it came just once in the only replication.
-    fn extent(&self, replications: u64) -> Option<String> {
+    /// Says how often the warning came, unless it came just once in the only replication.
+    fn frequency(&self, replications: u64) -> Option<String> {
         let parts = [
             (self.line.is_some() && self.times > 1).then(|| count(self.times, "time")),
             (self.federates > 1).then(|| format!("from {}", count(self.federates, "federate"))),
@@ -96,97 +110,100 @@ impl ModelWarning {
     }
 }
 
-/// What is to be told when an experiment has ended.
+/// The warnings of a finished experiment.
 #[derive(Default)]
 pub struct Warnings {
-    /// Those that were shown as the composite was read.
-    pub early: Vec<Error>,
-    /// Those about its variants and its statistics.
-    pub late: Vec<Error>,
-    /// Those that models gave at the end of their runs.
-    pub closing: Vec<Error>,
-    /// The models' log: each first line that has not been shown, and how often each has come again.
-    pub log: Vec<String>,
+    /// The warnings that were shown when the composite was read.
+    about_input: Vec<Error>,
+    /// The warnings about the variants and the statistics.
+    pub(crate) about_experiment: Vec<Error>,
+    /// The warnings that models gave at the end of their runs.
+    pub(crate) from_models: Vec<Error>,
+    /// For each cause in the models' log, its first line if that has not been shown, and a note of
+    /// how often it came.
+    pub(crate) log_lines: Vec<String>,
 }
 
-/// Warns if replications are all the same, where the user would expect them to differ.
-fn sameness(sample: &Sample) -> Option<Error> {
-    let plan = sample.study.plan();
-    let is_asked = plan.experiment.replications.is_some() || !plan.frame.precision.is_empty();
-    let help = match () {
-        _ if sample.len() < 2 || !sample.is_uniform || sample.is_deterministic() => return None,
-        _ if plan.has_random_inputs() => {
-            "nothing random has happened in any; run for longer, or with more"
-        }
-        _ if is_asked => {
-            "if a model is random, it must draw from the host's streams and have no fixed seed; if none is, one replication will do"
-        }
-        _ => return None,
+/// Warns if all replications are the same, where the user would expect them to differ.
+fn identical_replications_warning(results: &VariantResults) -> Option<Error> {
+    let replications = results.replication_count();
+    if replications < 2 || !results.has_one_digest || results.is_deterministic() {
+        return None;
+    }
+    let plan = results.study.plan();
+    let help = if plan.has_random_inputs() {
+        "nothing random has happened in any of them; run for longer, or with more replications"
+    } else if plan.experiment.replications.is_some() || !plan.frame.precision.is_empty() {
+        "if a model is random, it must draw from the host's streams and have no fixed seed; \
+         if none is, one replication will do"
+    } else {
+        return None;
     };
     let message =
-        format!("all {} replications are the same, so no interval means anything", sample.len());
+        format!("all {replications} replications are the same, so no interval means anything");
     Some(Error::new(message, help))
 }
 
 impl Warnings {
-    /// Gathers those of some points. `shown` has the lines of the log that the user has seen.
-    pub(crate) fn gather(early: &[Error], points: &[Point], shown: &BTreeSet<String>) -> Self {
-        let mut all = Self { early: early.into(), ..Self::default() };
-        let samples = || points.iter().filter_map(|point| Some((point, point.sample()?)));
-        let mut causes = BTreeSet::from_iter(early.iter().map(|it| cause_of(it.message())));
-        let (mut stated, mut first_points) = (Vec::new(), Vec::new());
-        for (point, sample) in samples() {
-            let own = sample.study.plan().warnings.iter().chain(&sample.shortfall).cloned();
-            for warning in
-                own.chain(sameness(sample)).filter(|it| causes.insert(cause_of(it.message())))
-            {
-                all.late.push(match points.len() {
-                    1 => warning.into_warning(),
-                    _ => warning
-                        .into_warning()
-                        .with_note(format!("this was first at `{}`", point.name)),
-                });
+    /// Gathers the warnings of some variants. `shown_lines` are the lines of the log that the user
+    /// has seen already.
+    pub(crate) fn gather(
+        about_input: &[Error],
+        variants: &[Variant],
+        shown_lines: &BTreeSet<String>,
+    ) -> Self {
+        let mut all = Self { about_input: about_input.into(), ..Self::default() };
+        let has_several_variants = variants.len() > 1;
+        let mut causes = BTreeSet::from_iter(about_input.iter().map(|it| cause_of(it.message())));
+        let mut model_warnings = Vec::new();
+        // For each of the models' warnings, this has the name of the first variant that gave it.
+        let mut first_variants = Vec::new();
+        let mut replications = 0;
+        for variant in variants {
+            let Some(results) = variant.results() else { continue };
+            let own = results.study.plan().warnings.iter().chain(&results.precision_warning);
+            let own = own.cloned().chain(identical_replications_warning(results));
+            for warning in own.filter(|it| causes.insert(cause_of(it.message()))) {
+                let mut warning = warning.into_warning();
+                if has_several_variants {
+                    warning = warning.with_note(format!("this was first at `{}`", variant.name));
+                }
+                all.about_experiment.push(warning);
             }
-            sample.warnings.iter().for_each(|warning| warning.clone().merge_into(&mut stated));
-            first_points.resize(stated.len(), &point.name);
+            results.warnings.iter().for_each(|it| it.clone().merge_into(&mut model_warnings));
+            first_variants.resize(model_warnings.len(), &variant.name);
+            replications += results.replication_count() as u64;
         }
-        let replications = samples().map(|(_, sample)| sample.len() as u64).sum();
-        for (warning, point) in stated.iter().zip(first_points) {
-            let extent = warning.extent(replications);
-            match &warning.line {
-                Some(line) => {
-                    all.log.extend((!shown.contains(line)).then(|| line.clone()));
-                    let text = hermis_composite::printable(&warning.text);
-                    all.log.extend(extent.map(|extent| {
-                        format!("note: warnings like \"{text:.60}\" came {extent}\n")
-                    }));
-                }
-                None => {
-                    let (what, help) = warning
-                        .text
-                        .split_once("; ")
-                        .unwrap_or((&warning.text, "check that model's parameters"));
-                    let error =
-                        Error::new(format!("`{}`: {what}", warning.federate), help).into_warning();
-                    let first = if points.len() > 1 {
-                        format!(", first at `{point}`")
-                    } else {
-                        String::new()
-                    };
-                    all.closing.push(match extent {
-                        Some(extent) => {
-                            error.with_note(format!("such a warning came {extent}{first}"))
-                        }
-                        None => error,
-                    });
-                }
+        for (warning, first_variant) in model_warnings.iter().zip(first_variants) {
+            let frequency = warning.frequency(replications);
+            if let Some(line) = &warning.line {
+                all.log_lines.extend((!shown_lines.contains(line)).then(|| line.clone()));
+                let text = printable(&warning.text);
+                all.log_lines.extend(frequency.map(|frequency| {
+                    format!("note: warnings like \"{text:.60}\" came {frequency}\n")
+                }));
+                continue;
             }
+            let (what, help) = warning
+                .text
+                .split_once("; ")
+                .unwrap_or((&warning.text, "check that model's parameters"));
+            let mut error =
+                Error::new(format!("`{}`: {what}", warning.federate), help).into_warning();
+            if let Some(frequency) = frequency {
+                let mut note = format!("such a warning came {frequency}");
+                if has_several_variants {
+                    note += &format!(", first at `{first_variant}`");
+                }
+                error = error.with_note(note);
+            }
+            all.from_models.push(error);
         }
         all
     }
 
-    /// All but those of the log.
+    /// All warnings except those in the models' log.
     pub fn all(&self) -> impl Iterator<Item = &Error> {
-        self.early.iter().chain(&self.late).chain(&self.closing)
+        self.about_input.iter().chain(&self.about_experiment).chain(&self.from_models)
     }
 }

@@ -1,5 +1,6 @@
 //! The command line.
 
+mod access;
 mod build;
 mod check;
 mod cluster;
@@ -8,7 +9,6 @@ mod experiment;
 mod graph;
 mod init;
 mod inspect;
-mod keys;
 mod pack;
 mod publish;
 mod request;
@@ -22,13 +22,13 @@ use std::path::PathBuf;
 use build::LanguageFlag;
 use check::{check, verify};
 use clap::{CommandFactory, Parser, Subcommand};
-use cluster::Network;
+use cluster::BrokerFlags;
 use compose::Compose;
-use experiment::{Engine, Output};
+use experiment::{EngineFlags, OutputFlags};
 use hermis_composite::printable_path;
-use hermis_experiment::{Input, Question, Request};
+use hermis_experiment::{CompositeInput, Question, Request};
 use hermis_study::Inputs;
-use request::{CompareFlags, InputFlags, OptimizeFlags, SweepFlags, open};
+use request::{CompareFlags, InputFlags, OptimizeFlags, SweepFlags, open_study};
 
 /// Supply-chain simulation across firms, from sandboxed WebAssembly models.
 #[derive(Parser)]
@@ -45,7 +45,7 @@ pub(crate) struct Cli {
     #[command(subcommand)]
     command: Command,
     #[command(flatten)]
-    access: keys::Flags,
+    access: access::AccessFlags,
 }
 
 #[derive(Subcommand)]
@@ -59,7 +59,7 @@ enum Command {
         #[command(flatten)]
         input: InputFlags,
         #[command(flatten)]
-        output: Output,
+        output: OutputFlags,
     },
     /// Compare scenarios on common random numbers
     #[command(after_help = "Examples:
@@ -71,7 +71,7 @@ enum Command {
         #[command(flatten)]
         compare: CompareFlags,
         #[command(flatten)]
-        output: Output,
+        output: OutputFlags,
     },
     /// Run a grid of values, or the rows of a table
     #[command(after_help = "Examples:
@@ -83,7 +83,7 @@ enum Command {
         #[command(flatten)]
         sweep: SweepFlags,
         #[command(flatten)]
-        output: Output,
+        output: OutputFlags,
     },
     /// Search for the best values under constraints, and test them on fresh seeds
     #[command(
@@ -98,7 +98,7 @@ enum Command {
         #[command(flatten)]
         optimize: OptimizeFlags,
         #[command(flatten)]
-        output: Output,
+        output: OutputFlags,
     },
     /// Repeat the experiment in a results folder from its copies, and check its digest
     #[command(after_help = "Example:\n  hermis reproduce results --mode optimistic")]
@@ -106,7 +106,7 @@ enum Command {
         /// A folder that `--out` wrote
         folder: PathBuf,
         #[command(flatten)]
-        engine: Engine,
+        engine: EngineFlags,
     },
     /// Check a composite, its scenarios, its models and its data without running it
     #[command(after_help = "Example:\n  hermis check chain.toml")]
@@ -114,7 +114,7 @@ enum Command {
         #[command(flatten)]
         input: InputFlags,
         #[command(flatten)]
-        network: Network,
+        broker: BrokerFlags,
     },
     /// Run a composite in every mode, with forced rollbacks, and name the first difference
     #[command(after_help = "Example:\n  hermis verify chain.toml --until 30d")]
@@ -125,7 +125,7 @@ enum Command {
         /// `std:NAME`, a file, or a name in a model base. Without it, list the standard models
         model: Option<String>,
         #[command(flatten)]
-        network: Network,
+        broker: BrokerFlags,
     },
     /// Print a composite's federates and links in Graphviz's DOT
     #[command(after_help = "Example:\n  hermis graph chain.toml | dot -Tsvg > chain.svg")]
@@ -133,7 +133,7 @@ enum Command {
         #[command(flatten)]
         input: InputFlags,
         #[command(flatten)]
-        network: Network,
+        broker: BrokerFlags,
     },
     /// Copy out an example to start from
     #[command(
@@ -209,7 +209,7 @@ enum Command {
         #[arg(long, value_name = "NAME")]
         out: Option<PathBuf>,
         #[command(flatten)]
-        network: Network,
+        broker: BrokerFlags,
     },
     /// Take replications from a broker's queue, until stopped
     #[command(after_help = "Example:\n  hermis worker --nats nats://localhost:4222 --threads 4")]
@@ -218,14 +218,14 @@ enum Command {
         #[arg(long, value_name = "N", value_parser = clap::value_parser!(u16).range(1..=1024))]
         threads: Option<u16>,
         #[command(flatten)]
-        network: Network,
+        broker: BrokerFlags,
     },
     /// Host federates of other machines' runs, and serve private models, until stopped
     #[command(after_help = "Examples:
   hermis node --nats nats://localhost:4222 --name east
   hermis node --nats tls://broker.example --name acme --nats-creds acme.creds \\
     --serve mill=mill.wasm --terms mill=terms.toml --coordinator buyer.pub")]
-    Node(cluster::Host),
+    Node(cluster::NodeFlags),
     /// Show who is on a broker, each run's GVT, and who waits for whom
     #[command(after_help = "Example:\n  hermis status --nats nats://localhost:4222")]
     Status {
@@ -233,7 +233,7 @@ enum Command {
         #[arg(long)]
         json: bool,
         #[command(flatten)]
-        network: Network,
+        broker: BrokerFlags,
     },
     /// Print the JSON Schema of composite files, for editors
     #[command(after_help = "Example:\n  hermis schema > hermis.schema.json")]
@@ -259,21 +259,20 @@ impl Cli {
             Command::Reproduce { folder, engine } => {
                 return experiment::reproduce(&folder, &engine, &access, out);
             }
-            Command::Check { input, network } => {
-                return check(&input.into(), &network.join(access), out);
+            Command::Check { input, broker } => {
+                return check(&input.into(), &broker.add_to(access), out);
             }
             Command::Verify(input) => {
-                return verify(&open(&input.into(), Inputs::default(), &access)?, out);
+                return verify(&open_study(&input.into(), Inputs::default(), &access)?, out);
             }
-            Command::Inspect { model: Some(model), network } => {
-                return inspect::listing(&build::component_of(&model), network.join(access), out);
+            Command::Inspect { model: Some(model), broker } => {
+                let model = build::resolve_model(&model);
+                return inspect::describe_model(&model, broker.add_to(access), out);
             }
-            Command::Inspect { model: None, .. } => return inspect::standard_models(out),
-            Command::Graph { input, network } => {
-                return Ok(graph::write(
-                    open(&input.into(), Inputs::default(), &network.join(access))?.plan(),
-                    out,
-                )?);
+            Command::Inspect { model: None, .. } => return inspect::list_standard_models(out),
+            Command::Graph { input, broker } => {
+                let study = open_study(&input.into(), Inputs::default(), &broker.add_to(access))?;
+                return Ok(graph::write(study.plan(), out)?);
             }
             Command::Init(init) => return init.execute(out),
             Command::New { folder, lang } => return build::new(&folder, lang, out),
@@ -287,20 +286,23 @@ impl Cli {
             Command::Search(search) => return search.execute(&access, out),
             Command::Pull(pull) => return pull.execute(access, out),
             Command::Compose(compose) => return compose.execute(&access, out),
-            Command::Export { input, out: stem, network, .. } => {
-                let access = network.join(access);
-                let input = Input::from(input);
+            Command::Export { input, out: stem, broker, .. } => {
+                let access = broker.add_to(access);
+                let input = CompositeInput::from(input);
                 let stem = stem.unwrap_or(input.composite.with_extension(""));
-                let study = open(&input, Inputs::default(), &access)?;
+                let study = open_study(&input, Inputs::default(), &access)?;
                 let written = hermis_exchange::hla::export(study.plan(), study.packages(), &stem)?;
                 return Ok(report_written(&written, out)?);
             }
-            Command::Worker { threads, network } => return network.work(threads, &access, out),
-            Command::Node(host) => return host.execute(access, out),
-            Command::Status { json, network } => return network.status(json, out),
+            Command::Worker { threads, broker } => {
+                return cluster::worker(&broker, threads, &access, out);
+            }
+            Command::Node(node) => return node.execute(access, out),
+            Command::Status { json: true, broker } => return cluster::status_as_json(&broker, out),
+            Command::Status { json: false, broker } => return cluster::status(&broker, out),
             Command::Schema => return schema::write(out),
             Command::Completions { shell } => {
-                // It would panic at a closed pipe.
+                // The script is buffered, because `generate` would panic at a closed pipe.
                 let mut script = Vec::new();
                 clap_complete::generate(shell, &mut Self::command(), "hermis", &mut script);
                 return Ok(out.write_all(&script)?);

@@ -13,26 +13,37 @@ use clap::Parser;
 #[global_allocator]
 static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
 
-const FAULT: u8 = 1;
-const BAD_INPUT: u8 = 2;
+const STATUS_FAULT: u8 = 1;
+const STATUS_BAD_INPUT: u8 = 2;
 
-/// The text and the exit status for an error.
-fn explain(error: &anyhow::Error) -> (String, u8) {
-    let experiment = error.downcast_ref::<hermis_experiment::Error>();
-    let study = match experiment {
-        Some(hermis_experiment::Error::Study(error)) => Some(error),
-        _ => error.downcast_ref(),
-    };
-    if error.is::<hermis_composite::Error>() || matches!(study, Some(hermis_study::Error::Input(_)))
-    {
-        (error.to_string(), BAD_INPUT)
-    } else if study.is_some() || matches!(experiment, Some(hermis_experiment::Error::Failed(_))) {
-        (error.to_string(), FAULT)
-    } else {
+/// How the command ends after an error.
+struct Failure {
+    /// The text for standard error, from `error:` to `help:`.
+    report: String,
+    status: u8,
+}
+
+impl Failure {
+    fn new(error: &anyhow::Error) -> Self {
+        let experiment = error.downcast_ref::<hermis_experiment::Error>();
+        let study = match experiment {
+            Some(hermis_experiment::Error::Study(error)) => Some(error),
+            _ => error.downcast_ref(),
+        };
+        if error.is::<hermis_composite::Error>()
+            || matches!(study, Some(hermis_study::Error::Input(_)))
+        {
+            return Self { report: error.to_string(), status: STATUS_BAD_INPUT };
+        }
+        if study.is_some() || matches!(experiment, Some(hermis_experiment::Error::Failed(_))) {
+            return Self { report: error.to_string(), status: STATUS_FAULT };
+        }
+        // The remaining errors come from input and output, and are not whole reports.
         let help =
             "if a disk is full, make room; with `--out` or `--checkpoint`, `--resume` then goes on";
         let cause = format!("{error:#}");
-        (format!("error: {}\nhelp: {help}", hermis_composite::printable(&cause)), FAULT)
+        let report = format!("error: {}\nhelp: {help}", hermis_composite::printable(&cause));
+        Self { report, status: STATUS_FAULT }
     }
 }
 
@@ -44,7 +55,7 @@ fn main() -> ExitCode {
     if error.downcast_ref::<std::io::Error>().is_some_and(|io| io.kind() == ErrorKind::BrokenPipe) {
         return ExitCode::SUCCESS;
     }
-    let (report, status) = explain(&error);
+    let Failure { report, status } = Failure::new(&error);
     let _ = out.flush();
     terminal::say(&format!("{report}\n"));
     ExitCode::from(status)

@@ -7,12 +7,12 @@ use std::time::{Duration, Instant};
 use hermis_experiment::Monitor;
 use indicatif::{ProgressBar, ProgressStyle};
 
-/// Work that is over in this time gets no bar.
+/// Work that finishes within this time gets no bar.
 const QUIET_START: Duration = Duration::from_millis(300);
 const REDRAW_EVERY: Duration = Duration::from_millis(100);
 const TEMPLATE: &str = "{wide_bar} {msg}, {eta} left";
-/// The bar counts in so many parts of the work.
-const PARTS: u64 = 1_000_000;
+/// The bar's position when all the work is done.
+const BAR_LENGTH: u64 = 1_000_000;
 
 /// Writes to standard error. The run matters more than its log, so a failure to write is ignored.
 pub(crate) fn say(text: &str) {
@@ -27,29 +27,29 @@ pub(crate) fn warn(warning: &hermis_composite::Error) {
 /// Shows an experiment's messages, and a progress bar if standard error is a terminal.
 pub(crate) struct Terminal {
     is_interactive: bool,
-    stage: Mutex<Option<Stage>>,
+    progress: Mutex<Option<Progress>>,
 }
 
 /// The work whose progress is being reported.
-struct Stage {
-    began: Instant,
+struct Progress {
+    started: Instant,
     next_draw: Instant,
     bar: Option<ProgressBar>,
 }
 
 impl Terminal {
     pub(crate) fn new() -> Self {
-        Self { is_interactive: std::io::stderr().is_terminal(), stage: Mutex::default() }
+        Self { is_interactive: std::io::stderr().is_terminal(), progress: Mutex::default() }
     }
 
-    fn stage(&self) -> MutexGuard<'_, Option<Stage>> {
-        self.stage.lock().unwrap_or_else(PoisonError::into_inner)
+    fn lock_progress(&self) -> MutexGuard<'_, Option<Progress>> {
+        self.progress.lock().unwrap_or_else(PoisonError::into_inner)
     }
 }
 
 impl Monitor for Terminal {
     fn message(&self, lines: &str) {
-        match self.stage().as_ref().and_then(|stage| stage.bar.as_ref()) {
+        match self.lock_progress().as_ref().and_then(|progress| progress.bar.as_ref()) {
             Some(bar) => bar.suspend(|| say(lines)),
             None => say(lines),
         }
@@ -60,23 +60,26 @@ impl Monitor for Terminal {
             return;
         }
         let now = Instant::now();
-        let mut stage = self.stage();
-        let stage =
-            stage.get_or_insert(Stage { began: now, next_draw: now + QUIET_START, bar: None });
-        if now < stage.next_draw {
+        let mut progress = self.lock_progress();
+        let progress = progress.get_or_insert(Progress {
+            started: now,
+            next_draw: now + QUIET_START,
+            bar: None,
+        });
+        if now < progress.next_draw {
             return;
         }
-        stage.next_draw = now + REDRAW_EVERY;
-        let bar = stage.bar.get_or_insert_with(|| {
+        progress.next_draw = now + REDRAW_EVERY;
+        let bar = progress.bar.get_or_insert_with(|| {
             let style = ProgressStyle::with_template(TEMPLATE).expect("the template is valid");
-            ProgressBar::new(PARTS).with_style(style).with_elapsed(now - stage.began)
+            ProgressBar::new(BAR_LENGTH).with_style(style).with_elapsed(now - progress.started)
         });
-        bar.set_position((share * PARTS as f64) as u64);
+        bar.set_position((share * BAR_LENGTH as f64) as u64);
         bar.set_message(label());
     }
 
     fn end_progress(&self) {
-        if let Some(Stage { bar: Some(bar), .. }) = self.stage().take() {
+        if let Some(Progress { bar: Some(bar), .. }) = self.lock_progress().take() {
             bar.finish_and_clear();
         }
     }

@@ -3,188 +3,199 @@
 mod charts;
 mod diagram;
 mod markup;
-mod over_time;
-mod studies;
+mod time_series;
+mod variants;
 
 use std::path::Path;
 
-use hermis_experiment::network::Network;
-use hermis_kernel::Duration;
-use markup::{Html, text};
-
-use crate::table::{interval, number};
-use crate::text::profile;
+use charts::Bar;
 use hermis_composite::count;
-use hermis_experiment::{Estimate, Findings, Kind, Request, Sample};
+use hermis_experiment::network::Network;
+use hermis_experiment::{
+    Estimate, ExperimentKind, Findings, IntervalMethod, Request, VariantResults,
+};
+use hermis_kernel::Duration;
+use markup::{Details, Page, escape};
 
-/// So many scenarios have a diagram and time series.
-const MAX_VIEWS: usize = 6;
-/// So many federates have their measures listed, and so many their profile.
+use crate::numbers::{format_estimate, format_number};
+use crate::text::{profile, with_unit};
+
+/// Only this many scenarios have a diagram and time series.
+const MAX_SCENARIO_VIEWS: usize = 6;
+/// The most models, federates of a model, and measures of a model that "All measures" lists.
 const MAX_LISTED: usize = 60;
-const MAX_PROFILED: usize = 12;
+const MAX_PROFILED_FEDERATES: usize = 12;
+const MAX_BULLWHIP_BARS: usize = 12;
 
-/// A span in the longest unit of which it is a whole number.
-fn in_words(span: Duration) -> String {
+/// A duration in words, in the longest unit of which it is a whole number.
+fn duration_in_words(span: Duration) -> String {
     let units = [("week", 604_800), ("day", 86_400), ("hour", 3600), ("minute", 60), ("second", 1)];
     let mut units = units.map(|(name, seconds)| (name, seconds * 1_000_000)).into_iter();
     let unit = units.find(|(_, unit)| span.0.is_multiple_of(*unit));
     unit.map_or(span.to_string(), |(name, unit)| count(span.0 / unit, name))
 }
 
-/// An expression as a title: `sum(*.cost)` is "Total cost".
+fn capitalized(mut text: String) -> String {
+    text.get_mut(..1).map(str::make_ascii_uppercase);
+    text
+}
+
+/// An expression as a title: `sum(*.cost)` is "Total cost". A complex expression stays as it is.
 fn title(expression: &str) -> String {
     let call = expression.strip_suffix(')').and_then(|call| call.split_once('('));
-    let (function, inner) = call.unwrap_or(("", expression));
+    let (function, argument) = call.unwrap_or(("", expression));
+    let (federates, measure) = argument.split_once('.').unwrap_or(("*", argument));
     let is_simple = |part: &str| part.chars().all(|c| c.is_alphanumeric() || "-_*[]".contains(c));
-    let Some((whose, measure)) =
-        inner.split_once('.').or(Some(("*", inner))).filter(|(a, b)| is_simple(a) && is_simple(b))
-    else {
+    if !is_simple(federates) || !is_simple(measure) {
         return expression.into();
-    };
+    }
     let measure = measure.replace('-', " ").replace("on time", "on-time");
-    let mut title = match function {
+    let title = capitalized(match function {
         "" => measure,
         "sum" => format!("total {measure}"),
         "mean" => format!("mean {measure}"),
         _ => return expression.into(),
-    };
-    title.get_mut(..1).map(str::make_ascii_uppercase);
-    if whose == "*" { title } else { format!("{title}, {whose}") }
+    });
+    if federates == "*" { title } else { format!("{title}, {federates}") }
 }
 
-/// The same with the unit of time, where it is one measure that has that.
-fn title_in_units(sample: &Sample, expression: &str) -> String {
-    let (plan, title) = (sample.study.plan(), title(expression));
+/// An expression's title, followed by its unit if it reads just one measure that has a unit.
+fn title_with_unit(results: &VariantResults, expression: &str) -> String {
+    let plan = results.study.plan();
+    let title = title(expression);
     let name = expression.trim_end_matches(')').rsplit('.').next().unwrap_or_default();
-    let first = plan.expression("", expression).ok().and_then(|e| Some(e.measures().first()?.1[0]));
-    let declared =
-        first.filter(|_| title != expression && expression.contains('.')).and_then(|id| {
-            plan.federate(id).descriptor.measures.iter().find(|measure| measure.name == name)
-        });
-    declared
-        .map_or(title.clone(), |measure| crate::text::heading(&sample.study, &title, measure.unit))
+    let first_federate = plan.expression("", expression).ok().and_then(|parsed| {
+        let (_, ids) = *parsed.measures().first()?;
+        Some(ids[0])
+    });
+    let declared = first_federate
+        .filter(|_| title != expression && expression.contains('.'))
+        .and_then(|id| plan.federate(id).descriptor.measures.iter().find(|it| it.name == name));
+    declared.map_or(title.clone(), |measure| with_unit(&results.study, &title, measure.unit))
 }
 
-fn header(page: &mut Html, request: &Request, findings: &Findings) {
-    let (main, file) = (findings.main(), &request.input.composite);
-    // A file of this name goes by its folder's.
-    let whole = std::path::absolute(file).unwrap_or_default();
+fn write_header(page: &mut Page, request: &Request, main: &VariantResults) {
+    let file = &request.input.composite;
+    // The name `composite.toml` says nothing, so such a file takes the name of its folder.
+    let absolute = std::path::absolute(file).unwrap_or_default();
     let folder =
-        whole.parent().and_then(Path::file_name).filter(|_| file.ends_with("composite.toml"));
+        absolute.parent().and_then(Path::file_name).filter(|_| file.ends_with("composite.toml"));
     let name = folder.or(file.file_stem()).unwrap_or_default().to_string_lossy();
+    let name = capitalized(name.replace(['-', '_'], " "));
     let experiment = &main.study.plan().experiment;
     let mut facts = vec![
         count(main.study.plan().ids().len() as u64, "federate"),
-        count(main.len() as u64, "replication"),
+        count(main.replication_count() as u64, "replication"),
     ];
     facts.push(match (experiment.date(Default::default()), experiment.date(experiment.until)) {
         (Some(start), Some(end)) => format!("{start} to {end}"),
-        _ => format!("{} simulated", in_words(experiment.until)),
+        _ => format!("{} simulated", duration_in_words(experiment.until)),
     });
-    facts.extend(
-        (experiment.warm_up.0 > 0).then(|| format!("{} of warm-up", in_words(experiment.warm_up))),
-    );
+    if experiment.warm_up.0 > 0 {
+        facts.push(format!("{} of warm-up", duration_in_words(experiment.warm_up)));
+    }
     facts.extend(request.input.scenario.as_ref().map(|name| format!("scenario {name}")));
-    let mut name = name.replace(['-', '_'], " ");
-    name.get_mut(..1).map(str::make_ascii_uppercase);
     page.begin(&name);
     page.push(format!(
         "<header><h1>{}</h1><p>{}</p></header>",
-        text(&name),
-        text(&facts.join(" · "))
+        escape(&name),
+        escape(&facts.join(" · "))
     ));
 }
 
-fn tiles(page: &mut Html, sample: &Sample, headline: &[String]) {
+/// Writes a tile with the mean of each headline measure.
+fn write_tiles(page: &mut Page, results: &VariantResults, headline: &[String]) {
     page.push("<div class=\"tiles\">");
     for expression in headline {
-        let Some(estimate) = sample.estimate_named(expression) else { continue };
-        // The standard models' shares have such names.
+        let Some(estimate) = results.expression_estimate(expression) else { continue };
+        // Shares are shown as percentages. In the standard models, their names end in these ways.
         let name = expression.trim_end_matches(')');
-        let is_share =
-            ["-rate", "utilisation"].iter().any(|end| name.ends_with(end)) && !name.contains(' ');
-        let is_share = is_share
+        let is_share = ["-rate", "utilisation"].iter().any(|end| name.ends_with(end))
+            && !name.contains(' ')
             && (0.0..=1.0).contains(&estimate.mean)
-            && sample.method_named(expression) == hermis_experiment::Method::Mean;
-        let percentages = sample.named(expression).into_iter().map(|share| Some(100.0 * share?));
-        let (cell, sign) = match is_share {
-            true => (interval(Estimate::of(percentages)), "%"),
-            false => (interval(Some(estimate)), ""),
-        };
-        let (mean, width) = cell.split_once(' ').unwrap_or((&cell, ""));
-        let (hint, title) = (text(expression), title_in_units(sample, expression));
+            && results.expression_method(expression) == IntervalMethod::Mean;
+        let figure = format_estimate(if is_share {
+            let shares = results.expression_values(expression).into_iter();
+            Estimate::of(shares.map(|share| Some(100.0 * share?)))
+        } else {
+            Some(estimate)
+        });
+        let unit = if is_share { "%" } else { "" };
+        let (mean, half_width) = figure.split_once(' ').unwrap_or((&figure, ""));
+        let tooltip = escape(expression);
+        let title = escape(&title_with_unit(results, expression));
         page.push(format!(
-            "<div title=\"{hint}\"><span>{}</span><strong>{mean}{sign}</strong><small>{width}</small></div>",
-            text(&title)
+            "<div title=\"{tooltip}\"><span>{title}</span><strong>{mean}{unit}</strong>\
+             <small>{half_width}</small></div>"
         ));
     }
     page.push("</div>");
-    page.note(match sample.len() {
+    page.note(match results.replication_count() {
         1 => "These are from one replication, so they have no intervals.".into(),
-        runs => format!("Means of {runs} replications. ± is half the width of the 95% interval."),
+        count => format!("Means of {count} replications. ± is half the width of the 95% interval."),
     });
 }
 
-fn bullwhip(page: &mut Html, sample: &Sample, network: &Network) {
-    let bars = network.families.iter().filter_map(|family| {
-        let columns =
-            Vec::from_iter(family.members.iter().map(|id| sample.values(*id, "bullwhip")));
-        let mean =
-            |run: usize| Estimate::of(columns.iter().map(|values| values[run])).map(|e| e.mean);
-        Some((family.name.clone(), Estimate::of((0..sample.len()).map(mean))?))
+fn write_bullwhip(page: &mut Page, results: &VariantResults, network: &Network) {
+    let bars = network.charted.iter().filter_map(|set| {
+        let members =
+            Vec::from_iter(set.members.iter().map(|id| results.measure_values(*id, "bullwhip")));
+        let mean_in = |replication: usize| {
+            Estimate::of(members.iter().map(|values| values[replication])).map(|it| it.mean)
+        };
+        let estimate = Estimate::of((0..results.replication_count()).map(mean_in))?;
+        Some(Bar { name: set.name.clone(), estimate })
     });
-    let bars = Vec::from_iter(bars.take(MAX_PROFILED));
+    let bars = Vec::from_iter(bars.take(MAX_BULLWHIP_BARS));
     if !bars.is_empty() {
         page.heading("Bullwhip by stage");
-        page.note("The variance of a stage's orders over that of its demand, from the market upstream. Above 1, it amplifies swings.");
-        page.figure("", &charts::bars(&bars, Some(1.0), charts::WIDE));
+        page.note(
+            "The variance of a stage's orders over that of its demand, from the market upstream. \
+             Above 1, it amplifies swings.",
+        );
+        page.figure("", &charts::bar_chart(&bars, Some(1.0), charts::FULL_WIDTH));
     }
 }
 
-/// The diagram, the time series and the bullwhip of one variant.
-fn view(page: &mut Html, sample: &Sample) {
-    let network = Network::new(sample.study.plan());
-    diagram::write(page, sample, &network);
-    over_time::write(page, sample, &network);
-    bullwhip(page, sample, &network);
+/// Writes the diagram, the time series and the bullwhip of one variant.
+fn write_network_sections(page: &mut Page, results: &VariantResults) {
+    let network = Network::new(results.study.plan());
+    diagram::write(page, results, &network);
+    time_series::write(page, results, &network);
+    write_bullwhip(page, results, &network);
 }
 
-fn measures(page: &mut Html, sample: &Sample) {
-    let plan = sample.study.plan();
+fn write_all_measures(page: &mut Page, results: &VariantResults) {
+    let plan = results.study.plan();
     page.heading("All measures");
-    for ids in sample.by_model().iter().take(MAX_LISTED) {
-        let (model, shown) = (plan.federate(ids[0]).descriptor, &ids[..ids.len().min(MAX_LISTED)]);
-        let has = |name: &str| shown.iter().any(|id| sample.estimate(*id, name).is_some());
-        let columns = Vec::from_iter(
-            model.measures.iter().filter(|measure| has(&measure.name)).take(MAX_LISTED),
-        );
-        let headings =
-            columns.iter().map(|of| crate::text::heading(&sample.study, &of.name, of.unit));
+    for ids in results.federates_by_model().iter().take(MAX_LISTED) {
+        let model = plan.federate(ids[0]).descriptor;
+        let shown = &ids[..ids.len().min(MAX_LISTED)];
+        let has_value =
+            |name: &str| shown.iter().any(|id| results.measure_estimate(*id, name).is_some());
+        let measures =
+            Vec::from_iter(model.measures.iter().filter(|it| has_value(&it.name)).take(MAX_LISTED));
+        let headings = measures.iter().map(|it| with_unit(&results.study, &it.name, it.unit));
         let mut rows = vec![Vec::from_iter([String::new()].into_iter().chain(headings))];
         rows.extend(shown.iter().map(|id| {
-            let cells = columns.iter().map(|of| interval(sample.estimate(*id, &of.name)));
+            let cells =
+                measures.iter().map(|it| format_estimate(results.measure_estimate(*id, &it.name)));
             [plan.topology.name(*id).into()].into_iter().chain(cells).collect()
         }));
-        page.details(
-            &format!("{} ({})", model.model_type, number(ids.len() as f64)),
-            false,
-            |page| {
-                page.table(&rows);
-                if shown.len() < ids.len() {
-                    page.note(format!(
-                        "summary.csv has the other {}.",
-                        number((ids.len() - shown.len()) as f64)
-                    ));
-                }
-            },
-        );
+        let summary = format!("{} ({})", model.model_type, format_number(ids.len() as f64));
+        page.details(&summary, Details::Closed, |page| {
+            page.table(&rows);
+            if shown.len() < ids.len() {
+                let others = format_number((ids.len() - shown.len()) as f64);
+                page.note(format!("summary.csv has the other {others}."));
+            }
+        });
     }
 }
 
-fn engine(page: &mut Html, findings: &Findings) {
-    let samples = Vec::from_iter(findings.points.iter().filter_map(|point| point.sample()));
-    let total = |of: fn(&Sample) -> u64| {
-        number(samples.iter().map(|sample| of(sample)).sum::<u64>() as f64)
+fn write_engine_profile(page: &mut Page, findings: &Findings) {
+    let total = |of: fn(&VariantResults) -> u64| {
+        format_number(findings.all_results().map(of).sum::<u64>() as f64)
     };
     page.heading("Engine profile");
     page.table(&[
@@ -192,54 +203,63 @@ fn engine(page: &mut Html, findings: &Findings) {
             .map(String::from)
             .into(),
         vec![
-            findings.main().engine.mode.to_string(),
-            total(|sample| sample.len() as u64),
-            total(|sample| sample.engine.messages),
-            total(|sample| sample.engine.instants),
-            total(|sample| sample.engine.rollbacks),
-            total(|sample| sample.engine.snapshots),
-            format!("{:.2}", findings.effort.wall.as_secs_f64()),
+            findings.main_results().engine.mode.to_string(),
+            total(|results| results.replication_count() as u64),
+            total(|results| results.engine.messages),
+            total(|results| results.engine.instants),
+            total(|results| results.engine.rollbacks),
+            total(|results| results.engine.snapshots),
+            format!("{:.2}", findings.effort.wall_time.as_secs_f64()),
         ],
     ]);
-    if let Some(sample) = samples.iter().find(|sample| !sample.profile.is_empty()) {
+    if let Some(results) = findings.all_results().find(|results| !results.profile.is_empty()) {
         page.note("Where the real time of one replication went, for the federates that took most.");
-        page.table(&profile::rows(&sample.study, &sample.profile, MAX_PROFILED));
+        page.table(&profile::rows(&results.study, &results.profile, MAX_PROFILED_FEDERATES));
     }
 }
 
-/// The whole page.
-pub fn write(request: &Request, findings: &Findings) -> String {
-    let (mut page, main) = (Html::default(), findings.main());
-    header(&mut page, request, findings);
+/// The whole report, as the text of an HTML page.
+pub fn render(request: &Request, findings: &Findings) -> String {
+    let mut page = Page::default();
+    let main = findings.main_results();
+    write_header(&mut page, request, main);
     for warning in findings.warnings.all() {
         let note = warning.note().map(|note| format!(" ({note})")).unwrap_or_default();
-        let (message, help) = (text(&format!("{}{note}", warning.message())), text(warning.help()));
+        let message = escape(&format!("{}{note}", warning.message()));
+        let help = escape(warning.help());
         page.push(format!(
             "<p class=\"warning\"><strong>Warning:</strong> {message}<br><small>{help}</small></p>"
         ));
     }
     match &findings.kind {
-        Kind::Run => tiles(&mut page, main, &findings.headline),
-        Kind::Compare => studies::comparison(&mut page, findings),
-        Kind::Sweep => studies::sweep(&mut page, findings),
-        Kind::Optimize(optimum) => {
-            studies::verdict(&mut page, findings, optimum);
-            tiles(&mut page, main, &findings.headline);
-            studies::search(&mut page, findings, optimum);
+        ExperimentKind::Run => {
+            write_tiles(&mut page, main, &findings.headline);
+            write_network_sections(&mut page, main);
+            write_all_measures(&mut page, main);
+        }
+        ExperimentKind::Compare => {
+            variants::write_comparison(&mut page, findings);
+            page.heading("Each scenario");
+            for (index, variant) in findings.variants.iter().take(MAX_SCENARIO_VIEWS).enumerate() {
+                let state = if index == 0 { Details::Open } else { Details::Closed };
+                page.details(&variant.name, state, |page| {
+                    if let Some(results) = variant.results() {
+                        write_network_sections(page, results);
+                    }
+                });
+            }
+        }
+        ExperimentKind::Sweep => variants::write_sweep(&mut page, findings),
+        ExperimentKind::Optimize(optimum) => {
+            variants::write_search_summary(&mut page, findings, optimum);
+            write_tiles(&mut page, main, &findings.headline);
+            variants::write_search(&mut page, findings, optimum);
+            write_network_sections(&mut page, main);
+            write_all_measures(&mut page, main);
         }
     }
-    if let Kind::Compare = findings.kind {
-        page.heading("Each scenario");
-        for (index, point) in findings.points.iter().take(MAX_VIEWS).enumerate() {
-            page.details(&point.name, index == 0, |page| {
-                point.sample().into_iter().for_each(|sample| view(page, sample))
-            });
-        }
-    } else if !matches!(findings.kind, Kind::Sweep) {
-        view(&mut page, main);
-        measures(&mut page, main);
-    }
-    engine(&mut page, findings);
-    let (version, seed) = (env!("CARGO_PKG_VERSION"), main.study.plan().experiment.seed);
+    write_engine_profile(&mut page, findings);
+    let version = env!("CARGO_PKG_VERSION");
+    let seed = main.study.plan().experiment.seed;
     page.end(&format!("hermis {version} · seed {seed} · digest {}", findings.digest()))
 }

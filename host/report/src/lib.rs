@@ -3,5 +3,6 @@
 
 pub mod html;
 pub mod json;
+mod numbers;
 pub mod table;
 pub mod text;

@@ -1,33 +1,35 @@
 //! Results for a person: one table per model, with a row per federate or per measure.
 
-pub(crate) mod ending;
+pub(crate) mod footer;
 mod parts;
 pub(crate) mod profile;
-pub(crate) mod studies;
+pub(crate) mod variants;
 
+use std::collections::BTreeSet;
 use std::io::Write;
 
 use hermis_composite::printable;
 use hermis_descriptor::Unit;
+use hermis_experiment::{Estimate, ExperimentKind, Findings, VariantResults};
 use hermis_kernel::FederateId;
 use hermis_study::Study;
 
-use crate::table::{self, interval};
-use hermis_experiment::{Estimate, Findings, Kind, Sample};
+use crate::numbers::format_estimate;
+use crate::table::{self, Align};
 
-/// A longer table shows only its first rows, and then totals and means.
+/// A longer table shows only its first rows, and then the mean and the sum of all.
 const MAX_ROWS: usize = 24;
 /// More measures than this go in another table below.
 const MAX_COLUMNS: usize = 8;
-/// Up to so many federates with more measures than that have a column each.
-const MAX_TURNED: usize = 8;
+/// A table with too many measures is transposed instead, if it has up to this many federates.
+const MAX_TRANSPOSED_FEDERATES: usize = 8;
 
 /// Which measures of a single run are shown.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Detail {
-    /// Those of whole federates.
+    /// Only the measures of whole federates are shown.
     Federates,
-    /// Also those of each product, station or other part.
+    /// The measures of each product, station or other part are shown too.
     Parts,
 }
 
@@ -38,10 +40,10 @@ pub enum Detail {
 /// If `out` fails.
 pub fn write(findings: &Findings, detail: Detail, out: &mut impl Write) -> std::io::Result<()> {
     match &findings.kind {
-        Kind::Run => write_measures(findings.main(), detail == Detail::Parts, out)?,
-        _ => studies::write(findings, out)?,
+        ExperimentKind::Run => write_measures(findings.main_results(), detail, out)?,
+        _ => variants::write(findings, out)?,
     }
-    ending::write(findings, out)
+    footer::write(findings, out)
 }
 
 /// Writes where the real time of the first replication went, if it was profiled.
@@ -50,14 +52,14 @@ pub fn write(findings: &Findings, detail: Detail, out: &mut impl Write) -> std::
 ///
 /// If `out` fails.
 pub fn write_profile(findings: &Findings, out: &mut impl Write) -> std::io::Result<()> {
-    match findings.points.iter().find_map(|point| point.sample()) {
+    match findings.all_results().next() {
         Some(first) if !first.profile.is_empty() => profile::write(first, out),
         _ => Ok(()),
     }
 }
 
 /// A measure's name, with its unit.
-pub(crate) fn heading(study: &Study, name: &str, unit: Unit) -> String {
+pub(crate) fn with_unit(study: &Study, name: &str, unit: Unit) -> String {
     let time = &study.plan().experiment.time_unit.0;
     match unit {
         Unit::Number => name.into(),
@@ -67,53 +69,61 @@ pub(crate) fn heading(study: &Study, name: &str, unit: Unit) -> String {
     }
 }
 
-/// The names and headings of the measures that any of these federates has, in the model's order.
-/// Those of parts are left out where there is a whole.
-fn columns(sample: &Sample, ids: &[FederateId]) -> Vec<(String, String)> {
-    let (study, plan) = (&sample.study, sample.study.plan());
-    let names = ids.iter().flat_map(|id| sample.names(*id));
-    let names: std::collections::BTreeSet<_> = names.collect();
+struct Column {
+    measure: String,
+    heading: String,
+}
+
+/// A column for each measure that any of these federates has, in the model's order. A measure is
+/// shown by part only if it has no value for the whole federate.
+fn columns(results: &VariantResults, ids: &[FederateId]) -> Vec<Column> {
+    let study = &results.study;
+    let names: BTreeSet<_> = ids.iter().flat_map(|id| results.measure_names(*id)).collect();
     let mut columns = Vec::new();
-    for measure in &plan.federate(ids[0]).descriptor.measures {
-        let own = names.iter().filter(|name| name.split('[').next() == Some(&measure.name));
-        let own = own.take(if names.contains(&*measure.name) { 1 } else { usize::MAX });
-        columns.extend(own.map(|&name| (name.into(), heading(study, name, measure.unit))));
+    for measure in &study.plan().federate(ids[0]).descriptor.measures {
+        let matching = names.iter().filter(|name| name.split('[').next() == Some(&measure.name));
+        // The name of the whole sorts before those of its parts.
+        let shown = matching.take(if names.contains(&*measure.name) { 1 } else { usize::MAX });
+        columns.extend(shown.map(|&name| Column {
+            measure: name.into(),
+            heading: with_unit(study, name, measure.unit),
+        }));
     }
     columns
 }
 
-fn rows(sample: &Sample, ids: &[FederateId], columns: &[(String, String)]) -> Vec<Vec<String>> {
-    let plan = sample.study.plan();
-    let row = |label: &str, cell: &dyn Fn(&str) -> Option<Estimate>| {
-        let cells = columns.iter().map(|(name, _)| interval(cell(name)));
+fn rows(results: &VariantResults, ids: &[FederateId], columns: &[Column]) -> Vec<Vec<String>> {
+    let plan = results.study.plan();
+    let row = |label: &str, estimate: &dyn Fn(&str) -> Option<Estimate>| {
+        let cells = columns.iter().map(|column| format_estimate(estimate(&column.measure)));
         std::iter::once(label.to_owned()).chain(cells).collect::<Vec<_>>()
     };
     let model_type = plan.federate(ids[0]).descriptor.model_type.clone();
-    let mut rows =
-        vec![[model_type].into_iter().chain(columns.iter().map(|c| c.1.clone())).collect()];
+    let headings = columns.iter().map(|column| column.heading.clone());
+    let mut rows = vec![[model_type].into_iter().chain(headings).collect()];
     let shown = if ids.len() > MAX_ROWS { MAX_ROWS / 3 } else { ids.len() };
     for id in &ids[..shown] {
-        rows.push(row(&format!("  {}", plan.topology.name(*id)), &|name| {
-            sample.estimate(*id, name)
-        }));
+        let label = format!("  {}", plan.topology.name(*id));
+        rows.push(row(&label, &|name| results.measure_estimate(*id, name)));
     }
     if shown < ids.len() {
-        let across = |name: &str, of: fn(Estimate) -> f64| {
-            let all = Vec::from_iter(ids.iter().map(|id| sample.values(*id, name)));
-            Estimate::of(
-                (0..sample.len())
-                    .map(|run| Estimate::of(all.iter().map(|values| values[run])).map(of)),
-            )
+        let across_federates = |name: &str, combine: fn(Estimate) -> f64| {
+            let all = Vec::from_iter(ids.iter().map(|id| results.measure_values(*id, name)));
+            let in_replication =
+                |index: usize| Estimate::of(all.iter().map(|values| values[index])).map(combine);
+            Estimate::of((0..results.replication_count()).map(in_replication))
         };
         rows.push(vec![format!("  {} more, in --json", ids.len() - shown)]);
-        rows.push(row("  mean of all", &|name| across(name, |all| all.mean)));
-        rows.push(row("  sum of all", &|name| across(name, |all| all.mean * all.count as f64)));
+        rows.push(row("  mean of all", &|name| across_federates(name, |all| all.mean)));
+        rows.push(row("  sum of all", &|name| {
+            across_federates(name, |all| all.mean * all.count as f64)
+        }));
     }
     rows
 }
 
-/// The same table with a row for each measure.
-fn turned(rows: &[Vec<String>]) -> Vec<Vec<String>> {
+/// The same table with a row for each measure and a column for each federate.
+fn transposed(rows: &[Vec<String>]) -> Vec<Vec<String>> {
     let row = |column: usize| {
         let mut row = Vec::from_iter(rows.iter().map(|row| row[column].trim_start().to_owned()));
         row[0].insert_str(0, if column == 0 { "" } else { "  " });
@@ -122,23 +132,32 @@ fn turned(rows: &[Vec<String>]) -> Vec<Vec<String>> {
     (0..rows[0].len()).map(row).collect()
 }
 
-fn write_model(sample: &Sample, ids: &[FederateId], out: &mut impl Write) -> std::io::Result<()> {
-    let mut columns = columns(sample, ids);
-    let is_zero = |name: &String| {
-        ids.iter().flat_map(|id| sample.values(*id, name)).flatten().all(|x| x == 0.0)
+/// Writes the tables for the federates of one model. If there are too many measures, those that are
+/// always zero are only named.
+fn write_model(
+    results: &VariantResults,
+    ids: &[FederateId],
+    out: &mut impl Write,
+) -> std::io::Result<()> {
+    let mut columns = columns(results, ids);
+    let is_zero = |column: &Column| {
+        let values = ids.iter().flat_map(|id| results.measure_values(*id, &column.measure));
+        values.flatten().all(|value| value == 0.0)
     };
-    // Intervals take room.
-    let most = if sample.len() > 1 { MAX_COLUMNS * 3 / 4 } else { MAX_COLUMNS };
-    let crowded = columns.len() > most && !columns.iter().all(|(name, _)| is_zero(name));
-    let zeros = Vec::from_iter(columns.extract_if(.., |(name, _)| crowded && is_zero(name)));
-    let tables = match columns.len() > most && ids.len() <= MAX_TURNED {
-        true => vec![turned(&rows(sample, ids, &columns))],
-        false => columns.chunks(most).map(|some| rows(sample, ids, some)).collect(),
+    // Intervals make the columns wider.
+    let max_columns =
+        if results.replication_count() > 1 { MAX_COLUMNS * 3 / 4 } else { MAX_COLUMNS };
+    let is_crowded = columns.len() > max_columns && !columns.iter().all(is_zero);
+    let zeros = Vec::from_iter(columns.extract_if(.., |column| is_crowded && is_zero(column)));
+    let tables = if columns.len() > max_columns && ids.len() <= MAX_TRANSPOSED_FEDERATES {
+        vec![transposed(&rows(results, ids, &columns))]
+    } else {
+        columns.chunks(max_columns).map(|columns| rows(results, ids, columns)).collect()
     };
     for (index, rows) in tables.iter().enumerate() {
-        table::write(rows, 1, out)?;
+        table::write(rows, Align::RightFrom(1), out)?;
         if index + 1 == tables.len() && !zeros.is_empty() {
-            let names = Vec::from_iter(zeros.iter().map(|(name, _)| printable(name)));
+            let names = Vec::from_iter(zeros.iter().map(|column| printable(&column.measure)));
             writeln!(out, "  zero: {}", names.join(", "))?;
         }
         writeln!(out)?;
@@ -146,22 +165,28 @@ fn write_model(sample: &Sample, ids: &[FederateId], out: &mut impl Write) -> std
     Ok(())
 }
 
-fn write_measures(sample: &Sample, parts: bool, out: &mut impl Write) -> std::io::Result<()> {
-    for ids in sample.by_model() {
-        write_model(sample, &ids, out)?;
-        if parts {
-            ids.iter().try_for_each(|id| parts::write(sample, *id, out))?;
+fn write_measures(
+    results: &VariantResults,
+    detail: Detail,
+    out: &mut impl Write,
+) -> std::io::Result<()> {
+    for ids in results.federates_by_model() {
+        write_model(results, &ids, out)?;
+        if detail == Detail::Parts {
+            ids.iter().try_for_each(|id| parts::write(results, *id, out))?;
         }
     }
-    let row = |name: String| vec![format!("  {name}"), interval(sample.estimate_named(&name))];
-    let rows = Vec::from_iter(sample.composite(&[]).into_iter().map(row));
+    let row = |name: String| {
+        vec![format!("  {name}"), format_estimate(results.expression_estimate(&name))]
+    };
+    let rows = Vec::from_iter(results.composite_measures(&[]).into_iter().map(row));
     if !rows.is_empty() {
-        writeln!(out, "composite")
-            .and_then(|()| table::write(&rows, 1, out))
-            .and_then(|()| writeln!(out))?;
+        writeln!(out, "composite")?;
+        table::write(&rows, Align::RightFrom(1), out)?;
+        writeln!(out)?;
     }
-    let mut names = sample.study.plan().ids().flat_map(|id| sample.names(id));
-    if !parts && names.any(|name| name.ends_with(']')) {
+    let mut names = results.study.plan().ids().flat_map(|id| results.measure_names(id));
+    if detail != Detail::Parts && names.any(|name| name.ends_with(']')) {
         writeln!(out, "--parts shows each product, station or other part.")?;
     }
     Ok(())

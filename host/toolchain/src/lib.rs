@@ -2,8 +2,8 @@
 //!
 //! The compilers are other programs. Their own messages go to standard error.
 
-mod built;
 mod c;
+mod component;
 mod python;
 mod rust;
 mod sdk;
@@ -11,9 +11,9 @@ mod tools;
 
 use std::path::{Path, PathBuf};
 
-pub use built::{component_path, staleness_warning};
+pub use component::{component_path, staleness_warning};
 use hermis_composite::Error;
-use hermis_embedded::{File, rust_manifest, under, within, write_new};
+use hermis_embedded::{File, files_in, path_in, rust_manifest, write_new};
 
 /// The name of the component that a build makes, beside the source.
 const COMPONENT: &str = "model.wasm";
@@ -29,13 +29,14 @@ pub enum Language {
     C,
 }
 
-/// The files of a folder that have an extension, in order.
+/// The files in a folder that have this extension, sorted by name.
 fn sources(folder: &Path, extension: &str) -> Vec<PathBuf> {
     let mut all = entries(folder);
-    all.retain(|path| path.extension().is_some_and(|own| own == extension));
+    all.retain(|path| path.extension().is_some_and(|it| it == extension));
     all
 }
 
+/// All that a folder holds, sorted by name. A folder that cannot be read counts as empty.
 fn entries(folder: &Path) -> Vec<PathBuf> {
     let all = std::fs::read_dir(folder).into_iter().flatten().flatten();
     let mut all = Vec::from_iter(all.map(|entry| entry.path()));
@@ -60,25 +61,31 @@ impl Language {
 
     /// The commands that build, test and run a new model, in order.
     pub fn first_steps(self) -> Vec<&'static str> {
-        let (install, unit_test) = match self {
-            Self::Rust => (None, "cargo test"),
-            Self::Python => (Some(python::INSTALL), ".venv/bin/python -m unittest"),
-            Self::C => (None, "sh test.sh"),
+        let install = (self == Self::Python).then_some(python::INSTALL);
+        let unit_test = match self {
+            Self::Rust => "cargo test",
+            Self::Python => ".venv/bin/python -m unittest",
+            Self::C => "sh test.sh",
         };
         let steps = ["hermis build", unit_test, "hermis test", "hermis run composite.toml"];
         install.into_iter().chain(steps).collect()
     }
 
     fn template(self) -> Vec<File> {
-        let (folder, ignored) = match self {
-            Self::Rust => ("sdk/templates/rust/", "/target\n/model.wasm\n/keys\n"),
-            Self::Python => ("sdk/templates/python/", "__pycache__\n/.venv\n/model.wasm\n/keys\n"),
-            Self::C => ("sdk/templates/c/", "/model.wasm\n/keys\n"),
+        let folder = match self {
+            Self::Rust => "sdk/templates/rust/",
+            Self::Python => "sdk/templates/python/",
+            Self::C => "sdk/templates/c/",
         };
-        let library = under(folder).find(|file| file.path == rust::LIBRARY);
+        let ignored = match self {
+            Self::Rust => "/target\n/model.wasm\n/keys\n",
+            Self::Python => "__pycache__\n/.venv\n/model.wasm\n/keys\n",
+            Self::C => "/model.wasm\n/keys\n",
+        };
+        let library = files_in(folder).find(|file| file.path == rust::LIBRARY);
         let manifest = library.map(|it| File::new("Cargo.toml", rust_manifest("model", &it.text)));
-        let shared = under("sdk/templates/").filter(|file| !file.path.contains('/'));
-        let files = manifest.into_iter().chain(under(folder)).chain(shared);
+        let shared = files_in("sdk/templates/").filter(|file| !file.path.contains('/'));
+        let files = manifest.into_iter().chain(files_in(folder)).chain(shared);
         files.chain([File::new(".gitignore", ignored)]).collect()
     }
 }
@@ -99,7 +106,7 @@ pub struct NewModel {
 pub fn new_model(folder: &Path, language: Language) -> Result<NewModel, Error> {
     let files = write_new(folder, &language.template(), "name a new folder")?;
     sdk::refresh(folder, language)?;
-    Ok(NewModel { files, sdk: within(folder, sdk::FOLDER) })
+    Ok(NewModel { files, sdk: path_in(folder, sdk::FOLDER) })
 }
 
 /// The source of one model.
@@ -109,10 +116,10 @@ pub struct Source {
 }
 
 /// A component that has been built.
-pub struct Built {
+pub struct BuiltComponent {
     /// Where the component is.
     pub path: PathBuf,
-    /// The component's size.
+    /// The component's size in bytes.
     pub bytes: usize,
     /// What is doubtful about the component.
     pub warnings: Vec<Error>,
@@ -123,13 +130,13 @@ impl Source {
     ///
     /// # Errors
     ///
-    /// If there is none.
+    /// If no source of a model is found.
     pub fn find(folder: &Path) -> Result<Vec<Self>, Error> {
         let source = |folder: PathBuf| Some(Self { language: Language::of(&folder)?, folder });
-        let inner = entries(folder).into_iter().filter(|path| !path.ends_with(sdk::FOLDER));
+        let children = entries(folder).into_iter().filter(|path| !path.ends_with(sdk::FOLDER));
         let models = match source(folder.into()) {
             Some(only) => vec![only],
-            None => inner.filter_map(source).collect(),
+            None => children.filter_map(source).collect(),
         };
         if models.is_empty() {
             let message = format!(
@@ -145,10 +152,12 @@ impl Source {
     ///
     /// # Errors
     ///
-    /// If its compiler is missing or fails.
-    pub fn build(&self) -> Result<Built, Error> {
+    /// If the compiler is missing or fails, or a file cannot be written.
+    pub fn build(&self) -> Result<BuiltComponent, Error> {
         let Self { folder, language } = self;
-        if *language != Language::Rust || rust::prepare_manifest(folder)? == rust::Sdk::InFolder {
+        if *language != Language::Rust
+            || rust::prepare_manifest(folder)? == rust::SdkLocation::InFolder
+        {
             sdk::refresh(folder, *language)?;
         }
         let scratch = tempfile::tempdir()
@@ -161,8 +170,8 @@ impl Source {
             Language::Python => python::componentize(folder, &draft, &mut warnings)?,
         };
         let shortened = folder.strip_prefix(".").ok().filter(|rest| !rest.as_os_str().is_empty());
-        let path = within(shortened.unwrap_or(folder), COMPONENT);
+        let path = path_in(shortened.unwrap_or(folder), COMPONENT);
         hermis_exchange::replace(&path, &component)?;
-        Ok(Built { path, bytes: component.len(), warnings })
+        Ok(BuiltComponent { path, bytes: component.len(), warnings })
     }
 }

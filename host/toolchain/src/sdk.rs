@@ -1,32 +1,43 @@
 //! The copy of an SDK that lies beside a model's source.
 
-use std::collections::BTreeMap;
 use std::path::{Path, PathBuf};
 
 use hermis_composite::Error;
-use hermis_embedded::{File, rust_sdk, under};
+use hermis_embedded::{File, files_in, rust_sdk};
 
 use crate::{Language, c, entries, python};
 
 /// The name of the folder that holds the copy.
 pub(crate) const FOLDER: &str = "hermis";
-/// This file marks the folder as ours to rewrite, and keeps it out of git.
-const MARK_FILE: &str = ".gitignore";
-const MARK: &str = "# `hermis build` rewrites this folder.\n*\n";
+/// This file marks the folder as one that hermis may rewrite, and keeps the folder out of git.
+const MARKER_FILE: &str = ".gitignore";
+const MARKER: &str = "# `hermis build` rewrites this folder.\n*\n";
 
-/// The bytes of each file of an SDK, by its path.
-fn files(language: Language) -> BTreeMap<String, Vec<u8>> {
-    let binary = |file: File| (file.path, file.text.into_owned().into_bytes());
+/// A file of an SDK, which need not be text.
+pub(crate) struct SdkFile {
+    /// The path within the SDK's folder.
+    pub(crate) path: String,
+    pub(crate) bytes: Vec<u8>,
+}
+
+impl From<File> for SdkFile {
+    fn from(file: File) -> Self {
+        Self { path: file.path, bytes: file.text.into_owned().into_bytes() }
+    }
+}
+
+/// The files of an SDK. The marker comes first, so that a half-written folder already has it.
+fn files(language: Language) -> Vec<SdkFile> {
     let wit = [File::new("wit/federate.wit", hermis_files::FEDERATE_WIT)];
-    let mut files: BTreeMap<_, _> = match language {
-        Language::Rust => rust_sdk().chain(wit).map(binary).collect(),
+    let mut files = vec![SdkFile::from(File::new(MARKER_FILE, MARKER))];
+    match language {
+        Language::Rust => files.extend(rust_sdk().chain(wit).map(SdkFile::from)),
         Language::Python => {
-            let package = under("sdk/python/hermis/").chain(wit).map(binary);
-            package.chain([python::time_zones()]).collect()
+            files.extend(files_in("sdk/python/hermis/").chain(wit).map(SdkFile::from));
+            files.push(python::time_zones());
         }
-        Language::C => under("sdk/c/").map(binary).chain(c::bindings()).collect(),
-    };
-    files.insert(MARK_FILE.into(), MARK.into());
+        Language::C => files.extend(files_in("sdk/c/").map(SdkFile::from).chain(c::bindings())),
+    }
     files
 }
 
@@ -49,18 +60,17 @@ fn remove_stale(folder: &Path, current: &[PathBuf]) -> std::io::Result<()> {
 /// nothing is compiled again for no reason.
 pub(crate) fn refresh(model: &Path, language: Language) -> Result<(), Error> {
     let sdk = model.join(FOLDER);
-    let is_ours = std::fs::read(sdk.join(MARK_FILE)).is_ok_and(|mark| mark == MARK.as_bytes());
-    if !is_ours && sdk.symlink_metadata().is_ok() {
+    let has_marker = std::fs::read(sdk.join(MARKER_FILE)).is_ok_and(|it| it == MARKER.as_bytes());
+    if !has_marker && sdk.symlink_metadata().is_ok() {
         let message =
             format!("{} is where the SDK goes, but hermis did not write it", sdk.display());
         return Err(Error::new(message, "move it away"));
     }
     let mut paths = Vec::new();
-    // The mark comes first in this order, so a folder that is half written still counts as ours.
-    for (name, bytes) in files(language) {
-        let path = sdk.join(name);
+    for SdkFile { path, bytes } in files(language) {
+        let path = sdk.join(path);
         if std::fs::read(&path).ok().as_ref() != Some(&bytes) {
-            let folder = path.parent().expect("it is in the SDK's folder");
+            let folder = path.parent().expect("the file is in the SDK's folder");
             std::fs::create_dir_all(folder).map_err(|error| Error::unwritable(&path, &error))?;
             hermis_exchange::replace(&path, &bytes)?;
         }

@@ -9,14 +9,17 @@ use wasi_preview1_component_adapter_provider::{
     WASI_SNAPSHOT_PREVIEW1_ADAPTER_NAME, WASI_SNAPSHOT_PREVIEW1_REACTOR_ADAPTER,
 };
 
-/// Every program on the path of this name, and then those with a version such as `clang-22`, newest
-/// first.
-pub(super) fn find(name: &str) -> Vec<PathBuf> {
+/// The help for an error whose cause the compiler has already printed.
+pub(super) const COMPILER_HELP: &str = "fix the errors above";
+
+/// All programs of this name on the path, followed by those with a version such as `clang-22`,
+/// newest first.
+pub(super) fn find_programs(name: &str) -> Vec<PathBuf> {
     let path = std::env::var_os("PATH").unwrap_or_default();
     let files = std::env::split_paths(&path).flat_map(|folder| super::entries(&folder));
     let mut found = Vec::from_iter(files.filter_map(|file| {
-        let own = file.file_name()?.to_str()?.strip_suffix(std::env::consts::EXE_SUFFIX)?;
-        let version = match own.strip_prefix(name)? {
+        let file_name = file.file_name()?.to_str()?.strip_suffix(std::env::consts::EXE_SUFFIX)?;
+        let version = match file_name.strip_prefix(name)? {
             "" => u32::MAX,
             rest => rest.strip_prefix('-')?.parse().ok()?,
         };
@@ -26,28 +29,37 @@ pub(super) fn find(name: &str) -> Vec<PathBuf> {
     found.into_iter().map(|(_, file)| file).collect()
 }
 
-/// The folders whose paths a compiler is to keep out of a model, each with the name that takes its
-/// place. Where several hold a file, the last is to count.
-pub(super) fn private_folders(model: &Path) -> Vec<(PathBuf, &'static str)> {
+/// A folder whose path a compiler must keep out of a model, and the text that takes its place.
+pub(super) struct PathMapping {
+    pub(super) folder: PathBuf,
+    pub(super) replacement: &'static str,
+}
+
+/// The mappings that hide where a model was built. If several match a file, the compiler uses the
+/// last, so deeper folders come later.
+pub(super) fn path_mappings(model: &Path) -> Vec<PathMapping> {
     let model = model.canonicalize().unwrap_or_default();
     // Code that a model shares with others lies in a folder above its own.
-    let mut all =
-        Vec::from_iter(model.ancestors().skip(1).map(|above| (above.to_owned(), "/source")));
-    all.extend(dirs::home_dir().map(|home| (home, "/source")));
-    all.retain(|(path, _)| path.parent().is_some());
-    all.sort_by_key(|(path, _)| path.components().count());
-    all.push((model, "."));
-    all
+    let mut folders = Vec::from_iter(model.ancestors().skip(1).map(Path::to_owned));
+    folders.extend(dirs::home_dir());
+    folders.retain(|folder| folder.parent().is_some());
+    folders.sort_by_key(|folder| folder.components().count());
+    let outer = folders.into_iter().map(|folder| PathMapping { folder, replacement: "/source" });
+    outer.chain([PathMapping { folder: model, replacement: "." }]).collect()
 }
 
 /// What a program prints, if it succeeds.
-pub(super) fn ask(program: &Path, arguments: &[&str], folder: &Path) -> Option<String> {
+pub(super) fn output_of(program: &Path, arguments: &[&str], folder: &Path) -> Option<String> {
     let output = Command::new(program).args(arguments).current_dir(folder).output().ok()?;
     output.status.success().then(|| String::from_utf8_lossy(&output.stdout).trim().into())
 }
 
-/// Runs a compiler, whose messages go to the user, and gives its standard output.
-pub(super) fn run(command: &mut Command, folder: &Path, help: &str) -> Result<String, Error> {
+/// Runs a compiler, whose messages go to the user, and returns its standard output.
+pub(super) fn run_compiler(
+    command: &mut Command,
+    folder: &Path,
+    help: &str,
+) -> Result<String, Error> {
     let program = Path::new(command.get_program()).file_name().unwrap_or(OsStr::new("")).to_owned();
     let failed = |how| {
         Error::new(format!("cannot build {}: {} {how}", folder.display(), program.display()), help)
@@ -59,7 +71,8 @@ pub(super) fn run(command: &mut Command, folder: &Path, help: &str) -> Result<St
     }
 }
 
-/// Wraps a core module. One that uses the older WASI, as a C library does, gets the adapter to 0.2.
+/// Makes a component of a core module. A module that uses WASI preview 1, as the C library does,
+/// gets the adapter to WASI 0.2.
 pub(super) fn componentize(module: &[u8]) -> Result<Vec<u8>, Error> {
     let encoder = wit_component::ComponentEncoder::default().validate(true).module(module);
     let adapted = encoder.and_then(|encoder| {

@@ -1,53 +1,81 @@
 //! The latest state of one replication that is under way.
 //!
-//! `POINT-NUMBER.state` is a line with the format, an XXH3-128 of the rest, and then postcard. It is
-//! replaced whole. The rows of its time series are added to `POINT-NUMBER.series` and `.trace` first,
-//! and the state says how much of those is its own.
+//! `VARIANT-NUMBER.state` holds a line with the format, an XXH3-128 of the rest, and then postcard.
+//! That file is always replaced whole. Before that, the rows of the time series are appended to
+//! `VARIANT-NUMBER.series` and `.trace`, and the state says how much of those files belongs to it.
 
 use std::fs::File;
-use std::io::{Read, Seek, Write};
+use std::io::{Read, Seek, SeekFrom, Write};
 use std::path::{Path, PathBuf};
+use std::time::Duration;
 
-use crate::error::Context;
 use hermis_composite::Error;
 use serde::{Deserialize, Serialize};
 use xxhash_rust::xxh3::{Xxh3, xxh3_128};
 
-use super::{SeriesFiles, create, remove};
-use crate::sketch::Progress;
+use super::{SeriesBuffers, create_fresh, remove_if_present};
+use crate::chart_data::PartialChartData;
+use crate::error::Context;
+use crate::replication::ReplicationId;
 
 const HEADING: &str = "hermis-checkpoint ";
 const FORMAT: u64 = 1;
-const STATE: &str = "state";
-const ROWS: [&str; 2] = ["series", "trace"];
-const DRAFT: &str = "draft";
+const STATE_EXTENSION: &str = "state";
+const DRAFT_EXTENSION: &str = "draft";
+const ROWS_EXTENSIONS: [&str; 2] = ["series", "trace"];
+/// The state comes first, which is the order of removal, because it refers to the other files.
+const ALL_EXTENSIONS: [&str; 4] =
+    [STATE_EXTENSION, DRAFT_EXTENSION, ROWS_EXTENSIONS[0], ROWS_EXTENSIONS[1]];
 
+/// The contents of a `.state` file. The order of the fields is part of the format.
 #[derive(Serialize, Deserialize)]
-pub struct Saved {
-    pub state: Vec<u8>,
-    pub sketch: Option<Progress>,
-    /// For each file of rows, its length and hash.
-    rows: Vec<(u64, u128)>,
+pub(crate) struct SavedState {
+    /// The state of the simulation, as the study has encoded it.
+    pub(crate) state: Vec<u8>,
+    pub(crate) charts: Option<PartialChartData>,
+    rows: Vec<RowsChecksum>,
 }
 
-/// A file of rows, which counts and hashes what goes through it.
-struct Spool {
+/// The part of a file of rows that belongs to a saved state.
+#[derive(PartialEq, Serialize, Deserialize)]
+struct RowsChecksum {
+    length: u64,
+    hash: u128,
+}
+
+/// What a replication has recorded of its time series up to a checkpoint.
+pub(crate) struct SeriesSoFar<'a> {
+    pub(crate) buffers: &'a mut SeriesBuffers,
+    pub(crate) charts: PartialChartData,
+}
+
+/// A file of rows, which counts and hashes all bytes that are read or written.
+struct RowsFile {
     file: File,
     length: u64,
     hasher: Xxh3,
 }
 
-impl Spool {
-    fn note(&mut self, bytes: &[u8]) -> usize {
+impl RowsFile {
+    fn new(file: File) -> Self {
+        Self { file, length: 0, hasher: Xxh3::new() }
+    }
+
+    fn add_to_checksum(&mut self, bytes: &[u8]) {
         self.hasher.update(bytes);
         self.length += bytes.len() as u64;
-        bytes.len()
+    }
+
+    fn checksum(&self) -> RowsChecksum {
+        RowsChecksum { length: self.length, hash: self.hasher.digest128() }
     }
 }
 
-impl Write for Spool {
+impl Write for RowsFile {
     fn write(&mut self, bytes: &[u8]) -> std::io::Result<usize> {
-        self.file.write(bytes).map(|count| self.note(&bytes[..count]))
+        let count = self.file.write(bytes)?;
+        self.add_to_checksum(&bytes[..count]);
+        Ok(count)
     }
 
     fn flush(&mut self) -> std::io::Result<()> {
@@ -55,66 +83,68 @@ impl Write for Spool {
     }
 }
 
-impl Read for Spool {
+impl Read for RowsFile {
     fn read(&mut self, bytes: &mut [u8]) -> std::io::Result<usize> {
-        self.file.read(bytes).map(|count| self.note(&bytes[..count]))
+        let count = self.file.read(bytes)?;
+        self.add_to_checksum(&bytes[..count]);
+        Ok(count)
     }
 }
 
-pub struct Checkpoint {
-    /// The path of its files, less their extensions.
+/// The checkpoint files of one replication.
+pub(crate) struct Checkpoint {
+    /// The path of the files, without an extension.
     stem: PathBuf,
-    pub every: std::time::Duration,
-    spools: Vec<Spool>,
+    /// The real time between checkpoints.
+    pub(crate) every: Duration,
+    rows_files: Vec<RowsFile>,
 }
 
 /// The files of all checkpoints in a folder.
 pub(super) fn files(folder: &Path) -> impl Iterator<Item = PathBuf> {
-    let is_ours = |path: &PathBuf| {
+    let is_number = |text: &str| text.parse::<u64>().is_ok();
+    let is_checkpoint = move |path: &PathBuf| {
         let name = path.file_name().and_then(|name| name.to_str()?.split_once('.'));
-        name.is_some_and(|(stem, kind)| {
+        name.is_some_and(|(stem, extension)| {
             stem.split_once('-')
-                .is_some_and(|(a, b)| a.parse::<u64>().and(b.parse::<u64>()).is_ok())
-                && [STATE, DRAFT].iter().chain(&ROWS).any(|own| *own == kind)
+                .is_some_and(|(variant, number)| is_number(variant) && is_number(number))
+                && ALL_EXTENSIONS.contains(&extension)
         })
     };
-    std::fs::read_dir(folder)
-        .into_iter()
-        .flatten()
-        .flatten()
-        .map(|entry| entry.path())
-        .filter(is_ours)
+    let entries = std::fs::read_dir(folder).into_iter().flatten().flatten();
+    entries.map(|entry| entry.path()).filter(is_checkpoint)
 }
 
 impl Checkpoint {
-    pub(super) fn new(
-        folder: &Path,
-        (point, replication): (usize, u64),
-        every: std::time::Duration,
-    ) -> Self {
-        Self { stem: folder.join(format!("{point}-{replication}")), every, spools: Vec::new() }
+    pub(super) fn new(folder: &Path, id: ReplicationId, every: Duration) -> Self {
+        let stem = folder.join(format!("{}-{}", id.variant, id.number));
+        Self { stem, every, rows_files: Vec::new() }
     }
 
-    pub fn refusal(&self, what: &str) -> Error {
-        let message = format!("{} {what}", self.stem.with_extension(STATE).display());
-        Error::new(message, "remove it to run that replication again, or put --force for --resume")
+    fn state_path(&self) -> PathBuf {
+        self.stem.with_extension(STATE_EXTENSION)
     }
 
-    fn spool(&self, kind: &str, is_new: bool) -> std::io::Result<Spool> {
-        let path = self.stem.with_extension(kind);
-        let file =
-            if is_new { create(&path) } else { File::options().read(true).write(true).open(path) };
-        Ok(Spool { file: file?, length: 0, hasher: Xxh3::new() })
+    /// The error for a checkpoint that cannot be used. `problem` follows the file's name.
+    pub(crate) fn error(&self, problem: &str) -> Error {
+        let message = format!("{} {problem}", self.state_path().display());
+        Error::new(
+            message,
+            "remove it to run that replication again, or use --force instead of --resume",
+        )
     }
 
-    /// What was last saved, if anything. Its rows go to `tapes`.
-    pub fn load(&mut self, tapes: Option<&mut SeriesFiles>) -> Result<Option<Saved>, Error> {
-        let path = self.stem.with_extension(STATE);
+    /// Reads the last saved state, if there is one, and copies its rows into `series`.
+    pub(crate) fn load(
+        &mut self,
+        series: Option<&mut SeriesBuffers>,
+    ) -> Result<Option<SavedState>, Error> {
+        let path = self.state_path();
         if !path.exists() {
             return Ok(None);
         }
         let bytes = std::fs::read(&path)
-            .map_err(|error| self.refusal(&format!("cannot be read: {}", error.kind())))?;
+            .map_err(|error| self.error(&format!("cannot be read: {}", error.kind())))?;
         let mut parts = bytes
             .strip_prefix(HEADING.as_bytes())
             .unwrap_or_default()
@@ -123,74 +153,96 @@ impl Checkpoint {
         Error::if_newer(path.display(), format.unwrap_or(0), FORMAT)?;
         let body =
             parts.next().filter(|_| format == Some(FORMAT)).and_then(<[u8]>::split_first_chunk);
-        let body = body.filter(|(sum, body)| xxh3_128(body).to_le_bytes() == **sum);
-        let saved = body.and_then(|(_, body)| postcard::from_bytes::<Saved>(body).ok());
-        let saved = saved.ok_or_else(|| self.refusal("is damaged"))?;
-        if saved.rows.len() != tapes.as_deref().map_or(0, SeriesFiles::count)
-            || saved.sketch.is_some() != tapes.is_some()
+        let body = body.filter(|(hash, body)| xxh3_128(body).to_le_bytes() == **hash);
+        let saved = body.and_then(|(_, body)| postcard::from_bytes::<SavedState>(body).ok());
+        let saved = saved.ok_or_else(|| self.error("is damaged"))?;
+        if saved.rows.len() != series.as_deref().map_or(0, SeriesBuffers::file_count)
+            || saved.charts.is_some() != series.is_some()
         {
-            return Err(self.refusal("was made with another `--out`"));
+            return Err(self.error("was made with another `--out`"));
         }
-        let Some(tapes) = tapes else { return Ok(Some(saved)) };
-        for (index, (kind, &(length, hash))) in ROWS.iter().zip(&saved.rows).enumerate() {
-            let read = self.spool(kind, false).and_then(|mut spool| {
-                tapes
-                    .with(index, |rows| std::io::copy(&mut Read::take(&mut spool, length), rows))?;
-                let is_whole = (spool.length, spool.hasher.digest128()) == (length, hash);
-                is_whole.then(|| spool.file.set_len(length).map(|()| spool)).transpose()
-            });
-            let lost = || self.refusal(&format!("has lost rows of its `.{kind}`"));
-            self.spools.push(read.ok().flatten().ok_or_else(lost)?);
+        let Some(series) = series else { return Ok(Some(saved)) };
+        for (index, (extension, expected)) in ROWS_EXTENSIONS.iter().zip(&saved.rows).enumerate() {
+            let file = self.load_rows(index, expected, series);
+            let file =
+                file.ok_or_else(|| self.error(&format!("has lost rows of its `.{extension}`")))?;
+            self.rows_files.push(file);
         }
         Ok(Some(saved))
     }
 
-    pub fn save(
-        &mut self,
-        state: Vec<u8>,
-        series: Option<(&mut SeriesFiles, Progress)>,
-    ) -> crate::Result<()> {
-        let ((tapes, sketch), stem) = (series.unzip(), self.stem.clone());
-        let write = || {
-            if let Some(tapes) = tapes {
-                for (index, kind) in ROWS.iter().enumerate().take(tapes.count()) {
-                    if index == self.spools.len() {
-                        self.spools.push(self.spool(kind, true)?);
-                    }
-                    let spool = &mut self.spools[index];
-                    let start = std::io::SeekFrom::Start(spool.length);
-                    tapes.with(index, |rows| {
-                        rows.seek(start).and_then(|_| std::io::copy(rows, spool))
-                    })?;
-                    spool.flush()?;
-                }
-            }
-            let rows =
-                self.spools.iter().map(|spool| (spool.length, spool.hasher.digest128())).collect();
-            let body = postcard::to_allocvec(&Saved { state, sketch, rows })?;
-            let (draft, heading) = (stem.with_extension(DRAFT), format!("{HEADING}{FORMAT}\n"));
-            let mut file = create(&draft)?;
-            [heading.as_bytes(), &xxh3_128(&body).to_le_bytes(), &body]
-                .iter()
-                .try_for_each(|part| file.write_all(part))?;
-            file.sync_all()?;
-            crate::Result::Ok(std::fs::rename(draft, stem.with_extension(STATE))?)
-        };
-        write().with_context(|| format!("cannot write {}", stem.with_extension(STATE).display()))
+    /// Copies the saved rows of one file into `series`, and drops any rows after them. Returns
+    /// `None` if the file cannot be read or does not have the `expected` rows.
+    fn load_rows(
+        &self,
+        index: usize,
+        expected: &RowsChecksum,
+        series: &mut SeriesBuffers,
+    ) -> Option<RowsFile> {
+        let path = self.stem.with_extension(ROWS_EXTENSIONS[index]);
+        let mut rows = RowsFile::new(File::options().read(true).write(true).open(path).ok()?);
+        let mut saved_part = Read::take(&mut rows, expected.length);
+        series.with_rows(index, |buffer| std::io::copy(&mut saved_part, buffer)).ok()?;
+        if rows.checksum() != *expected {
+            return None;
+        }
+        rows.file.set_len(expected.length).ok()?;
+        Some(rows)
     }
 
-    /// Once its replication is in a journal. The state goes first, since it names the rest.
-    pub fn remove(self) -> std::io::Result<()> {
-        [STATE, DRAFT]
+    pub(crate) fn save(
+        &mut self,
+        state: Vec<u8>,
+        series: Option<SeriesSoFar<'_>>,
+    ) -> crate::Result<()> {
+        let written = self.write(state, series);
+        written.with_context(|| format!("cannot write {}", self.state_path().display()))
+    }
+
+    fn write(&mut self, state: Vec<u8>, mut series: Option<SeriesSoFar<'_>>) -> crate::Result<()> {
+        if let Some(series) = &mut series {
+            self.append_new_rows(series.buffers)?;
+        }
+        let charts = series.map(|series| series.charts);
+        let rows = self.rows_files.iter().map(RowsFile::checksum).collect();
+        let body = postcard::to_allocvec(&SavedState { state, charts, rows })?;
+        let draft = self.stem.with_extension(DRAFT_EXTENSION);
+        let mut file = create_fresh(&draft)?;
+        file.write_all(format!("{HEADING}{FORMAT}\n").as_bytes())?;
+        file.write_all(&xxh3_128(&body).to_le_bytes())?;
+        file.write_all(&body)?;
+        file.sync_all()?;
+        Ok(std::fs::rename(draft, self.state_path())?)
+    }
+
+    /// Appends to each file of rows what has been recorded since the last checkpoint.
+    fn append_new_rows(&mut self, series: &mut SeriesBuffers) -> std::io::Result<()> {
+        for (index, extension) in ROWS_EXTENSIONS.iter().enumerate().take(series.file_count()) {
+            if index == self.rows_files.len() {
+                let file = create_fresh(&self.stem.with_extension(extension))?;
+                self.rows_files.push(RowsFile::new(file));
+            }
+            let file = &mut self.rows_files[index];
+            series.with_rows(index, |buffer| {
+                buffer.seek(SeekFrom::Start(file.length))?;
+                std::io::copy(buffer, file)
+            })?;
+            file.flush()?;
+        }
+        Ok(())
+    }
+
+    /// Removes the files. Call this once the replication is in a journal.
+    pub(crate) fn remove(self) -> std::io::Result<()> {
+        ALL_EXTENSIONS
             .iter()
-            .chain(&ROWS)
-            .try_for_each(|kind| remove(&self.stem.with_extension(kind)))
+            .try_for_each(|extension| remove_if_present(&self.stem.with_extension(extension)))
     }
 }
 
-/// Removes all checkpoints from a folder.
-pub(super) fn clear(folder: &Path) -> std::io::Result<()> {
-    let mut all = Vec::from_iter(files(folder));
-    all.sort_by_key(|path| path.extension().is_none_or(|kind| kind != STATE));
-    all.iter().try_for_each(|path| remove(path))
+/// Removes all checkpoints from a folder. The states go first, because they refer to the rest.
+pub(super) fn remove_all(folder: &Path) -> std::io::Result<()> {
+    let mut paths = Vec::from_iter(files(folder));
+    paths.sort_by_key(|path| path.extension().is_none_or(|extension| extension != STATE_EXTENSION));
+    paths.iter().try_for_each(|path| remove_if_present(path))
 }

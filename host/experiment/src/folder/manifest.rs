@@ -9,74 +9,96 @@ use hermis_sandbox::INTERFACE;
 use hermis_study::Inputs;
 use serde::{Deserialize, Serialize};
 
+use super::{INPUTS_FOLDER, MANIFEST_FILE, SeriesOptions, UNFINISHED_FOLDER, write_atomically};
 use crate::{Findings, Request};
 
-pub(super) const NAME: &str = "manifest.json";
-pub(super) const INPUTS: &str = "inputs";
 const FORMAT: u64 = 1;
 
+/// A file that the experiment has read.
 #[derive(Serialize, Deserialize)]
-struct Input {
-    /// As the composite or the command line has it.
+struct InputFile {
+    /// The file's name as the composite or the command line gives it.
     name: String,
     sha256: String,
-    /// Its file in `inputs/`.
+    /// The name of its copy in `inputs/`.
     copy: String,
 }
 
+/// The copy of a standard model that lies beside unfinished work.
+pub(super) struct StandardModelCopy {
+    pub(super) name: String,
+    pub(super) path: PathBuf,
+}
+
+/// The request, the inputs and the digest of an experiment. The names of the fields are the keys of
+/// `manifest.json`.
 #[derive(Serialize, Deserialize)]
 pub struct Manifest {
     format: u64,
+    /// The version of hermis that ran the experiment.
     pub hermis: String,
     interface: String,
+    /// What the experiment was to find out.
     pub request: Request,
-    /// How many replications have their time series kept, and whether their messages too.
-    pub(super) series: u64,
-    pub(super) trace: bool,
-    inputs: Vec<Input>,
-    /// While it is unfinished, what had been read before it was resumed.
+    /// How many replications of each variant have their time series kept.
+    series: u64,
+    /// Whether the messages of those replications are kept too.
+    trace: bool,
+    inputs: Vec<InputFile>,
+    /// In an unfinished experiment, the files that had been read before it was resumed.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
-    earlier: Vec<Input>,
-    /// These are known once the experiment is finished.
+    earlier: Vec<InputFile>,
+    /// The seed, once the experiment is finished.
     seed: Option<u64>,
+    /// The digest of the findings, once the experiment is finished.
     pub digest: Option<String>,
-    /// Whether the command ended with status 1 for all that.
+    /// Whether the command ended with status 1, even though it wrote results.
     pub(super) failed: bool,
 }
 
-fn is_standard(name: &str) -> bool {
+fn is_standard_model(name: &str) -> bool {
     name.starts_with("std:")
 }
 
-fn is_plain(c: char) -> bool {
+fn is_safe_in_file_name(c: char) -> bool {
     c.is_ascii_alphanumeric() || "-_.".contains(c)
 }
 
-fn list(inputs: &Inputs) -> Vec<Input> {
-    let input = |(name, bytes): (String, std::sync::Arc<[u8]>)| {
-        let (sha256, file) =
-            (hermis_exchange::sha256(&bytes), name.rsplit(['/', '\\']).next().unwrap_or_default());
-        let file =
-            String::from_iter(file.chars().take(100).map(|c| if is_plain(c) { c } else { '-' }));
-        let copy =
-            format!("{}-{file}{}", &sha256[..12], if is_standard(&name) { ".wasm" } else { "" });
-        Input { name, sha256, copy }
-    };
-    inputs.all().into_iter().map(input).collect()
+impl InputFile {
+    fn new(name: String, bytes: &[u8]) -> Self {
+        let sha256 = hermis_exchange::sha256(bytes);
+        let file_name = name.rsplit(['/', '\\']).next().unwrap_or_default();
+        let make_safe = |c| if is_safe_in_file_name(c) { c } else { '-' };
+        let file_name = String::from_iter(file_name.chars().take(100).map(make_safe));
+        let extension = if is_standard_model(&name) { ".wasm" } else { "" };
+        let copy = format!("{}-{file_name}{extension}", &sha256[..12]);
+        Self { name, sha256, copy }
+    }
+
+    fn list(inputs: &Inputs) -> Vec<Self> {
+        inputs.all().into_iter().map(|(name, bytes)| Self::new(name, &bytes)).collect()
+    }
+
+    /// Whether hermis could have given the copy its name, which then cannot lead out of the folder.
+    fn has_valid_copy_name(&self) -> bool {
+        self.copy.chars().all(is_safe_in_file_name)
+            && self
+                .sha256
+                .get(..12)
+                .is_some_and(|start| self.copy.starts_with(&format!("{start}-")))
+    }
 }
 
 impl Manifest {
-    pub(super) fn new(request: &Request, inputs: &Inputs, series: u64, trace: bool) -> Self {
-        let (hermis, interface) = (env!("CARGO_PKG_VERSION").into(), INTERFACE.into());
-        let (request, inputs) = (request.clone(), list(inputs));
+    pub(super) fn new(request: &Request, inputs: &Inputs, series: SeriesOptions) -> Self {
         Self {
             format: FORMAT,
-            hermis,
-            interface,
-            request,
-            series,
-            trace,
-            inputs,
+            hermis: env!("CARGO_PKG_VERSION").into(),
+            interface: INTERFACE.into(),
+            request: request.clone(),
+            series: series.replications,
+            trace: series.trace,
+            inputs: InputFile::list(inputs),
             earlier: Vec::new(),
             seed: None,
             digest: None,
@@ -84,40 +106,49 @@ impl Manifest {
         }
     }
 
-    fn all_inputs(&self) -> impl Iterator<Item = &Input> {
+    pub(super) fn series_options(&self) -> SeriesOptions {
+        SeriesOptions { replications: self.series, trace: self.trace }
+    }
+
+    fn all_inputs(&self) -> impl Iterator<Item = &InputFile> {
         self.inputs.iter().chain(&self.earlier)
     }
 
-    /// Remembers what the work that it resumes rests on.
-    pub(super) fn inherit(&mut self, begun: Self) {
-        let all = begun.inputs.into_iter().chain(begun.earlier);
+    /// Remembers the files that the work being resumed depends on.
+    pub(super) fn inherit_inputs(&mut self, unfinished: Self) {
+        let all = unfinished.inputs.into_iter().chain(unfinished.earlier);
         self.earlier = BTreeMap::from_iter(all.map(|input| (input.name.clone(), input)))
             .into_values()
             .collect();
     }
 
-    /// A search may read more files than were known at first. It gives whether there are any.
-    pub(super) fn note(&mut self, inputs: &Inputs) -> Result<bool, Error> {
-        if inputs.all().len() == self.inputs.len() {
-            return Ok(false);
-        }
-        self.inputs = list(inputs);
-        let differs = |old: &&Input| {
+    /// Whether no further file has been read. A search may read more than were known at first.
+    pub(super) fn lists_all(&self, inputs: &Inputs) -> bool {
+        inputs.all().len() == self.inputs.len()
+    }
+
+    /// Lists the inputs again, and refuses one that has changed since the resumed work read it.
+    pub(super) fn update_inputs(&mut self, inputs: &Inputs) -> Result<(), Error> {
+        self.inputs = InputFile::list(inputs);
+        let has_changed = |old: &&InputFile| {
             self.inputs.iter().any(|new| new.name == old.name && new.sha256 != old.sha256)
         };
-        self.earlier.iter().find(differs).map_or(Ok(true), |Input { name, .. }| {
+        self.earlier.iter().find(has_changed).map_or(Ok(()), |InputFile { name, .. }| {
             Err(Error::new(
                 format!("cannot resume the experiment: {name} has changed since"),
-                "put --force for --resume to begin again",
+                "use --force instead of --resume to begin again",
             ))
         })
     }
 
-    pub(super) fn complete(&mut self, findings: &Findings, failed: bool) {
-        let study = &findings.main().study;
-        (self.inputs, self.earlier) = (list(study.inputs()), Vec::new());
-        (self.seed, self.digest) = (Some(study.plan().experiment.seed), Some(findings.digest()));
-        self.failed = failed;
+    /// Fills in what is known only when the experiment is finished.
+    pub(super) fn complete(&mut self, findings: &Findings) {
+        let study = &findings.main_results().study;
+        self.inputs = InputFile::list(study.inputs());
+        self.earlier = Vec::new();
+        self.seed = Some(study.plan().experiment.seed);
+        self.digest = Some(findings.digest());
+        self.failed = findings.failure().is_some();
     }
 
     pub(super) fn write(&self, out: &mut dyn Write) -> crate::Result<()> {
@@ -125,71 +156,75 @@ impl Manifest {
         Ok(writeln!(out)?)
     }
 
-    /// The manifest in a folder, which may have come from anyone.
+    /// Reads the manifest in a folder, which may have come from anyone.
+    ///
+    /// # Errors
+    ///
+    /// If the manifest is missing, damaged or of a newer format.
     pub fn read(folder: &Path) -> Result<Self, Error> {
-        let (path, help) =
-            (folder.join(NAME), "give the folder that `--out` wrote, as it was written");
+        let path = folder.join(MANIFEST_FILE);
+        let help = "give the folder that `--out` wrote, as it was written";
         let damaged = |cause: &dyn std::fmt::Display| {
             Error::new(format!("{} is damaged: {cause}", path.display()), help)
         };
-        let bytes =
-            read_file(&path).map_err(|error| match folder.join(super::UNFINISHED).exists() {
-                true => Error::new(
-                    format!("{} has an unfinished experiment", folder.display()),
-                    "finish it with --resume",
-                ),
-                false => Error::new(error.message(), help),
-            })?;
+        let bytes = read_file(&path).map_err(|error| {
+            if folder.join(UNFINISHED_FOLDER).exists() {
+                let message = format!("{} has an unfinished experiment", folder.display());
+                Error::new(message, "finish it with --resume")
+            } else {
+                Error::new(error.message(), help)
+            }
+        })?;
         let value: serde_json::Value =
             serde_json::from_slice(&bytes).map_err(|error| damaged(&error))?;
         Error::if_newer(path.display(), value["format"].as_u64().unwrap_or(0), FORMAT)?;
         let manifest = Self::deserialize(value).map_err(|error| damaged(&error))?;
-        let is_ours = |Input { copy, sha256, .. }: &Input| {
-            copy.chars().all(is_plain)
-                && sha256.get(..12).is_some_and(|start| copy.starts_with(&format!("{start}-")))
-        };
-        let stray =
-            manifest.all_inputs().find(|input| !is_ours(input)).map(|input| input.copy.clone());
-        match stray {
-            Some(copy) => Err(damaged(&format!("`{copy}` is no file of `{INPUTS}`"))),
-            None => Ok(manifest),
+        if let Some(input) = manifest.all_inputs().find(|input| !input.has_valid_copy_name()) {
+            return Err(damaged(&format!("`{}` is not a file of `{INPUTS_FOLDER}`", input.copy)));
         }
+        Ok(manifest)
     }
 
-    /// The paths of the copies within the folder, in the order of their names.
-    pub(super) fn copies(&self) -> Vec<String> {
-        self.inputs.iter().map(|input| format!("{INPUTS}/{}", input.copy)).collect()
+    /// The paths of the inputs' copies within the folder, in the order of the inputs' names.
+    pub(super) fn copy_paths(&self) -> Vec<String> {
+        self.inputs.iter().map(|input| format!("{INPUTS_FOLDER}/{}", input.copy)).collect()
     }
 
-    /// Those of the results that a folder has already, if it has any.
-    pub(super) fn copies_in(folder: &Path) -> Vec<String> {
-        Self::read(folder).map(|earlier| earlier.copies()).unwrap_or_default()
+    /// The paths of the copies that belong to the results in a folder, if it has any results.
+    pub(super) fn copy_paths_in(folder: &Path) -> Vec<String> {
+        Self::read(folder).map(|manifest| manifest.copy_paths()).unwrap_or_default()
     }
 
-    /// Copies its standard models beside unfinished work, since a later hermis may have others.
-    pub(super) fn keep_standard(&self, folder: &Path, inputs: &Inputs) -> crate::Result<()> {
-        for (Input { name, copy, .. }, (_, bytes)) in self.inputs.iter().zip(inputs.all()) {
-            let copy = format!("{}/{copy}", super::UNFINISHED);
-            if is_standard(name) && !folder.join(&copy).exists() {
-                super::place(folder, &copy, |file| Ok(file.write_all(&bytes)?))?;
+    /// Copies the standard models beside unfinished work, since a later hermis may have others.
+    pub(super) fn copy_standard_models(&self, folder: &Path, inputs: &Inputs) -> crate::Result<()> {
+        for (InputFile { name, copy, .. }, (_, bytes)) in self.inputs.iter().zip(inputs.all()) {
+            let copy = format!("{UNFINISHED_FOLDER}/{copy}");
+            if is_standard_model(name) && !folder.join(&copy).exists() {
+                write_atomically(folder, &copy, |file| Ok(file.write_all(&bytes)?))?;
             }
         }
         Ok(())
     }
 
-    /// The name and path of each such copy. It is checked as the model itself would be.
-    pub(super) fn standard_in(work: &Path) -> impl Iterator<Item = (String, PathBuf)> {
-        let inputs =
-            Self::read(work).into_iter().flat_map(|it| it.inputs.into_iter().chain(it.earlier));
+    /// The standard models that were copied to `unfinished`. A copy is not checked here, because it
+    /// is later checked as the model itself would be.
+    pub(super) fn standard_models_in(unfinished: &Path) -> impl Iterator<Item = StandardModelCopy> {
+        let inputs = Self::read(unfinished)
+            .into_iter()
+            .flat_map(|manifest| manifest.inputs.into_iter().chain(manifest.earlier));
         inputs
-            .filter(|input| is_standard(&input.name))
-            .map(|input| (input.name, work.join(input.copy)))
+            .filter(|input| is_standard_model(&input.name))
+            .map(|input| StandardModelCopy { name: input.name, path: unfinished.join(input.copy) })
     }
 
-    /// The copies in a folder, once they have been seen to be unchanged.
-    pub fn inputs(&self, folder: &Path) -> Result<Inputs, Error> {
+    /// Reads the copies of the experiment's inputs from its results folder.
+    ///
+    /// # Errors
+    ///
+    /// If a copy is missing or has been changed.
+    pub fn read_inputs(&self, folder: &Path) -> Result<Inputs, Error> {
         let help = "the folder must be as `--out` wrote it";
-        let copies = self.inputs.iter().zip(self.copies()).map(|(input, copy)| {
+        let copies = self.inputs.iter().zip(self.copy_paths()).map(|(input, copy)| {
             let path = folder.join(copy);
             let bytes = read_file(&path).map_err(|error| Error::new(error.message(), help))?;
             if hermis_exchange::sha256(&bytes) != input.sha256 {
@@ -200,31 +235,31 @@ impl Manifest {
         Ok(Inputs::from_copies(copies.collect::<Result<Vec<_>, _>>()?))
     }
 
-    /// Refuses to take this experiment's work for that of a `new` one.
+    /// Checks that the `new` experiment is the same as this one, so that it may use this one's work.
     pub(super) fn check_same(&self, new: &Self, folder: &Path) -> Result<(), Error> {
-        let is_known = |input: &&Input| {
-            self.inputs.iter().any(|own| (&own.name, &own.sha256) == (&input.name, &input.sha256))
+        let is_known = |input: &&InputFile| {
+            self.inputs.iter().any(|old| old.name == input.name && old.sha256 == input.sha256)
         };
-        // What a search read on its way has not been read again yet. If that is no file, as a model
-        // from a base is not, it is checked when it is read.
-        let is_unchanged = |own: &&Input| {
-            is_standard(&own.name)
-                || new.inputs.iter().any(|input| input.name == own.name)
-                || read_file(Path::new(&own.name))
+        // The inputs that a search read on its way have not been read again yet, so they are read
+        // here. One that is not a file, such as a model from a base, is checked when it is loaded.
+        let is_unchanged = |old: &&InputFile| {
+            is_standard_model(&old.name)
+                || new.inputs.iter().any(|input| input.name == old.name)
+                || read_file(Path::new(&old.name))
                     .ok()
-                    .is_none_or(|bytes| hermis_exchange::sha256(&bytes) == own.sha256)
+                    .is_none_or(|bytes| hermis_exchange::sha256(&bytes) == old.sha256)
         };
         let changed = new.inputs.iter().find(|input| !is_known(input));
-        let cause = if self.request != new.request
-            || (self.series, self.trace) != (new.series, new.trace)
+        let cause = if self.request != new.request || self.series_options() != new.series_options()
         {
             "it was begun with other arguments".into()
-        } else if let Some(changed) = changed.or(self.all_inputs().find(|own| !is_unchanged(own))) {
+        } else if let Some(changed) = changed.or(self.all_inputs().find(|old| !is_unchanged(old))) {
             format!("{} has changed since", changed.name)
         } else {
             return Ok(());
         };
-        let help = "repeat the command as it was, or put --force for --resume to begin again";
+        let help =
+            "repeat the command as it was, or use --force instead of --resume to begin again";
         Err(Error::new(
             format!("cannot resume the experiment in {}: {cause}", folder.display()),
             help,

@@ -1,101 +1,125 @@
-//! `measures.csv` and `summary.csv`, with one value or one estimate in a row.
+//! `measures.csv`, which has one value in each row, and `summary.csv`, which has one estimate.
 
 use std::borrow::Cow;
+use std::collections::HashMap;
 use std::io::Write;
 
 use hermis_composite::printable;
 
-use crate::{Estimate, Findings, Kind, Point, Sample};
+use crate::{Estimate, ExperimentKind, Findings, VariantResults};
 
-/// A cell that a spreadsheet will not take for a formula, nor a terminal act on.
-pub(super) fn inert(text: &str) -> Cow<'_, str> {
+/// Escapes a cell, so that a spreadsheet does not take it for a formula and a terminal does not act
+/// on it.
+pub(super) fn safe_cell(text: &str) -> Cow<'_, str> {
     let is_formula =
         text.trim_start().starts_with(['=', '+', '-', '@']) && text.parse::<f64>().is_err();
     if is_formula { format!("'{}", printable(text)).into() } else { printable(text) }
 }
 
-/// A measure's federate, name and part, and its values. Those of the composite have no federate.
-type Series<'a> = ([&'a str; 3], Vec<Option<f64>>);
-
-fn all_of<'a>(sample: &'a Sample, composite: &'a [String]) -> impl Iterator<Item = Series<'a>> {
-    let plan = sample.study.plan();
-    let own = plan.ids_as_written().flat_map(move |id| {
-        sample.names(id).map(move |name| {
-            let (measure, part) =
-                name.strip_suffix(']').and_then(|name| name.split_once('[')).unwrap_or((name, ""));
-            ([plan.topology.name(id), measure, part], sample.values(id, name))
-        })
-    });
-    composite.iter().map(|name| (["", name, ""], sample.named(name))).chain(own)
+#[derive(PartialEq, Eq, Hash)]
+struct MeasureKey<'a> {
+    /// This is empty for a measure of the whole composite.
+    federate: &'a str,
+    name: &'a str,
+    part: &'a str,
 }
 
-/// Writes the header, and shows a closure each measure of each point with the cells before its own.
-fn write(
+/// A measure with its value in each replication.
+struct Measure<'a> {
+    key: MeasureKey<'a>,
+    values: Vec<Option<f64>>,
+}
+
+/// The measures that `composite` names, followed by all measures of the federates.
+fn all_measures<'a>(
+    results: &'a VariantResults,
+    composite: &'a [String],
+) -> impl Iterator<Item = Measure<'a>> {
+    let plan = results.study.plan();
+    let of_composite = composite.iter().map(|name| Measure {
+        key: MeasureKey { federate: "", name, part: "" },
+        values: results.expression_values(name),
+    });
+    let of_federates = plan.ids_as_written().flat_map(move |id| {
+        results.measure_names(id).map(move |full_name| {
+            let with_part = full_name.strip_suffix(']').and_then(|name| name.split_once('['));
+            let (name, part) = with_part.unwrap_or((full_name, ""));
+            Measure {
+                key: MeasureKey { federate: plan.topology.name(id), name, part },
+                values: results.measure_values(id, full_name),
+            }
+        })
+    });
+    of_composite.chain(of_federates)
+}
+
+/// Writes the header, which ends with `headings`. Then calls `write_rows` for each measure of each
+/// variant, with the cells that its rows begin with.
+fn write_table(
     findings: &Findings,
-    (out, headings): (&mut dyn Write, &[&str]),
-    mut rows: impl FnMut(
+    out: &mut dyn Write,
+    headings: &[&str],
+    mut write_rows: impl FnMut(
         &mut csv::Writer<&mut dyn Write>,
-        &Sample,
+        &VariantResults,
         &[Cow<'_, str>],
-        Series<'_>,
+        Measure<'_>,
     ) -> csv::Result<()>,
 ) -> crate::Result<()> {
-    let (keys, mut writer) =
-        (findings.keys(), csv::WriterBuilder::new().has_headers(false).from_writer(out));
+    let keys = findings.varied_keys();
+    let mut writer = csv::WriterBuilder::new().has_headers(false).from_writer(out);
     let header = [&["scenario"], &keys[..], &["federate", "measure", "part"], headings].concat();
-    writer.write_record(header.into_iter().map(|heading| inert(heading).into_owned()))?;
-    for point @ Point { name, settings, .. } in &findings.points {
-        let Some(sample) = point.sample() else { continue };
-        let value = |key: &&str| {
-            settings.iter().find(|setting| setting.0 == *key).map_or("", |setting| &setting.1)
-        };
-        for series in all_of(sample, &sample.composite(&findings.asked)) {
-            let cells = [&**name].into_iter().chain(keys.iter().map(value)).chain(series.0);
-            rows(&mut writer, sample, &Vec::from_iter(cells.map(inert)), series)?;
+    writer.write_record(header.into_iter().map(|heading| safe_cell(heading).into_owned()))?;
+    for variant in &findings.variants {
+        let Some(results) = variant.results() else { continue };
+        for measure in all_measures(results, &results.composite_measures(&findings.extra_measures))
+        {
+            let MeasureKey { federate, name, part } = measure.key;
+            let settings = keys.iter().map(|key| variant.value_of(key).unwrap_or(""));
+            let cells = [&*variant.name].into_iter().chain(settings).chain([federate, name, part]);
+            write_rows(&mut writer, results, &Vec::from_iter(cells.map(safe_cell)), measure)?;
         }
     }
     Ok(writer.flush()?)
 }
 
-pub(super) fn measures(findings: &Findings, out: &mut dyn Write) -> crate::Result<()> {
-    write(findings, (out, &["replication", "value"]), |writer, sample, cells, (_, values)| {
-        let mut values = (sample.study.plan().experiment.first_replication..).zip(values);
+pub(super) fn write_measures(findings: &Findings, out: &mut dyn Write) -> crate::Result<()> {
+    write_table(findings, out, &["replication", "value"], |writer, results, cells, measure| {
+        let mut values = (results.study.plan().experiment.first_replication..).zip(measure.values);
         values.try_for_each(|(number, value)| {
             value.map_or(Ok(()), |value| writer.serialize((cells, number, value)))
         })
     })
 }
 
-pub(super) fn summary(findings: &Findings, out: &mut dyn Write) -> crate::Result<()> {
-    let headings = ["replications", "mean", "half-width", "difference", "difference-half-width"];
-    let baseline = matches!(findings.kind, Kind::Compare).then(|| findings.main());
-    let composite =
-        baseline.map(|baseline| baseline.composite(&findings.asked)).unwrap_or_default();
-    let bases = std::collections::HashMap::<_, _>::from_iter(
-        baseline.into_iter().flat_map(|baseline| all_of(baseline, &composite)),
-    );
-    write(
-        findings,
-        (out, &headings[..if baseline.is_some() { 5 } else { 3 }]),
-        |writer, sample, cells, (key, values)| {
-            let [federate, name, _] = key;
-            let estimate = match federate {
-                "" => sample.estimate_named(name),
-                _ => Estimate::of(values.iter().copied()),
-            };
-            let Some(estimate) = estimate else { return Ok(()) };
-            let own = (cells, estimate.count, estimate.mean, estimate.half_width());
-            let Some(baseline) = baseline else { return writer.serialize(own) };
-            let base = bases.get(&key).filter(|_| !std::ptr::eq(baseline, sample));
-            let difference = base.and_then(|base| match federate {
-                "" => sample.difference(baseline, name),
-                _ => Estimate::paired(&values, base),
-            });
-            writer.serialize((
-                own,
-                difference.map(|d| d.mean),
-                difference.and_then(|d| d.half_width()),
-            ))
-        },
-    )
+pub(super) fn write_summary(findings: &Findings, out: &mut dyn Write) -> crate::Result<()> {
+    let baseline =
+        matches!(findings.kind, ExperimentKind::Compare).then(|| findings.main_results());
+    let mut headings = vec!["replications", "mean", "half-width"];
+    if baseline.is_some() {
+        headings.extend(["difference", "difference-half-width"]);
+    }
+    let composite = baseline.map(|baseline| baseline.composite_measures(&findings.extra_measures));
+    let composite = composite.unwrap_or_default();
+    let baseline_values: HashMap<_, _> = baseline
+        .into_iter()
+        .flat_map(|baseline| all_measures(baseline, &composite))
+        .map(|measure| (measure.key, measure.values))
+        .collect();
+    write_table(findings, out, &headings, |writer, results, cells, Measure { key, values }| {
+        let estimate = match key.federate {
+            "" => results.expression_estimate(key.name),
+            _ => Estimate::of(values.iter().copied()),
+        };
+        let Some(estimate) = estimate else { return Ok(()) };
+        let row = (cells, estimate.count, estimate.mean, estimate.half_width());
+        let Some(baseline) = baseline else { return writer.serialize(row) };
+        let base = baseline_values.get(&key).filter(|_| !std::ptr::eq(baseline, results));
+        let difference = base.and_then(|base| match key.federate {
+            "" => results.difference_estimate(baseline, key.name),
+            _ => Estimate::paired(&values, base),
+        });
+        let half_width = difference.and_then(|difference| difference.half_width());
+        writer.serialize((row, difference.map(|difference| difference.mean), half_width))
+    })
 }

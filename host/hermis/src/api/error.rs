@@ -1,9 +1,9 @@
-//! Why there are no results.
+//! The library's error type.
 
 use std::fmt;
 
-/// Why there are no results. It shows as a whole report, from `error:` to `help:`, which is safe to
-/// print on a terminal.
+/// Why a study could not be opened or run. The error displays as a whole report, from `error:` to
+/// `help:`, which is safe to print on a terminal.
 #[derive(Debug)]
 pub struct Error(Box<hermis_study::Error>);
 

@@ -6,18 +6,18 @@ use std::num::NonZeroUsize;
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum Mode {
-    /// Tries the others as it goes, and keeps to the fastest.
+    /// The engine tries the other modes during the run, and keeps to the fastest.
     #[default]
     Auto,
-    /// One thread and no snapshots.
+    /// One thread runs all federates, and takes no snapshots.
     Sequential,
-    /// Threads that run only what is safe.
+    /// Several threads run only those events that no earlier message can still precede.
     Conservative,
-    /// Time Warp.
+    /// Several threads run ahead, and roll back when a message comes late. This is Time Warp.
     Optimistic,
 }
 
-/// How to carry out a run. None of it bears on results.
+/// How to carry out a run. None of these options changes the results.
 #[derive(Clone, Debug, Default)]
 #[must_use]
 pub struct Options {
@@ -27,17 +27,17 @@ pub struct Options {
 }
 
 impl Options {
-    /// In this mode.
+    /// Sets the mode. The default is [`Mode::Auto`].
     pub fn mode(self, mode: Mode) -> Self {
         Self { mode, ..self }
     }
 
-    /// On at most so many threads. With 0, as by default, on one per core.
+    /// Sets the most threads to use. The default, 0, means one for each core.
     pub fn threads(self, threads: usize) -> Self {
         Self { threads, ..self }
     }
 
-    /// With so many bytes for work ahead of committed time. At this budget threads wait.
+    /// Sets the memory budget for work ahead of committed time. Threads wait when it is used up.
     pub fn memory(self, bytes: usize) -> Self {
         Self { memory: Some(bytes), ..self }
     }
@@ -51,7 +51,7 @@ impl Options {
         };
         let threads = NonZeroUsize::new(self.threads.min(1024));
         let threads = threads.or_else(|| std::thread::available_parallelism().ok());
-        let usual = hermis_study::Options::new(mode, threads.unwrap_or(NonZeroUsize::MIN));
-        hermis_study::Options { memory: self.memory.unwrap_or(usual.memory), ..usual }
+        let defaults = hermis_study::Options::new(mode, threads.unwrap_or(NonZeroUsize::MIN));
+        hermis_study::Options { memory: self.memory.unwrap_or(defaults.memory), ..defaults }
     }
 }

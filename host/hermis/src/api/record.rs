@@ -8,9 +8,9 @@ use hermis_study::{Interest, Observer, Study};
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 #[non_exhaustive]
 pub enum Level {
-    /// For the model's author.
+    /// The line is meant for the model's author.
     Debug,
-    /// For the user.
+    /// The line is meant for the user.
     Info,
     /// Something may be wrong.
     Warning,
@@ -20,36 +20,37 @@ pub enum Level {
 #[derive(Clone, Debug, PartialEq)]
 #[non_exhaustive]
 pub enum Event<'a> {
-    /// It sent an entity.
+    /// The federate sent an entity.
     #[non_exhaustive]
     Sent {
-        /// The federate that gets it.
+        /// The federate that receives the entity.
         receiver: &'a str,
-        /// That one's port.
+        /// The receiver's port.
         port: &'a str,
-        /// The class that it arrives as.
+        /// The class that the entity arrives as.
         class: &'a str,
-        /// Its fields, as in `trace.csv`.
+        /// The entity's fields, as in `trace.csv`.
         entity: String,
-        /// When it arrives.
+        /// The simulated time at which the entity arrives.
         arrival: Duration,
     },
-    /// It added to the time series of a measure.
+    /// The federate added a value to the time series of a measure.
     #[non_exhaustive]
     Observed {
-        /// Which measure.
+        /// The name of the measure.
         measure: &'a str,
-        /// The product, station or other part that the value is for. Empty for the whole.
+        /// The product, station or other part that the value is for. This is empty if the value is
+        /// for the whole federate.
         part: String,
-        /// In the experiment's unit of time, if it has one.
+        /// The value. A duration or a rate is in the experiment's unit of time.
         value: f64,
     },
-    /// It wrote to the log.
+    /// The federate wrote to the log.
     #[non_exhaustive]
     Logged {
-        /// How much it matters.
+        /// How much the line matters.
         level: Level,
-        /// Its words.
+        /// The text of the line.
         text: String,
     },
 }
@@ -60,21 +61,26 @@ pub enum Event<'a> {
 pub struct Record<'a> {
     /// The simulated time since the start.
     pub time: Duration,
-    /// Who did it.
+    /// The name of the federate that acted.
     pub federate: &'a str,
     /// What happened.
     pub event: Event<'a>,
 }
 
-pub(crate) struct Relay<'a, F>(pub(crate) &'a Study, pub(crate) F);
+/// An observer that turns the kernel's records into public ones, and passes them to a callback.
+pub(crate) struct CallbackObserver<'a, F> {
+    pub(crate) study: &'a Study,
+    pub(crate) callback: F,
+}
 
-impl<'a, F: FnMut(Record<'a>) + Send> Observer for Relay<'a, F> {
+impl<'a, F: FnMut(Record<'a>) + Send> Observer for CallbackObserver<'a, F> {
     fn interest(&self) -> Interest {
         Interest { messages: true, observations: true, log: Some(hermis_study::Level::Debug) }
     }
 
     fn record(&mut self, hermis_study::Record { at, federate, event }: hermis_study::Record) {
-        let (study, plan) = (self.0, self.0.plan());
+        let study = self.study;
+        let plan = study.plan();
         let event = match event {
             hermis_study::Event::Sent(message) => {
                 let model = plan.federate(message.receiver).descriptor;
@@ -97,6 +103,6 @@ impl<'a, F: FnMut(Record<'a>) + Send> Observer for Relay<'a, F> {
             }
         };
         let time = Duration::from_micros(at.time());
-        (self.1)(Record { time, federate: plan.topology.name(federate), event });
+        (self.callback)(Record { time, federate: plan.topology.name(federate), event });
     }
 }

@@ -3,22 +3,22 @@
 use std::collections::BTreeMap;
 use std::time::Duration;
 
-/// Why a run ended. Each time is simulated, since the start.
+/// Why a run ended. Each time is simulated time since the start.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum Ending {
-    /// It reached `until` with events still to come.
+    /// The run reached `until` with events still to come.
     Until,
     /// No federate had anything more to do. Measures still cover up to `until`.
     #[non_exhaustive]
     NoEvents {
-        /// Of the last event.
+        /// The time of the last event.
         time: Duration,
     },
-    /// The condition of its `stop` held.
+    /// The condition of the composite's `stop` held.
     #[non_exhaustive]
     Stopped {
-        /// When, which is where its measures end.
+        /// The time of the stop, at which the measures end too.
         time: Duration,
     },
 }
@@ -29,15 +29,15 @@ pub enum Ending {
 pub struct Results {
     /// The fingerprint of all messages and measures, as the command gives it for one replication.
     pub digest: String,
-    /// By federate and measure, with durations and rates in the experiment's unit of time.
-    /// A measure that has no value is absent.
+    /// The value of each measure, by the names of the federate and of the measure. Durations and
+    /// rates are in the experiment's unit of time. A measure that has no value is absent.
     pub measures: BTreeMap<String, BTreeMap<String, f64>>,
-    /// Why it ended.
+    /// Why the run ended.
     pub ending: Ending,
     /// How many messages were sent.
     pub messages: u64,
-    /// What is doubtful about how it ended, such as a backlog that kept growing. Each warning is a
-    /// federate's name and a sentence about it.
+    /// What is doubtful about how the run ended, such as a backlog that kept growing. Each warning
+    /// is a federate's name and a sentence about it.
     pub warnings: Vec<(String, String)>,
 }
 
@@ -52,7 +52,8 @@ impl Results {
                 Ending::Stopped { time: Duration::from_micros(time.0) }
             }
         };
-        let (digest, messages) = (inner.digest.to_string(), inner.engine.messages);
+        let digest = inner.digest.to_string();
+        let messages = inner.engine.messages;
         let warnings = inner.warnings.into_iter().map(|it| (it.federate, it.text)).collect();
         Self { digest, measures: inner.measures, ending, messages, warnings }
     }

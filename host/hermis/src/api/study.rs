@@ -5,10 +5,11 @@ use std::path::{Path, PathBuf};
 use hermis_exchange::{Base, Identity, PublicKey};
 use hermis_study::{Access, Inputs, Library, Observer, Override};
 
-use super::record::Relay;
+use super::record::CallbackObserver;
 use crate::{Error, Options, Record, Results};
 
-/// What a composite is opened with. Each method stands for the command's flag of its name.
+/// The changes, keys and model bases to open a composite with. Each method does what the command's
+/// flag of the same name does.
 #[derive(Clone, Debug)]
 #[must_use]
 pub struct Builder {
@@ -21,7 +22,7 @@ pub struct Builder {
 }
 
 impl Builder {
-    /// Applies one of its scenarios, before any other change.
+    /// Applies one of the composite's scenarios, before any other change.
     pub fn scenario(self, name: &str) -> Self {
         Self { scenario: Some(Override::scenario(name)), ..self }
     }
@@ -50,11 +51,11 @@ impl Builder {
         self
     }
 
-    /// Reads the composite, loads its models and checks it. It keeps to a lock file, but writes none.
+    /// Reads the composite, loads its models and checks it. A lock file is obeyed, but never written.
     ///
     /// # Errors
     ///
-    /// The first mistake in any of that.
+    /// If a key, the composite, its data or a model is wrong. The error is the first mistake found.
     pub fn open(self) -> Result<Study, Error> {
         let mut access = Access::default();
         for path in &self.identities {
@@ -72,7 +73,8 @@ impl Builder {
     }
 }
 
-/// A checked composite with its compiled models. It can be run any number of times, at once too.
+/// A checked composite with its compiled models. A study can be run any number of times, and from
+/// several threads at once.
 ///
 /// All its federates run in this process, whatever nodes they are placed on.
 pub struct Study(hermis_study::Study);
@@ -95,12 +97,18 @@ impl Study {
 
     /// Begins to open a composite with changes, keys or model bases.
     pub fn builder(path: impl AsRef<Path>) -> Builder {
-        let (scenario, changes, identities, trusted, bases) = Default::default();
-        Builder { path: path.as_ref().into(), scenario, changes, identities, trusted, bases }
+        Builder {
+            path: path.as_ref().into(),
+            scenario: None,
+            changes: Vec::new(),
+            identities: Vec::new(),
+            trusted: Vec::new(),
+            bases: Vec::new(),
+        }
     }
 
-    /// The same with further changes, as for [`Builder::set`]. No file is read again, and no model
-    /// compiled again.
+    /// Opens the same composite with further changes, which are written as for [`Builder::set`]. No
+    /// file is read again, and no model is compiled again.
     ///
     /// # Errors
     ///
@@ -114,12 +122,12 @@ impl Study {
         self.0.reopen(&all).map(Self).map_err(Error::new)
     }
 
-    /// A report of each kind of doubt about the composite and its data.
+    /// The warnings about the composite and its data, with one report for each cause.
     pub fn warnings(&self) -> impl Iterator<Item = String> {
         self.0.plan().warnings.iter().map(ToString::to_string)
     }
 
-    /// Runs its first replication.
+    /// Runs the composite's first replication.
     ///
     /// # Errors
     ///
@@ -128,16 +136,17 @@ impl Study {
         self.replicate(self.0.plan().experiment.first_replication, options)
     }
 
-    /// Runs the replication of a number, from 1.
+    /// Runs the replication with this number. Replications are numbered from 1.
     ///
     /// # Errors
     ///
     /// As for [`Self::run`].
     pub fn replicate(&self, replication: u64, options: &Options) -> Result<Results, Error> {
-        self.go(replication, options, &mut ())
+        self.run_with_observer(replication, options, &mut ())
     }
 
-    /// The same, and hands over each record of its history, from any thread but one at a time.
+    /// Runs a replication, and passes each record of its history to `take`. Any thread may make that
+    /// call, but only one does at a time.
     ///
     /// # Errors
     ///
@@ -148,10 +157,11 @@ impl Study {
         options: &Options,
         take: impl FnMut(Record<'a>) + Send,
     ) -> Result<Results, Error> {
-        self.go(replication, options, &mut Relay(&self.0, take))
+        let mut observer = CallbackObserver { study: &self.0, callback: take };
+        self.run_with_observer(replication, options, &mut observer)
     }
 
-    fn go(
+    fn run_with_observer(
         &self,
         number: u64,
         options: &Options,
@@ -164,11 +174,12 @@ impl Study {
         self.0.replicate(number, &options.inner(), observer).map(Results::new).map_err(Error::new)
     }
 
-    /// Runs its first replication in every mode and with forced rollbacks, as `hermis verify` does.
+    /// Runs the first replication in every mode and with forced rollbacks, as `hermis verify` does.
     ///
     /// # Errors
     ///
-    /// The first thing that differs, and else as for [`Self::run`].
+    /// If two runs differ, in which case the error names the first difference. Otherwise as for
+    /// [`Self::run`].
     pub fn verify(&self) -> Result<(), Error> {
         self.0.verify(|_, _| ()).map_err(Error::new)
     }

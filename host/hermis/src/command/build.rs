@@ -38,7 +38,7 @@ pub(super) fn build(folder: &Path, out: &mut impl Write) -> anyhow::Result<()> {
     for source in Source::find(folder)? {
         let built = source.build()?;
         built.warnings.iter().for_each(warn);
-        // This checks the component, and leaves it compiled for its first run.
+        // Describing the component checks it, and leaves it in the compile cache for its first run.
         let model_type = hermis_study::describe(&built.path.display().to_string())?.model_type;
         let kibibytes = built.bytes.div_ceil(1024);
         writeln!(out, "Built {}: `{model_type}`, {kibibytes} KiB", printable_path(&built.path))?;
@@ -47,9 +47,9 @@ pub(super) fn build(folder: &Path, out: &mut impl Write) -> anyhow::Result<()> {
     Ok(())
 }
 
-/// A model's name, in which a folder stands for the component that was built there. It warns if
-/// that component is older than its source.
-pub(super) fn component_of(model: &str) -> String {
+/// Resolves a model's name from the command line, where a folder stands for the component that was
+/// built there. This warns if the component is older than its source.
+pub(super) fn resolve_model(model: &str) -> String {
     let model = hermis_toolchain::component_path(model);
     hermis_toolchain::staleness_warning(model.as_ref()).inspect(warn);
     model

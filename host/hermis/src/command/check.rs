@@ -2,25 +2,24 @@
 
 use std::io::Write;
 
+use hermis_composite::count;
+use hermis_experiment::{CompositeInput, ModelLog};
+use hermis_report::table::{self, Align};
 use hermis_study::{Access, Inputs, Level, Study, Use};
 
-use hermis_composite::count;
-use hermis_experiment::{Input, Log};
-use hermis_report::table;
+use super::request::open_study;
+use crate::terminal::Terminal;
 
-pub(super) fn check(input: &Input, access: &Access, out: &mut impl Write) -> anyhow::Result<()> {
-    /// The most places that are listed for one reference model.
-    const MAX_PLACES: usize = 8;
+/// The most places that are listed for one reference model.
+const MAX_PLACES: usize = 8;
 
-    let study = super::request::open(input, Inputs::default(), access)?;
-    let (uses, mut rows) = (
-        study.check(&mut Log::shown(
-            &study,
-            Some(Level::Info),
-            &crate::terminal::Terminal::new(),
-        ))?,
-        Vec::new(),
-    );
+pub(super) fn check(
+    input: &CompositeInput,
+    access: &Access,
+    out: &mut impl Write,
+) -> anyhow::Result<()> {
+    let study = open_study(input, Inputs::default(), access)?;
+    let uses = study.check(&mut ModelLog::live(&study, Some(Level::Info), &Terminal::new()))?;
     let scenarios = if input.scenario.is_none() { &study.plan().scenarios[1..] } else { &[] };
     for scenario in scenarios {
         study.reopen(&input.overrides(Some(scenario)))?.check(&mut ())?;
@@ -29,6 +28,7 @@ pub(super) fn check(input: &Input, access: &Access, out: &mut impl Write) -> any
     facts.extend((!scenarios.is_empty()).then(|| count(scenarios.len() as u64, "scenario")));
     let name = input.composite.display().to_string();
     writeln!(out, "{} is sound: {}.", hermis_composite::printable(&name), facts.join(", "))?;
+    let mut rows = Vec::new();
     for Use { number, name, mut places, .. } in uses {
         if places.len() > MAX_PLACES {
             let more = places.split_off(MAX_PLACES - 1).len();
@@ -40,11 +40,12 @@ pub(super) fn check(input: &Input, access: &Access, out: &mut impl Write) -> any
     if !rows.is_empty() {
         writeln!(out, "\nIt uses these reference models of SISO-STD-006-2010:")?;
     }
-    Ok(table::write(&rows, usize::MAX, out)?)
+    Ok(table::write(&rows, Align::Left, out)?)
 }
 
 pub(super) fn verify(study: &Study, out: &mut impl Write) -> anyhow::Result<()> {
-    let (mut written, mut summary) = (Ok(()), String::new());
+    let mut written = Ok(());
+    let mut summary = String::new();
     study.verify(|trial, results| {
         let rollbacks = count(results.engine.rollbacks, "rollback");
         written = writeln!(out, "ok  {:<42}{rollbacks}", trial.name).and_then(|()| out.flush());

@@ -10,15 +10,15 @@ use hermis_composite::{Error, printable, printable_path};
 use hermis_embedded::{File, write_new};
 use hermis_exchange::Base;
 use hermis_exchange::compose::{Blackboard, Replacement, replacements, solve};
-use hermis_report::table;
+use hermis_report::table::{self, Align};
 use hermis_study::{Access, Inputs, Library, Study};
 
 use super::report_written;
 use super::search::warn_of_card;
-use crate::terminal::say;
+use crate::terminal::{say, warn};
 
 #[derive(Args)]
-pub(crate) struct Compose {
+pub(super) struct Compose {
     /// The model type, or the model, to start from. With this it asks nothing
     #[arg(long, value_name = "TYPE")]
     start: Option<String>,
@@ -42,13 +42,15 @@ pub(crate) struct Compose {
     composite: Option<PathBuf>,
 }
 
-/// Where a board goes, and what it is checked with.
+/// The composite file to write, with the keys and model bases that it is checked with.
 struct Target<'a> {
     path: &'a Path,
     access: &'a Access,
 }
 
 impl Target<'_> {
+    /// The text of the composite. Unless the file goes in the current folder, the paths of model
+    /// bases are made absolute.
     fn text(&self, board: &Blackboard<'_>) -> String {
         let is_here = self.path.parent().is_none_or(|folder| folder.as_os_str().is_empty());
         let bases = self.access.bases.iter().map(|base| match base {
@@ -60,7 +62,7 @@ impl Target<'_> {
         board.toml(&Vec::from_iter(bases))
     }
 
-    /// Loads its models and starts them, as `hermis check` would.
+    /// Loads the composite's models and starts them, as `hermis check` would.
     fn check(&self, board: &Blackboard<'_>) -> Result<Study, hermis_study::Error> {
         let inputs = Inputs::default();
         inputs.get(&self.path.display().to_string(), || Ok(self.text(board).into()))?;
@@ -82,15 +84,13 @@ impl Target<'_> {
         match self.check(board) {
             Ok(study) => {
                 study.save_lock()?;
-                let idle = Vec::from_iter(board.ports_without_demand().map(|end| board.name(end)));
-                if !idle.is_empty() {
-                    let message = format!("no demand reaches `{}`", idle.join("`, `"));
-                    say(&format!(
-                        "{}\n",
-                        Error::new(message, "link a customer to each").into_warning()
-                    ));
+                let idle_ports =
+                    Vec::from_iter(board.ports_without_demand().map(|end| board.name(end)));
+                if !idle_ports.is_empty() {
+                    let message = format!("no demand reaches `{}`", idle_ports.join("`, `"));
+                    warn(&Error::new(message, "link a customer to each").into_warning());
                 }
-                let verdict = if idle.is_empty() { "It is sound." } else { "It can run." };
+                let verdict = if idle_ports.is_empty() { "It is sound." } else { "It can run." };
                 writeln!(out, "{verdict} Next: hermis run {}", printable_path(self.path))?;
             }
             Err(error) => say(&format!(
@@ -102,9 +102,9 @@ impl Target<'_> {
     }
 }
 
-fn show(board: &Blackboard<'_>, out: &mut impl Write) -> std::io::Result<()> {
+fn write_board(board: &Blackboard<'_>, out: &mut impl Write) -> std::io::Result<()> {
     let rows = board.contents().map(|[name, what]| vec![format!("  {name}"), what]);
-    table::write(&Vec::from_iter(rows), usize::MAX, out)
+    table::write(&Vec::from_iter(rows), Align::Left, out)
 }
 
 fn list_replacements(
@@ -115,10 +115,10 @@ fn list_replacements(
 ) -> anyhow::Result<()> {
     let inputs = Inputs::default();
     let mut library = Library::new(access.clone(), Some(path));
-    let named = hermis_composite::bases(path, &inputs)?;
+    let own_bases = hermis_composite::bases(path, &inputs)?;
     let mut access = access.clone();
-    access.bases =
-        access.bases_with(named.iter().map(|base| Base::new(base, path.parent().unwrap_or(path))));
+    access.bases = access
+        .bases_with(own_bases.iter().map(|base| Base::new(base, path.parent().unwrap_or(path))));
     let catalogue = access.catalogue(warn_of_card)?;
     let found = replacements(path, federate, &catalogue, &inputs, &mut |model| {
         library.find(model, &inputs)
@@ -131,17 +131,17 @@ fn list_replacements(
         vec![format!("  {}", candidate.reference), model_type, detail, changes.join("; ")]
     }));
     writeln!(out, "These can take the place of `{}`:", printable(federate))?;
-    table::write(&rows, usize::MAX, out)?;
+    table::write(&rows, Align::Left, out)?;
     if !found.refused.is_empty() {
         writeln!(out, "\nThese are of its type, and cannot:")?;
     }
     let rows =
         found.refused.into_iter().map(|(it, reason)| vec![format!("  {}", it.reference), reason]);
-    Ok(table::write(&Vec::from_iter(rows), usize::MAX, out)?)
+    Ok(table::write(&Vec::from_iter(rows), Align::Left, out)?)
 }
 
 impl Compose {
-    pub(crate) fn execute(&self, access: &Access, out: &mut impl Write) -> anyhow::Result<()> {
+    pub(super) fn execute(&self, access: &Access, out: &mut impl Write) -> anyhow::Result<()> {
         if let Some((federate, composite)) = self.replace.as_ref().zip(self.composite.as_ref()) {
             return list_replacements(composite, federate, access, out);
         } else if self.out.symlink_metadata().is_ok() {
@@ -151,14 +151,14 @@ impl Compose {
             )
             .into());
         }
-        let (catalogue, target) =
-            (access.catalogue(warn_of_card)?, Target { path: &self.out, access });
+        let catalogue = access.catalogue(warn_of_card)?;
+        let target = Target { path: &self.out, access };
         let Some(start) = &self.start else {
-            return dialogue::hold(&catalogue, &target, &mut std::io::stdin().lock(), out);
+            return dialogue::run(&catalogue, &target, &mut std::io::stdin().lock(), out);
         };
         let mut board = solve(&catalogue, start, &self.with, &self.measure)?;
         self.set.iter().try_for_each(|assignment| board.set(assignment))?;
-        show(&board, out)?;
+        write_board(&board, out)?;
         target.write(&board, out)
     }
 }

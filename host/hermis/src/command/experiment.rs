@@ -3,21 +3,21 @@
 use std::io::Write;
 use std::num::NonZeroUsize;
 use std::path::{Path, PathBuf};
-
 use std::sync::Arc;
 
 use clap::{Args, ValueEnum};
 use hermis_composite::{printable, printable_path, read_file};
 use hermis_experiment::{
-    CheckpointFolder, Destinations, Earlier, Error, Experiment, Findings, Manifest, Outcome,
-    REPORT, RESULTS, Request, ResultsFolder, Settings,
+    CheckpointFolder, Destinations, EngineSettings, Error, Experiment, Findings, IfExists,
+    Manifest, Outcome, REPORT_FILE, RESULTS_FILE, Request, ResultsFolder, SeriesOptions,
 };
+use hermis_report::json::Profile;
 use hermis_report::text::Detail;
 use hermis_report::{html, json, text};
 use hermis_study::{Access, Level, Mode, Options};
 
-use super::cluster::Network;
-use super::request::{open, pin};
+use super::cluster::BrokerFlags;
+use super::request::{open_study, pin_models};
 use crate::terminal::Terminal;
 
 #[derive(Clone, Copy, ValueEnum)]
@@ -42,7 +42,7 @@ enum LogFlag {
 
 #[derive(Args)]
 #[command(next_help_heading = "Engine")]
-pub(super) struct Engine {
+pub(super) struct EngineFlags {
     /// How to keep federates in step. Results are the same in every mode
     #[arg(long, default_value = "auto")]
     mode: ModeFlag,
@@ -51,18 +51,18 @@ pub(super) struct Engine {
     threads: Option<u16>,
     /// The memory that work ahead of committed time may take, such as 1GiB. At this budget
     /// threads wait, and nothing fails [default: 16MiB per thread]
-    #[arg(long, value_name = "SIZE", value_parser = size)]
+    #[arg(long, value_name = "SIZE", value_parser = parse_size)]
     memory: Option<usize>,
     /// The least level of the models' log to show
     #[arg(long, value_name = "LEVEL", default_value = "info")]
     log: LogFlag,
     #[command(flatten)]
-    network: Network,
+    broker: BrokerFlags,
 }
 
 #[derive(Args)]
 #[command(next_help_heading = "Output", group(clap::ArgGroup::new("folder").multiple(true)))]
-pub(super) struct Output {
+pub(super) struct OutputFlags {
     /// Print the results as JSON
     #[arg(long)]
     json: bool,
@@ -79,7 +79,7 @@ pub(super) struct Output {
     #[arg(long, value_name = "DIR", group = "folder")]
     checkpoint: Option<PathBuf>,
     /// The real time between two checkpoints
-    #[arg(long, value_name = "T", requires = "checkpoint", default_value = "1min", value_parser = real_time)]
+    #[arg(long, value_name = "T", requires = "checkpoint", default_value = "1min", value_parser = parse_real_time)]
     checkpoint_every: std::time::Duration,
     /// Replace what is in those folders
     #[arg(long, requires = "folder")]
@@ -87,34 +87,33 @@ pub(super) struct Output {
     /// Go on from the finished replications and the checkpoints there
     #[arg(long, requires = "folder", conflicts_with = "force")]
     resume: bool,
-    /// Keep the time series of so many replications of each scenario in series.csv
+    /// Keep the time series of this many replications of each scenario in series.csv
     #[arg(long, value_name = "N", requires = "out", default_value_t = 3)]
     series: u64,
-    /// Keep each message of those too, in trace.csv
+    /// Keep each message of those replications too, in trace.csv
     #[arg(long, requires = "out")]
     trace: bool,
     #[command(flatten)]
-    engine: Engine,
+    engine: EngineFlags,
 }
 
-fn size(text: &str) -> Result<usize, &'static str> {
+fn parse_size(text: &str) -> Result<usize, &'static str> {
     hermis_composite::size(text).map_err(|_| "write it like 512MiB or 2GB")
 }
 
-pub(super) fn real_time(text: &str) -> Result<std::time::Duration, &'static str> {
+pub(super) fn parse_real_time(text: &str) -> Result<std::time::Duration, &'static str> {
     let time = hermis_composite::duration(text).map_err(|_| "write it like 30s or 5min")?;
     Ok(std::time::Duration::from_micros(time.0))
 }
 
-/// As many as a flag says, or one per core.
-pub(super) fn threads(flag: Option<u16>) -> NonZeroUsize {
+/// The number of threads that `--threads` gives, or else one for each core.
+pub(super) fn thread_count(flag: Option<u16>) -> NonZeroUsize {
     let cores = || std::thread::available_parallelism().unwrap_or(NonZeroUsize::MIN);
     flag.and_then(|n| NonZeroUsize::new(n.into())).unwrap_or_else(cores)
 }
 
-impl Engine {
-    fn settings(&self, profile: bool, access: &Access) -> Settings {
-        let threads = threads(self.threads);
+impl EngineFlags {
+    fn settings(&self, access: &Access) -> EngineSettings {
         let mode = match self.mode {
             ModeFlag::Sequential => Mode::Sequential,
             ModeFlag::Auto => Mode::Auto,
@@ -127,8 +126,8 @@ impl Engine {
             LogFlag::Info => Some(Level::Info),
             LogFlag::Debug => Some(Level::Debug),
         };
-        Settings {
-            options: Options { profile, ..Options::new(mode, threads) },
+        EngineSettings {
+            options: Options::new(mode, thread_count(self.threads)),
             memory: self.memory,
             cluster: access.cluster.clone(),
             log,
@@ -137,65 +136,80 @@ impl Engine {
     }
 }
 
-impl Output {
-    /// Ends as the finished experiment in its folder did.
-    fn recall(&self, failed: bool, out: &mut impl Write) -> anyhow::Result<()> {
-        let path = self.out.as_deref().expect("it has a folder");
-        let results = path.join(RESULTS);
-        let [shown, file] = [path, &results].map(printable_path);
-        match self.json {
-            true => out.write_all(&read_file(&results)?)?,
-            false => writeln!(out, "The experiment in {shown} is finished.")?,
+impl OutputFlags {
+    fn results_folder(&self) -> &Path {
+        self.out.as_deref().expect("results can be found only in the folder of `--out`")
+    }
+
+    /// Prints the results that the folder holds already.
+    fn print_earlier_results(&self, out: &mut impl Write) -> anyhow::Result<()> {
+        let folder = self.results_folder();
+        if self.json {
+            return Ok(out.write_all(&read_file(&folder.join(RESULTS_FILE))?)?);
         }
-        let failure = format!("error: the experiment in {shown} failed\nhelp: see {file}");
-        if failed { Err(Error::Failed(failure).into()) } else { Ok(()) }
+        Ok(writeln!(out, "The experiment in {} is finished.", printable_path(folder))?)
+    }
+
+    /// The error to end with, if the experiment in the folder had failed.
+    fn earlier_failure(&self) -> Error {
+        let folder = printable_path(self.results_folder());
+        let file = printable_path(&self.results_folder().join(RESULTS_FILE));
+        Error::Failed(format!("error: the experiment in {folder} failed\nhelp: see {file}"))
     }
 
     fn print(&self, findings: &Findings, out: &mut impl Write) -> std::io::Result<()> {
         text::write(findings, if self.parts { Detail::Parts } else { Detail::Federates }, out)?;
         if let Some(folder) = &self.out {
-            writeln!(out, "The report is {}.", printable_path(&folder.join(REPORT)))?;
+            writeln!(out, "The report is {}.", printable_path(&folder.join(REPORT_FILE)))?;
         }
         if self.profile { text::write_profile(findings, out) } else { Ok(()) }
     }
 
     fn destinations(&self) -> Destinations<'_> {
-        let (series, trace, every) = (self.series, self.trace, self.checkpoint_every);
+        let series = SeriesOptions { replications: self.series, trace: self.trace };
+        let every = self.checkpoint_every;
         Destinations {
-            results: self.out.as_deref().map(|path| ResultsFolder { path, series, trace }),
+            results: self.out.as_deref().map(|path| ResultsFolder { path, series }),
             checkpoints: self.checkpoint.as_deref().map(|path| CheckpointFolder { path, every }),
-            earlier: match (self.force, self.resume) {
-                (true, _) => Earlier::Replace,
-                (_, true) => Earlier::Resume,
-                _ => Earlier::Refuse,
+            if_exists: match (self.force, self.resume) {
+                (true, _) => IfExists::Replace,
+                (_, true) => IfExists::Resume,
+                _ => IfExists::Refuse,
             },
         }
     }
 }
 
+/// `hermis run`, `compare`, `sweep` and `optimize`.
 pub(super) fn run(
     request: &Request,
-    output: &Output,
+    output: &OutputFlags,
     access: &Access,
     out: &mut impl Write,
 ) -> anyhow::Result<()> {
-    let access = &output.engine.network.join(access.clone());
+    let access = &output.engine.broker.add_to(access.clone());
     let destinations = output.destinations();
-    let settings = output.engine.settings(output.profile, access);
-    let base = open(&request.input, destinations.inputs(), access)?;
+    let mut settings = output.engine.settings(access);
+    settings.options.profile = output.profile;
+    let base = open_study(&request.input, destinations.saved_inputs(), access)?;
     let experiment = Experiment::prepare(request, base, &*settings.monitor)?;
-    pin(experiment.base());
+    // The variants may have loaded further models.
+    pin_models(experiment.base());
     let mut finished = match experiment.run(settings, destinations)? {
         Outcome::Finished(finished) => finished,
-        Outcome::AlreadyFinished { failed } => return output.recall(failed, out),
+        Outcome::AlreadyFinished { failed } => {
+            output.print_earlier_results(out)?;
+            return if failed { Err(output.earlier_failure().into()) } else { Ok(()) };
+        }
     };
     let mut json = Vec::new();
     if output.json || output.out.is_some() {
-        json::write(&finished.findings, output.profile, &mut json)?;
+        let profile = if output.profile { Profile::Include } else { Profile::Omit };
+        json::write(&finished.findings, profile, &mut json)?;
     }
     // The folder and the terminal each get the results, even if the other fails.
     let saved = match output.out {
-        Some(_) => finished.save(&json, &html::write(request, &finished.findings)),
+        Some(_) => finished.save(&json, &html::render(request, &finished.findings)),
         None => Ok(()),
     };
     let printed =
@@ -209,22 +223,24 @@ pub(super) fn run(
     finished.findings.failure().map_or(Ok(()), |failure| Err(failure.into()))
 }
 
+/// `hermis reproduce`.
 pub(super) fn reproduce(
     path: &Path,
-    engine: &Engine,
+    engine: &EngineFlags,
     access: &Access,
     out: &mut impl Write,
 ) -> anyhow::Result<()> {
-    let (manifest, access) = (Manifest::read(path)?, &engine.network.join(access.clone()));
-    let settings = engine.settings(false, access);
-    let base = open(&manifest.request.input, manifest.inputs(path)?, access)?;
+    let manifest = Manifest::read(path)?;
+    let access = &engine.broker.add_to(access.clone());
+    let settings = engine.settings(access);
+    let base = open_study(&manifest.request.input, manifest.read_inputs(path)?, access)?;
     let experiment = Experiment::prepare(&manifest.request, base, &*settings.monitor)?;
     let digest = match experiment.run(settings, Destinations::default())? {
         Outcome::Finished(finished) => finished.findings.digest(),
-        Outcome::AlreadyFinished { .. } => unreachable!("it has no folder to find results in"),
+        Outcome::AlreadyFinished { .. } => unreachable!("there is no folder to find results in"),
     };
-    let (expected, version) =
-        (manifest.digest.as_deref().unwrap_or("none"), printable(&manifest.hermis));
+    let expected = manifest.digest.as_deref().unwrap_or("none");
+    let version = printable(&manifest.hermis);
     if digest != expected {
         return Err(Error::Failed(format!(
             "error: the digest is {digest}, and the manifest has {}\n\

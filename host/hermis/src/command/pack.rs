@@ -4,18 +4,18 @@ use std::io::Write;
 use std::path::{Path, PathBuf};
 
 use clap::Args;
-use hermis_composite::{Error, Terms, printable};
+use hermis_composite::{Error, Terms, count, printable, printable_path};
 use hermis_exchange::{Identity, Kind, Package, leaks};
 use hermis_study::{Access, Library};
 
-use super::build::component_of;
-use crate::terminal::say;
-use hermis_composite::count;
-use hermis_composite::printable_path;
+use super::access::read_public_keys;
+use super::build::resolve_model;
+use crate::terminal::{say, warn};
 
 pub(super) fn keygen(path: &Path, name: Option<&str>, out: &mut impl Write) -> anyhow::Result<()> {
-    let own = path.file_stem().unwrap_or_default().to_string_lossy();
-    let (key, path) = (Identity::create(path, name.unwrap_or(&own))?, printable_path(path));
+    let default_name = path.file_stem().unwrap_or_default().to_string_lossy();
+    let key = Identity::create(path, name.unwrap_or(&default_name))?;
+    let path = printable_path(path);
     writeln!(
         out,
         "Wrote {path}, which you keep to yourself and out of git, and {path}.pub, which you hand out."
@@ -23,11 +23,12 @@ pub(super) fn keygen(path: &Path, name: Option<&str>, out: &mut impl Write) -> a
     Ok(writeln!(out, "Its fingerprint is {}.", key.public().fingerprint())?)
 }
 
-/// Warns of what a recipient could find in a component, and its vendor may not expect to be there.
+/// Warns of source paths or source files in a component, which its vendor may not want to hand out.
 pub(super) fn warn_of_leaks(component: &[u8]) {
     let paths = leaks::source_paths(component);
     if let Some(first) = paths.first() {
-        let (paths, first) = (count(paths.len() as u64, "path"), printable(first));
+        let first = printable(first);
+        let paths = count(paths.len() as u64, "path");
         say(&format!(
             "warning: the model's data hold {paths} of source files, such as {first}\n\
              help: hermis changes no data; `hermis build` keeps paths out, as do rustc's \
@@ -62,26 +63,27 @@ pub(super) struct Pack {
 
 impl Pack {
     pub(super) fn execute(&self, access: Access, out: &mut impl Write) -> anyhow::Result<()> {
-        let (owner, recipients) =
-            (Identity::read(&self.sign)?, super::keys::public_keys(&self.to)?);
-        let model = component_of(&self.model);
+        let owner = Identity::read(&self.sign)?;
+        let recipients = read_public_keys(&self.to)?;
+        let model = resolve_model(&self.model);
         let listing = Library::new(access, None).list(&model)?;
         let (Kind::Component, Some(descriptor)) = (listing.kind, &listing.descriptor) else {
             let help = "pack the component that it came from; for a composite, pack its models and publish it";
             return Err(Error::new(format!("{model} is not a bare component"), help).into());
         };
-        if std::fs::read(&self.out).is_ok_and(|there| !Package::is_one(&there)) {
-            let message = format!("{} exists already, and is no package", self.out.display());
+        if std::fs::read(&self.out).is_ok_and(|existing| !Package::is_one(&existing)) {
+            let message = format!("{} exists already, and is not a package", self.out.display());
             return Err(Error::new(message, "give `--out` another name").into());
         }
         let terms = Terms::read(self.terms.as_deref(), descriptor)?;
-        terms.warnings.iter().for_each(|warning| say(&format!("{warning}\n")));
+        terms.warnings.iter().for_each(warn);
         let component = Package::strip(&listing.file)?;
         warn_of_leaks(&component);
         let package = Package::write(&component, &terms, &owner, &recipients)?;
         hermis_exchange::replace(&self.out, &package)?;
 
-        let (public, sealed) = (&terms.veil.public, terms.veil.sealed.iter().flatten().count());
+        let public = &terms.veil.public;
+        let has_sealed_values = terms.veil.sealed.iter().any(Option::is_some);
         let names =
             Vec::from_iter(recipients.iter().map(|key| format!("`{}`", printable(key.name()))));
         let readers = if names.is_empty() {
@@ -95,16 +97,16 @@ impl Pack {
             printable_path(&self.out),
             printable(owner.public().name())
         )?;
+        let share =
+            |open: usize, all: usize, noun| format!("{open} of {}", count(all as u64, noun));
         let shares = [
-            (public.parameters.len(), descriptor.parameters.len(), "parameter"),
-            (public.ports.len(), descriptor.ports.len(), "port"),
-            (public.measures.len(), descriptor.measures.len(), "measure"),
+            share(public.parameters.len(), descriptor.parameters.len(), "parameter"),
+            share(public.ports.len(), descriptor.ports.len(), "port"),
+            share(public.measures.len(), descriptor.measures.len(), "measure"),
         ];
-        let shares =
-            shares.map(|(open, all, noun)| format!("{open} of {}", count(all as u64, noun)));
         writeln!(out, "It discloses {}.", shares.join(", "))?;
         if recipients.is_empty()
-            && sealed > 0
+            && has_sealed_values
             && terms.rights.contains(&hermis_composite::Right::Run)
         {
             say(

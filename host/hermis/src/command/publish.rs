@@ -4,12 +4,12 @@ use std::io::Write;
 use std::path::{Path, PathBuf};
 
 use clap::Args;
-use hermis_composite::{Error, ModelSource, printable};
+use hermis_composite::{Error, ModelSource, printable, printable_path};
 use hermis_exchange::{Card, Reference};
 use hermis_study::{Access, Inputs, Library, Override, Study};
 
-use super::build::component_of;
-use hermis_composite::printable_path;
+use super::build::resolve_model;
+use crate::terminal::warn;
 
 #[derive(Args)]
 pub(super) struct Publish {
@@ -25,11 +25,12 @@ pub(super) struct Publish {
 
 impl Publish {
     pub(super) fn execute(&self, access: Access, out: &mut impl Write) -> anyhow::Result<()> {
-        let ((name, version), bases) = (Reference::exact(&self.name)?, access.bases_with([]));
+        let (name, version) = Reference::exact(&self.name)?;
+        let bases = access.bases_with([]);
         let base = bases.first().ok_or_else(|| {
             Error::new("you have no folder for a model base", "name one with `--base`")
         })?;
-        let listing = Library::new(access, None).list(&component_of(&self.model))?;
+        let listing = Library::new(access, None).list(&resolve_model(&self.model))?;
         if let Some((name, _)) =
             listing.packages.iter().find(|(_, label)| !label.grants(hermis_composite::Right::Embed))
         {
@@ -40,21 +41,27 @@ impl Publish {
         if listing.kind != hermis_exchange::Kind::Package {
             super::pack::warn_of_leaks(&listing.file);
         }
-        let (sha256, kind, detail) =
-            (hermis_exchange::sha256(&listing.file), listing.kind, self.detail);
-        let (descriptor, label) = (listing.descriptor, listing.label);
-        let card =
-            Card { format: Card::FORMAT, name, version, sha256, kind, detail, descriptor, label };
-        let (name, place) = (card.reference(), printable(&base.to_string()).into_owned());
+        let card = Card {
+            format: Card::FORMAT,
+            name,
+            version,
+            sha256: hermis_exchange::sha256(&listing.file),
+            kind: listing.kind,
+            detail: self.detail,
+            descriptor: listing.descriptor,
+            label: listing.label,
+        };
+        let name = card.reference();
+        let place = printable(&base.to_string()).into_owned();
         let is_new = base.publish(&card, &listing.file)?;
         if let Err(error) = base.add_to_index(&card.name) {
             let message = format!("{name} is not in the base's index: {}", error.message());
             let help = "`search` finds it only if the registry has a catalogue; publish it again to add it";
-            crate::terminal::say(&format!("{}\n", Error::new(message, help).into_warning()));
+            warn(&Error::new(message, help).into_warning());
         }
         match is_new {
             true => Ok(writeln!(out, "Published {name} to {place}.")?),
-            false => Ok(writeln!(out, "{name} is in {place} already, with these very bytes.")?),
+            false => Ok(writeln!(out, "{name} is in {place} already, with the same bytes.")?),
         }
     }
 }

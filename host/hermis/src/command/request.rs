@@ -4,7 +4,7 @@ use std::path::PathBuf;
 
 use clap::Args;
 use hermis_composite::printable_path;
-use hermis_experiment::{Compare, Input, Optimize, Question, Sweep};
+use hermis_experiment::{Compare, CompositeInput, Optimize, Question, Sweep};
 use hermis_study::{Access, Inputs, Study};
 
 use crate::terminal::{say, warn};
@@ -22,7 +22,7 @@ pub(super) struct InputFlags {
     /// Run to this time, such as 90d, in place of the file's
     #[arg(long, value_name = "T", allow_hyphen_values = true)]
     until: Option<String>,
-    /// Run so many replications, in place of the file's
+    /// Run this many replications, in place of the file's
     #[arg(long, value_name = "N", allow_hyphen_values = true)]
     replications: Option<String>,
     /// Begin with the replication of this number
@@ -33,7 +33,7 @@ pub(super) struct InputFlags {
     set: Vec<String>,
 }
 
-impl From<InputFlags> for Input {
+impl From<InputFlags> for CompositeInput {
     fn from(flags: InputFlags) -> Self {
         let InputFlags { composite, scenario, seed, until, replications, first_replication, set } =
             flags;
@@ -42,8 +42,8 @@ impl From<InputFlags> for Input {
 }
 
 /// Reads a composite, shows any warnings about it, and pins the versions of its models.
-pub(super) fn open(
-    input: &Input,
+pub(super) fn open_study(
+    input: &CompositeInput,
     inputs: Inputs,
     access: &Access,
 ) -> Result<Study, hermis_study::Error> {
@@ -53,12 +53,13 @@ pub(super) fn open(
     for (name, _) in study.inputs().all().iter().filter(|_| is_from_disk) {
         hermis_toolchain::staleness_warning(name.as_ref()).inspect(warn);
     }
-    pin(&study);
+    pin_models(&study);
     Ok(study)
 }
 
-/// Keeps the versions that a composite has been given, so that it gets them again.
-pub(super) fn pin(study: &Study) {
+/// Writes the versions of a composite's models to its lock file, so that later runs get the same
+/// ones. A failure is only a warning.
+pub(super) fn pin_models(study: &Study) {
     match study.save_lock() {
         Ok(None) => {}
         Ok(Some(lock)) => say(&format!("Pinned its models in {}.\n", printable_path(&lock))),

@@ -1,12 +1,14 @@
 //! `hermis schema`: the JSON Schema of composite files, with the standard models' parameters.
 //!
-//! It is for an editor's hints. It accepts all that `hermis check` does, and some more.
+//! The schema is for an editor's hints. It accepts all files that `hermis check` accepts, and some
+//! that `hermis check` refuses.
 
 use std::io::Write;
 
 use hermis_descriptor::{Case, Field, Shape};
 use serde_json::{Map, Value, json};
 
+/// An object with these properties and no others.
 fn table(properties: Value, required: &[&str]) -> Value {
     json!({ "type": "object", "properties": properties, "required": required, "additionalProperties": false })
 }
@@ -16,34 +18,37 @@ fn typed(kind: impl Into<Value>, doc: &str) -> Value {
 }
 
 /// One item, or a list of them.
-fn some(item: Value) -> Value {
+fn one_or_list(item: Value) -> Value {
     json!({ "anyOf": [item, { "type": "array", "items": item }] })
 }
 
-fn fields(fields: &[Field], more: impl IntoIterator<Item = (String, Value)>) -> Value {
+/// A table with a key for each field, and with any `extra` keys.
+fn fields_schema(fields: &[Field], extra: impl IntoIterator<Item = (String, Value)>) -> Value {
     let property = |field: &Field| {
-        let mut schema = shape(&field.shape);
+        let mut schema = shape_schema(&field.shape);
         schema["description"] = format!("{} ({})", field.doc, field.shape).trim().into();
         (field.name.clone(), schema)
     };
-    // None is required, since a table of sites or a flag may give it.
-    table(Map::from_iter(fields.iter().map(property).chain(more)).into(), &[])
+    // No field is required, since a table of sites or a flag may give its value.
+    table(Map::from_iter(fields.iter().map(property).chain(extra)).into(), &[])
 }
 
-fn choice(cases: &[Case]) -> Value {
+/// A named case is written as text or as a table with a `kind`. A bare case is just its value.
+fn choice_schema(cases: &[Case]) -> Value {
     let (bare, named): (Vec<_>, Vec<_>) = cases.iter().partition(|case| case.bare);
-    let kind = |case: &Case| json!({ "type": "string", "pattern": format!("^\\s*{}\\s*(\\(.*)?$", case.name) });
-    let names = named.iter().flat_map(|case| {
-        let mut whole = fields(&case.fields, [("kind".into(), kind(case))]);
-        whole["required"] = json!(["kind"]);
-        [kind(case), whole]
+    let as_text = |case: &Case| json!({ "type": "string", "pattern": format!("^\\s*{}\\s*(\\(.*)?$", case.name) });
+    let named_forms = named.iter().flat_map(|case| {
+        let mut as_table = fields_schema(&case.fields, [("kind".into(), as_text(case))]);
+        as_table["required"] = json!(["kind"]);
+        [as_text(case), as_table]
     });
+    let bare_forms = bare.iter().map(|case| shape_schema(&case.fields[0].shape));
     let examples = Vec::from_iter(named.iter().map(ToString::to_string));
-    json!({ "anyOf": Vec::from_iter(names.chain(bare.iter().map(|case| shape(&case.fields[0].shape)))), "examples": examples })
+    json!({ "anyOf": Vec::from_iter(named_forms.chain(bare_forms)), "examples": examples })
 }
 
-fn shape(of: &Shape) -> Value {
-    match of {
+fn shape_schema(shape: &Shape) -> Value {
+    match shape {
         Shape::Boolean => json!({ "type": "boolean" }),
         Shape::Unsigned => json!({ "type": "integer", "minimum": 0 }),
         Shape::Signed => json!({ "type": "integer" }),
@@ -52,23 +57,26 @@ fn shape(of: &Shape) -> Value {
         Shape::Duration | Shape::Rate => {
             json!({ "anyOf": [{ "type": "string", "pattern": "^\\s*[-+.0-9]" }, { "const": 0 }] })
         }
-        Shape::Optional(inner) => shape(inner),
+        Shape::Optional(inner) => shape_schema(inner),
         Shape::Sequence(item) => {
-            json!({ "anyOf": [some(shape(item)), { "$ref": "#/definitions/from-file" }] })
+            json!({ "anyOf": [one_or_list(shape_schema(item)), { "$ref": "#/definitions/from-file" }] })
         }
-        Shape::Table(item) => json!({ "type": "object", "additionalProperties": shape(item) }),
-        Shape::Group(own) => fields(own, []),
-        Shape::Choice(cases) => choice(cases),
+        Shape::Table(item) => {
+            json!({ "type": "object", "additionalProperties": shape_schema(item) })
+        }
+        Shape::Group(fields) => fields_schema(fields, []),
+        Shape::Choice(cases) => choice_schema(cases),
     }
 }
 
+/// One object with the keys of all these objects.
 fn merged<const N: usize>(parts: [Value; N]) -> Value {
     Value::Object(
         parts.into_iter().filter_map(|part| part.as_object().cloned()).flatten().collect(),
     )
 }
 
-fn experiment() -> Value {
+fn experiment_schema() -> Value {
     let count = |doc| json!({ "type": "integer", "minimum": 1, "description": doc });
     let precision = table(
         json!({
@@ -87,11 +95,11 @@ fn experiment() -> Value {
         "start": typed("string", "The date of time 0."),
         "seed": { "type": "integer", "minimum": 0, "description": "What all random streams derive from." },
         "time-unit": typed("string", "The unit of durations and rates in results."),
-        "replications": count("How many to run, or with a precision at least."),
-        "max-replications": count("With a precision, how many at most."),
-        "first-replication": count("The number of the first."),
+        "replications": count("How many replications to run. With a precision, this is the minimum."),
+        "max-replications": count("With a precision, the most replications to run."),
+        "first-replication": count("The number of the first replication."),
         "stop": table(stop, &["when", "every"]),
-        "precision": some(precision),
+        "precision": one_or_list(precision),
     });
     table(properties, &[])
 }
@@ -101,26 +109,26 @@ pub(super) fn write(out: &mut impl Write) -> anyhow::Result<()> {
     for name in hermis_study::standard_models() {
         models.push(json!({
             "if": { "properties": { "model": { "const": name } }, "required": ["model"] },
-            "then": { "properties": { "params": fields(&hermis_study::describe(name)?.parameters, []) } },
+            "then": { "properties": { "params": fields_schema(&hermis_study::describe(name)?.parameters, []) } },
         }));
     }
     let federate = json!({
         "model": { "type": "string", "description": "std:NAME, a path, or a name in a model base.", "examples": Vec::from_iter(hermis_study::standard_models()) },
         "params": typed("object", "The model's parameters."),
-        "count": typed(["integer", "string"], "Makes a group of so many, or of as many as another has."),
+        "count": typed(["integer", "string"], "Makes a group of this many federates, or of as many as another group has."),
         "node": typed(["string", "array"], "With --nats, the node that runs it. A group may have several."),
         "rollback": typed("boolean", "If false, it runs only safe events under Time Warp."),
         "speculative-messages": typed("boolean", "If false, its messages wait until they are sure."),
     });
     let adapter = json!({ "from": { "type": "string" }, "to": { "type": "string" }, "fields": { "type": "object" } });
-    let way = json!({
+    let link_options = json!({
         "delay": typed(["string", "integer"], "The time from `from` to `to`. It may be random."),
-        "return-delay": typed(["string", "integer"], "The time back."),
+        "return-delay": typed(["string", "integer"], "The time from `to` back to `from`."),
         "priority": typed("integer", "Of messages that arrive together, the higher comes first."),
         "pairing": { "enum": ["all", "in-order"], "description": "Which members of two groups are joined." },
         "via": typed("string", "A federate that sits on the link."),
-        "adapt": some(table(adapter.clone(), &[])),
-        "return-adapt": some(table(adapter, &[])),
+        "adapt": one_or_list(table(adapter.clone(), &[])),
+        "return-adapt": one_or_list(table(adapter, &[])),
     });
     let ends = json!({ "from": typed("string", "A port, such as shop.supplier."), "to": typed("string", "The port at the other end.") });
     let file = json!({
@@ -131,7 +139,7 @@ pub(super) fn write(out: &mut impl Write) -> anyhow::Result<()> {
         "totals": { "enum": ["skip", "keep"] },
         "date-order": { "enum": ["day-month-year", "month-day-year", "year-month-day"] },
     });
-    let columns = json!({ "columns": typed("object", "The column for each key."), "ignore": some(typed("string", "A column to leave out.")) });
+    let columns = json!({ "columns": typed("object", "The column for each key."), "ignore": one_or_list(typed("string", "A column to leave out.")) });
     let ports = json!({ "from-port": { "type": "string" }, "to-port": { "type": "string" } });
     let size = |doc| typed("string", doc);
     let limits = json!({
@@ -140,7 +148,7 @@ pub(super) fn write(out: &mut impl Write) -> anyhow::Result<()> {
         "timeout": size("The processor time that it may spend on one instant."),
         "steps": typed("integer", "Zero-delay steps in one phase of one time."),
         "outputs": typed("integer", "Its messages, polls, observations and log lines in one instant."),
-        "output-size": size("The bytes in those."),
+        "output-size": size("The bytes in those outputs."),
         "queue-size": size("The bytes of one federate's messages and polls that have yet to be taken."),
         "payload-size": size("The bytes of one entity."),
         "component-size": size("The bytes of a model's component."),
@@ -157,15 +165,15 @@ pub(super) fn write(out: &mut impl Write) -> anyhow::Result<()> {
     });
     let properties = json!({
         "format": { "const": 1 },
-        "experiment": experiment(),
+        "experiment": experiment_schema(),
         "federate": { "type": "object", "additionalProperties": merged([table(federate.clone(), &["model"]), json!({ "allOf": models })]) },
-        "link": { "type": "array", "items": table(merged([ends, way.clone()]), &["from", "to"]) },
+        "link": { "type": "array", "items": table(merged([ends, link_options.clone()]), &["from", "to"]) },
         "measure": { "type": "object", "additionalProperties": typed(["string", "number"], "An expression over measures.") },
         "scenario": { "type": "object", "additionalProperties": typed("object", "Keys to change.") },
-        "site-table": some(table(merged([file.clone(), columns.clone(), federate]), &["file"])),
-        "link-table": some(table(merged([file.clone(), columns, way, ports]), &["file"])),
+        "site-table": one_or_list(table(merged([file.clone(), columns.clone(), federate]), &["file"])),
+        "link-table": one_or_list(table(merged([file.clone(), columns, link_options, ports]), &["file"])),
         "limits": table(limits, &[]),
-        "bases": some(typed("string", "A model base: a folder, or oci://HOST/PATH.")),
+        "bases": one_or_list(typed("string", "A model base: a folder, or oci://HOST/PATH.")),
         "export": table(export, &["type"]),
     });
     let heading = json!({

@@ -3,10 +3,10 @@
 use std::io::Write;
 
 use clap::Args;
+use hermis_composite::count;
 use hermis_study::{Access, Conformance, Mode, Override};
 
-use super::build::component_of;
-use hermis_composite::count;
+use super::build::resolve_model;
 
 #[derive(Args)]
 pub(super) struct Test {
@@ -16,7 +16,7 @@ pub(super) struct Test {
     /// Give a parameter a value: policy.level=7
     #[arg(long, value_name = "KEY=VALUE")]
     set: Vec<String>,
-    /// Leave this port unlinked, or if it must have peers send it nothing
+    /// Leave this port unlinked. If it must have peers, send it nothing
     #[arg(long, value_name = "PORT")]
     skip: Vec<String>,
     /// Run to this time
@@ -34,17 +34,18 @@ impl Test {
             Override::flag(&format!("--{key}"), &format!("experiment.{key}"), value)
         });
         let overrides = Vec::from_iter(parameters.chain(flags));
-        let test = Conformance::open(&component_of(&self.model), access, &overrides, &self.skip)?;
+        let test = Conformance::open(&resolve_model(&self.model), access, &overrides, &self.skip)?;
 
         let descriptor = test.descriptor();
         let parts = [
-            (descriptor.ports.len(), "port"),
-            (descriptor.parameters.len(), "parameter"),
-            (descriptor.measures.len(), "measure"),
+            count(descriptor.ports.len() as u64, "port"),
+            count(descriptor.parameters.len() as u64, "parameter"),
+            count(descriptor.measures.len() as u64, "measure"),
         ];
-        let parts = parts.map(|(number, noun)| count(number as u64, noun)).join(", ");
+        let parts = parts.join(", ");
         writeln!(out, "ok  {:<14}`{}`: {parts}", "descriptor", descriptor.model_type)?;
-        let (mut written, mut instants) = (out.flush(), 0);
+        let mut written = out.flush();
+        let mut instants = 0;
         test.verify(|trial, results| {
             let usage = &results.profile[0];
             let (topic, fact) = match trial.options {

@@ -1,157 +1,225 @@
-//! The network, with goods flowing from left to right.
+//! The diagram of the network, with goods flowing from left to right.
 
+use std::cmp::Ordering;
 use std::collections::BTreeMap;
 
+use hermis_experiment::VariantResults;
+use hermis_experiment::network::{FederateSet, Network};
+
 use super::charts::{self, hex};
-use super::markup::{Html, shortened, text};
-use crate::table::number;
-use hermis_experiment::Sample;
-use hermis_experiment::network::{Cluster, Network};
+use super::markup::{Page, escape, shortened};
+use crate::numbers::format_number;
 
-const BOX: (f64, f64) = (118.0, 46.0);
-/// From one row to the next, and the least and the most from one stage to the next.
-const ROW: f64 = 66.0;
-const COLUMN: (f64, f64) = (190.0, 290.0);
-const WIDTH: f64 = 1070.0;
+const BOX_WIDTH: f64 = 118.0;
+const BOX_HEIGHT: f64 = 46.0;
+/// The distance from one row of boxes to the next.
+const ROW_STEP: f64 = 66.0;
+/// The limits of the distance from one stage to the next.
+const MIN_COLUMN_STEP: f64 = 190.0;
+const MAX_COLUMN_STEP: f64 = 290.0;
+const PAGE_WIDTH: f64 = 1070.0;
 const MARGIN: f64 = 8.0;
-/// With more flows than this, only their hints give their amounts.
+/// With more arrows than this, only their tooltips give their amounts.
 const MAX_LABELS: usize = 24;
-const GOODS: [&str; 2] = ["shipment", "part"];
+const GOODS_CLASSES: [&str; 2] = ["shipment", "part"];
 
-/// The mean amounts by pair of boxes and class. Orders and the like are left out where goods
-/// answer them.
-fn flows(sample: &Sample) -> BTreeMap<([usize; 2], &str), f64> {
-    let mut flows = BTreeMap::new();
-    for flow in sample.sketches.iter().flat_map(|sketch| &sketch.flows) {
-        *flows.entry((flow.ends, &*flow.class)).or_default() +=
-            flow.amount / sample.sketches.len() as f64;
-    }
-    let goods = Vec::from_iter(
-        flows.keys().filter(|(_, class)| GOODS.contains(class)).map(|(ends, _)| *ends),
-    );
-    let mut drawn = Vec::new();
-    flows.retain(|&([a, b], class), _| {
-        let is_first = !drawn.contains(&[a.min(b), a.max(b)])
-            && !goods.contains(&[a, b])
-            && !goods.contains(&[b, a]);
-        drawn.push([a.min(b), a.max(b)]);
-        GOODS.contains(&class) || is_first
-    });
-    flows
+#[derive(Clone, Copy, Default)]
+struct Position {
+    x: f64,
+    y: f64,
 }
 
-/// Each box's top left corner. In a stage, boxes follow the order of their customers.
-fn layout(boxes: &[Cluster], links: &[[usize; 2]]) -> (Vec<(f64, f64)>, (f64, f64)) {
-    let stages = boxes.iter().map(|each| each.stage + 1).max().unwrap_or(1);
-    let of_stage = |stage| (0..boxes.len()).filter(move |index| boxes[*index].stage == stage);
-    let tallest = (0..stages).map(|stage| of_stage(stage).count()).max().unwrap_or(1);
-    let step = ((WIDTH - BOX.0) / (stages - 1).max(1) as f64).clamp(COLUMN.0, COLUMN.1).floor();
-    let mut corners = vec![(0.0, 0.0); boxes.len()];
+impl Position {
+    fn moved(self, right: f64, down: f64) -> Self {
+        Self { x: self.x + right, y: self.y + down }
+    }
+}
+
+/// A flow that is drawn.
+struct Arrow<'a> {
+    /// The indices of the sender's box and the receiver's.
+    ends: [usize; 2],
+    class: &'a str,
+    /// The mean amount over the replications.
+    amount: f64,
+}
+
+impl Arrow<'_> {
+    fn is_goods(&self) -> bool {
+        GOODS_CLASSES.contains(&self.class)
+    }
+}
+
+/// An arrow for each flow of goods. Two boxes with no goods between them get an arrow for just one
+/// of their other flows, such as orders.
+fn arrows(results: &VariantResults) -> Vec<Arrow<'_>> {
+    let mut means = BTreeMap::<_, f64>::new();
+    for flow in results.chart_data.iter().flat_map(|data| &data.flows) {
+        *means.entry((flow.ends, &*flow.class)).or_default() +=
+            flow.amount / results.chart_data.len() as f64;
+    }
+    let all = means.into_iter().map(|((ends, class), amount)| Arrow { ends, class, amount });
+    let mut arrows = Vec::from_iter(all);
+    let unordered = |[a, b]: [usize; 2]| [a.min(b), a.max(b)];
+    let goods = arrows.iter().filter(|arrow| arrow.is_goods());
+    let mut joined = Vec::from_iter(goods.map(|arrow| unordered(arrow.ends)));
+    arrows.retain(|arrow| {
+        let is_first = !joined.contains(&unordered(arrow.ends));
+        joined.push(unordered(arrow.ends));
+        arrow.is_goods() || is_first
+    });
+    arrows
+}
+
+struct Layout {
+    /// The top left corner of each box.
+    corners: Vec<Position>,
+    width: f64,
+    height: f64,
+}
+
+/// Gives each stage a column. Within a column, boxes follow the order of their customers.
+fn layout(boxes: &[FederateSet], arrows: &[Arrow<'_>]) -> Layout {
+    let stages = boxes.iter().map(|set| set.stage + 1).max().unwrap_or(1);
+    let boxes_in = |stage| (0..boxes.len()).filter(move |index| boxes[*index].stage == stage);
+    let rows = (0..stages).map(|stage| boxes_in(stage).count()).max().unwrap_or(1);
+    let column_step = ((PAGE_WIDTH - BOX_WIDTH) / (stages - 1).max(1) as f64)
+        .clamp(MIN_COLUMN_STEP, MAX_COLUMN_STEP)
+        .floor();
+    let mut corners = vec![Position::default(); boxes.len()];
     for stage in 0..stages {
-        let pull = |index: usize| {
-            let others = links.iter().filter(|ends| ends.contains(&index)).flatten();
-            let heights = Vec::from_iter(
-                others.filter(|other| boxes[**other].stage < stage).map(|other| corners[*other].1),
-            );
+        let mean_y_of_customers = |index: usize| {
+            let linked = arrows.iter().filter(|it| it.ends.contains(&index)).flat_map(|it| it.ends);
+            let customers = linked.filter(|other| boxes[*other].stage < stage);
+            let heights = Vec::from_iter(customers.map(|other| corners[other].y));
             heights.iter().sum::<f64>() / heights.len().max(1) as f64
         };
-        let mut column = Vec::from_iter(of_stage(stage).map(|index| (pull(index), index)));
+        let mut column =
+            Vec::from_iter(boxes_in(stage).map(|index| (mean_y_of_customers(index), index)));
         column.sort_by(|a, b| a.0.total_cmp(&b.0));
-        let top = MARGIN + (tallest - column.len()) as f64 * ROW / 2.0;
+        let top = MARGIN + (rows - column.len()) as f64 * ROW_STEP / 2.0;
         for (row, (_, index)) in column.into_iter().enumerate() {
-            corners[index] = (MARGIN + (stages - 1 - stage) as f64 * step, top + row as f64 * ROW);
+            corners[index] = Position {
+                x: MARGIN + (stages - 1 - stage) as f64 * column_step,
+                y: top + row as f64 * ROW_STEP,
+            };
         }
     }
     let extent =
         |count: usize, step: f64, size: f64| (count - 1) as f64 * step + size + 2.0 * MARGIN;
-    (corners, (extent(stages, step, BOX.0), extent(tallest, ROW, BOX.1)))
-}
-
-/// The four points of a curve between two boxes. One that does not go to the next column bows out.
-fn curve(from: (f64, f64), to: (f64, f64)) -> [(f64, f64); 4] {
-    let (middle, gap) = (BOX.1 / 2.0, to.0 - from.0);
-    if gap > 0.0 && gap < 1.9 * COLUMN.0 {
-        let (start, end) = ((from.0 + BOX.0, from.1 + middle), (to.0 - 7.0, to.1 + middle));
-        let bend = 0.45 * (end.0 - start.0);
-        return [start, (start.0 + bend, start.1), (end.0 - bend, end.1), end];
+    Layout {
+        corners,
+        width: extent(stages, column_step, BOX_WIDTH),
+        height: extent(rows, ROW_STEP, BOX_HEIGHT),
     }
-    let (start, end) =
-        ((from.0 + 0.7 * BOX.0, from.1 + BOX.1), (to.0 + 0.3 * BOX.0, to.1 + BOX.1 + 7.0));
-    [start, (start.0 + 10.0, start.1 + 36.0), (end.0, end.1 + 30.0), end]
 }
 
-pub(super) fn write(page: &mut Html, sample: &Sample, Network { boxes, .. }: &Network) {
-    let flows = flows(sample);
-    let (corners, (width, mut height)) =
-        layout(boxes, &Vec::from_iter(flows.keys().map(|(ends, _)| *ends)));
-    let is_goods = |class: &str| GOODS.contains(&class);
-    let most = flows
-        .iter()
-        .filter(|((_, class), _)| is_goods(class))
-        .fold(f64::MIN_POSITIVE, |most, (_, x)| most.max(*x));
-    let (mut lines, mut labels) = (String::new(), String::new());
-    for (&([from, to], class), &amount) in &flows {
-        let [a, b, c, d] = curve(corners[from], corners[to]);
-        // A label goes toward the end at which fewer flows meet.
-        let meeting =
-            |side: usize| flows.keys().filter(|(ends, _)| ends[side] == [from, to][side]).count();
-        let t: f64 = [0.24, 0.5, 0.76][(meeting(0).cmp(&meeting(1)) as i8 + 1) as usize];
-        let weights =
-            [(1.0 - t).powi(3), 3.0 * (1.0 - t).powi(2) * t, 3.0 * (1.0 - t) * t * t, t.powi(3)];
-        let terms = weights.into_iter().zip([a, b, c, d]);
-        let middle = terms
-            .fold((0.0, 0.0), |sum, (weight, at)| (sum.0 + weight * at.0, sum.1 + weight * at.1));
-        let (colour, thickness) = match is_goods(class) {
-            true => (hex(charts::COLOURS[0]), 1.5 + 6.5 * (amount / most).clamp(0.0, 1.0)),
-            false => (hex(charts::SOFT), 1.5),
-        };
-        let shown = number(if amount.abs() >= 100.0 {
-            amount.round()
-        } else {
-            (amount * 10.0).round() / 10.0
-        });
-        let hint = text(&format!("{} to {}: {shown} ({class})", boxes[from].name, boxes[to].name));
-        lines += &format!(
-            "<path d=\"M{:.0} {:.0}C{:.0} {:.0} {:.0} {:.0} {:.0} {:.0}\" stroke=\"{colour}\" \
-             stroke-width=\"{thickness:.1}\" marker-end=\"url(#head)\"><title>{hint}</title></path>",
-            a.0, a.1, b.0, b.1, c.0, c.1, d.0, d.1
+/// The control points of a cubic Bézier curve between the boxes with these corners. A curve that
+/// does not go to the next column bows out below the boxes.
+fn bezier(from: Position, to: Position) -> [Position; 4] {
+    let gap = to.x - from.x;
+    if gap > 0.0 && gap < 1.9 * MIN_COLUMN_STEP {
+        let start = from.moved(BOX_WIDTH, BOX_HEIGHT / 2.0);
+        let end = to.moved(-7.0, BOX_HEIGHT / 2.0);
+        let bend = 0.45 * (end.x - start.x);
+        return [start, start.moved(bend, 0.0), end.moved(-bend, 0.0), end];
+    }
+    let start = from.moved(0.7 * BOX_WIDTH, BOX_HEIGHT);
+    let end = to.moved(0.3 * BOX_WIDTH, BOX_HEIGHT).moved(0.0, 7.0);
+    [start, start.moved(10.0, 36.0), end.moved(0.0, 30.0), end]
+}
+
+/// The position on a Bézier curve at `t`, which runs from 0 to 1.
+fn position_on(curve: [Position; 4], t: f64) -> Position {
+    let weights =
+        [(1.0 - t).powi(3), 3.0 * (1.0 - t).powi(2) * t, 3.0 * (1.0 - t) * t * t, t.powi(3)];
+    let terms = weights.into_iter().zip(curve);
+    terms.fold(Position::default(), |sum, (weight, at)| sum.moved(weight * at.x, weight * at.y))
+}
+
+/// How far along an arrow its label goes, which is toward the end at which fewer arrows meet.
+fn label_share(arrow: &Arrow<'_>, all: &[Arrow<'_>]) -> f64 {
+    let meeting_at = |end: usize| all.iter().filter(|it| it.ends[end] == arrow.ends[end]).count();
+    match meeting_at(0).cmp(&meeting_at(1)) {
+        Ordering::Less => 0.24,
+        Ordering::Equal => 0.5,
+        Ordering::Greater => 0.76,
+    }
+}
+
+fn box_svg(
+    FederateSet { name, model, members, .. }: &FederateSet,
+    Position { x, y }: Position,
+) -> String {
+    let kind = if members.len() > 1 {
+        format!("{} × {model}", format_number(members.len() as f64))
+    } else {
+        model.clone()
+    };
+    let centre = x + BOX_WIDTH / 2.0;
+    format!(
+        "<g><title>{}</title>\
+         <rect x=\"{x}\" y=\"{y}\" width=\"{BOX_WIDTH}\" height=\"{BOX_HEIGHT}\" rx=\"7\"/>\
+         <text class=\"name\" x=\"{centre}\" y=\"{}\">{}</text>\
+         <text class=\"kind\" x=\"{centre}\" y=\"{}\">{}</text></g>",
+        escape(name),
+        y + 20.0,
+        escape(&shortened(name, 15)),
+        y + 36.0,
+        escape(&shortened(&kind, 19))
+    )
+}
+
+pub(super) fn write(page: &mut Page, results: &VariantResults, Network { boxes, .. }: &Network) {
+    let arrows = arrows(results);
+    let Layout { corners, width, mut height } = layout(boxes, &arrows);
+    let goods = arrows.iter().filter(|arrow| arrow.is_goods());
+    let largest = goods.fold(f64::MIN_POSITIVE, |largest, arrow| largest.max(arrow.amount));
+    let mut shapes = String::new();
+    let mut labels = String::new();
+    for arrow in &arrows {
+        let Arrow { ends: [from, to], class, amount } = *arrow;
+        let curve = bezier(corners[from], corners[to]);
+        let colour = hex(if arrow.is_goods() { charts::COLOURS[0] } else { charts::DARK_GREY });
+        let thickness =
+            if arrow.is_goods() { 1.5 + 6.5 * (amount / largest).clamp(0.0, 1.0) } else { 1.5 };
+        let rounded =
+            if amount.abs() >= 100.0 { amount.round() } else { (amount * 10.0).round() / 10.0 };
+        let figure = format_number(rounded);
+        let tooltip =
+            escape(&format!("{} to {}: {figure} ({class})", boxes[from].name, boxes[to].name));
+        let [a, b, c, d] = curve.map(|Position { x, y }| format!("{x:.0} {y:.0}"));
+        shapes += &format!(
+            "<path d=\"M{a}C{b} {c} {d}\" stroke=\"{colour}\" stroke-width=\"{thickness:.1}\" \
+             marker-end=\"url(#head)\"><title>{tooltip}</title></path>"
         );
-        let label =
-            if is_goods(class) { shown } else { format!("{shown} {}", shortened(class, 12)) };
-        if flows.len() <= MAX_LABELS {
+        if arrows.len() <= MAX_LABELS {
+            let label = if arrow.is_goods() {
+                figure
+            } else {
+                format!("{figure} {}", shortened(class, 12))
+            };
+            let at = position_on(curve, label_share(arrow, &arrows));
             labels += &format!(
                 "<text class=\"flow\" x=\"{:.0}\" y=\"{:.0}\">{}</text>",
-                middle.0,
-                middle.1 - 4.0 - thickness / 2.0,
-                text(&label)
+                at.x,
+                at.y - 4.0 - thickness / 2.0,
+                escape(&label)
             );
         }
-        height = height.max(b.1.max(c.1));
+        height = height.max(curve[1].y.max(curve[2].y));
     }
-    for (Cluster { name, model, members, .. }, (x, y)) in boxes.iter().zip(corners) {
-        let kind = if members.len() > 1 {
-            format!("{} × {model}", number(members.len() as f64))
-        } else {
-            model.clone()
-        };
-        let centre = x + BOX.0 / 2.0;
-        lines += &format!(
-            "<g><title>{}</title><rect x=\"{x}\" y=\"{y}\" width=\"{}\" height=\"{}\" rx=\"7\"/>\
-             <text class=\"name\" x=\"{centre}\" y=\"{}\">{}</text><text class=\"kind\" x=\"{centre}\" y=\"{}\">{}</text></g>",
-            text(name),
-            BOX.0,
-            BOX.1,
-            y + 20.0,
-            text(&shortened(name, 15)),
-            y + 36.0,
-            text(&shortened(&kind, 19))
-        );
-    }
+    shapes.extend(boxes.iter().zip(corners).map(|(set, corner)| box_svg(set, corner)));
     page.heading("Network");
-    page.note("Goods flow from left to right. Each figure is the units sent in the measured time of a replication.");
+    page.note(
+        "Goods flow from left to right. \
+         Each figure is the units sent in the measured time of a replication.",
+    );
     page.push(format!(
-        "<svg class=\"diagram\" role=\"img\" aria-label=\"The network\" width=\"{width}\" height=\"{height:.0}\" viewBox=\"0 0 {width} {height:.0}\">\
-         <marker id=\"head\" markerUnits=\"userSpaceOnUse\" markerWidth=\"8\" markerHeight=\"14\" refX=\"1\" refY=\"7\" orient=\"auto\">\
-         <polygon points=\"1,0 8,7 1,14\" fill=\"#7fa7cf\"/></marker>{lines}{labels}</svg>"
+        "<svg class=\"diagram\" role=\"img\" aria-label=\"The network\" \
+         width=\"{width}\" height=\"{height:.0}\" viewBox=\"0 0 {width} {height:.0}\">\
+         <marker id=\"head\" markerUnits=\"userSpaceOnUse\" markerWidth=\"8\" markerHeight=\"14\" \
+         refX=\"1\" refY=\"7\" orient=\"auto\">\
+         <polygon points=\"1,0 8,7 1,14\" fill=\"#7fa7cf\"/></marker>{shapes}{labels}</svg>"
     ));
 }

@@ -3,48 +3,71 @@
 use std::collections::BTreeSet;
 use std::io::Write;
 
+use hermis_experiment::VariantResults;
 use hermis_kernel::FederateId;
 
-use super::heading;
-use crate::table::{self, interval};
-use hermis_experiment::Sample;
+use super::with_unit;
+use crate::numbers::format_estimate;
+use crate::table::{self, Align};
 
-/// Headings that take more characters than this go on in another table below.
+/// Headings that take more characters than this continue in another table below.
 const MAX_WIDTH: usize = 90;
 
-/// Puts `m2` before `m10`.
-fn sort_key(label: &str) -> (&str, usize, &str) {
-    let stem = label.trim_end_matches(|c: char| c.is_ascii_digit());
-    (stem, label.len(), label)
+/// The label of a part, in an order that puts `m2` before `m10`.
+#[derive(PartialEq, Eq, PartialOrd, Ord)]
+struct PartLabel<'a> {
+    /// The label without its final digits.
+    stem: &'a str,
+    length: usize,
+    text: &'a str,
 }
 
-pub(crate) fn write(sample: &Sample, id: FederateId, out: &mut impl Write) -> std::io::Result<()> {
-    let (study, federate) = (&sample.study, sample.study.plan().topology.name(id));
-    let parts = sample.names(id).filter_map(|name| name.strip_suffix(']')?.split_once('['));
-    let (names, labels): (BTreeSet<_>, BTreeSet<_>) = parts.map(|(n, l)| (n, sort_key(l))).unzip();
+impl<'a> PartLabel<'a> {
+    fn new(text: &'a str) -> Self {
+        Self { stem: text.trim_end_matches(|c: char| c.is_ascii_digit()), length: text.len(), text }
+    }
+}
+
+pub(super) fn write(
+    results: &VariantResults,
+    id: FederateId,
+    out: &mut impl Write,
+) -> std::io::Result<()> {
+    let study = &results.study;
+    let federate = study.plan().topology.name(id);
+    let (names, labels): (BTreeSet<_>, BTreeSet<_>) = results
+        .measure_names(id)
+        .filter_map(|name| name.strip_suffix(']')?.split_once('['))
+        .map(|(name, label)| (name, PartLabel::new(label)))
+        .unzip();
     let measures = study.plan().federate(id).descriptor.measures.iter();
-    let measures = measures.filter(|measure| names.contains(&*measure.name));
-    let mut columns = measures.map(|of| (of, heading(study, &of.name, of.unit))).peekable();
-    while columns.peek().is_some() {
+    let mut remaining = measures
+        .filter(|measure| names.contains(&*measure.name))
+        .map(|measure| (measure, with_unit(study, &measure.name, measure.unit)))
+        .peekable();
+    while remaining.peek().is_some() {
         let mut width = 0;
-        let some = Vec::from_iter(std::iter::from_fn(|| {
-            columns.next_if(|(_, heading)| {
+        let columns = Vec::from_iter(std::iter::from_fn(|| {
+            remaining.next_if(|(_, heading)| {
                 let is_first = width == 0;
                 width += heading.len() + 2;
                 is_first || width <= MAX_WIDTH
             })
         }));
-        let headings = some.iter().map(|(_, heading)| heading.clone());
+        let headings = columns.iter().map(|(_, heading)| heading.clone());
         let mut rows = vec![Vec::from_iter([federate.into()].into_iter().chain(headings))];
-        for (.., label) in &labels {
-            let row =
-                Vec::from_iter(some.iter().map(|(of, _)| sample.estimate(id, &of.labelled(label))));
-            if row.iter().any(Option::is_some) {
-                let cells = row.into_iter().map(interval);
+        for PartLabel { text: label, .. } in &labels {
+            let estimates = Vec::from_iter(
+                columns
+                    .iter()
+                    .map(|(measure, _)| results.measure_estimate(id, &measure.labelled(label))),
+            );
+            if estimates.iter().any(Option::is_some) {
+                let cells = estimates.into_iter().map(format_estimate);
                 rows.push([format!("  {label}")].into_iter().chain(cells).collect());
             }
         }
-        table::write(&rows, 1, out)?;
+        table::write(&rows, Align::RightFrom(1), out)?;
         writeln!(out)?;
     }
     Ok(())

@@ -1,15 +1,17 @@
-//! The user as the controller of the blackboard, a line at a time.
+//! The interactive form of `hermis compose`, in which the user changes the blackboard with one
+//! command on each line.
 
+use std::collections::BTreeSet;
 use std::io::{BufRead, Write};
 
-use hermis_composite::{Error, printable};
+use hermis_composite::{Error, count, printable};
+use hermis_exchange::compose::{Blackboard, Candidate, Catalogue, End, Fit};
+use hermis_report::table::{self, Align};
 
 use super::Target;
-use hermis_composite::count;
-use hermis_exchange::compose::{Blackboard, Candidate, Catalogue, End, Fit};
-use hermis_report::table;
 
-const SHOWN: usize = 8;
+/// Only this many choices are listed, until the user says `all`.
+const MAX_CHOICES: usize = 8;
 const HELP: &str = "  NUMBER, TYPE or NAME   choose that model
   all                    list each model that fits
   why                    say why the others do not
@@ -22,20 +24,31 @@ const HELP: &str = "  NUMBER, TYPE or NAME   choose that model
   save                   write it as it is
   quit                   leave, and write nothing";
 
-/// A model to choose, and how it would be linked unless it is the first.
-type Choice<'a> = (&'a Candidate, Option<Fit<'a>>);
+/// A model that the user can choose.
+struct Choice<'a> {
+    candidate: &'a Candidate,
+    /// How the model would be linked. The first model on the board has no link.
+    fit: Option<Fit<'a>>,
+}
+
+/// A model that cannot be linked to the current port.
+struct Rejection<'a> {
+    candidate: &'a Candidate,
+    reason: String,
+}
 
 struct Dialogue<'a> {
     catalogue: &'a Catalogue,
     board: Blackboard<'a>,
-    earlier: Vec<Blackboard<'a>>,
-    /// The port that the user has turned to, in place of the first that must be linked.
-    focus: Option<End>,
+    /// The board as it was before each change.
+    undo_stack: Vec<Blackboard<'a>>,
+    /// The port that the user has picked with `port`, in place of the first that must be linked.
+    picked_port: Option<End>,
     /// The type that the first model is to have.
     first_type: Option<String>,
 }
 
-fn remark(fit: Fit<'_>) -> String {
+fn describe_fit(fit: Fit<'_>) -> String {
     let facts = [
         Some(format!("by its port `{}`", fit.candidate.model.ports[fit.port].name)),
         fit.is_faced[0].then(|| "is the kind wanted".into()),
@@ -45,28 +58,36 @@ fn remark(fit: Fit<'_>) -> String {
 }
 
 impl<'a> Dialogue<'a> {
-    fn port(&self) -> Option<End> {
-        self.focus.or(self.board.open_port())
+    /// The port that needs a partner next, if any does.
+    fn current_port(&self) -> Option<End> {
+        self.picked_port.or(self.board.open_port())
     }
 
     fn choices(&self) -> Vec<Choice<'a>> {
-        match (self.port(), &self.first_type) {
-            (Some(end), _) => self
-                .catalogue
-                .propose(self.board.plug(end))
-                .0
-                .into_iter()
-                .map(|fit| (fit.candidate, Some(fit)))
-                .collect(),
+        match (self.current_port(), &self.first_type) {
+            (Some(end), _) => {
+                let (fits, _) = self.catalogue.propose(self.board.plug(end));
+                fits.into_iter()
+                    .map(|fit| Choice { candidate: fit.candidate, fit: Some(fit) })
+                    .collect()
+            }
             (None, Some(name)) if self.board.federates.is_empty() => {
-                self.catalogue.named(name).into_iter().flatten().map(|it| (it, None)).collect()
+                let candidates = self.catalogue.named(name).into_iter().flatten();
+                candidates.map(|candidate| Choice { candidate, fit: None }).collect()
             }
             _ => Vec::new(),
         }
     }
 
-    fn ask(&self, most: usize, out: &mut impl Write) -> std::io::Result<()> {
-        match self.port() {
+    fn rejections(&self) -> Vec<Rejection<'a>> {
+        let Some(end) = self.current_port() else { return Vec::new() };
+        let (_, rejected) = self.catalogue.propose(self.board.plug(end));
+        rejected.into_iter().map(|(candidate, reason)| Rejection { candidate, reason }).collect()
+    }
+
+    /// Writes the next question, with up to `max_choices` choices.
+    fn ask(&self, max_choices: usize, out: &mut impl Write) -> std::io::Result<()> {
+        match self.current_port() {
             Some(end) => {
                 let (_, candidate, port) = self.board.plug(end);
                 let partner = printable(&candidate.model.ports[port].partner);
@@ -88,20 +109,15 @@ impl<'a> Dialogue<'a> {
             }
             None if self.first_type.is_some() => writeln!(out, "\nChoose the first model:")?,
             None => {
-                let mut types = Vec::from_iter(
-                    self.catalogue.candidates.iter().map(|it| &*it.model.model_type),
-                );
-                let mut seen = std::collections::BTreeSet::new();
-                types.retain(|name| seen.insert(*name));
-                return writeln!(
-                    out,
-                    "\nStart from which type of model? There are: {}.",
-                    types.join(", ")
-                );
+                let mut seen = BTreeSet::new();
+                let types = self.catalogue.candidates.iter().map(|it| &*it.model.model_type);
+                let types = Vec::from_iter(types.filter(|name| seen.insert(*name))).join(", ");
+                return writeln!(out, "\nStart from which type of model? There are: {types}.");
             }
         }
         let choices = self.choices();
-        let rows = choices.iter().take(most).zip(1..).map(|((candidate, fit), number)| {
+        let listed = choices.iter().take(max_choices).zip(1..);
+        let rows = listed.map(|(Choice { candidate, fit }, number)| {
             let detail =
                 candidate.detail.map(|level| format!("detail {level}")).unwrap_or_default();
             vec![
@@ -109,26 +125,23 @@ impl<'a> Dialogue<'a> {
                 candidate.reference.clone(),
                 candidate.model.model_type.clone(),
                 detail,
-                fit.map(remark).unwrap_or_default(),
+                fit.map(describe_fit).unwrap_or_default(),
             ]
         });
-        table::write(&Vec::from_iter(rows), usize::MAX, out)?;
-        if choices.len() > most {
-            writeln!(out, "     and {} more: say `all`", choices.len() - most)?;
+        table::write(&Vec::from_iter(rows), Align::Left, out)?;
+        if choices.len() > max_choices {
+            writeln!(out, "     and {} more: say `all`", choices.len() - max_choices)?;
         } else if choices.is_empty() {
             writeln!(out, "     None fits. Say `why`, or `undo`.")?;
         }
         Ok(())
     }
 
-    fn why(&self, out: &mut impl Write) -> std::io::Result<()> {
-        let others =
-            self.port().into_iter().flat_map(|end| self.catalogue.propose(self.board.plug(end)).1);
-        table::write(
-            &Vec::from_iter(others.map(|(it, reason)| vec![format!("  {}", it.reference), reason])),
-            usize::MAX,
-            out,
-        )
+    fn write_rejections(&self, out: &mut impl Write) -> std::io::Result<()> {
+        let rows = self.rejections().into_iter().map(|Rejection { candidate, reason }| {
+            vec![format!("  {}", candidate.reference), reason]
+        });
+        table::write(&Vec::from_iter(rows), Align::Left, out)
     }
 
     /// Makes a change that `undo` can take back.
@@ -138,34 +151,32 @@ impl<'a> Dialogue<'a> {
     ) -> Result<(), Error> {
         let mut next = self.board.clone();
         change(&mut next)?;
-        self.earlier.push(std::mem::replace(&mut self.board, next));
-        self.focus = None;
+        self.undo_stack.push(std::mem::replace(&mut self.board, next));
+        self.picked_port = None;
         Ok(())
     }
 
+    /// Takes an answer to the current question, which is a number, a model type or a model's name.
     fn choose(&mut self, answer: &str) -> Result<(), Error> {
         let number = answer.parse::<usize>().ok();
         if self.board.federates.is_empty() && number.is_none() {
-            let is_alone = self.catalogue.named(answer)?.len() == 1;
+            let is_only_match = self.catalogue.named(answer)?.len() == 1;
             self.first_type = Some(answer.into());
-            return if is_alone { self.choose("1") } else { Ok(()) };
+            return if is_only_match { self.choose("1") } else { Ok(()) };
         }
         let mut choices = self.choices().into_iter().zip(1..);
-        let Some(((candidate, fit), _)) =
-            choices.find(|((it, _), own)| number == Some(*own) || it.answers_to(answer))
-        else {
-            let others = self
-                .port()
-                .into_iter()
-                .flat_map(|end| self.catalogue.propose(self.board.plug(end)).1);
-            let reason =
-                others.into_iter().find(|(it, _)| it.answers_to(answer)).map(|(_, reason)| reason);
+        let chosen = choices.find(|(choice, listed_as)| {
+            number == Some(*listed_as) || choice.candidate.answers_to(answer)
+        });
+        let Some((Choice { candidate, fit }, _)) = chosen else {
+            let rejection =
+                self.rejections().into_iter().find(|it| it.candidate.answers_to(answer));
             return Err(Error::new(
-                reason.unwrap_or(format!("`{answer}` is none of the choices")),
+                rejection.map_or(format!("`{answer}` is not one of the choices"), |it| it.reason),
                 "`help` lists what you can say",
             ));
         };
-        let port = self.port();
+        let port = self.current_port();
         self.change(|board| {
             match port.zip(fit) {
                 Some((end, fit)) => board.attach(end, fit),
@@ -175,18 +186,19 @@ impl<'a> Dialogue<'a> {
         })
     }
 
-    fn act(&mut self, word: &str, rest: &str) -> Result<(), Error> {
+    /// Carries out a command that changes the dialogue's state.
+    fn apply(&mut self, word: &str, rest: &str) -> Result<(), Error> {
         match word {
-            "undo" if self.focus.take().is_some() => {}
+            "undo" if self.picked_port.take().is_some() => {}
             "undo" => {
-                let nothing = || Error::new("there is nothing to undo", "choose a model");
-                match self.earlier.pop() {
+                match self.undo_stack.pop() {
                     Some(board) => self.board = board,
-                    None => drop(self.first_type.as_ref().ok_or_else(nothing)?),
+                    None if self.first_type.is_some() => {}
+                    None => return Err(Error::new("there is nothing to undo", "choose a model")),
                 }
                 self.first_type.take_if(|_| self.board.federates.is_empty());
             }
-            "port" => self.focus = Some(self.board.free_port(rest)?),
+            "port" => self.picked_port = Some(self.board.free_port(rest)?),
             "link" => {
                 let (a, b) = rest.split_once(' ').unwrap_or((rest, ""));
                 let ends = [self.board.free_port(a)?, self.board.free_port(b.trim())?];
@@ -199,20 +211,26 @@ impl<'a> Dialogue<'a> {
     }
 }
 
-pub(super) fn hold(
+/// Reads commands until the composite is written or the user quits.
+pub(super) fn run(
     catalogue: &Catalogue,
     target: &Target<'_>,
     input: &mut impl BufRead,
     out: &mut impl Write,
 ) -> anyhow::Result<()> {
-    let (board, earlier, focus, first_type) = Default::default();
-    let mut dialogue = Dialogue { catalogue, board, earlier, focus, first_type };
+    let mut dialogue = Dialogue {
+        catalogue,
+        board: Blackboard::default(),
+        undo_stack: Vec::new(),
+        picked_port: None,
+        first_type: None,
+    };
     writeln!(
         out,
         "Composing {}. `help` lists what you can say.",
         hermis_composite::printable_path(target.path)
     )?;
-    dialogue.ask(SHOWN, out)?;
+    dialogue.ask(MAX_CHOICES, out)?;
     loop {
         let mut line = Vec::new();
         write!(out, "> ").and_then(|()| out.flush())?;
@@ -223,11 +241,11 @@ pub(super) fn hold(
         let line = String::from_utf8_lossy(&line);
         let (word, rest) = line.trim().split_once(' ').unwrap_or((line.trim(), ""));
         match word {
-            "" => dialogue.ask(SHOWN, out)?,
+            "" => dialogue.ask(MAX_CHOICES, out)?,
             "help" | "?" => writeln!(out, "{HELP}")?,
             "all" => dialogue.ask(usize::MAX, out)?,
-            "why" => dialogue.why(out)?,
-            "show" => super::show(&dialogue.board, out)?,
+            "why" => dialogue.write_rejections(out)?,
+            "show" => super::write_board(&dialogue.board, out)?,
             "quit" => return Ok(()),
             "save" => return target.write(&dialogue.board, out),
             "done" => match target.check(&dialogue.board) {
@@ -236,9 +254,9 @@ pub(super) fn hold(
                     writeln!(out, "{error}\nMend that here, or say `save` to write it as it is.")?
                 }
             },
-            _ => match dialogue.act(word, rest.trim()) {
+            _ => match dialogue.apply(word, rest.trim()) {
                 Ok(()) if word == "set" => {}
-                Ok(()) => dialogue.ask(SHOWN, out)?,
+                Ok(()) => dialogue.ask(MAX_CHOICES, out)?,
                 Err(error) => writeln!(out, "{error}")?,
             },
         }

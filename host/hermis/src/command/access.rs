@@ -9,7 +9,7 @@ use hermis_study::Access;
 
 #[derive(Args)]
 #[command(next_help_heading = "Other firms' models")]
-pub(super) struct Flags {
+pub(super) struct AccessFlags {
     /// Your private key, for packages that are encrypted to you [env: HERMIS_IDENTITY]
     #[arg(long, global = true, value_name = "KEY", display_order = 100)]
     identity: Vec<PathBuf>,
@@ -21,23 +21,25 @@ pub(super) struct Flags {
     base: Vec<String>,
 }
 
-/// What the flags give, or else what a variable lists as `PATH` does.
-fn paths(flags: &[PathBuf], variable: &str) -> Vec<PathBuf> {
+/// The paths that the flags give, or else those in an environment variable, which separates them as
+/// `PATH` does.
+fn paths_or_env(flags: &[PathBuf], variable: &str) -> Vec<PathBuf> {
     let listed = std::env::var_os(variable).filter(|value| flags.is_empty() && !value.is_empty());
     listed.map_or(flags.into(), |value| std::env::split_paths(&value).collect())
 }
 
-pub(super) fn public_keys(paths: &[PathBuf]) -> Result<Vec<PublicKey>, Error> {
+/// Reads the public key in each file, and all public keys in each folder.
+pub(super) fn read_public_keys(paths: &[PathBuf]) -> Result<Vec<PublicKey>, Error> {
     Ok(paths.iter().map(|path| PublicKey::read_all(path)).collect::<Result<Vec<_>, _>>()?.concat())
 }
 
-impl Flags {
+impl AccessFlags {
     pub(super) fn read(&self) -> Result<Access, Error> {
         let mut access = Access::default();
-        let identities = paths(&self.identity, "HERMIS_IDENTITY");
+        let identities = paths_or_env(&self.identity, "HERMIS_IDENTITY");
         access.keys.identities =
             identities.iter().map(|path| Identity::read(path)).collect::<Result<_, _>>()?;
-        access.keys.trusted = public_keys(&paths(&self.trust, "HERMIS_TRUST"))?;
+        access.keys.trusted = read_public_keys(&paths_or_env(&self.trust, "HERMIS_TRUST"))?;
         let listed =
             std::env::var("HERMIS_BASE").ok().filter(|_| self.base.is_empty()).unwrap_or_default();
         let bases = self
