@@ -74,6 +74,8 @@ pub(super) fn shape(before: &str, value: &Shape, after: &str, indent: usize) -> 
 
 #[cfg(test)]
 mod tests {
+    use hermis_descriptor::{Case, Field};
+
     use super::*;
 
     #[test]
@@ -82,14 +84,20 @@ mod tests {
     }
 
     #[test]
-    fn the_standard_models_parameters_fit_and_lose_nothing() {
-        let essence = |text: &str| text.replace([' ', ','], "");
-        for name in hermis_study::standard_models() {
-            for field in &hermis_study::describe(name).unwrap().parameters {
-                let lines = shape(&format!("{}: ", field.name), &field.shape, "", 2);
-                assert!(lines.iter().all(|line| width(line) <= MAX_WIDTH), "{lines:#?}");
-                assert_eq!(essence(&lines.concat()), essence(&field.to_string()));
-            }
-        }
+    fn a_long_table_has_a_line_for_each_field_and_a_long_choice_breaks_between_cases() {
+        let name = "a-rather-long-case";
+        let case = Case { name: name.into(), doc: String::new(), fields: Vec::new(), bare: false };
+        let policy = Field::new("policy", Shape::Choice(vec![case; 6]));
+        let product = Shape::Group(vec![policy, Field::new("price", Shape::Number)]);
+        assert_eq!(
+            shape("products: ", &Shape::Table(product.into()), "; default {}", 2),
+            [
+                "  products: { NAME = {",
+                &format!("    policy: {name} | {name} | {name} | {name}"),
+                &format!("      | {name} | {name},"),
+                "    price: number,",
+                "  }, ... }; default {}",
+            ]
+        );
     }
 }
