@@ -1,7 +1,8 @@
 //! Lists the files that the command writes out: the examples, the templates and the SDKs.
 //!
 //! Each of those files belongs to a package that this one depends on. That package's build script
-//! says where it is, which works in a checkout, after `cargo install --git`, and in a registry's copy.
+//! says where it is, which works in a checkout, after `cargo install --git`, and in a registry's
+//! copy.
 
 use std::fmt::Write;
 use std::path::{Path, PathBuf};

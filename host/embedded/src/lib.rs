@@ -41,8 +41,8 @@ pub fn rust_sdk() -> impl Iterator<Item = File> {
 
 /// The `Cargo.toml` of a model in Rust, whose SDK lies in the folder `hermis` beside it.
 ///
-/// Examples and templates have no manifest of their own, since `cargo package` leaves out any folder
-/// that has one.
+/// Examples and templates have no manifest of their own, since `cargo package` leaves out any
+/// folder that has one.
 pub fn rust_manifest(name: &str, source: &str) -> String {
     let testing = match source.contains("hermis_testing") {
         true => "\n[dev-dependencies]\nhermis-testing = { path = \"hermis/sdk/rust/testing\" }\n",

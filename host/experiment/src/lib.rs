@@ -1,8 +1,8 @@
 //! Experiments: replications of one composite or of several variants of it, and the folders that
 //! keep their results.
 //!
-//! A [`Request`] says what to find out. [`Experiment::prepare`] checks it against the composite, and
-//! [`Experiment::run`] gives the [`Findings`]. Those hold a [`Variant`] for each scenario of a
+//! A [`Request`] says what to find out. [`Experiment::prepare`] checks it against the composite,
+//! and [`Experiment::run`] gives the [`Findings`]. Those hold a [`Variant`] for each scenario of a
 //! comparison, or for each point of a sweep or a search.
 //!
 //! This crate never writes to a terminal: messages and progress go to a [`Monitor`].

@@ -156,9 +156,9 @@ impl Estimate {
 
     /// Whether there are enough values for the interval to hold as often as it claims.
     ///
-    /// A t interval needs more than 28 + 25 × skewness² (Sugden, Smith and Jones 2000). The square of
-    /// the skewness of a rare event is about the number of values for each event, so that asks for
-    /// some 25 events. Beyond 500 values, 15 events are taken to be enough.
+    /// A t interval needs more than 28 + 25 × skewness² (Sugden, Smith and Jones 2000). The square
+    /// of the skewness of a rare event is about the number of values for each event, so that asks
+    /// for some 25 events. Beyond 500 values, 15 events are taken to be enough.
     pub(crate) fn is_trustworthy(&self) -> bool {
         let count = self.count as f64;
         let skew = count * (self.cubes / self.squares) * (self.cubes / self.squares) / self.squares;

@@ -1,4 +1,5 @@
-//! The public library. Its interface exposes no type of the inner crates, so that those are free to change.
+//! The public library. Its interface exposes no type of the inner crates, so that those are free to
+//! change.
 
 pub(crate) mod error;
 pub(crate) mod options;

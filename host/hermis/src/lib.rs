@@ -21,8 +21,8 @@
 //! - A [`Record`] is handed over only once no rollback can undo it. Records come in the order of
 //!   their instants, then of their federates' names, then of their creation.
 //! - A run ends at its earliest fault. A fault that a rollback undoes is never seen.
-//! - A run that keeps within its `[limits]` is never stopped by them. Past `timeout` or `queue-size`,
-//!   whether and when it is stopped may depend on the machine and the mode.
+//! - A run that keeps within its `[limits]` is never stopped by them. Past `timeout` or
+//!   `queue-size`, whether and when it is stopped may depend on the machine and the mode.
 //!
 //! `docs/time.md` gives the order of events. Experiments, reports, checkpoints and runs across
 //! machines are available only through the command. Programs can read its `--json` output.

@@ -61,7 +61,8 @@ pub(super) fn compile(folder: &Path, out: &Path) -> Result<Vec<u8>, Error> {
         "-Wl,--stack-first,-z,stack-size=65536",
     ]);
     // Function names and line tables give backtraces, and `hermis pack` removes them. The paths of
-    // folders are kept out of those and of `__FILE__`, since they would reveal the vendor's machine.
+    // folders are kept out of those and of `__FILE__`, since they would reveal the vendor's
+    // machine.
     clang.args(["-gline-tables-only", "-fdebug-compilation-dir=."]);
     for PathMapping { folder, replacement } in path_mappings(folder) {
         clang.arg(format!("-ffile-prefix-map={}={replacement}", folder.display()));

@@ -1,8 +1,8 @@
 //! Makes a component of a model in Python, with the interpreter in it.
 //!
-//! The build has two steps, so that the component holds no source. The first, the survey, copies the
-//! model's bytecode and data to a staging folder. The second makes the component from that folder.
-//! `sdk/python/hermis/_survey.py` explains why.
+//! The build has two steps, so that the component holds no source. The first, the survey, copies
+//! the model's bytecode and data to a staging folder. The second makes the component from that
+//! folder. `sdk/python/hermis/_survey.py` explains why.
 
 use std::io::Write;
 use std::path::{Path, PathBuf};

@@ -68,7 +68,8 @@ fn cargo_build(folder: &Path) -> Option<Command> {
 }
 
 /// The flags for rustc, in cargo's encoding. The user's `RUSTFLAGS` come last, so they take
-/// precedence. Paths are remapped, because those in panic messages would reveal the vendor's machine.
+/// precedence. Paths are remapped, because those in panic messages would reveal the vendor's
+/// machine.
 fn rustflags(folder: &Path) -> String {
     let home = std::env::var_os("CARGO_HOME").map(PathBuf::from);
     let home = home.or_else(|| Some(dirs::home_dir()?.join(".cargo"))).unwrap_or_default();

@@ -1,8 +1,8 @@
 //! The journal in `unfinished/`. It records each replication as it finishes, so that a kill at any
 //! moment loses none.
 //!
-//! A replication's rows are first appended to the CSV files of time series. Then a line with the new
-//! lengths of those files is appended to the journal. A line is a checksum and a JSON array. On
+//! A replication's rows are first appended to the CSV files of time series. Then a line with the
+//! new lengths of those files is appended to the journal. A line is a checksum and a JSON array. On
 //! resuming, all that lies beyond the last valid line is dropped.
 
 use std::collections::HashMap;

@@ -235,7 +235,8 @@ impl Manifest {
         Ok(Inputs::from_copies(copies.collect::<Result<Vec<_>, _>>()?))
     }
 
-    /// Checks that the `new` experiment is the same as this one, so that it may use this one's work.
+    /// Checks that the `new` experiment is the same as this one, so that it may use this one's
+    /// work.
     pub(super) fn check_same(&self, new: &Self, folder: &Path) -> Result<(), Error> {
         let is_known = |input: &&InputFile| {
             self.inputs.iter().any(|old| old.name == input.name && old.sha256 == input.sha256)

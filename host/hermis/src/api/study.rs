@@ -51,7 +51,8 @@ impl Builder {
         self
     }
 
-    /// Reads the composite, loads its models and checks it. A lock file is obeyed, but never written.
+    /// Reads the composite, loads its models and checks it. A lock file is obeyed, but never
+    /// written.
     ///
     /// # Errors
     ///
@@ -145,8 +146,8 @@ impl Study {
         self.run_with_observer(replication, options, &mut ())
     }
 
-    /// Runs a replication, and passes each record of its history to `take`. Any thread may make that
-    /// call, but only one does at a time.
+    /// Runs a replication, and passes each record of its history to `take`. Any thread may make
+    /// that call, but only one does at a time.
     ///
     /// # Errors
     ///

@@ -5,8 +5,8 @@ use std::io::Write;
 use hermis_composite::{Plan, printable};
 use hermis_kernel::{Endpoint, FederateId};
 
-/// Joins lines of text into one quoted string, in which Graphviz takes nothing for an escape sequence
-/// or an HTML entity.
+/// Joins lines of text into one quoted string, in which Graphviz takes nothing for an escape
+/// sequence or an HTML entity.
 fn quoted(lines: &[String]) -> String {
     let line = |line: &String| {
         printable(line).replace('\\', "\\\\").replace('"', "\\\"").replace('&', "&amp;")

@@ -57,7 +57,8 @@ fn render_svg(width: u32, height: u32, draw: impl FnOnce(&Area<'_>) -> DrawResul
     svg
 }
 
-/// The range of an axis that holds some values with a little padding. It is never empty or infinite.
+/// The range of an axis that holds some values with a little padding. It is never empty or
+/// infinite.
 fn axis_range(values: impl IntoIterator<Item = f64>) -> Range<f64> {
     let values = values.into_iter().filter(|value| value.abs() < 1e290);
     let (low, high) = values.fold((f64::MAX, f64::MIN), |(low, high), x| (low.min(x), high.max(x)));
