@@ -1,59 +1,62 @@
-//! Carries hermis between machines, over NATS. It deals in bytes, and knows nothing of simulation.
+//! Communication between hermis processes over NATS. This crate carries bytes, and knows nothing
+//! of simulation.
 //!
-//! A [`Session`] joins a coordinator and its nodes for one run. A [`Farm`] puts jobs in a JetStream
-//! work queue, from which each [`JobConsumer`] takes them. `docs/cluster.md` lists the subjects.
+//! A [`Session`] connects a coordinator and its nodes for one run. A [`Farm`] puts jobs in a
+//! JetStream work queue, from which each [`JobConsumer`] takes them. `docs/guides/cluster.md`
+//! lists the NATS subjects.
 //!
-//! All calls block. One thread serves the connection, so heartbeats go on while models run.
+//! All calls block. A separate thread serves the connection, so heartbeats continue while models
+//! run.
 
 mod broker;
-mod farm;
 mod session;
 mod status;
+mod work_queue;
 
 pub use broker::{Broker, Settings};
-pub use farm::{Farm, Job, JobConsumer, Store};
 pub use session::{Lane, Session, Station};
 pub use status::{Activity, Member, Role, Status};
+pub use work_queue::{Farm, Job, JobConsumer, Store};
 
-/// The version of all that is sent. Two processes work together only if theirs is the same.
+/// The version of the wire protocol. Two processes work together only if their versions match.
 pub const PROTOCOL: u16 = 2;
 
-/// Why work with other machines has stopped. Its text may hold a peer's words.
+/// The reason why work with other machines has stopped. The text may come from a peer.
 #[derive(Clone, Debug)]
 pub struct Error {
-    /// The cause.
+    /// What went wrong.
     pub message: String,
-    /// The remedy.
+    /// What the user can do about it.
     pub help: String,
-    /// Whether a peer has only ended a session, with no complaint.
+    /// Whether a peer has only closed the session, without reporting an error.
     pub is_farewell: bool,
 }
 
 impl Error {
-    /// One with a cause and a remedy.
+    /// Creates an error from what went wrong and what the user can do about it.
     pub fn new(message: impl Into<String>, help: impl Into<String>) -> Self {
         Self { message: message.into(), help: help.into(), is_farewell: false }
     }
 
-    fn other_protocol(name: &str, theirs: u16) -> Self {
+    fn protocol_mismatch(peer: &str, peer_protocol: u16) -> Self {
         Self::new(
-            format!("`{name}` speaks protocol {theirs}, and this hermis speaks {PROTOCOL}"),
+            format!("`{peer}` speaks protocol {peer_protocol}, and this hermis speaks {PROTOCOL}"),
             "install the same release of hermis on both",
         )
     }
 }
 
-/// A number that no one can guess.
+/// Returns a random number that no one can guess.
 pub fn nonce() -> u128 {
     let mut bytes = [0; 16];
     getrandom::getrandom(&mut bytes).expect("the system has random numbers");
     u128::from_le_bytes(bytes)
 }
 
-/// Whether text can name a node, and so be one token of a subject.
+/// Returns whether `text` is a valid name for a process. A name is one token of a NATS subject.
 pub fn is_name(text: &str) -> bool {
-    let is_plain = |c: char| c.is_ascii_alphanumeric() || c == '-' || c == '_';
-    (1..=64).contains(&text.len()) && text.chars().all(is_plain)
+    let is_allowed = |c: char| c.is_ascii_alphanumeric() || c == '-' || c == '_';
+    (1..=64).contains(&text.len()) && text.chars().all(is_allowed)
 }
 
 fn lock<T>(mutex: &std::sync::Mutex<T>) -> std::sync::MutexGuard<'_, T> {

@@ -1,4 +1,5 @@
-//! Who is on a broker, and what each is doing. `hermis status --json` prints these.
+//! Reports which processes are on a broker, and what each is doing. `hermis status --json` prints
+//! the types of this module.
 
 use std::time::Duration;
 
@@ -9,45 +10,45 @@ use crate::{Broker, Error, PROTOCOL, lock};
 
 const SUBJECT: &str = "hermis.status";
 /// How long a survey waits for answers.
-const SURVEY: Duration = Duration::from_secs(1);
+const SURVEY_TIMEOUT: Duration = Duration::from_secs(1);
 const MAX_ANSWERS: usize = 100_000;
 
-/// What a process is there for.
+/// The role of a process on a broker.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
 #[serde(rename_all = "kebab-case")]
 pub enum Role {
-    /// It runs an experiment.
+    /// A coordinator runs an experiment.
     Coordinator,
-    /// It hosts federates.
+    /// A node hosts federates.
     Node,
-    /// It takes replications.
+    /// A worker runs replications from the work queue.
     Worker,
 }
 
-/// One process's answer. Every version of the protocol has its first three keys.
+/// One process's answer to a survey. The first three keys exist in every version of the protocol.
 #[derive(Clone, Debug, Serialize, Deserialize)]
 #[serde(rename_all = "kebab-case")]
 pub struct Status {
-    /// Its name.
+    /// The name of the process.
     pub name: String,
-    /// What it is there for.
+    /// The role of the process.
     pub role: Role,
-    /// The version that it speaks.
+    /// The version of the protocol that the process speaks.
     pub protocol: u16,
-    /// What it has under way.
+    /// The runs and jobs that the process has in progress.
     #[serde(default)]
     pub activities: Vec<Activity>,
 }
 
-/// A run or a job.
+/// A run or a job that is in progress.
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
 #[serde(default, rename_all = "kebab-case")]
 pub struct Activity {
-    /// What it is.
+    /// A short description of the activity.
     pub title: String,
-    /// For a coordinator's run, the committed time.
+    /// The committed time, if the activity is a coordinator's run.
     pub gvt: Option<String>,
-    /// For a coordinator's run, its nodes.
+    /// The nodes that take part, if the activity is a coordinator's run.
     pub members: Vec<Member>,
 }
 
@@ -55,36 +56,40 @@ pub struct Activity {
 #[derive(Clone, Debug, Serialize, Deserialize)]
 #[serde(rename_all = "kebab-case")]
 pub struct Member {
-    /// Its name.
+    /// The name of the node.
     pub name: String,
-    /// The next time at which it has anything to do.
+    /// The next time at which the node has anything to do.
     pub next: Option<String>,
-    /// If it can do nothing now, the node that is furthest behind.
+    /// The node that is furthest behind, if this node can do nothing now.
     pub waits_for: Option<String>,
 }
 
-/// Keeps an activity on show.
-struct Shown(Broker, u128);
+/// Removes an activity from the process's status when it is dropped.
+struct ActivityGuard {
+    broker: Broker,
+    id: u128,
+}
 
-impl Drop for Shown {
+impl Drop for ActivityGuard {
     fn drop(&mut self) {
-        lock(&self.0.activities).remove(&self.1);
+        lock(&self.broker.activities).remove(&self.id);
     }
 }
 
 impl Broker {
-    /// Answers surveys from now on.
+    /// Makes this process answer surveys from now on.
     pub fn announce(&self, role: Role) {
         let broker = self.clone();
         let subscribed = self.runtime.block_on(self.client.subscribe(SUBJECT));
         self.runtime.spawn(async move {
-            let mut questions = subscribed.ok()?;
-            while let Some(question) = questions.next().await {
+            let mut requests = subscribed.ok()?;
+            while let Some(request) = requests.next().await {
                 let activities = lock(&broker.activities).values().cloned().collect();
                 let status =
                     Status { name: broker.name.to_string(), role, protocol: PROTOCOL, activities };
-                // Any other subject could be one that only this process may publish to.
-                let reply = question.reply.filter(|reply| reply.starts_with("_INBOX."));
+                // Replies go only to inboxes. Any other subject could be one that only this process
+                // may publish to.
+                let reply = request.reply.filter(|reply| reply.starts_with("_INBOX."));
                 if let (Some(reply), Ok(answer)) = (reply, serde_json::to_vec(&status)) {
                     let _ = broker.client.publish(reply, answer.into()).await;
                 }
@@ -93,40 +98,42 @@ impl Broker {
         });
     }
 
-    /// Shows an activity until what it gives is dropped. That takes the activity's later states.
+    /// Lists an activity in this process's status until the returned function is dropped. Calling
+    /// the function updates the activity's GVT and nodes.
     pub fn show(&self, title: String) -> impl Fn(Option<String>, Vec<Member>) + Send + use<> {
-        let shown = Shown(self.clone(), crate::nonce());
+        let guard = ActivityGuard { broker: self.clone(), id: crate::nonce() };
         let update = move |gvt, members| {
-            let Shown(broker, id) = &shown;
+            let ActivityGuard { broker, id } = &guard;
             lock(&broker.activities).insert(*id, Activity { title: title.clone(), gvt, members });
         };
         update(None, Vec::new());
         update
     }
 
-    /// Asks everyone, and gives the answers that come within a second.
+    /// Asks every process for its status, and returns the answers that arrive within a second.
     ///
     /// # Errors
     ///
-    /// If the broker does not take the question.
+    /// Fails if the broker denies this process permission.
     pub fn survey(&self) -> Result<Vec<Status>, Error> {
-        let all = self.runtime.block_on(self.ask_all());
-        self.refusal().map_or(Ok(all), Err)
+        let statuses = self.runtime.block_on(self.collect_statuses());
+        self.permission_error().map_or(Ok(statuses), Err)
     }
 
-    pub(crate) async fn ask_all(&self) -> Vec<Status> {
-        let (inbox, mut all) = (self.client.new_inbox(), Vec::<Status>::new());
+    pub(crate) async fn collect_statuses(&self) -> Vec<Status> {
+        let inbox = self.client.new_inbox();
+        let mut statuses = Vec::<Status>::new();
         let gather = async {
             let answers = self.client.subscribe(inbox.clone()).await.ok()?;
             self.client.publish_with_reply(SUBJECT, inbox, bytes::Bytes::new()).await.ok()?;
             let mut answers = answers.take(MAX_ANSWERS);
             while let Some(answer) = answers.next().await {
-                all.extend(serde_json::from_slice::<Status>(&answer.payload));
+                statuses.extend(serde_json::from_slice::<Status>(&answer.payload));
             }
             Some(())
         };
-        let _ = tokio::time::timeout(SURVEY, gather).await;
-        all.sort_by(|a, b| (a.role, &a.name).cmp(&(b.role, &b.name)));
-        all
+        let _ = tokio::time::timeout(SURVEY_TIMEOUT, gather).await;
+        statuses.sort_by(|a, b| (a.role, &a.name).cmp(&(b.role, &b.name)));
+        statuses
     }
 }
