@@ -1,6 +1,6 @@
 //! Runs that are killed, and go on from their checkpoints.
 
-use hermis_study::{Keeper, Mode, Options, Study};
+use hermis_study::{Checkpointing, Mode, Options, Study};
 
 use crate::signing_and_sealing::{COST, KEYS, TERMS, each_file, has, has_no_marker};
 use crate::support::harness::{Case, MODES, guest};
@@ -150,14 +150,15 @@ fn go(
 ) -> (Option<String>, Vec<Vec<u8>>) {
     let (mut count, mut states, options) =
         (0, Vec::new(), Options::new(mode, 2.try_into().unwrap()));
-    let keep = &mut |state| {
+    let save = &mut |state| {
         count += 1;
         states.extend((count % nth == 0).then_some(state));
         Ok::<_, hermis_study::Error>(())
     };
     let every =
         if nth == usize::MAX { std::time::Duration::MAX } else { std::time::Duration::ZERO };
-    let results = study.replicate_kept((1, from), &options, &mut (), Keeper { every, keep });
+    let results =
+        study.replicate_with_checkpoints(1, from, &options, &mut (), Checkpointing { every, save });
     (results.ok().flatten().map(|results| results.digest.to_string()), states)
 }
 

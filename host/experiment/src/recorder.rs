@@ -4,7 +4,7 @@
 use std::sync::{Mutex, MutexGuard, PoisonError};
 
 use hermis_kernel::{Duration, Interest, Record};
-use hermis_study::{Keeper, Observer, Options, Results, Study};
+use hermis_study::{Checkpointing, Observer, Options, Results, Study};
 
 use crate::chart_data::ChartDataBuilder;
 use crate::folder::{Checkpoint, SeriesBuffers, SeriesSoFar};
@@ -113,7 +113,7 @@ impl Recorder<'_> {
             self.history = Some(History { series, charts });
         }
         let recorder = &Mutex::new(self);
-        let keep = &mut |state| {
+        let save = &mut |state| {
             let mut recorder = SharedRecorder(recorder).lock();
             let so_far = recorder.history.as_mut().map(|history| SeriesSoFar {
                 buffers: &mut *history.series,
@@ -121,11 +121,12 @@ impl Recorder<'_> {
             });
             checkpoint.save(state, so_far)
         };
-        let results = study.replicate_kept(
-            (replication, saved_state),
+        let results = study.replicate_with_checkpoints(
+            replication,
+            saved_state,
             options,
             &mut SharedRecorder(recorder),
-            Keeper { every, keep },
+            Checkpointing { every, save },
         )?;
         Ok(results.ok_or_else(|| checkpoint.error(MISMATCH))?)
     }

@@ -1,8 +1,9 @@
-//! Conservative synchronisation: a federate runs only instants that no message can still come before.
+//! Conservative synchronisation: an LP runs an instant only when no earlier message can still
+//! arrive.
 //!
-//! Workers tell each other how far they have come by [`null_messages`]. With the lookahead of the
-//! links, those give each federate its [`safe_time`]. In the conservative mode all federates run
-//! this way. Under Time Warp, those that have opted out of rollback do.
+//! Workers tell each other how far they have advanced by [`null_messages`]. Together with the
+//! lookahead of the links, these give each LP its [`safe_time`]. In the conservative mode, every LP
+//! runs this way. Under Time Warp, only the LPs that have opted out of rollback do.
 
 pub(crate) mod null_messages;
 mod safe_time;

@@ -1,6 +1,8 @@
-//! A fingerprint of a run: one hash chain per sender, then the measures, in name order.
+//! The digest is a fingerprint of a run. It covers each sender's hash chain and measures, in the
+//! order of names.
 //!
-//! The hash is XXH3-128. It finds accidental differences, and proves nothing to an adversary.
+//! The hash is XXH3-128. It detects accidental differences, but gives no protection against an
+//! adversary.
 
 use serde::{Deserialize, Serialize};
 use xxhash_rust::xxh3::{Xxh3, xxh3_128};
@@ -17,11 +19,14 @@ impl std::fmt::Display for Digest {
     }
 }
 
-/// All that one federate has sent. A rollback puts an earlier value back.
+/// A running hash of all the messages that one federate has sent. A rollback restores an earlier
+/// value.
 #[derive(Clone, Copy, Default, Serialize, Deserialize)]
 pub(crate) struct HashChain {
+    /// The number of messages in the chain.
     pub(crate) length: u64,
-    /// Two halves, because a `u128` would pad every record that holds a chain.
+    /// The hash is kept in two halves, because a `u128` would add padding to every struct that
+    /// holds a chain.
     hash: [u64; 2],
 }
 
@@ -46,16 +51,22 @@ impl HashChain {
     }
 }
 
-pub(crate) fn combine<'a>(
-    federates: impl Iterator<Item = (&'a str, HashChain, &'a [Reading])>,
-) -> Digest {
+/// What one federate contributes to the digest.
+pub(crate) struct Contribution<'a> {
+    pub(crate) name: &'a str,
+    pub(crate) chain: HashChain,
+    pub(crate) readings: &'a [Reading],
+}
+
+/// Computes the digest of a run. The federates must come in the order of their ids.
+pub(crate) fn combine<'a>(federates: impl Iterator<Item = Contribution<'a>>) -> Digest {
     let mut hasher = Xxh3::new();
     let mut write = |name: &str, words: &[u64]| {
         hasher.update(&(name.len() as u64).to_le_bytes());
         hasher.update(name.as_bytes());
         words.iter().for_each(|word| hasher.update(&word.to_le_bytes()));
     };
-    for (name, chain, readings) in federates {
+    for Contribution { name, chain, readings } in federates {
         write(name, &[chain.hash[0], chain.hash[1], readings.len() as u64]);
         let mut readings: Vec<_> = readings.iter().collect();
         readings.sort_by_key(|reading| &reading.name);

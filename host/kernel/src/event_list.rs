@@ -1,19 +1,28 @@
-//! Which federate is due first: a tournament tree with one leaf per federate.
+//! The event list says which LP is due first. It is a tournament tree with one leaf for each LP.
 //!
-//! Unlike a heap, it takes out any federate along one fixed path with no unpredictable branch.
+//! Unlike a heap, the tree removes any LP along one fixed path, with no unpredictable branch.
 
 use cmov::Cmov;
 
 use crate::Instant;
 
+/// An instant of one LP. Entries are ordered by their instants, and then by their LPs.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+pub(crate) struct Entry {
+    pub(crate) at: Instant,
+    /// The LP's index among the LPs of its thread.
+    pub(crate) index: usize,
+}
+
 pub(crate) struct EventList {
-    /// The root is at 1, and the children of `i` at `2i` and `2i + 1`. An entry is an instant's
-    /// rank with the federate's index in its low bits.
+    /// The root is at position 1, and the children of `i` are at `2i` and `2i + 1`. Each value is
+    /// an instant's sort key, with the LP's index in its low bits.
     tree: Vec<u128>,
     leaves: usize,
 }
 
 impl EventList {
+    /// Builds the list from the instant at which each LP is due.
     pub(crate) fn new(due: impl ExactSizeIterator<Item = Instant>) -> Self {
         let leaves = due.len().next_power_of_two();
         let mut event_list = Self { tree: vec![u128::MAX; 2 * leaves], leaves };
@@ -21,45 +30,48 @@ impl EventList {
         event_list
     }
 
+    /// Makes an LP due at `at`.
     #[inline]
     pub(crate) fn set(&mut self, index: usize, at: Instant) {
-        let (mut place, mut winner) = (self.leaves + index, at.rank() | index as u128);
-        while place > 1 {
-            self.tree[place] = winner;
-            winner = least(winner, self.tree[place ^ 1]);
-            place /= 2;
+        let mut position = self.leaves + index;
+        let mut winner = at.sort_key() | index as u128;
+        while position > 1 {
+            self.tree[position] = winner;
+            winner = branchless_min(winner, self.tree[position ^ 1]);
+            position /= 2;
         }
         self.tree[1] = winner;
     }
 
-    /// Makes a federate due at `at`, unless it is due earlier.
+    /// Makes an LP due at `at`, unless it is already due earlier.
     #[inline]
     pub(crate) fn bring_forward(&mut self, index: usize, at: Instant) {
-        let (mut place, entry) = (self.leaves + index, at.rank() | index as u128);
-        while place > 0 && entry < self.tree[place] {
-            self.tree[place] = entry;
-            place /= 2;
+        let mut position = self.leaves + index;
+        let key = at.sort_key() | index as u128;
+        while position > 0 && key < self.tree[position] {
+            self.tree[position] = key;
+            position /= 2;
         }
     }
 
-    /// The first instant and who is due then. The index means nothing at [`Instant::NEVER`].
+    /// The earliest entry. Its index has no meaning if its instant is [`Instant::NEVER`].
     #[inline]
-    pub(crate) fn first(&self) -> (Instant, usize) {
-        (Instant::from_rank(self.tree[1]), self.tree[1] as u32 as usize)
+    pub(crate) fn first(&self) -> Entry {
+        Entry { at: Instant::from_sort_key(self.tree[1]), index: self.tree[1] as u32 as usize }
     }
 
-    /// Takes a federate off the event_list, and gives the first instant of the others.
+    /// Removes an LP from the list, and returns the first instant at which any other LP is due.
     #[inline]
-    pub(crate) fn take(&mut self, index: usize) -> Instant {
+    pub(crate) fn remove(&mut self, index: usize) -> Instant {
         self.set(index, Instant::NEVER);
-        self.first().0
+        self.first().at
     }
 }
 
-/// Compilers turn `min` into a branch here, which is mispredicted every other time.
+/// Compilers turn `min` into a branch here, and that branch is mispredicted every other time.
 #[inline]
-fn least(a: u128, mut b: u128) -> u128 {
-    let below = u8::from(a < b);
-    b.cmovnz(&a, below);
+fn branchless_min(a: u128, mut b: u128) -> u128 {
+    let a_is_less = u8::from(a < b);
+    b.cmovnz(&a, a_is_less);
     b
 }

@@ -1,34 +1,36 @@
-//! What the kernel asks of a model.
+//! The interface through which the kernel runs a model.
 
 use crate::{Cause, Context, Duration, Instant, Message, Reading};
 
 /// A running model. `wit/federate.wit` gives the rules that it must follow.
 ///
 /// An error from any method is a fault at the context's current instant.
-#[expect(clippy::missing_errors_doc, reason = "said once, above")]
+#[expect(clippy::missing_errors_doc, reason = "the errors are described once, on the trait")]
 pub trait Federate: Send {
-    /// A copy of all its state.
+    /// A copy of the federate's whole state.
     type Snapshot: Send;
 
-    /// Sets it up at [`Instant::ZERO`], and gives its first event or [`Instant::NEVER`].
+    /// Sets the federate up at [`Instant::ZERO`]. Returns the instant of its first event, or
+    /// [`Instant::NEVER`].
     fn start(&mut self, context: &mut Context) -> Result<Instant, Cause>;
 
-    /// Runs from the context's instant, which `inbox` belongs to, up to the context's horizon.
-    /// Gives its next event or [`Instant::NEVER`].
+    /// Runs the federate from the context's instant up to the context's horizon. `inbox` holds the
+    /// messages of the first instant. Returns the instant of the federate's next event, or
+    /// [`Instant::NEVER`].
     fn advance(&mut self, context: &mut Context, inbox: &[Message]) -> Result<Instant, Cause>;
 
-    /// Reads its measures up to a time, and changes nothing.
+    /// Reads the federate's measures up to a time, without changing its state.
     fn measures(&mut self, at: Duration) -> Result<Vec<Reading>, Cause>;
 
-    /// Gives the warnings that it logged when its measures were last read.
+    /// Returns the warnings that the federate logged when its measures were last read.
     fn take_warnings(&mut self) -> Vec<String> {
         Vec::new()
     }
 
-    /// Copies its state, and says how many bytes the copy adds to `previous`, an earlier
-    /// snapshot that it may share parts with.
+    /// Takes a snapshot, which may share memory with the earlier snapshot `previous`. Returns the
+    /// snapshot, and the number of bytes that it does not share.
     fn save(&mut self, previous: Option<&Self::Snapshot>) -> (Self::Snapshot, usize);
 
-    /// Goes back to a snapshot of its own, even after a fault.
+    /// Restores one of the federate's own snapshots. This must work even after a fault.
     fn restore(&mut self, snapshot: &Self::Snapshot) -> Result<(), Cause>;
 }

@@ -1,62 +1,86 @@
-//! What the kernel holds between legs, in a form that can be stored. Checkpoints keep this, so its
-//! placement and that of all within it are part of their format.
+//! The kernel's state between legs, in a form that can be stored.
+//!
+//! Checkpoints contain these types. The order and types of their fields, and of everything within
+//! them, are therefore part of the checkpoint format.
 
 use serde::{Deserialize, Serialize};
 
 use crate::digest::HashChain;
 use crate::logical_process::LogicalProcess;
+use crate::mailbox::Poll;
 use crate::{Duration, Federate, Instant, Message, Topology};
 
-/// Counts stay below this, so that adding to them cannot overflow.
-const MOST: u64 = 1 << 48;
+/// Stored counts must be below this, so that adding to them cannot overflow.
+const MAX_COUNT: u64 = 1 << 48;
 
-/// All of a run at a committed time but its federates' own state.
+/// The whole state of a run at a committed time, except for the federates' own state.
 #[derive(Serialize, Deserialize)]
-pub struct Image {
+pub struct SimulationImage {
     pub(crate) time: Duration,
-    pub(crate) processes: Vec<ProcessImage>,
+    pub(crate) lps: Vec<LpImage>,
 }
 
+/// The stored form of a [`LogicalProcess`], without its federate.
 #[derive(Serialize, Deserialize)]
-pub(crate) struct ProcessImage {
+pub(crate) struct LpImage {
     chain: HashChain,
-    last: Instant,
-    next: Instant,
+    local_time: Instant,
+    next_event: Instant,
     instants: u64,
     messages: Vec<Message>,
-    /// When, and of which port.
-    polls: Vec<(Instant, u32)>,
+    polls: Vec<PollImage>,
 }
 
-impl ProcessImage {
-    pub(crate) fn of<F>(process: &LogicalProcess<F>) -> Self {
-        let LogicalProcess { sender, mailbox, last, next, instants, .. } = process;
-        let (messages, polls) = (mailbox.messages().cloned().collect(), mailbox.polls().collect());
-        Self { chain: sender.chain, last: *last, next: *next, instants: *instants, messages, polls }
+#[derive(Serialize, Deserialize)]
+struct PollImage {
+    at: Instant,
+    port: u32,
+}
+
+impl LpImage {
+    pub(crate) fn capture<F>(lp: &LogicalProcess<F>) -> Self {
+        let polls = lp.mailbox.polls().map(|poll| PollImage { at: poll.at, port: poll.port });
+        Self {
+            chain: lp.sender.chain,
+            local_time: lp.local_time,
+            next_event: lp.next_event,
+            instants: lp.instants,
+            messages: lp.mailbox.messages().cloned().collect(),
+            polls: polls.collect(),
+        }
     }
 
-    /// Gives it to a new process, if a run could have come to it by `now`.
-    pub(crate) fn put<F: Federate>(
+    /// Loads this image into a new LP. Returns `None` if no run could have reached this state at
+    /// `now`.
+    pub(crate) fn restore<F: Federate>(
         self,
-        process: &mut LogicalProcess<F>,
+        lp: &mut LogicalProcess<F>,
         now: Instant,
         topology: &Topology,
-        admits: &dyn Fn(&Message) -> bool,
+        accepts_entity: &dyn Fn(&Message) -> bool,
     ) -> Option<()> {
-        let id = process.sender.id;
+        let id = lp.sender.id;
         for mut message in self.messages {
-            message.validate(topology, admits)?;
-            (message.receiver == id && (message.batched || message.arrival >= now)).then_some(())?;
-            // Nothing from before now can be cancelled, so the counts may begin again.
-            process.mailbox.put(Message { rollbacks: 0, ..message });
+            message.validate(topology, accepts_entity)?;
+            if message.receiver != id || !message.batched && message.arrival < now {
+                return None;
+            }
+            // No message from before `now` can be cancelled, so the rollback counts may restart.
+            lp.mailbox.insert(Message { rollbacks: 0, ..message });
         }
-        for (at, port) in self.polls {
-            (at >= now && topology.is_batched(id, port)).then_some(())?;
-            process.mailbox.book(crate::mailbox::Poll { at, port, booked: Instant::ZERO });
+        for PollImage { at, port } in self.polls {
+            if at < now || !topology.is_batched(id, port) {
+                return None;
+            }
+            lp.mailbox.schedule_poll(Poll { at, port, scheduled_at: Instant::ZERO });
         }
-        (process.sender.chain, process.last, process.next, process.instants) =
-            (self.chain, self.last, self.next, self.instants);
-        (self.last < now && now <= self.next && self.chain.length.max(self.instants) < MOST)
-            .then_some(())
+        lp.sender.chain = self.chain;
+        lp.local_time = self.local_time;
+        lp.next_event = self.next_event;
+        lp.instants = self.instants;
+        let is_valid = self.local_time < now
+            && now <= self.next_event
+            && self.chain.length.max(self.instants) < MAX_COUNT;
+        is_valid.then_some(())
     }
 }

@@ -1,4 +1,5 @@
-//! The way out of the kernel: records wait here until they are committed, and leave in order.
+//! The journal passes records out of the kernel. Records wait in it until they are committed, and
+//! reach the observer in order.
 
 use std::collections::BTreeSet;
 
@@ -7,42 +8,42 @@ use serde::{Deserialize, Serialize};
 use crate::message::ENTRY_BYTES;
 use crate::{Cause, Duration, Fault, FederateId, Instant, Message, Topology};
 
-/// How much a line of a model's log matters.
+/// The importance of a line in a model's log.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
 pub enum Level {
-    /// For the model's author.
+    /// The line is for the model's author.
     Debug,
-    /// For the user.
+    /// The line is for the user.
     Info,
-    /// Something may be wrong.
+    /// The line says that something may be wrong.
     Warning,
 }
 
 /// Something that a federate did.
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub enum Event {
-    /// It sent a message.
+    /// The federate sent a message.
     Sent(Message),
-    /// It added to the time series of a measure.
+    /// The federate added a value to the time series of a measure.
     Observed {
         /// The measure's index in its model.
         measure: u32,
-        /// The part that the value is for. May be empty.
+        /// The label of the series, such as a product's name. It may be empty.
         label: String,
         /// The value.
         value: f64,
     },
-    /// It wrote to the log.
+    /// The federate wrote to the log.
     Logged {
-        /// How much it matters.
+        /// The importance of the line.
         level: Level,
-        /// The model's words, which are not to be trusted.
+        /// The model's text, which is untrusted.
         text: String,
     },
 }
 
 impl Event {
-    /// About what it takes to keep.
+    /// The approximate memory that is needed to keep this event.
     pub(crate) fn bytes(&self) -> usize {
         ENTRY_BYTES
             + match self {
@@ -52,12 +53,12 @@ impl Event {
     }
 }
 
-/// An event with its place in the run.
+/// An event, with its instant and its federate.
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct Record {
-    /// When it happened.
+    /// The instant of the event.
     pub at: Instant,
-    /// Who did it.
+    /// The federate that caused the event.
     pub federate: FederateId,
     /// What happened.
     pub event: Event,
@@ -66,27 +67,28 @@ pub struct Record {
 /// Which records an observer wants. The others are never made.
 #[derive(Clone, Copy, Debug, Default, Serialize, Deserialize)]
 pub struct Interest {
-    /// Every message.
+    /// Whether the observer wants every message.
     pub messages: bool,
-    /// Every observation.
+    /// Whether the observer wants every observation.
     pub observations: bool,
-    /// Log lines of this level and above.
+    /// The lowest level of the log lines that the observer wants, if it wants any.
     pub log: Option<Level>,
 }
 
-/// Receives the committed history of a run, from any of its threads but one at a time.
+/// Receives the committed history of a run. Any thread of the run may call the observer, but only
+/// one at a time.
 pub trait Observer: Send {
-    /// Which records it wants.
+    /// Says which records the observer wants.
     fn interest(&self) -> Interest;
 
     /// Takes the next record.
     fn record(&mut self, record: Record);
 
-    /// Hears, often, that all before a time is committed.
+    /// Is called often, to say that everything before a time is committed.
     fn progress(&mut self, _committed: Duration) {}
 }
 
-/// Wants nothing.
+/// An observer that wants no records.
 impl Observer for () {
     fn interest(&self) -> Interest {
         Interest::default()
@@ -95,7 +97,7 @@ impl Observer for () {
     fn record(&mut self, _: Record) {}
 }
 
-/// Keeps everything.
+/// An observer that keeps every record.
 impl Observer for Vec<Record> {
     fn interest(&self) -> Interest {
         Interest { messages: true, observations: true, log: Some(Level::Debug) }
@@ -106,64 +108,81 @@ impl Observer for Vec<Record> {
     }
 }
 
-/// Holds records that come in out of order.
+/// A sender and its receiver.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+struct Edge {
+    sender: FederateId,
+    receiver: FederateId,
+}
+
+/// Holds records that come in out of order, and releases them in order.
 ///
-/// It is also sent every zero-delay message that lies suspiciously deep in its phase, whatever
-/// the observer wants, so that it can name the members of an endless loop.
+/// Whatever the observer wants, the journal also gets every zero-delay message that arrives
+/// suspiciously many steps into its phase. From those it can name the members of an endless loop.
 pub(crate) struct Journal<'a> {
     observer: &'a mut dyn Observer,
     interest: Interest,
-    pub(crate) waiting: Vec<Record>,
-    /// Who sent to whom with no delay, deep in the latest phase that had any such message.
-    deep: (Instant, BTreeSet<(FederateId, FederateId)>),
-    suspicious_hops: u32,
-    released: Instant,
+    /// The records that have come in and have not been released.
+    pub(crate) pending: Vec<Record>,
+    /// The start of the latest phase that had a suspicious message.
+    suspicious_phase: Instant,
+    /// The senders and receivers of the suspicious messages in that phase.
+    suspicious_edges: BTreeSet<Edge>,
+    /// A message is suspicious if it arrives more than this many steps into its phase.
+    suspicious_steps: u32,
+    released_before: Instant,
 }
 
 impl<'a> Journal<'a> {
-    pub(crate) fn new(observer: &'a mut dyn Observer, suspicious_hops: u32) -> Self {
+    pub(crate) fn new(observer: &'a mut dyn Observer, suspicious_steps: u32) -> Self {
         Self {
             interest: observer.interest(),
             observer,
-            waiting: Vec::new(),
-            deep: (Instant::ZERO, BTreeSet::new()),
-            suspicious_hops,
-            released: Instant::ZERO,
+            pending: Vec::new(),
+            suspicious_phase: Instant::ZERO,
+            suspicious_edges: BTreeSet::new(),
+            suspicious_steps,
+            released_before: Instant::ZERO,
         }
     }
 
-    /// Hands over the records before `end`, which must all have come in.
-    pub(crate) fn release(&mut self, end: Instant) {
-        if end > self.released {
-            self.released = end;
-            self.release_before((end, FederateId(0)));
+    /// Gives the observer the records before `end`, which must all have come in.
+    pub(crate) fn release_before(&mut self, end: Instant) {
+        if end > self.released_before {
+            self.released_before = end;
+            self.release_up_to(end, FederateId(0));
             self.observer.progress(Duration(end.time()));
         }
     }
 
-    /// Hands over the records up to a fault, the last being those of the federate that failed. If
-    /// the fault is a loop, it gets its members' names.
-    pub(crate) fn end_at(&mut self, mut fault: Fault, topology: &Topology) -> Fault {
-        self.release_before((fault.at, FederateId(fault.federate.0 + 1)));
+    /// Gives the observer the records up to a fault, ending with those of the federate that failed.
+    /// Returns the fault, with the names of the members filled in if it is a loop.
+    pub(crate) fn release_up_to_fault(&mut self, mut fault: Fault, topology: &Topology) -> Fault {
+        self.release_up_to(fault.at, FederateId(fault.federate.0 + 1));
         if let Cause::Loop(names) = &mut fault.cause {
-            let mut members = self.looping(fault.at);
+            let mut members = self.loop_members(fault.at);
             members.extend(members.is_empty().then_some(fault.federate));
             *names = members.into_iter().map(|id| topology.name(id).to_owned()).collect();
         }
         fault
     }
 
-    fn release_before(&mut self, end: (Instant, FederateId)) {
+    /// Releases the records before `at`, and the records at `at` of the federates before
+    /// `federate`.
+    fn release_up_to(&mut self, at: Instant, federate: FederateId) {
+        let end = (at, federate);
         // The sort is stable, and each federate's records come in order.
-        self.waiting.sort_by_key(|record| (record.at, record.federate));
-        let due = self.waiting.partition_point(|record| (record.at, record.federate) < end);
-        for record in self.waiting.drain(..due) {
+        self.pending.sort_by_key(|record| (record.at, record.federate));
+        let due = self.pending.partition_point(|record| (record.at, record.federate) < end);
+        for record in self.pending.drain(..due) {
             if let Event::Sent(message) = &record.event {
-                if message.arrival.hops() > self.suspicious_hops {
-                    if self.deep.0 != record.at.phase_start() {
-                        self.deep = (record.at.phase_start(), BTreeSet::new());
+                if message.arrival.step_in_phase() > self.suspicious_steps {
+                    if self.suspicious_phase != record.at.phase_start() {
+                        self.suspicious_phase = record.at.phase_start();
+                        self.suspicious_edges.clear();
                     }
-                    self.deep.1.insert((message.sender, message.receiver));
+                    self.suspicious_edges
+                        .insert(Edge { sender: message.sender, receiver: message.receiver });
                 }
                 if !self.interest.messages {
                     continue;
@@ -173,14 +192,18 @@ impl<'a> Journal<'a> {
         }
     }
 
-    /// The federates on the zero-delay cycles that led to `at`, without mere onlookers.
-    fn looping(&self, at: Instant) -> BTreeSet<FederateId> {
-        let mut edges = self.deep.1.clone();
-        edges.retain(|_| self.deep.0 == at.phase_start());
+    /// The federates on the zero-delay cycles that led to `at`. Federates that only send into a
+    /// cycle, or only receive from one, are left out.
+    fn loop_members(&self, at: Instant) -> BTreeSet<FederateId> {
+        let mut edges = self.suspicious_edges.clone();
+        edges.retain(|_| self.suspicious_phase == at.phase_start());
         loop {
-            let (senders, receivers): (BTreeSet<_>, BTreeSet<_>) = edges.iter().copied().unzip();
+            let senders = BTreeSet::from_iter(edges.iter().map(|edge| edge.sender));
+            let receivers = BTreeSet::from_iter(edges.iter().map(|edge| edge.receiver));
             let before = edges.len();
-            edges.retain(|(from, to)| receivers.contains(from) && senders.contains(to));
+            edges.retain(|edge| {
+                receivers.contains(&edge.sender) && senders.contains(&edge.receiver)
+            });
             if edges.len() == before {
                 return senders;
             }

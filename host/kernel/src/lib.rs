@@ -1,34 +1,46 @@
 //! The simulation kernel of hermis: time, ordering, routing and synchronisation.
 //!
 //! The kernel sees models only through the [`Federate`] trait, and does no I/O. Build a
-//! [`Topology`], hand it to a [`Simulation`] with one federate per name, and [`Run`] it. Across
-//! processes, a [`Coordinator`] leads a [`Partition`] in each.
+//! [`Topology`], hand it to a [`Simulation`] with one federate per name, and [`Run`] it. A
+//! distributed run has a [`Coordinator`] instead, and one [`Partition`] on each node.
 //!
 //! # Guarantees
 //!
 //! - A federate gets each instant's messages in one call, ordered by arrival, link priority,
 //!   sender and order of sending.
-//! - An [`Observer`] sees only records that no rollback can undo, ordered by instant, then
-//!   federate, then order of making.
-//! - A run ends at its earliest [`Fault`]. A fault in speculation that a rollback undoes is
-//!   never seen.
+//! - An [`Observer`] sees only records that no rollback can undo, ordered by instant, then by
+//!   federate, then in the order in which the federate made them.
+//! - A run ends at its earliest [`Fault`]. A speculative fault that a rollback undoes is never
+//!   reported.
 //! - All of these, and the digest, are the same in every [`Mode`] on any number of threads.
-
 //!
-//! # The way of a message
+//! # Terms
 //!
-//! | Step | Where |
+//! | Term | Meaning |
 //! |---|---|
-//! | A federate sends it | [`Context::send`] |
-//! | It goes to its receiver's mailbox | `sequential`, or `worker::delivery` |
-//! | It is a straggler, so its receiver goes back | `time_warp::rollback` |
-//! | Its sender goes back, and takes it back | `time_warp::cancellation` |
-//! | Its receiver is next in the event list, and reads it | `event_list`, `mailbox`, `logical_process` |
-//! | Global virtual time (GVT) passes it | `gvt` |
-//! | What came of it is committed | `time_warp::fossil_collection`, `journal` |
-//! | It counts in the result | [`Run::results`], `digest` |
+//! | Logical process (LP) | A federate, with its mailbox and its local virtual time |
+//! | Worker | A thread that runs some of the LPs |
+//! | Partition | The LPs that one node runs in a distributed run |
+//! | Slice | The instants that one call to a federate may run |
+//! | Leg | A stretch of a run in one mode. Between legs, every LP is at one committed time |
+//! | Straggler | A message for an instant that its receiver has already run |
+//! | Global virtual time (GVT) | The earliest instant that can still be run or undone |
+//!
+//! # The life of a message under Time Warp
+//!
+//! | Event | Function | Module |
+//! |---|---|---|
+//! | A federate sends the message | [`Context::send`] | `context` |
+//! | The message travels to its receiver | `route`, `deliver` | `worker::delivery` |
+//! | The message is a straggler | `rollback_point_for_straggler`, `roll_back` | `time_warp::rollback` |
+//! | The rollback cancels other messages | `send_cancels`, `apply_next_cancel` | `time_warp::cancellation` |
+//! | The receiver processes the message | `run_next_lp` | `worker::scheduling` |
+//! | GVT passes the message | `local_minimum`, `advance_gvt` | `gvt` |
+//! | The message's history is freed | `collect_fossils` | `time_warp::fossil_collection` |
+//! | The observer gets the message's record | `release_before` | `journal` |
+//! | The message counts in the result | [`Run::results`] | `digest` |
 
-mod closing;
+mod closing_warnings;
 mod conservative;
 mod context;
 mod digest;
@@ -53,15 +65,17 @@ mod reading;
 mod run;
 mod sequential;
 mod simulation;
+mod slice;
+mod statistics;
 mod time_warp;
 mod worker;
 
-pub use closing::{ClosingWarning, Doubt};
+pub use closing_warnings::{ClosingWarning, WarningKind};
 pub use context::Context;
 pub use digest::Digest;
 pub use distributed::{
     Batch, Command, Coordinator, CoordinatorTransport, Halt, Partition, PartitionStatus,
-    PartitionTransport, Partitioning, Report, Signal, Validator,
+    PartitionTransport, Partitioning, ReceivedReport, Report, Signal, Validator, Wait,
 };
 pub use fault::{Cause, Fault};
 pub use federate::Federate;
@@ -69,11 +83,12 @@ pub use hermis_topology::{
     ConvertedEntity, Direction, Duration, Endpoint, EntityConverter, FederateId, Instant, Jitter,
     Limits, RunSetup, Speculation, Topology,
 };
-pub use image::Image;
+pub use image::SimulationImage;
 pub use journal::{Event, Interest, Level, Observer, Record};
 pub use message::{Message, Payload};
 pub use meter::Usage;
-pub use options::{Mode, Options, Statistics, Stress};
+pub use options::{Mode, Options, Stress};
 pub use reading::Reading;
 pub use run::Run;
 pub use simulation::Simulation;
+pub use statistics::Statistics;

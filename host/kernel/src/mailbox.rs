@@ -1,7 +1,8 @@
-//! What waits for one federate: unread messages, and the polls that it has booked.
+//! The mailbox is an LP's input queue. It holds the unprocessed messages, and the polls that the
+//! federate has scheduled.
 //!
-//! A batched port is a clocked queue (Arunachalam 2000, section 6.3): its messages wake no one,
-//! and leave only at a poll.
+//! A batched port is a clocked queue (Arunachalam 2000, section 6.3). Its messages do not wake the
+//! federate, and are delivered only at a poll.
 
 use std::cmp::{Ordering, Reverse};
 use std::collections::binary_heap::PeekMut;
@@ -9,140 +10,145 @@ use std::collections::{BinaryHeap, VecDeque};
 
 use crate::{Instant, Message};
 
-/// A booked delivery from a batched port.
+/// A scheduled delivery from a batched port.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 pub(crate) struct Poll {
     pub(crate) at: Instant,
     pub(crate) port: u32,
-    pub(crate) booked: Instant,
+    /// The instant at which the federate asked for the delivery.
+    pub(crate) scheduled_at: Instant,
 }
 
-/// Puts the first message to deliver on top of a heap.
-struct Unread(Message);
+/// Reverses the order of delivery, so that the first message to deliver is on top of a heap.
+struct EarliestFirst(Message);
 
-impl Ord for Unread {
+impl Ord for EarliestFirst {
     #[inline]
     fn cmp(&self, other: &Self) -> Ordering {
         other.0.delivery_order(&self.0)
     }
 }
 
-impl PartialOrd for Unread {
+impl PartialOrd for EarliestFirst {
     #[inline]
     fn partial_cmp(&self, other: &Self) -> Option<Ordering> {
         Some(self.cmp(other))
     }
 }
 
-impl PartialEq for Unread {
+impl PartialEq for EarliestFirst {
     fn eq(&self, other: &Self) -> bool {
         self.cmp(other).is_eq()
     }
 }
 
-impl Eq for Unread {}
+impl Eq for EarliestFirst {}
 
-/// Messages in the order of delivery. Most come in that order, and never meet the heap.
+/// A queue of messages in the order of delivery. Most messages come in that order, and so never
+/// enter the heap.
 #[derive(Default)]
-struct Queue {
-    row: VecDeque<Message>,
-    others: BinaryHeap<Unread>,
+pub(crate) struct MessageQueue {
+    in_order: VecDeque<Message>,
+    out_of_order: BinaryHeap<EarliestFirst>,
 }
 
-impl Queue {
+impl MessageQueue {
     #[inline]
-    fn put(&mut self, message: Message) {
-        if self.row.back().is_none_or(|last| last.delivery_order(&message).is_le()) {
-            self.row.push_back(message);
-        } else if message.delivery_order(&self.row[0]).is_le() {
-            self.row.push_front(message);
+    fn insert(&mut self, message: Message) {
+        if self.in_order.back().is_none_or(|last| last.delivery_order(&message).is_le()) {
+            self.in_order.push_back(message);
+        } else if message.delivery_order(&self.in_order[0]).is_le() {
+            self.in_order.push_front(message);
         } else {
-            self.others.push(Unread(message));
+            self.out_of_order.push(EarliestFirst(message));
         }
     }
 
     #[inline]
-    fn next(&self) -> Instant {
-        let first = self.row.front().map_or(Instant::NEVER, |first| first.arrival);
-        self.others.peek().map_or(first, |other| first.min(other.0.arrival))
+    fn first_arrival(&self) -> Instant {
+        let first = self.in_order.front().map_or(Instant::NEVER, |first| first.arrival);
+        self.out_of_order.peek().map_or(first, |other| first.min(other.0.arrival))
     }
 
+    /// Moves the messages that have arrived by `at` to `inbox`, in the order of delivery.
     #[inline]
     fn move_due(&mut self, at: Instant, inbox: &mut Vec<Message>) {
-        while let Some(other) = self.others.peek_mut().filter(|other| other.0.arrival <= at) {
+        while let Some(other) = self.out_of_order.peek_mut().filter(|other| other.0.arrival <= at) {
             let is_earlier = |first: &mut Message| first.delivery_order(&other.0).is_le();
-            inbox.extend(std::iter::from_fn(|| self.row.pop_front_if(is_earlier)));
+            inbox.extend(std::iter::from_fn(|| self.in_order.pop_front_if(is_earlier)));
             inbox.push(PeekMut::pop(other).0);
         }
-        while let Some(first) = self.row.pop_front_if(|first| first.arrival <= at) {
+        while let Some(first) = self.in_order.pop_front_if(|first| first.arrival <= at) {
             inbox.push(first);
         }
     }
-}
 
-impl Queue {
-    fn messages(&self) -> impl Iterator<Item = &Message> {
-        self.row.iter().chain(self.others.iter().map(|unread| &unread.0))
+    /// All the messages, in no particular order.
+    pub(crate) fn messages(&self) -> impl Iterator<Item = &Message> {
+        self.in_order.iter().chain(self.out_of_order.iter().map(|entry| &entry.0))
     }
 }
 
 #[derive(Default)]
 pub(crate) struct Mailbox {
-    pushed: Queue,
+    /// The messages for the ports that are not batched. These wake the federate when they arrive.
+    pushed: MessageQueue,
     polls: BinaryHeap<Reverse<Poll>>,
-    /// By port.
-    batched: Vec<Queue>,
+    /// The messages for the batched ports, indexed by port.
+    batched: Vec<MessageQueue>,
 }
 
 impl Mailbox {
     #[inline]
-    pub(crate) fn put(&mut self, message: Message) {
+    pub(crate) fn insert(&mut self, message: Message) {
         if message.batched {
-            self.queue(message.port).put(message);
+            self.batched_queue(message.port).insert(message);
         } else {
-            self.pushed.put(message);
+            self.pushed.insert(message);
         }
     }
 
-    fn queue(&mut self, port: u32) -> &mut Queue {
+    fn batched_queue(&mut self, port: u32) -> &mut MessageQueue {
         let port = port as usize;
         if self.batched.len() <= port {
-            self.batched.resize_with(port + 1, Queue::default);
+            self.batched.resize_with(port + 1, MessageQueue::default);
         }
         &mut self.batched[port]
     }
 
-    pub(crate) fn book(&mut self, poll: Poll) {
+    pub(crate) fn schedule_poll(&mut self, poll: Poll) {
         self.polls.push(Reverse(poll));
     }
 
     /// The first instant with a delivery.
     #[inline]
-    pub(crate) fn next(&self) -> Instant {
-        let pushed = self.pushed.next();
+    pub(crate) fn next_delivery(&self) -> Instant {
+        let pushed = self.pushed.first_arrival();
         self.polls.peek().map_or(pushed, |first| pushed.min(first.0.at))
     }
 
+    /// Whether the first scheduled poll is at `at`.
     #[inline]
     pub(crate) fn polls_at(&self, at: Instant) -> bool {
         self.polls.peek().is_some_and(|first| first.0.at == at)
     }
 
-    /// Appends the delivery at `at` to `inbox`, and tells `polled` of each poll that it serves.
+    /// Appends the messages that are delivered at `at` to `inbox`, and calls `on_poll` for each
+    /// poll that this serves.
     #[inline]
-    pub(crate) fn take(
+    pub(crate) fn take_delivery(
         &mut self,
         at: Instant,
         inbox: &mut Vec<Message>,
-        mut polled: impl FnMut(Poll),
+        mut on_poll: impl FnMut(Poll),
     ) {
         let start = inbox.len();
         self.pushed.move_due(at, inbox);
         let pushed = inbox.len();
         while let Some(&Reverse(poll)) = self.polls.peek().filter(|first| first.0.at == at) {
             self.polls.pop();
-            self.queue(poll.port).move_due(at, inbox);
-            polled(poll);
+            self.batched_queue(poll.port).move_due(at, inbox);
+            on_poll(poll);
         }
         if inbox.len() > pushed {
             inbox[start..].sort_by(Message::delivery_order);
@@ -150,31 +156,27 @@ impl Mailbox {
     }
 
     pub(crate) fn messages(&self) -> impl Iterator<Item = &Message> {
-        self.batched.iter().chain([&self.pushed]).flat_map(Queue::messages)
+        self.batched.iter().chain([&self.pushed]).flat_map(MessageQueue::messages)
     }
 
-    /// Each batched port, with the times of arrival of its unread messages.
-    pub(crate) fn batched_arrivals(
-        &self,
-    ) -> impl Iterator<Item = (u32, impl Iterator<Item = u64>)> {
-        (0..)
-            .zip(&self.batched)
-            .map(|(port, queue)| (port, queue.messages().map(|message| message.arrival.time())))
+    /// The queues of the batched ports, indexed by port.
+    pub(crate) fn batched_queues(&self) -> &[MessageQueue] {
+        &self.batched
     }
 
-    pub(crate) fn polls(&self) -> impl Iterator<Item = (Instant, u32)> {
-        self.polls.iter().map(|Reverse(poll)| (poll.at, poll.port))
+    pub(crate) fn polls(&self) -> impl Iterator<Item = &Poll> {
+        self.polls.iter().map(|Reverse(poll)| poll)
     }
 
-    /// Forgets the polls that were booked at or after `point`.
-    pub(crate) fn unbook(&mut self, point: Instant) {
-        self.polls.retain(|poll| poll.0.booked < point);
+    /// Removes the polls that the federate scheduled at or after `point`.
+    pub(crate) fn undo_polls_from(&mut self, point: Instant) {
+        self.polls.retain(|poll| poll.0.scheduled_at < point);
     }
 
-    pub(crate) fn remove(&mut self, void: impl Fn(&Message) -> bool) {
+    pub(crate) fn remove_where(&mut self, should_remove: impl Fn(&Message) -> bool) {
         for queue in self.batched.iter_mut().chain([&mut self.pushed]) {
-            queue.row.retain(|message| !void(message));
-            queue.others.retain(|unread| !void(&unread.0));
+            queue.in_order.retain(|message| !should_remove(message));
+            queue.out_of_order.retain(|entry| !should_remove(&entry.0));
         }
     }
 }

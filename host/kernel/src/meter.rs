@@ -1,4 +1,5 @@
-//! Where the real time goes: exactly for a profile, or by samples to place federates.
+//! Measures where the real time goes: exactly for a profile, or by sampling for the placement of
+//! LPs.
 
 use std::collections::{BTreeMap, HashMap};
 use std::time::Duration;
@@ -8,35 +9,37 @@ use serde::{Deserialize, Serialize};
 use crate::FederateId;
 use crate::outgoing::Outgoing;
 
-/// A survey times about one call in each span of this length.
+/// Sampling times about one call in each period of this length.
 const SAMPLE_EVERY: Duration = Duration::from_micros(20);
 
-/// What running one federate cost.
+/// The cost of running one federate.
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
 #[non_exhaustive]
 pub struct Usage {
-    /// Instants run and committed.
+    /// The number of instants that were run and committed.
     pub instants: u64,
-    /// Instants run and then undone.
+    /// The number of instants that were run and then undone.
     pub undone: u64,
-    /// In the model, replays left out.
+    /// The time spent in the model, apart from replays.
     pub guest: Duration,
-    /// Taking and restoring snapshots.
+    /// The time spent taking and restoring snapshots.
     pub snapshots: Duration,
-    /// Repeating calls after a rollback.
+    /// The time spent repeating calls after a rollback.
     pub replay: Duration,
-    /// While it was due first on its thread, but could not run yet.
+    /// The time during which the federate was due first on its thread, but could not yet run.
     pub waiting: Duration,
-    /// While it was the furthest behind of all.
+    /// The time during which the federate was the furthest behind of all.
     pub holding_gvt: Duration,
-    /// Its rollbacks, by the federate whose straggler or cancel caused them.
+    /// The federate's rollbacks, counted by the federate whose straggler or cancel caused them.
     pub rollbacks: BTreeMap<FederateId, u64>,
-    /// The instants that `guest` covers.
-    pub(crate) timed: u64,
+    /// The number of instants that the time in `guest` covers.
+    #[serde(rename = "timed")]
+    pub(crate) timed_instants: u64,
 }
 
 impl Usage {
-    /// Adds the profile of a later leg of the same run. Its `instants` count from the start already.
+    /// Adds the profile of a later leg of the same run. The later `instants` already count from the
+    /// start of the run, so they replace the earlier ones.
     pub fn add_leg(profile: &mut Vec<Self>, later: &[Self]) {
         profile.resize_with(later.len(), Self::default);
         for (sum, later) in profile.iter_mut().zip(later) {
@@ -45,46 +48,57 @@ impl Usage {
         }
     }
 
-    /// Adds all but `instants`.
+    /// Adds every field except `instants`.
     fn add_costs(&mut self, more: &Self) {
         self.undone += more.undone;
-        self.timed += more.timed;
+        self.timed_instants += more.timed_instants;
         self.guest += more.guest;
         self.snapshots += more.snapshots;
         self.replay += more.replay;
         self.waiting += more.waiting;
         self.holding_gvt += more.holding_gvt;
-        for (culprit, count) in &more.rollbacks {
-            *self.rollbacks.entry(*culprit).or_default() += count;
+        for (cause, count) in &more.rollbacks {
+            *self.rollbacks.entry(*cause).or_default() += count;
         }
     }
 }
 
-/// Messages from one federate to another.
+/// A sender and its receiver.
+#[derive(Clone, Copy, PartialEq, Eq, Hash)]
+pub(crate) struct Flow {
+    pub(crate) from: FederateId,
+    pub(crate) to: FederateId,
+}
+
+/// The estimated number of messages from one federate to another.
 #[derive(Clone, Copy, Default)]
 pub(crate) struct Traffic {
     pub(crate) messages: f64,
-    /// Those that wake their receiver with no delay.
-    pub(crate) urgent: f64,
+    /// The number of those messages that wake their receiver with no delay.
+    pub(crate) zero_delay: f64,
 }
 
+/// Which calls are timed.
 #[derive(Clone, Copy, Default, PartialEq, Eq)]
-pub(crate) enum Metering {
+pub(crate) enum MeterMode {
     #[default]
     Off,
-    Survey,
+    /// A random sample of the calls is timed.
+    Sample,
+    /// Every call is timed.
     Profile,
 }
 
 /// One thread's measurements.
 #[derive(Default)]
 pub(crate) struct Meter {
-    pub(crate) metering: Metering,
-    /// Calls to go until the next that is timed, and how many calls that one stands for.
-    skip: u32,
-    weight: u32,
+    pub(crate) mode: MeterMode,
+    /// The number of calls until the next one that is timed.
+    calls_until_sample: u32,
+    /// The number of calls that the next timed call stands for.
+    sample_weight: u32,
     pub(crate) usages: HashMap<FederateId, Usage>,
-    pub(crate) traffic: HashMap<(FederateId, FederateId), Traffic>,
+    pub(crate) traffic: HashMap<Flow, Traffic>,
 }
 
 impl Meter {
@@ -94,15 +108,16 @@ impl Meter {
 
     /// Whether to time the next call.
     #[inline]
-    pub(crate) fn wants(&mut self) -> bool {
-        if self.metering == Metering::Off {
+    pub(crate) fn should_time_call(&mut self) -> bool {
+        if self.mode == MeterMode::Off {
             return false;
         }
-        self.skip = self.skip.saturating_sub(1);
-        self.skip == 0
+        self.calls_until_sample = self.calls_until_sample.saturating_sub(1);
+        self.calls_until_sample == 0
     }
 
-    pub(crate) fn note(
+    /// Adds a timed call, which ran `instants` instants and sent the messages in `sent`.
+    pub(crate) fn note_call(
         &mut self,
         id: FederateId,
         time: Duration,
@@ -110,21 +125,22 @@ impl Meter {
         sent: &[Outgoing],
     ) {
         let usage = self.usage(id);
-        (usage.guest, usage.timed) = (usage.guest + time, usage.timed + instants);
-        let weight = f64::from(self.weight.max(1));
-        for Outgoing { sent, message, .. } in sent {
-            let traffic = self.traffic.entry((id, message.receiver)).or_default();
-            traffic.messages += weight;
-            if !message.batched && message.arrival.time() == sent.time() {
-                traffic.urgent += weight;
+        usage.guest += time;
+        usage.timed_instants += instants;
+        let sample_weight = f64::from(self.sample_weight.max(1));
+        for Outgoing { sent_at, message, .. } in sent {
+            let traffic = self.traffic.entry(Flow { from: id, to: message.receiver }).or_default();
+            traffic.messages += sample_weight;
+            if !message.batched && message.arrival.time() == sent_at.time() {
+                traffic.zero_delay += sample_weight;
             }
         }
-        if self.metering == Metering::Survey {
-            // A random gap, so that federates which take turns are all seen.
+        if self.mode == MeterMode::Sample {
+            // The gap is random, so that federates which take turns are all sampled.
             let mean = SAMPLE_EVERY.as_nanos() / time.as_nanos().max(100);
-            self.skip =
+            self.calls_until_sample =
                 fastrand::Rng::with_seed(time.as_nanos() as u64).u32(1..=1 + 2 * mean as u32);
-            self.weight = self.skip;
+            self.sample_weight = self.calls_until_sample;
         }
     }
 
@@ -132,10 +148,10 @@ impl Meter {
         for (id, more) in other.usages {
             self.usage(id).add_costs(&more);
         }
-        for (pair, more) in other.traffic {
-            let traffic = self.traffic.entry(pair).or_default();
+        for (flow, more) in other.traffic {
+            let traffic = self.traffic.entry(flow).or_default();
             traffic.messages += more.messages;
-            traffic.urgent += more.urgent;
+            traffic.zero_delay += more.zero_delay;
         }
     }
 }

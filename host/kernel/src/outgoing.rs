@@ -1,12 +1,12 @@
-//! What it takes to cancel a message that has been sent.
+//! A message that has just been sent, with what a rollback needs in order to undo the sending.
 
 use crate::digest::HashChain;
 use crate::{Instant, Message};
 
 /// A message as it leaves its sender.
 pub(crate) struct Outgoing {
-    pub(crate) sent: Instant,
-    /// The sender's chain without this message.
-    pub(crate) before: HashChain,
+    pub(crate) sent_at: Instant,
+    /// The sender's hash chain before this message was added to it.
+    pub(crate) chain_before: HashChain,
     pub(crate) message: Message,
 }

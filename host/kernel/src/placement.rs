@@ -1,141 +1,201 @@
-//! Which thread runs which federate.
+//! The placement says which worker runs each LP.
 //!
-//! A placement costs the load of its busiest worker, plus the traffic that crosses between
-//! workers. Two first guesses are improved by moving one federate at a time.
+//! The cost of a placement is the load of its busiest worker, plus the cost of the messages that
+//! cross between workers. Two first guesses are each improved by moving one LP at a time.
 
 use std::collections::BinaryHeap;
 
 use crate::FederateId;
-use crate::meter::Meter;
+use crate::meter::{Flow, Meter};
 
-/// In seconds, what it costs for a message to change threads, and more if both then wait on it.
-const CROSSING: f64 = 1e-7;
-const URGENT_CROSSING: f64 = 1e-6;
-/// A federate's own timings outweigh the mean of all once they cover this many instants.
+/// The cost in seconds of a message that crosses between threads.
+const CROSSING_COST: f64 = 1e-7;
+/// The extra cost in seconds if that message has no delay, so that both threads wait for it.
+const ZERO_DELAY_CROSSING_COST: f64 = 1e-6;
+/// An LP's own timings outweigh the mean of all LPs once they cover this many instants.
 const PRIOR_INSTANTS: f64 = 32.0;
-/// Measurements are noisy, so a placement must cost less than this share of the present one.
-const WORTH_MOVING: f64 = 0.95;
-const PASSES: usize = 4;
+/// Measurements are noisy, so a new placement must cost less than this fraction of the current one.
+const MAX_COST_RATIO: f64 = 0.95;
+/// The number of times that each LP is considered for a move.
+const IMPROVEMENT_PASSES: usize = 4;
 
-/// In seconds: each federate's load, and what it would cost to part it from each neighbour.
+/// Where the LPs run, and what the workers have learnt in earlier legs of the run.
+pub(crate) struct Placement {
+    /// The worker of each LP.
+    pub(crate) worker_of: Vec<u32>,
+    /// The width of each worker's optimism window.
+    pub(crate) window_widths: Vec<u64>,
+}
+
+impl Placement {
+    /// Gives each worker an equal range of consecutive LPs. No worker is left empty.
+    pub(crate) fn new(lps: usize, threads: usize) -> Self {
+        let workers = threads.min(lps).max(1);
+        let worker_of = (0..lps).map(|id| (id * workers / lps) as u32).collect();
+        Self { worker_of, window_widths: vec![1 << 20; workers] }
+    }
+
+    pub(crate) fn threads(&self) -> usize {
+        self.window_widths.len()
+    }
+}
+
+/// The connection from one LP to a neighbour with which it exchanges messages.
+#[derive(Clone, Copy)]
+struct Edge {
+    neighbour: usize,
+    /// The cost in seconds of placing the two LPs on different workers.
+    cut_cost: f64,
+}
+
+/// The work of the LPs and the traffic between them.
 pub(crate) struct LoadGraph {
+    /// Each LP's load, in seconds.
     loads: Vec<f64>,
-    ties: Vec<Vec<(usize, f64)>>,
+    edges: Vec<Vec<Edge>>,
 }
 
 impl LoadGraph {
-    /// From the instants that each federate has run, and the meter's samples of them.
-    pub(crate) fn measured(instants: &[u64], meter: &Meter) -> Self {
-        let timed =
-            meter.usages.values().map(|usage| (usage.guest.as_secs_f64(), usage.timed as f64));
-        let (time, count) = timed.fold((1e-7, 1.0), |sum, one| (sum.0 + one.0, sum.1 + one.1));
+    /// Builds the graph from the number of instants that each LP has run, and the meter's samples
+    /// of them.
+    pub(crate) fn from_measurements(instants: &[u64], meter: &Meter) -> Self {
+        let mut total_time: f64 = 1e-7;
+        let mut total_count: f64 = 1.0;
+        for usage in meter.usages.values() {
+            total_time += usage.guest.as_secs_f64();
+            total_count += usage.timed_instants as f64;
+        }
         let load = |(id, instants): (u32, u64)| {
-            let own = meter.usages.get(&FederateId(id));
-            let (own_time, own_count) = own.map_or((0.0, 0), |u| (u.guest.as_secs_f64(), u.timed));
-            let each =
-                (own_time + PRIOR_INSTANTS * time / count) / (own_count as f64 + PRIOR_INSTANTS);
-            each * (instants + 1) as f64
+            let usage = meter.usages.get(&FederateId(id));
+            let time = usage.map_or(0.0, |usage| usage.guest.as_secs_f64());
+            let count = usage.map_or(0, |usage| usage.timed_instants);
+            let time_per_instant = (time + PRIOR_INSTANTS * total_time / total_count)
+                / (count as f64 + PRIOR_INSTANTS);
+            time_per_instant * (instants + 1) as f64
         };
-        let loads: Vec<_> = (0..).zip(instants.iter().copied()).map(load).collect();
-        let mut ties = vec![Vec::new(); loads.len()];
-        let between = meter.traffic.iter().filter(|((from, to), _)| from != to);
-        let mut wakers = vec![0.0; loads.len()];
-        for ((_, to), _) in between.clone().filter(|(_, traffic)| traffic.urgent > 0.0) {
-            wakers[to.index()] += 1.0;
+        let loads: Vec<f64> = (0..).zip(instants.iter().copied()).map(load).collect();
+        let mut graph = Self::unconnected(loads);
+        let flows = meter.traffic.iter().filter(|(flow, _)| flow.from != flow.to);
+        let mut zero_delay_senders = vec![0.0f64; instants.len()];
+        for (flow, _) in flows.clone().filter(|(_, traffic)| traffic.zero_delay > 0.0) {
+            zero_delay_senders[flow.to.index()] += 1.0;
         }
-        for ((from, to), traffic) in between {
-            // With no lookahead a receiver must wait at each of its instants, however few messages come.
-            let waits = instants[to.index()] as f64 / wakers[to.index()];
-            let urgent = if traffic.urgent > 0.0 { traffic.urgent.max(waits) } else { 0.0 };
-            let cost = traffic.messages * CROSSING + urgent * URGENT_CROSSING;
-            ties[from.index()].push((to.index(), cost));
-            ties[to.index()].push((from.index(), cost));
+        for (Flow { from, to }, traffic) in flows {
+            // With no lookahead, a receiver must wait at each of its instants, however few messages
+            // come.
+            let waits = instants[to.index()] as f64 / zero_delay_senders[to.index()];
+            let waits = if traffic.zero_delay > 0.0 { traffic.zero_delay.max(waits) } else { 0.0 };
+            let cut_cost = traffic.messages * CROSSING_COST + waits * ZERO_DELAY_CROSSING_COST;
+            graph.connect(from.index(), to.index(), cut_cost);
         }
-        Self { loads, ties }
+        graph
     }
 
-    fn worker_loads(&self, placement: &[u32], workers: usize) -> Vec<f64> {
+    fn unconnected(loads: Vec<f64>) -> Self {
+        Self { edges: vec![Vec::new(); loads.len()], loads }
+    }
+
+    fn connect(&mut self, a: usize, b: usize, cut_cost: f64) {
+        self.edges[a].push(Edge { neighbour: b, cut_cost });
+        self.edges[b].push(Edge { neighbour: a, cut_cost });
+    }
+
+    fn worker_loads(&self, worker_of: &[u32], workers: usize) -> Vec<f64> {
         let mut loads = vec![0.0; workers];
-        placement
-            .iter()
-            .zip(&self.loads)
-            .for_each(|(worker, load)| loads[*worker as usize] += load);
+        for (worker, load) in worker_of.iter().zip(&self.loads) {
+            loads[*worker as usize] += *load;
+        }
         loads
     }
 
-    fn cost(&self, placement: &[u32], workers: usize) -> f64 {
-        let crossing = self.ties.iter().zip(placement).flat_map(|(ties, home)| {
-            ties.iter().filter(move |(other, _)| placement[*other] != *home).map(|(_, cost)| cost)
+    fn cost(&self, worker_of: &[u32], workers: usize) -> f64 {
+        let cut_costs = self.edges.iter().zip(worker_of).flat_map(|(edges, worker)| {
+            let cut = edges.iter().filter(move |edge| worker_of[edge.neighbour] != *worker);
+            cut.map(|edge| edge.cut_cost)
         });
-        let busiest = self.worker_loads(placement, workers).into_iter().fold(0.0, f64::max);
-        busiest + crossing.sum::<f64>() / workers as f64
+        let busiest = self.worker_loads(worker_of, workers).into_iter().fold(0.0, f64::max);
+        busiest + cut_costs.sum::<f64>() / workers as f64
     }
 
-    /// The heaviest first, each to the worker with least so far.
-    fn balanced(&self, workers: usize) -> Vec<u32> {
-        let mut order: Vec<_> = (0..self.loads.len()).collect();
-        order.sort_by(|a, b| self.loads[*b].total_cmp(&self.loads[*a]));
-        let (mut placement, mut loads) = (vec![0; order.len()], vec![0.0f64; workers]);
-        for federate in order {
+    /// Takes the LPs from the heaviest down, and gives each to the worker with the least load so
+    /// far.
+    fn guess_by_load(&self, workers: usize) -> Vec<u32> {
+        let mut heaviest_first: Vec<_> = (0..self.loads.len()).collect();
+        heaviest_first.sort_by(|a, b| self.loads[*b].total_cmp(&self.loads[*a]));
+        let mut worker_of = vec![0; self.loads.len()];
+        let mut loads = vec![0.0f64; workers];
+        for lp in heaviest_first {
             let lightest = (0..workers).min_by(|a, b| loads[*a].total_cmp(&loads[*b])).unwrap_or(0);
-            placement[federate] = lightest as u32;
-            loads[lightest] += self.loads[federate];
+            worker_of[lp] = lightest as u32;
+            loads[lightest] += self.loads[lp];
         }
-        placement
+        worker_of
     }
 
-    /// Walks the graph along its strongest ties, and cuts the walk into even loads.
-    fn clustered(&self, workers: usize) -> Vec<u32> {
-        let (count, share) = (self.loads.len(), self.loads.iter().sum::<f64>() / workers as f64);
-        let (mut placement, mut pull) = (vec![None; count], vec![0.0f64; count]);
-        // The bits of a positive float are in the order of its value.
-        let mut frontier: BinaryHeap<_> = (0..count).map(|federate| (0, federate)).collect();
-        let mut walked = 0.0;
-        while let Some((_, federate)) = frontier.pop() {
-            if placement[federate].is_none() {
-                let worker = (walked + self.loads[federate] / 2.0) / share;
-                placement[federate] = Some((worker as u32).min(workers as u32 - 1));
-                walked += self.loads[federate];
-                for &(other, cost) in &self.ties[federate] {
-                    pull[other] += cost;
-                    frontier.push((pull[other].to_bits(), other));
+    /// Walks the graph along its costliest edges, and cuts the walk into equal loads.
+    fn guess_by_traffic(&self, workers: usize) -> Vec<u32> {
+        let count = self.loads.len();
+        let load_per_worker = self.loads.iter().sum::<f64>() / workers as f64;
+        let mut worker_of = vec![None; count];
+        // An LP's affinity is the total cost of its edges to the LPs that have been walked.
+        let mut affinity = vec![0.0f64; count];
+        // The heap is keyed by the affinity's bits, which for a positive float sort as its value
+        // does.
+        let mut frontier: BinaryHeap<_> = (0..count).map(|lp| (0, lp)).collect();
+        let mut walked_load = 0.0;
+        while let Some((_, lp)) = frontier.pop() {
+            if worker_of[lp].is_none() {
+                let worker = (walked_load + self.loads[lp] / 2.0) / load_per_worker;
+                worker_of[lp] = Some((worker as u32).min(workers as u32 - 1));
+                walked_load += self.loads[lp];
+                for &Edge { neighbour, cut_cost } in &self.edges[lp] {
+                    affinity[neighbour] += cut_cost;
+                    frontier.push((affinity[neighbour].to_bits(), neighbour));
                 }
             }
         }
-        placement.into_iter().flatten().collect()
+        worker_of.into_iter().flatten().collect()
     }
 
-    fn improve(&self, placement: &mut [u32], workers: usize) {
-        let mut loads = self.worker_loads(placement, workers);
-        let mut members = vec![0usize; workers];
-        placement.iter().for_each(|worker| members[*worker as usize] += 1);
-        for federate in (0..PASSES).flat_map(|_| 0..self.loads.len()) {
-            let (from, load) = (placement[federate] as usize, self.loads[federate]);
-            let mut pull = vec![0.0; workers];
-            self.ties[federate]
-                .iter()
-                .for_each(|(other, cost)| pull[placement[*other] as usize] += cost);
+    /// Moves one LP at a time to the worker where it gains most.
+    fn improve(&self, worker_of: &mut [u32], workers: usize) {
+        let mut loads = self.worker_loads(worker_of, workers);
+        let mut lp_counts = vec![0usize; workers];
+        worker_of.iter().for_each(|worker| lp_counts[*worker as usize] += 1);
+        for lp in (0..IMPROVEMENT_PASSES).flat_map(|_| 0..self.loads.len()) {
+            let from = worker_of[lp] as usize;
+            let load = self.loads[lp];
+            let mut affinity = vec![0.0f64; workers];
+            for edge in &self.edges[lp] {
+                affinity[worker_of[edge.neighbour] as usize] += edge.cut_cost;
+            }
             let gain = |to: usize| {
-                let eased = loads[from].max(loads[to]) - (loads[from] - load).max(loads[to] + load);
-                eased + 2.0 * (pull[to] - pull[from]) / workers as f64
+                let load_gain =
+                    loads[from].max(loads[to]) - (loads[from] - load).max(loads[to] + load);
+                load_gain + 2.0 * (affinity[to] - affinity[from]) / workers as f64
             };
             let to = (0..workers).max_by(|a, b| gain(*a).total_cmp(&gain(*b))).unwrap_or(from);
-            if to != from && gain(to) > 0.0 && members[from] > 1 {
-                placement[federate] = to as u32;
-                (loads[from], loads[to]) = (loads[from] - load, loads[to] + load);
-                (members[from], members[to]) = (members[from] - 1, members[to] + 1);
+            if to != from && gain(to) > 0.0 && lp_counts[from] > 1 {
+                worker_of[lp] = to as u32;
+                loads[from] -= load;
+                loads[to] += load;
+                lp_counts[from] -= 1;
+                lp_counts[to] += 1;
             }
         }
     }
 
-    /// Changes a placement to a clearly better one, if it finds one that leaves no worker empty.
-    pub(crate) fn place(&self, placement: &mut Vec<u32>, workers: usize) {
-        let mut least = WORTH_MOVING * self.cost(placement, workers);
-        for mut guess in [self.clustered(workers), self.balanced(workers)] {
+    /// Replaces a placement with a clearly better one, if one is found that leaves no worker empty.
+    pub(crate) fn rebalance(&self, worker_of: &mut Vec<u32>, workers: usize) {
+        let mut cost_to_beat = MAX_COST_RATIO * self.cost(worker_of, workers);
+        for mut guess in [self.guess_by_traffic(workers), self.guess_by_load(workers)] {
             self.improve(&mut guess, workers);
             let cost = self.cost(&guess, workers);
-            if cost < least && self.worker_loads(&guess, workers).iter().all(|load| *load > 0.0) {
-                (*placement, least) = (guess, cost);
+            if cost < cost_to_beat
+                && self.worker_loads(&guess, workers).iter().all(|load| *load > 0.0)
+            {
+                *worker_of = guess;
+                cost_to_beat = cost;
             }
         }
     }
@@ -143,22 +203,22 @@ impl LoadGraph {
 
 #[cfg(test)]
 mod tests {
-    use super::{FederateId, LoadGraph, Meter};
+    use super::{FederateId, Flow, LoadGraph, Meter, Placement};
     use crate::meter::Traffic;
 
-    fn place(loads: &[f64], pairs: &[(usize, usize, f64)]) -> Vec<bool> {
-        let mut ties = vec![Vec::new(); loads.len()];
-        for &(a, b, cost) in pairs {
-            ties[a].push((b, cost));
-            ties[b].push((a, cost));
+    /// Places LPs on two workers, and returns whether each shares a worker with the first LP.
+    fn place(loads: &[f64], edges: &[(usize, usize, f64)]) -> Vec<bool> {
+        let mut graph = LoadGraph::unconnected(loads.into());
+        for &(a, b, cut_cost) in edges {
+            graph.connect(a, b, cut_cost);
         }
-        let mut placement = crate::worker::team::Placement::new(loads.len(), 2).workers;
-        LoadGraph { loads: loads.into(), ties }.place(&mut placement, 2);
-        placement.iter().map(|worker| *worker == placement[0]).collect()
+        let mut worker_of = Placement::new(loads.len(), 2).worker_of;
+        graph.rebalance(&mut worker_of, 2);
+        worker_of.iter().map(|worker| *worker == worker_of[0]).collect()
     }
 
     #[test]
-    fn heavy_federates_are_parted() {
+    fn heavy_federates_are_separated() {
         assert_eq!(place(&[9.0, 5.0, 3.0, 1.0], &[]), [true, false, false, false]);
     }
 
@@ -168,24 +228,27 @@ mod tests {
         assert_eq!(place(&[1.0; 6], &chains), [true, false, true, false, true, false]);
     }
 
-    /// The market, 4, sends one order for each thousand instants of its plant, 0. By their loads
-    /// alone it would join the lighter pair, 2 and 3.
+    /// The market, 4, sends one order for each thousand instants of its plant, 0. By load alone,
+    /// the market would join the lighter pair, 2 and 3.
     #[test]
     fn a_federate_stays_with_one_that_can_wake_it_at_any_time() {
-        let (instants, mut meter) = ([10_000, 10_000, 9_900, 9_900, 10], Meter::default());
-        for (id, timed) in (0..).zip(instants) {
+        let instants = [10_000, 10_000, 9_900, 9_900, 10];
+        let mut meter = Meter::default();
+        for (id, count) in (0..).zip(instants) {
             let usage = meter.usage(FederateId(id));
-            (usage.timed, usage.guest) = (timed, std::time::Duration::from_micros(25 * timed));
+            usage.timed_instants = count;
+            usage.guest = std::time::Duration::from_micros(25 * count);
         }
-        let mut send = |from, to, messages, urgent| {
-            meter.traffic.insert((FederateId(from), FederateId(to)), Traffic { messages, urgent });
+        let mut send = |from, to, messages, zero_delay| {
+            let flow = Flow { from: FederateId(from), to: FederateId(to) };
+            meter.traffic.insert(flow, Traffic { messages, zero_delay });
         };
         send(4, 0, 10.0, 10.0);
         send(0, 1, 1e5, 0.0);
         send(2, 3, 1e5, 0.0);
-        let mut placement = vec![0, 1, 1, 1, 1];
-        LoadGraph::measured(&instants, &meter).place(&mut placement, 2);
-        let with_first = Vec::from_iter(placement.iter().map(|worker| *worker == placement[0]));
+        let mut worker_of = vec![0, 1, 1, 1, 1];
+        LoadGraph::from_measurements(&instants, &meter).rebalance(&mut worker_of, 2);
+        let with_first = Vec::from_iter(worker_of.iter().map(|worker| *worker == worker_of[0]));
         assert_eq!(with_first, [true, true, false, false, true]);
     }
 

@@ -1,7 +1,8 @@
-//! Stops a run before the messages and polls that wait in it use up the machine.
+//! Stops a run before its queued messages and polls use up the machine's memory.
 //!
-//! To count them exactly would cost each message and each rollback. So a thread only adds up what it
-//! handles, and looks through its mailboxes whenever that comes to a share of the limit.
+//! An exact count would add a cost to each message and each rollback. So a thread only adds up the
+//! bytes that it handles, and checks its mailboxes whenever that sum reaches a fraction of the
+//! limit.
 
 use std::collections::BTreeMap;
 
@@ -9,69 +10,93 @@ use crate::logical_process::LogicalProcess;
 use crate::message::ENTRY_BYTES;
 use crate::{Cause, Fault, FederateId, Instant, Limits, Mode, Options, Topology};
 
-const LOOKS_PER_LIMIT: usize = 8;
+/// The number of checks that are made while the bytes of one whole limit are added.
+const CHECKS_PER_LIMIT: usize = 8;
 
 #[derive(Clone, Copy)]
 pub(crate) struct QueueLimit {
     limit: usize,
-    /// The most that one call can send ahead of its receivers.
-    call: usize,
-    /// No more bytes than this have come in since the last look.
-    intake: usize,
-    /// The intake at which to look again. It grows with what a look costs.
-    due: usize,
+    /// The most bytes that one call can send before its receivers run.
+    max_call_bytes: usize,
+    /// An upper bound on the bytes that have been queued since the last check.
+    added_bytes: usize,
+    /// The value of `added_bytes` beyond which the next check is due. It grows with the cost of a
+    /// check.
+    check_after: usize,
 }
 
 impl QueueLimit {
-    /// A call is asked to return once it has output `full` bytes, and may then end two instants.
-    pub(crate) fn new(limits: Limits, full: usize) -> Self {
-        let instant = limits.output_bytes.saturating_add(limits.outputs as usize * ENTRY_BYTES);
-        let call = instant.saturating_mul(2).saturating_add(full);
-        Self { limit: limits.queue, call, intake: 0, due: limits.queue / LOOKS_PER_LIMIT }
+    /// A call is asked to return once it has output `call_output_bytes`, and may then still finish
+    /// two instants.
+    pub(crate) fn new(limits: Limits, call_output_bytes: usize) -> Self {
+        let max_instant_bytes =
+            limits.output_bytes.saturating_add(limits.outputs as usize * ENTRY_BYTES);
+        Self {
+            limit: limits.queue,
+            max_call_bytes: max_instant_bytes.saturating_mul(2).saturating_add(call_output_bytes),
+            added_bytes: 0,
+            check_after: limits.queue / CHECKS_PER_LIMIT,
+        }
     }
 
-    /// Notes bytes that have come in, and says whether it is time to look.
+    /// Counts bytes that may have been queued, and returns whether a check is due.
     #[inline]
     pub(crate) fn add(&mut self, bytes: usize) -> bool {
-        self.intake += bytes;
-        self.intake > self.due
+        self.added_bytes += bytes;
+        self.added_bytes > self.check_after
     }
 
-    /// Of several threads' counts, the one that is nearest to a look.
-    pub(crate) fn nearest(all: impl Iterator<Item = Self>) -> Option<Self> {
-        all.min_by_key(|queue_limit| queue_limit.due.saturating_sub(queue_limit.intake))
+    /// Of several threads' counts, returns the one that is nearest to its next check.
+    pub(crate) fn nearest_to_check(all: impl Iterator<Item = Self>) -> Option<Self> {
+        all.min_by_key(|count| count.check_after.saturating_sub(count.added_bytes))
     }
 
-    /// Fails if one federate has too much waiting for these processes. Running ahead must not bring that
-    /// about, so all that could have come of it is allowed on top.
+    /// Fails at `at` if the mailboxes of these LPs hold too many bytes from one sender.
+    ///
+    /// Running ahead must not cause this fault, so the most that running ahead could have queued is
+    /// allowed on top of the limit.
     #[cold]
     pub(crate) fn check<'a, F: 'a>(
         &mut self,
-        processes: impl Iterator<Item = &'a LogicalProcess<F>> + Clone,
-        (topology, options, at): (&Topology, &Options, Instant),
+        lps: impl Iterator<Item = &'a LogicalProcess<F>> + Clone,
+        topology: &Topology,
+        options: &Options,
+        at: Instant,
     ) -> Result<(), Fault> {
-        let (mut senders, mut entries) = (BTreeMap::<FederateId, usize>::new(), 0);
-        for (sender, payload) in processes.clone().flat_map(waiting) {
-            *senders.entry(sender).or_default() += ENTRY_BYTES + payload;
+        let mut bytes_by_sender = BTreeMap::<FederateId, usize>::new();
+        let mut entries = 0;
+        for entry in lps.clone().flat_map(queued_entries) {
+            *bytes_by_sender.entry(entry.sender).or_default() += ENTRY_BYTES + entry.payload_bytes;
             entries += 1;
         }
-        let cost = (entries + processes.clone().count()) * ENTRY_BYTES;
-        (self.intake, self.due) = (0, self.limit.max(cost) / LOOKS_PER_LIMIT);
-        let ahead = if options.mode == Mode::Sequential { 0 } else { options.memory };
-        let most = self.limit.saturating_add(self.call).saturating_add(ahead);
-        let Some((&sender, _)) = senders.iter().find(|(_, bytes)| **bytes > most) else {
+        let check_cost = (entries + lps.clone().count()) * ENTRY_BYTES;
+        self.added_bytes = 0;
+        self.check_after = self.limit.max(check_cost) / CHECKS_PER_LIMIT;
+        let beyond_gvt = if options.mode == Mode::Sequential { 0 } else { options.memory };
+        let allowed = self.limit.saturating_add(self.max_call_bytes).saturating_add(beyond_gvt);
+        let Some((&sender, _)) = bytes_by_sender.iter().find(|(_, bytes)| **bytes > allowed) else {
             return Ok(());
         };
-        let count =
-            |process: &&LogicalProcess<F>| waiting(process).filter(|it| it.0 == sender).count();
-        let federate = processes.max_by_key(count).map_or(sender, |process| process.sender.id);
-        Err(Fault { at, federate, cause: Cause::Pile(topology.name(sender).into(), self.limit) })
+        let entries_from_sender = |lp: &&LogicalProcess<F>| {
+            queued_entries(lp).filter(|entry| entry.sender == sender).count()
+        };
+        let federate = lps.max_by_key(entries_from_sender).map_or(sender, |lp| lp.sender.id);
+        let cause = Cause::QueueOverflow(topology.name(sender).into(), self.limit);
+        Err(Fault { at, federate, cause })
     }
 }
 
-/// The maker and the payload's bytes of each message and poll that a process has yet to take.
-fn waiting<F>(process: &LogicalProcess<F>) -> impl Iterator<Item = (FederateId, usize)> {
-    let messages =
-        process.mailbox.messages().map(|message| (message.sender, message.payload.len()));
-    messages.chain(process.mailbox.polls().map(|_| (process.sender.id, 0)))
+/// A message or a poll in a mailbox. The sender of a poll is the mailbox's own LP.
+struct QueuedEntry {
+    sender: FederateId,
+    payload_bytes: usize,
+}
+
+fn queued_entries<F>(lp: &LogicalProcess<F>) -> impl Iterator<Item = QueuedEntry> {
+    let messages = lp.mailbox.messages().map(|message| QueuedEntry {
+        sender: message.sender,
+        payload_bytes: message.payload.len(),
+    });
+    let polls = lp.mailbox.polls().map(|_| QueuedEntry { sender: lp.sender.id, payload_bytes: 0 });
+    messages.chain(polls)
 }

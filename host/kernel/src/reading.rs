@@ -1,4 +1,4 @@
-//! What a federate gives when it is asked for its measures.
+//! The values that a federate returns when its measures are read.
 
 use serde::{Deserialize, Serialize};
 
@@ -9,6 +9,6 @@ pub struct Reading {
     pub name: String,
     /// The measure's index in its model.
     pub measure: u32,
-    /// Its value.
+    /// The measure's value.
     pub value: f64,
 }

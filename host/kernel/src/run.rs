@@ -1,21 +1,21 @@
-//! What the host can do with a run, be it in one process or across several.
+//! The interface to a run, which is the same whether the run is local or distributed.
 
 use crate::{
     Cause, ClosingWarning, Digest, Duration, Fault, FederateId, Instant, Observer, Options,
     Reading, Statistics, Usage,
 };
 
-/// A run under way, at a committed time. After an error it is of no further use.
+/// A run that is paused at a committed time. After an error, the run is of no further use.
 pub trait Run {
-    /// Why it cannot go on.
+    /// Why the run cannot continue.
     type Error;
 
-    /// Runs all events before `until`. It may be called again, in any mode, to go further.
+    /// Runs all events before `until`. This may be called again, in any mode, to run further.
     ///
     /// # Errors
     ///
-    /// The earliest fault. The observer has then seen all records up to its instant, unless
-    /// messages have piled up or a federate could not be put back.
+    /// Returns the earliest fault. The observer has then seen all records up to the fault's
+    /// instant, unless the queues have overflowed or a federate could not be restored.
     fn run(
         &mut self,
         until: Duration,
@@ -23,48 +23,52 @@ pub trait Run {
         observer: &mut dyn Observer,
     ) -> Result<Statistics, Self::Error>;
 
-    /// Everything before this time has run.
+    /// The committed time. Everything before this time has run.
     fn time(&self) -> Duration;
 
-    /// What each federate cost in the last run, or nothing if that was not profiled.
+    /// The cost of each federate in the last call to [`Self::run`]. The list is empty if that call
+    /// was not profiled.
     fn profile(&self) -> &[Usage];
 
     /// The last instant at which anything happened, if nothing more ever will.
-    fn exhausted(&self) -> Option<Instant>;
+    fn final_instant(&self) -> Option<Instant>;
 
-    /// One federate's measures up to the time reached.
+    /// Reads one federate's measures up to the committed time.
     ///
     /// # Errors
     ///
-    /// If it fails to give them, or gives one that is not finite.
+    /// Fails if the federate fails to return its measures, or returns one that is not finite.
     fn measures(&mut self, federate: FederateId) -> Result<Vec<Reading>, Self::Error>;
 
-    /// Each federate's measures up to the time reached, and the digest of the run so far.
+    /// Reads every federate's measures up to the committed time, and computes the digest of the run
+    /// so far.
     ///
     /// # Errors
     ///
-    /// As for [`Self::measures`].
+    /// Fails as [`Self::measures`] does.
     fn results(&mut self) -> Result<(Vec<Vec<Reading>>, Digest), Self::Error>;
 
-    /// What is doubtful at the time reached, in the order of federates. Call it after
+    /// Returns the warnings at the committed time, in the order of the federates. Call this after
     /// [`Self::results`].
     ///
     /// # Errors
     ///
-    /// If a part of the run cannot be asked.
+    /// Fails if a partition of a distributed run cannot be asked.
     fn closing_warnings(&mut self) -> Result<Vec<ClosingWarning>, Self::Error>;
 }
 
-/// What a federate has given for its measures at a time, unless one is not finite.
-pub(crate) fn finite(
+/// Turns the outcome of reading a federate's measures at `time` into a fault, if the federate
+/// failed or if a value is not finite.
+pub(crate) fn check_finite(
     read: Result<Vec<Reading>, Cause>,
     time: Duration,
     federate: FederateId,
 ) -> Result<Vec<Reading>, Fault> {
-    let checked =
-        read.and_then(|readings| match readings.iter().find(|it| !it.value.is_finite()) {
+    let checked = read.and_then(|readings| {
+        match readings.iter().find(|reading| !reading.value.is_finite()) {
             Some(bad) => Err(Cause::NotFinite(format!("the measure `{}`", bad.name))),
             None => Ok(readings),
-        });
+        }
+    });
     checked.map_err(|cause| Fault { at: Instant::at(time), federate, cause })
 }

@@ -1,39 +1,40 @@
-//! Time Warp (Jefferson 1985): a federate runs ahead without waiting, and goes back if that turns
-//! out to be wrong.
+//! Time Warp (Jefferson 1985): an LP runs ahead without waiting, and rolls back if that turns out
+//! to be wrong.
 //!
-//! | Step | Module |
+//! | What happens | Module |
 //! |---|---|
-//! | A federate runs as far ahead of GVT as the window allows | [`window`] |
-//! | Its state is saved now and then | [`state_saving`], [`snapshot_interval`] |
-//! | Its calls, inputs and outputs are kept | [`history`] |
-//! | A straggler, which is a message for an instant that it has passed, sends it back | [`rollback`] |
-//! | The messages that it sent since are taken back | [`cancellation`] |
-//! | Global virtual time (GVT) marks what can no longer be undone | [`gvt`](crate::gvt) |
-//! | All before GVT is freed, and its records are committed | [`fossil_collection`] |
+//! | An LP runs ahead of global virtual time (GVT), within a window | [`optimism_window`] |
+//! | The LP's state is saved periodically | [`state_saving`], [`snapshot_interval`] |
+//! | The LP's calls, inputs and outputs are kept | [`history`] |
+//! | A straggler, which is a message in the LP's past, rolls the LP back | [`rollback`] |
+//! | The messages that the LP sent in the undone instants are cancelled | [`cancellation`] |
+//! | GVT marks what can no longer be undone | [`gvt`](crate::gvt) |
+//! | The history before GVT is freed, and its records are committed | [`fossil_collection`] |
 //!
-//! A federate whose messages must not be speculative uses [`withholding`].
+//! An LP that may not send speculative messages uses [`withholding`].
 
 pub(crate) mod cancellation;
 pub(crate) mod fossil_collection;
 mod history;
+pub(crate) mod optimism_window;
 mod rollback;
 mod snapshot_interval;
 mod state_saving;
-pub(crate) mod window;
 mod withholding;
 
 use history::History;
 use snapshot_interval::SnapshotInterval;
 
-/// What an optimistic federate needs in order to go back. `S` is its snapshot.
-pub(crate) struct Recovery<S> {
+/// What an optimistic LP keeps so that it can roll back. `S` is the type of its federate's
+/// snapshots.
+pub(crate) struct RollbackState<S> {
     pub(crate) history: History<S>,
-    pub(crate) interval: SnapshotInterval,
+    pub(crate) snapshot_interval: SnapshotInterval,
 }
 
-impl<S> Recovery<S> {
-    /// For a federate that has run this many instants, all of them committed.
+impl<S> RollbackState<S> {
+    /// Creates the state for an LP that has run `instants` instants, all of which are committed.
     pub(crate) fn new(instants: u64) -> Self {
-        Self { history: History::new(), interval: SnapshotInterval::new(instants) }
+        Self { history: History::new(), snapshot_interval: SnapshotInterval::new(instants) }
     }
 }

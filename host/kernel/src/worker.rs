@@ -1,189 +1,227 @@
-//! A worker is a thread that owns some federates, and runs them in the order of their instants.
+//! A worker is a thread that owns some LPs, and runs them in the order of their instants.
 //!
 //! Both parallel modes use workers, and so does each partition of a distributed run. This module
-//! has what they share: the [`team`] of one run, the [`driver`] that calls a worker's steps, each
-//! [`step`] of a federate, and the [`delivery`] of messages. What a worker does for one kind of
-//! synchronisation is in [`time_warp`](crate::time_warp), [`conservative`](crate::conservative)
-//! and [`gvt`](crate::gvt).
+//! has what they all need:
+//!
+//! | Module | Job |
+//! |---|---|
+//! | [`leg`] | Creates the workers for one leg of a parallel run |
+//! | [`shared_state`] | Holds what those workers share |
+//! | [`driver`] | Runs each worker's main loop |
+//! | [`scheduling`] | Chooses which LP runs next, and how far |
+//! | [`delivery`] | Carries messages to their receivers, in a [`packet`] between workers |
+//!
+//! The methods of [`Worker`] that belong to one kind of synchronisation are in
+//! [`time_warp`](crate::time_warp), [`conservative`](crate::conservative) and [`gvt`](crate::gvt).
 
 mod delivery;
 mod driver;
+mod leg;
 mod packet;
-mod step;
-pub(crate) mod team;
+mod scheduling;
+pub(crate) mod shared_state;
 
 use std::collections::{BTreeSet, VecDeque};
 
 use crossbeam_channel::Receiver;
+pub(crate) use leg::run_leg;
 pub(crate) use packet::Packet;
-pub(crate) use step::Step;
-use team::SharedState;
+pub(crate) use scheduling::Progress;
+use shared_state::SharedState;
 
 use crate::conservative::null_messages::{NullMessages, Promise};
-use crate::event_list::EventList;
-use crate::gvt::GvtReporter;
+use crate::event_list::{Entry, EventList};
+use crate::gvt::{GvtProfile, GvtReporter};
 use crate::logical_process::LogicalProcess;
 use crate::outgoing::Outgoing;
-use crate::time_warp::Recovery;
+use crate::time_warp::RollbackState;
 use crate::time_warp::cancellation::Cancel;
 use crate::time_warp::fossil_collection::MemoryUse;
-use crate::time_warp::window::Window;
+use crate::time_warp::optimism_window::OptimismWindow;
 use crate::{Context, Fault, Federate, FederateId, Instant, Message, Mode, Record, Statistics};
 
-/// A logical process that a worker owns, with what the worker keeps to synchronise it.
-pub(crate) struct OwnedProcess<'a, F: Federate> {
-    pub(crate) process: &'a mut LogicalProcess<F>,
-    /// Whether it runs only what is safe.
+/// An LP that a worker owns, with what the worker keeps in order to synchronise it.
+pub(crate) struct OwnedLp<'a, F: Federate> {
+    pub(crate) lp: &'a mut LogicalProcess<F>,
+    /// Whether the LP runs only safe instants.
     pub(crate) is_conservative: bool,
-    /// Absent if it has always been conservative.
-    pub(crate) recovery: Option<Box<Recovery<F::Snapshot>>>,
-    /// If it sends no speculative messages, those that wait to be safe.
-    pub(crate) withheld: Option<Box<Withheld>>,
+    /// This is absent if the LP has been conservative for the whole leg.
+    pub(crate) rollback_state: Option<Box<RollbackState<F::Snapshot>>>,
+    /// The messages that wait to become safe. This is absent unless the LP is optimistic and may
+    /// not send speculative messages.
+    pub(crate) withheld: Option<Box<WithheldMessages>>,
 }
 
-type Withheld = VecDeque<Outgoing>;
+type WithheldMessages = VecDeque<Outgoing>;
 
-/// Aligned so that no two workers write to one cache line.
+/// A worker is aligned so that no two workers write to the same cache line.
 #[repr(align(128))]
 pub(crate) struct Worker<'a, 'j, F: Federate> {
     pub(crate) index: usize,
     pub(crate) shared: &'a SharedState<'a, 'j>,
-    pub(crate) processes: Vec<OwnedProcess<'a, F>>,
+    pub(crate) lps: Vec<OwnedLp<'a, F>>,
     pub(crate) event_list: EventList,
-    /// When each process sent its first withheld message. Absent if none withholds any.
-    pub(crate) withholding: Option<EventList>,
+    /// The instant at which each LP sent its first withheld message. This is absent if no LP
+    /// withholds messages.
+    pub(crate) withheld_list: Option<EventList>,
     pub(crate) context: Context,
-    pub(crate) inlet: Receiver<Packet>,
-    /// In the conservative mode, the messages for each worker that go with the next null message.
+    /// The channel on which other workers' packets come in.
+    pub(crate) incoming: Receiver<Packet>,
+    /// In the conservative mode, the messages for each worker that will go with the next null
+    /// message.
     pub(crate) outboxes: Vec<Vec<Message>>,
-    /// Cancels for its own federates, which wait here so that rollbacks do not nest.
-    pub(crate) cancels: VecDeque<Cancel>,
-    /// Records that no rollback can undo.
-    pub(crate) records: Vec<Record>,
-    pub(crate) reporter: GvtReporter<'a>,
+    /// The cancels for this worker's LPs. They wait here so that rollbacks do not nest.
+    pub(crate) pending_cancels: VecDeque<Cancel>,
+    /// The records that no rollback can undo, until they go to the journal.
+    pub(crate) committed_records: Vec<Record>,
+    pub(crate) gvt_reporter: GvtReporter<'a>,
     pub(crate) null_messages: NullMessages<'a>,
+    /// What the other workers have promised in their null messages.
     pub(crate) promise: Promise,
-    pub(crate) window: Window,
+    pub(crate) window: OptimismWindow,
+    /// The latest value of GVT that this worker knows.
     pub(crate) gvt: Instant,
-    pub(crate) finished: bool,
-    /// The faults that its federates hold: when, and which.
-    pub(crate) faults: BTreeSet<(Instant, usize)>,
+    /// Whether GVT has reached the end of the leg, or a fault has been committed.
+    pub(crate) is_finished: bool,
+    /// The instant and the LP of each fault that no rollback has undone.
+    pub(crate) faults: BTreeSet<Entry>,
     pub(crate) memory: MemoryUse,
-    pub(crate) calls_since_round: usize,
-    pub(crate) calls_since_collection: usize,
-    pub(crate) collections: u64,
-    /// For the profile: what it last reported, and when it last learnt GVT.
-    pub(crate) laggard: Option<((Instant, usize), std::time::Instant)>,
-    pub(crate) stress: Option<fastrand::Rng>,
+    pub(crate) calls_since_gvt_report: usize,
+    pub(crate) calls_since_fossil_collection: usize,
+    /// The count of fossil collections with which this worker has caught up.
+    pub(crate) fossil_collections: u64,
+    pub(crate) gvt_profile: Option<GvtProfile>,
+    /// The source of the disturbances in a stressed run.
+    pub(crate) stress_random: Option<fastrand::Rng>,
     pub(crate) statistics: Statistics,
+}
+
+/// What a worker hands back at the end of a leg.
+pub(crate) struct FinishedWorker {
+    pub(crate) statistics: Statistics,
+    /// The worker's context, which holds its measurements.
+    pub(crate) context: Context,
 }
 
 impl<'a, 'j, F: Federate> Worker<'a, 'j, F> {
     pub(crate) fn new(
         index: usize,
-        processes: Vec<&'a mut LogicalProcess<F>>,
-        inlet: Receiver<Packet>,
+        lps: Vec<&'a mut LogicalProcess<F>>,
+        incoming: Receiver<Packet>,
         context: Context,
         shared: &'a SharedState<'a, 'j>,
         null_messages: NullMessages<'a>,
-        window: Window,
+        window: OptimismWindow,
     ) -> Self {
         let options = shared.options;
-        let event_list = EventList::new(processes.iter().map(|process| process.due()));
-        let owned = processes.into_iter().map(|process| {
-            let speculation = shared.topology.speculation(process.sender.id);
-            let optimistic = options.mode == Mode::Optimistic && speculation.rollback;
-            OwnedProcess {
-                is_conservative: !optimistic,
-                recovery: optimistic.then(|| Box::new(Recovery::new(process.instants))),
-                withheld: (optimistic && !speculation.speculative_messages).then(Box::default),
-                process,
+        let event_list = EventList::new(lps.iter().map(|lp| lp.due()));
+        let owned = lps.into_iter().map(|lp| {
+            let speculation = shared.topology.speculation(lp.sender.id);
+            let is_optimistic = options.mode == Mode::Optimistic && speculation.rollback;
+            OwnedLp {
+                is_conservative: !is_optimistic,
+                rollback_state: is_optimistic.then(|| Box::new(RollbackState::new(lp.instants))),
+                withheld: (is_optimistic && !speculation.speculative_messages).then(Box::default),
+                lp,
             }
         });
-        let processes: Vec<_> = owned.collect();
-        let withholds = processes.iter().any(|owned| owned.withheld.is_some());
-        let budget = options.memory / shared.channels.len();
+        let lps: Vec<_> = owned.collect();
+        let any_withholds = lps.iter().any(|owned| owned.withheld.is_some());
+        let workers = shared.channels.len();
+        let outboxes = if options.mode == Mode::Conservative { workers } else { 0 };
         Self {
             index,
             shared,
             event_list,
-            withholding: withholds
-                .then(|| EventList::new(processes.iter().map(|_| Instant::NEVER))),
-            processes,
+            withheld_list: any_withholds
+                .then(|| EventList::new(lps.iter().map(|_| Instant::NEVER))),
+            lps,
             context,
-            inlet,
-            outboxes: shared
-                .channels
-                .iter()
-                .filter(|_| options.mode == Mode::Conservative)
-                .map(|_| Vec::new())
-                .collect(),
-            cancels: VecDeque::new(),
-            records: Vec::new(),
-            reporter: GvtReporter::new(&shared.rounds, index),
+            incoming,
+            outboxes: vec![Vec::new(); outboxes],
+            pending_cancels: VecDeque::new(),
+            committed_records: Vec::new(),
+            gvt_reporter: GvtReporter::new(&shared.gvt_rounds, index),
             null_messages,
             promise: Promise::NONE,
             window,
             gvt: Instant::ZERO,
-            finished: false,
+            is_finished: false,
             faults: BTreeSet::new(),
-            memory: MemoryUse::new(budget),
-            calls_since_round: 0,
-            calls_since_collection: 0,
-            collections: 0,
-            laggard: options.profile.then(|| ((Instant::NEVER, 0), std::time::Instant::now())),
-            stress: options.stress.map(|s| fastrand::Rng::with_seed(s.seed ^ index as u64)),
+            memory: MemoryUse::new(options.memory / workers),
+            calls_since_gvt_report: 0,
+            calls_since_fossil_collection: 0,
+            fossil_collections: 0,
+            gvt_profile: options.profile.then(GvtProfile::new),
+            stress_random: options
+                .stress
+                .map(|stress| fastrand::Rng::with_seed(stress.seed ^ index as u64)),
             statistics: Statistics::default(),
         }
     }
 
-    /// The worker of a federate, and its index there.
+    /// The worker that owns a federate's LP.
     #[inline]
-    pub(crate) fn home(&self, federate: FederateId) -> (usize, usize) {
-        let (worker, index) = self.shared.homes[federate.index()];
-        (worker as usize, index as usize)
+    pub(crate) fn worker_of(&self, federate: FederateId) -> usize {
+        self.shared.locations[federate.index()].worker as usize
     }
 
-    /// The first instant at which it has anything to run, cancel or let go.
+    /// The index of a federate's LP among the LPs of its worker.
     #[inline]
-    pub(crate) fn pending(&self) -> Instant {
-        self.event_list.first().0.min(self.first_cancel_or_withheld())
+    pub(crate) fn local_index(&self, federate: FederateId) -> usize {
+        self.shared.locations[federate.index()].index as usize
+    }
+
+    /// The first instant at which this worker has an LP to run, a cancel to apply or a withheld
+    /// message to release.
+    #[inline]
+    pub(crate) fn earliest_pending(&self) -> Instant {
+        self.event_list.first().at.min(self.first_cancel_or_withheld())
     }
 
     #[inline]
     pub(crate) fn first_cancel_or_withheld(&self) -> Instant {
-        self.cancels.iter().map(|cancel| cancel.earliest).fold(self.first_withheld(), Instant::min)
+        let cancels = self.pending_cancels.iter().map(|cancel| cancel.earliest_arrival);
+        cancels.fold(self.first_withheld(), Instant::min)
     }
 
-    /// Whether all that it has to run comes after a fault that it holds. Running that would be in
-    /// vain, and could cost a time-out for each member of a group.
+    /// Whether everything that this worker has to run comes after a fault of one of its LPs.
+    /// Running that work would be useless, and could cost a time-out for each member of a group.
     #[inline]
     pub(crate) fn is_past_fault(&self) -> bool {
         self.faults.first().is_some_and(|fault| self.event_list.first() > *fault)
     }
 
-    /// Charges a part of a wait, or notes that one begins, to the federate that is due first.
-    pub(crate) fn waited(&mut self, time: Option<std::time::Duration>, step: Step) {
-        if step == Step::Throttled {
-            self.window.waited(time.unwrap_or_default(), time.is_none());
+    /// Notes that this worker has begun to wait.
+    pub(crate) fn note_wait_begun(&mut self, reason: Progress) {
+        if reason == Progress::Throttled {
+            self.window.note_wait_begun();
         }
-        let (at, index) = self.event_list.first();
+    }
+
+    /// Charges some time of a wait to the optimism window, if that was the reason, and to the LP
+    /// that is due first.
+    pub(crate) fn note_wait_time(&mut self, reason: Progress, time: std::time::Duration) {
+        if reason == Progress::Throttled {
+            self.window.note_wait_time(time);
+        }
+        let Entry { at, index } = self.event_list.first();
         if self.shared.options.profile && at < self.shared.end {
-            let usage = self.context.meter.usage(self.processes[index].process.sender.id);
-            usage.waiting += time.unwrap_or_default();
+            self.context.meter.usage(self.lps[index].lp.sender.id).waiting += time;
         }
     }
 
-    /// Whether waits are worth timing.
-    pub(crate) fn times(&self, step: Step) -> bool {
-        step == Step::Throttled || self.shared.options.profile
+    /// Whether the length of a wait for this reason is of any use.
+    pub(crate) fn should_time_wait(&self, reason: Progress) -> bool {
+        reason == Progress::Throttled || self.shared.options.profile
     }
 
-    /// Takes in what was still on its way when the run ended, for a later run to find.
-    pub(crate) fn finish(mut self) -> Result<(Statistics, Context), Fault> {
+    /// Ends the leg. Packets that are still in transit are delivered, so that the next leg finds
+    /// them.
+    pub(crate) fn finish(mut self) -> Result<FinishedWorker, Fault> {
         if self.gvt >= self.shared.end {
-            self.drain()?;
+            self.process_incoming()?;
         }
-        Ok((self.statistics, self.context))
+        Ok(FinishedWorker { statistics: self.statistics, context: self.context })
     }
 }

@@ -1,8 +1,10 @@
-//! Reads values of the canonical ABI out of a guest's memory, trusting none of them.
+//! Reads values of the canonical ABI from a guest's memory, and trusts none of them.
 
 use std::borrow::Cow;
 
 use hermis_kernel::{Cause, Instant};
+
+use crate::layout::{instant, list, option};
 
 /// How a guest stores strings.
 #[derive(Clone, Copy, Default, PartialEq, Eq)]
@@ -10,65 +12,109 @@ pub(crate) enum Encoding {
     #[default]
     Utf8,
     Utf16,
-    /// Latin-1, unless the length has [`UTF16_TAG`] set.
+    /// A string is in Latin-1, unless its length has [`UTF16_TAG`] set.
     Latin1OrUtf16,
 }
 
 const UTF16_TAG: u32 = 1 << 31;
 
+/// A string that is ready to be copied into a guest.
+pub(crate) struct EncodedString {
+    pub(crate) bytes: Vec<u8>,
+    pub(crate) align: u32,
+    /// The length to pass to the guest, which is in code units and may carry [`UTF16_TAG`].
+    pub(crate) length: u32,
+}
+
 impl Encoding {
-    /// A string's bytes, their alignment, and the length to pass with them.
-    pub(crate) fn encode(self, text: &str) -> (Vec<u8>, u32, u32) {
-        let wide: Vec<u8> = text.encode_utf16().flat_map(u16::to_le_bytes).collect();
-        let units = wide.len() as u32 / 2;
+    pub(crate) fn encode(self, text: &str) -> EncodedString {
+        let utf16: Vec<u8> = text.encode_utf16().flat_map(u16::to_le_bytes).collect();
+        let units = utf16.len() as u32 / 2;
         match self {
-            Self::Utf8 => (text.into(), 1, text.len() as u32),
-            Self::Utf16 => (wide, 2, units),
-            Self::Latin1OrUtf16 => (wide, 2, units | UTF16_TAG),
+            Self::Utf8 => EncodedString { bytes: text.into(), align: 1, length: text.len() as u32 },
+            Self::Utf16 => EncodedString { bytes: utf16, align: 2, length: units },
+            Self::Latin1OrUtf16 => {
+                EncodedString { bytes: utf16, align: 2, length: units | UTF16_TAG }
+            }
         }
     }
 }
 
-/// The fault of a guest that passes something that the ABI does not allow.
+/// A string or a list that lies in a guest's memory.
+#[derive(Clone, Copy)]
+pub(crate) struct GuestList {
+    pub(crate) address: u32,
+    pub(crate) length: u32,
+}
+
+/// The bytes of a record that the host builds for a guest.
+pub(crate) struct RecordBytes<const SIZE: usize>(pub(crate) [u8; SIZE]);
+
+impl<const SIZE: usize> RecordBytes<SIZE> {
+    pub(crate) fn new() -> Self {
+        Self([0; SIZE])
+    }
+
+    pub(crate) fn set_u32(&mut self, offset: usize, value: u32) {
+        self.0[offset..offset + size_of::<u32>()].copy_from_slice(&value.to_le_bytes());
+    }
+
+    pub(crate) fn set_optional_u32(&mut self, offset: usize, value: Option<u32>) {
+        self.0[offset] = u8::from(value.is_some());
+        self.set_u32(offset + option::U32_VALUE, value.unwrap_or(0));
+    }
+
+    pub(crate) fn set_list(&mut self, offset: usize, value: GuestList) {
+        self.set_u32(offset + list::ADDRESS, value.address);
+        self.set_u32(offset + list::LENGTH, value.length);
+    }
+}
+
+/// The fault of a guest that passes a value which the ABI or the interface does not allow.
 #[cold]
-pub(crate) fn bad(what: &str) -> Cause {
+pub(crate) fn abi_violation(what: &str) -> Cause {
     Cause::Failed(format!("it gave the host {what}"))
 }
 
+/// The range of `length` bytes from the address `at`, if all of it lies within the memory.
 #[inline]
-pub(crate) fn span(memory: &[u8], at: u32, length: u64) -> Result<std::ops::Range<usize>, Cause> {
+pub(crate) fn checked_range(
+    memory: &[u8],
+    at: u32,
+    length: u64,
+) -> Result<std::ops::Range<usize>, Cause> {
     let end = u64::from(at) + length;
     if end > memory.len() as u64 {
-        return Err(bad("a pointer or length outside its memory"));
+        return Err(abi_violation("a pointer or length outside its memory"));
     }
     Ok(at as usize..end as usize)
 }
 
 #[inline]
 pub(crate) fn write(memory: &mut [u8], at: u32, bytes: &[u8]) -> Result<(), Cause> {
-    let span = span(memory, at, bytes.len() as u64)?;
-    memory[span].copy_from_slice(bytes);
+    let range = checked_range(memory, at, bytes.len() as u64)?;
+    memory[range].copy_from_slice(bytes);
     Ok(())
 }
 
-/// A guest's memory.
+/// A read-only view of a guest's memory.
 #[derive(Clone, Copy)]
-pub(crate) struct View<'a> {
+pub(crate) struct MemoryView<'a> {
     pub(crate) memory: &'a [u8],
     pub(crate) encoding: Encoding,
 }
 
-/// A value in a guest's memory, whose parts are read by their offsets.
+/// A value in a guest's memory. Its parts are read by the offsets in [`layout`](crate::layout).
 #[derive(Clone, Copy)]
 pub(crate) struct Value<'a> {
-    view: View<'a>,
+    view: MemoryView<'a>,
     bytes: &'a [u8],
 }
 
-impl<'a> View<'a> {
+impl<'a> MemoryView<'a> {
     #[inline]
     pub(crate) fn bytes(self, at: u32, length: u64) -> Result<&'a [u8], Cause> {
-        Ok(&self.memory[span(self.memory, at, length)?])
+        Ok(&self.memory[checked_range(self.memory, at, length)?])
     }
 
     #[inline]
@@ -78,14 +124,18 @@ impl<'a> View<'a> {
 
     #[inline]
     pub(crate) fn text(self, at: u32, length: u32) -> Result<Cow<'a, str>, Cause> {
-        let invalid = || bad("text that is not valid Unicode");
+        let invalid = || abi_violation("text that is not valid Unicode");
         let units = match self.encoding {
             Encoding::Utf8 => {
                 let text = str::from_utf8(self.bytes(at, length.into())?);
                 return text.map(Cow::Borrowed).map_err(|_| invalid());
             }
             Encoding::Latin1OrUtf16 if length & UTF16_TAG == 0 => {
-                return Ok(self.bytes(at, length.into())?.iter().map(|&b| char::from(b)).collect());
+                return Ok(self
+                    .bytes(at, length.into())?
+                    .iter()
+                    .map(|&byte| char::from(byte))
+                    .collect());
             }
             Encoding::Latin1OrUtf16 => length ^ UTF16_TAG,
             Encoding::Utf16 => length,
@@ -116,48 +166,53 @@ impl<'a> Value<'a> {
         f64::from_le_bytes(self.array(offset))
     }
 
-    /// The tag of an option or a result: whether it is `some`, or `err`.
+    /// Reads the tag of an option or a result. It is true for `some`, and for `err`.
     #[inline]
     pub(crate) fn tag(self, offset: usize) -> Result<bool, Cause> {
         match self.u8(offset) {
             tag @ (0 | 1) => Ok(tag == 1),
-            _ => Err(bad("an option or result with an unknown tag")),
+            _ => Err(abi_violation("an option or result with an unknown tag")),
         }
     }
 
-    /// An `option<instant>`, with none as [`Instant::NEVER`].
+    /// Reads an `option<instant>`, and returns [`Instant::NEVER`] for `none`.
     #[inline]
     pub(crate) fn next_event(self, offset: usize) -> Result<Instant, Cause> {
-        let at = Instant::new(u64::from_le_bytes(self.array(offset + 8)), self.u32(offset + 16));
+        let value = offset + option::INSTANT_VALUE;
+        let time = u64::from_le_bytes(self.array(value + instant::TIME));
+        let at = Instant::new(time, self.u32(value + instant::STEP));
         Ok(if self.tag(offset)? { at } else { Instant::NEVER })
     }
 
     pub(crate) fn text(self, offset: usize) -> Result<Cow<'a, str>, Cause> {
-        self.view.text(self.u32(offset), self.u32(offset + 4))
+        self.view.text(self.u32(offset + list::ADDRESS), self.u32(offset + list::LENGTH))
     }
 
-    /// The items of a list, each of `size` bytes.
+    /// Reads a list whose items have `size` bytes each.
     pub(crate) fn list(
         self,
         offset: usize,
         size: u32,
     ) -> Result<impl ExactSizeIterator<Item = Value<'a>>, Cause> {
-        let length = u64::from(self.u32(offset + 4)) * u64::from(size);
-        let items = self.view.bytes(self.u32(offset), length)?.chunks_exact(size as usize);
+        let length = u64::from(self.u32(offset + list::LENGTH)) * u64::from(size);
+        let items =
+            self.view.bytes(self.u32(offset + list::ADDRESS), length)?.chunks_exact(size as usize);
         Ok(items.map(move |bytes| Value { view: self.view, bytes }))
     }
 }
 
-/// Bounds what is copied out of a guest. Its lists may overlap, so its own size is no bound.
-pub(crate) struct Allowance {
+/// Limits the bytes that are copied out of a guest. The guest's lists may overlap, so the size of
+/// its memory is no limit.
+pub(crate) struct CopyBudget {
+    /// What is being copied, as a phrase that "too large" completes.
     pub(crate) what: &'static str,
-    pub(crate) bytes: usize,
+    pub(crate) bytes_left: usize,
 }
 
-impl Allowance {
+impl CopyBudget {
     pub(crate) fn spend(&mut self, bytes: usize) -> Result<(), Cause> {
-        let left = self.bytes.checked_sub(bytes);
-        self.bytes = left.ok_or_else(|| bad(&format!("{} too large", self.what)))?;
+        let left = self.bytes_left.checked_sub(bytes);
+        self.bytes_left = left.ok_or_else(|| abi_violation(&format!("{} too large", self.what)))?;
         Ok(())
     }
 

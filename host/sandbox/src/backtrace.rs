@@ -1,17 +1,18 @@
-//! Says where in its source a guest trapped, as far as its build has kept names and lines.
+//! Says where in its source a guest trapped, if the guest's build has kept names and line numbers.
 
 use std::num::NonZeroUsize;
 
 use wasmtime::{FrameInfo, FrameSymbol, WasmBacktrace};
 
-/// How many of the innermost calls are captured.
+/// The number of innermost frames that are captured.
 pub(crate) const MAX_FRAMES: NonZeroUsize = NonZeroUsize::new(16).unwrap();
 /// Names come from the guest, so a line is cut to this many characters.
-const MAX_LINE: usize = 200;
+const MAX_LINE_LENGTH: usize = 200;
 
 fn line_of_symbol(symbol: &FrameSymbol, function: Option<&str>) -> Option<String> {
     let name = demangled(symbol.name().or(function)?);
-    // The folders would tell of the vendor's machine.
+    // Only the file's name is shown, because the folders would reveal details of the vendor's
+    // machine.
     let file = symbol.file().and_then(|path| path.rsplit(['/', '\\']).next());
     Some(match file.zip(symbol.line()) {
         Some((file, line)) => format!("{name} ({file}:{line})"),
@@ -27,15 +28,18 @@ fn demangled(name: &str) -> String {
 fn lines_of_frame(frame: &FrameInfo) -> Vec<String> {
     match frame.symbols() {
         [] => Vec::from_iter(frame.func_name().map(demangled)),
-        symbols => symbols.iter().filter_map(|it| line_of_symbol(it, frame.func_name())).collect(),
+        symbols => {
+            symbols.iter().filter_map(|symbol| line_of_symbol(symbol, frame.func_name())).collect()
+        }
     }
 }
 
-/// A line for each named call, innermost first. Each begins with a line break.
+/// Formats one line for each named call, innermost first. Each line begins with a line break.
 pub(crate) fn describe(backtrace: &WasmBacktrace) -> String {
     let mut calls = Vec::from_iter(backtrace.frames().iter().flat_map(lines_of_frame));
     calls.dedup();
-    let line =
-        |call: &String| String::from_iter("\n  in ".chars().chain(call.chars().take(MAX_LINE)));
+    let line = |call: &String| {
+        String::from_iter("\n  in ".chars().chain(call.chars().take(MAX_LINE_LENGTH)))
+    };
     calls.iter().take(2 * MAX_FRAMES.get()).map(line).collect()
 }

@@ -1,5 +1,5 @@
-//! Compiled modules on disk, so that a second run need not compile. Models in Python share most of
-//! theirs.
+//! A cache of compiled modules on disk, so that a second run need not compile. Models in Python
+//! share most of their modules.
 //!
 //! An entry is native code, which runs with no sandbox of its own. So it is used only from a
 //! folder and a file that belong to this user and that no one else can write to. Any trouble with
@@ -15,22 +15,24 @@ use sha2::{Digest, Sha256};
 use wasmtime::{Engine, Module};
 use xxhash_rust::xxh3::xxh3_128;
 
-/// Changes with the layout of an entry, or the rewriting and checking of modules.
+/// This number must change whenever the layout of an entry, or the rewriting and checking of
+/// modules, changes.
 const FORMAT: u32 = 2;
 const EXTENSION: &str = "compiled";
-/// Past this many bytes, the entries that have gone longest unused are removed.
+/// When the cache exceeds this many bytes, the least recently used entries are removed.
 const CAPACITY: u64 = 1 << 30;
 
-/// Keeps the code of a confidential model from standing on the disk as it is.
+/// Encrypts cache entries, so that the code of a confidential model is never on the disk in plain
+/// form.
 pub trait Cipher {
-    /// Encrypts, if it can.
+    /// Encrypts bytes, or returns `None` if that is not possible.
     fn encrypt(&self, plain: &[u8]) -> Option<Vec<u8>>;
 
-    /// Undoes that, if the bytes are whole and for this key.
+    /// Decrypts bytes, or returns `None` if they are damaged or are for another key.
     fn decrypt(&self, secret: &[u8]) -> Option<Vec<u8>>;
 }
 
-/// The place of one module's code, which a checksum follows.
+/// The cache file of one module. The file holds the module's native code, followed by a checksum.
 pub(crate) struct Entry {
     folder: PathBuf,
     path: PathBuf,
@@ -42,7 +44,7 @@ fn is_private(metadata: &Metadata) -> bool {
     metadata.uid() == rustix::process::geteuid().as_raw() && metadata.mode() & 0o022 == 0
 }
 
-/// Elsewhere the user's cache folder is private by its access list.
+/// On other systems, the user's cache folder is made private by its access control list.
 #[cfg(not(unix))]
 fn is_private(_: &Metadata) -> bool {
     true
@@ -71,7 +73,8 @@ impl Entry {
     }
 
     pub(crate) fn read(&self, engine: &Engine, cipher: Option<&dyn Cipher>) -> Option<Module> {
-        let (mut file, mut bytes) = (File::open(self.path(cipher)).ok()?, Vec::new());
+        let mut file = File::open(self.path(cipher)).ok()?;
+        let mut bytes = Vec::new();
         file.metadata().ok().filter(is_private)?;
         file.read_to_end(&mut bytes).ok()?;
         if let Some(cipher) = cipher {
@@ -85,7 +88,7 @@ impl Entry {
         // SAFETY: these bytes came from `Module::serialize` in `write`. Only this user can have
         // written the file, and its checksum shows that it is whole.
         let module = unsafe { Module::deserialize(engine, code) }.ok()?;
-        // The time only decides what is removed first.
+        // The modification time only decides which entries are removed first.
         let _ = file.set_modified(SystemTime::now());
         Some(module)
     }
@@ -96,16 +99,18 @@ impl Entry {
         if let Some(cipher) = cipher {
             bytes = cipher.encrypt(&bytes)?;
         }
-        let mut draft = tempfile::NamedTempFile::new_in(&self.folder).ok()?;
-        draft.write_all(&bytes).ok()?;
-        draft.persist(self.path(cipher)).ok()?;
+        let mut temporary = tempfile::NamedTempFile::new_in(&self.folder).ok()?;
+        temporary.write_all(&bytes).ok()?;
+        temporary.persist(self.path(cipher)).ok()?;
         trim(&self.folder, CAPACITY)
     }
 }
 
+/// Removes the least recently used entries, until the rest take no more than `capacity` bytes.
 fn trim(folder: &Path, capacity: u64) -> Option<()> {
     let entries = fs::read_dir(folder).ok()?.flatten().filter_map(|entry| {
-        let (path, metadata) = (entry.path(), entry.metadata().ok()?);
+        let path = entry.path();
+        let metadata = entry.metadata().ok()?;
         (path.extension()? == EXTENSION).then_some((
             metadata.modified().ok()?,
             metadata.len(),

@@ -1,135 +1,168 @@
-//! Lifts the result of `describe`. The offsets and sizes are the canonical ABI's for the WIT.
+//! Lifts the result of a guest's `describe` into a [`Descriptor`].
 
 use hermis_descriptor::{Bound, Case, Class, Descriptor, Field, Measure, Port, Shape, Unit};
 use hermis_kernel::Cause;
 
-use crate::abi::{Allowance, Value, View, bad};
+use crate::abi::{CopyBudget, MemoryView, Value, abi_violation};
+use crate::layout::{
+    CLASS_INDEX_SIZE, bound, case, descriptor, entity_class, field, measure, option, port, shape,
+    unit,
+};
 
-const MAX_DEPTH: usize = 32;
+const MAX_SHAPE_DEPTH: usize = 32;
 
 struct Lifter<'a> {
+    /// The descriptor's table of shapes, to which fields and other shapes refer by id.
     shapes: Vec<Value<'a>>,
-    allowance: Allowance,
-    /// The shapes being lifted, outermost first.
-    open: Vec<u32>,
+    budget: CopyBudget,
+    /// The ids of the shapes that are being lifted, outermost first.
+    enclosing_shapes: Vec<u32>,
 }
 
-pub(crate) fn lift(view: View<'_>, at: u32, bytes: usize) -> Result<Descriptor, Cause> {
-    let value = view.value(at, 64)?;
-    let allowance = Allowance { what: "a descriptor that is", bytes };
-    let mut lifter = Lifter { shapes: Vec::new(), allowance, open: Vec::new() };
-    lifter.shapes = lifter.list(value, 16, 12, |_, shape| Ok(shape))?;
-    let descriptor = Descriptor {
-        model_type: lifter.text(value, 0)?,
-        doc: lifter.text(value, 8)?,
-        classes: lifter.list(value, 24, 40, Lifter::class)?,
-        ports: lifter.list(value, 32, 64, Lifter::port)?,
-        parameters: lifter.fields(value, 40)?,
-        measures: lifter.list(value, 48, 28, Lifter::measure)?,
+/// Lifts and validates the descriptor at the address `at`, which may take up to `max_bytes` bytes.
+pub(crate) fn lift(view: MemoryView<'_>, at: u32, max_bytes: usize) -> Result<Descriptor, Cause> {
+    let value = view.value(at, descriptor::SIZE)?;
+    let budget = CopyBudget { what: "a descriptor that is", bytes_left: max_bytes };
+    let mut lifter = Lifter { shapes: Vec::new(), budget, enclosing_shapes: Vec::new() };
+    lifter.shapes = lifter.list(value, descriptor::SHAPES, shape::SIZE, |_, shape| Ok(shape))?;
+    let lifted = Descriptor {
+        model_type: lifter.text(value, descriptor::MODEL_TYPE)?,
+        doc: lifter.text(value, descriptor::DOC)?,
+        classes: lifter.list(value, descriptor::CLASSES, entity_class::SIZE, Lifter::class)?,
+        ports: lifter.list(value, descriptor::PORTS, port::SIZE, Lifter::port)?,
+        parameters: lifter.fields(value, descriptor::PARAMETERS)?,
+        measures: lifter.list(value, descriptor::MEASURES, measure::SIZE, Lifter::measure)?,
     };
-    descriptor.validate().map_err(|invalid| Cause::Failed(invalid.0))?;
-    Ok(descriptor)
+    lifted.validate().map_err(|invalid| Cause::Failed(invalid.0))?;
+    Ok(lifted)
 }
 
-fn optional_index(value: Value<'_>, offset: usize) -> Result<Option<u32>, Cause> {
-    Ok(value.tag(offset)?.then(|| value.u32(offset + 4)))
+fn optional_u32(value: Value<'_>, offset: usize) -> Result<Option<u32>, Cause> {
+    Ok(value.tag(offset)?.then(|| value.u32(offset + option::U32_VALUE)))
 }
 
-fn bound(value: Value<'_>, offset: usize) -> Result<Option<Bound>, Cause> {
-    let bound = || Bound { value: value.f64(offset + 8), inclusive: value.u8(offset + 16) != 0 };
-    Ok(value.tag(offset)?.then(bound))
+fn optional_bound(value: Value<'_>, offset: usize) -> Result<Option<Bound>, Cause> {
+    let start = offset + option::BOUND_VALUE;
+    Ok(value.tag(offset)?.then(|| Bound {
+        value: value.f64(start + bound::VALUE),
+        inclusive: value.u8(start + bound::INCLUSIVE) != 0,
+    }))
 }
 
 impl<'a> Lifter<'a> {
     fn text(&mut self, value: Value<'a>, offset: usize) -> Result<String, Cause> {
-        self.allowance.text(value, offset)
+        self.budget.text(value, offset)
+    }
+
+    fn optional_text(&mut self, value: Value<'a>, offset: usize) -> Result<Option<String>, Cause> {
+        value.tag(offset)?.then(|| self.text(value, offset + option::STRING_VALUE)).transpose()
     }
 
     fn list<T>(
         &mut self,
         value: Value<'a>,
         offset: usize,
-        size: u32,
-        lift: fn(&mut Self, Value<'a>) -> Result<T, Cause>,
+        item_size: u32,
+        lift_item: fn(&mut Self, Value<'a>) -> Result<T, Cause>,
     ) -> Result<Vec<T>, Cause> {
-        let items = value.list(offset, size)?;
-        self.allowance.spend(items.len() * size_of::<T>())?;
-        items.map(|item| lift(self, item)).collect()
+        let items = value.list(offset, item_size)?;
+        self.budget.spend(items.len() * size_of::<T>())?;
+        items.map(|item| lift_item(self, item)).collect()
     }
 
     fn shape(&mut self, id: u32) -> Result<Shape, Cause> {
-        let earlier = self.open.last().is_none_or(|&outer| id < outer);
-        let Some(&value) = self.shapes.get(id as usize).filter(|_| earlier) else {
-            return Err(bad("a shape that is missing, or does not come before its user"));
+        let is_earlier = self.enclosing_shapes.last().is_none_or(|&outer| id < outer);
+        let Some(&value) = self.shapes.get(id as usize).filter(|_| is_earlier) else {
+            return Err(abi_violation("a shape that is missing, or does not come before its user"));
         };
-        if self.open.len() == MAX_DEPTH {
-            return Err(bad(&format!("shapes nested more than {MAX_DEPTH} deep")));
+        if self.enclosing_shapes.len() == MAX_SHAPE_DEPTH {
+            return Err(abi_violation(&format!("shapes nested more than {MAX_SHAPE_DEPTH} deep")));
         }
-        self.allowance.spend(size_of::<Shape>())?;
-        self.open.push(id);
-        let shape = match value.u8(0) {
-            0 => Shape::Boolean,
-            1 => Shape::Unsigned,
-            2 => Shape::Signed,
-            3 => Shape::Number,
-            4 => Shape::Text,
-            5 => Shape::Duration,
-            6 => Shape::Rate,
-            7 => Shape::Optional(self.shape(value.u32(4))?.into()),
-            8 => Shape::Sequence(self.shape(value.u32(4))?.into()),
-            9 => Shape::Table(self.shape(value.u32(4))?.into()),
-            10 => Shape::Group(self.fields(value, 4)?),
-            11 => Shape::Choice(self.list(value, 4, 36, Self::case)?),
-            _ => return Err(bad("a shape of an unknown kind")),
+        self.budget.spend(size_of::<Shape>())?;
+        self.enclosing_shapes.push(id);
+        let lifted = match value.u8(0) {
+            shape::BOOLEAN => Shape::Boolean,
+            shape::UNSIGNED => Shape::Unsigned,
+            shape::SIGNED => Shape::Signed,
+            shape::NUMBER => Shape::Number,
+            shape::TEXT => Shape::Text,
+            shape::DURATION => Shape::Duration,
+            shape::RATE => Shape::Rate,
+            shape::OPTIONAL => Shape::Optional(self.shape(value.u32(shape::PAYLOAD))?.into()),
+            shape::SEQUENCE => Shape::Sequence(self.shape(value.u32(shape::PAYLOAD))?.into()),
+            shape::TABLE => Shape::Table(self.shape(value.u32(shape::PAYLOAD))?.into()),
+            shape::GROUP => Shape::Group(self.fields(value, shape::PAYLOAD)?),
+            shape::CHOICE => {
+                Shape::Choice(self.list(value, shape::PAYLOAD, case::SIZE, Self::case)?)
+            }
+            _ => return Err(abi_violation("a shape of an unknown kind")),
         };
-        self.open.pop();
-        Ok(shape)
+        self.enclosing_shapes.pop();
+        Ok(lifted)
     }
 
     fn case(&mut self, value: Value<'a>) -> Result<Case, Cause> {
-        let (name, doc) = (self.text(value, 0)?, self.text(value, 8)?);
-        Ok(Case { name, doc, fields: self.fields(value, 16)?, bare: value.u8(24) != 0 })
+        Ok(Case {
+            name: self.text(value, case::NAME)?,
+            doc: self.text(value, case::DOC)?,
+            fields: self.fields(value, case::FIELDS)?,
+            bare: value.u8(case::BARE) != 0,
+        })
     }
 
     fn fields(&mut self, value: Value<'a>, offset: usize) -> Result<Vec<Field>, Cause> {
-        self.list(value, offset, 88, |lifter, value| {
-            Ok(Field {
-                name: lifter.text(value, 0)?,
-                doc: lifter.text(value, 8)?,
-                shape: lifter.shape(value.u32(16))?,
-                default: value.tag(20)?.then(|| lifter.text(value, 24)).transpose()?,
-                minimum: bound(value, 32)?,
-                maximum: bound(value, 56)?,
-            })
+        self.list(value, offset, field::SIZE, Self::field)
+    }
+
+    fn field(&mut self, value: Value<'a>) -> Result<Field, Cause> {
+        Ok(Field {
+            name: self.text(value, field::NAME)?,
+            doc: self.text(value, field::DOC)?,
+            shape: self.shape(value.u32(field::SHAPE))?,
+            default: self.optional_text(value, field::DEFAULT)?,
+            minimum: optional_bound(value, field::MINIMUM)?,
+            maximum: optional_bound(value, field::MAXIMUM)?,
         })
     }
 
     fn class(&mut self, value: Value<'a>) -> Result<Class, Cause> {
         Ok(Class {
-            name: self.text(value, 0)?,
-            doc: self.text(value, 8)?,
-            parent: optional_index(value, 16)?,
-            fields: self.fields(value, 24)?,
+            name: self.text(value, entity_class::NAME)?,
+            doc: self.text(value, entity_class::DOC)?,
+            parent: optional_u32(value, entity_class::PARENT)?,
+            fields: self.fields(value, entity_class::FIELDS)?,
         })
+    }
+
+    fn class_indices(&mut self, value: Value<'a>, offset: usize) -> Result<Vec<u32>, Cause> {
+        self.list(value, offset, CLASS_INDEX_SIZE, |_, class| Ok(class.u32(0)))
     }
 
     fn port(&mut self, value: Value<'a>) -> Result<Port, Cause> {
         Ok(Port {
-            name: self.text(value, 0)?,
-            doc: self.text(value, 8)?,
-            partner: self.text(value, 16)?,
-            needs: self.list(value, 24, 4, |_, class| Ok(class.u32(0)))?,
-            gives: self.list(value, 32, 4, |_, class| Ok(class.u32(0)))?,
-            min_peers: value.u32(40),
-            max_peers: optional_index(value, 44)?,
-            batched: value.u8(52) != 0,
+            name: self.text(value, port::NAME)?,
+            doc: self.text(value, port::DOC)?,
+            partner: self.text(value, port::PARTNER)?,
+            needs: self.class_indices(value, port::NEEDS)?,
+            gives: self.class_indices(value, port::GIVES)?,
+            min_peers: value.u32(port::MIN_PEERS),
+            max_peers: optional_u32(value, port::MAX_PEERS)?,
+            batched: value.u8(port::BATCHED) != 0,
         })
     }
 
     fn measure(&mut self, value: Value<'a>) -> Result<Measure, Cause> {
-        let units = [Unit::Number, Unit::Duration, Unit::Rate, Unit::SquaredDuration];
-        let unit = units.get(usize::from(value.u8(16)));
-        let unit = *unit.ok_or_else(|| bad("a measure of an unknown unit"))?;
-        Ok(Measure { name: self.text(value, 0)?, doc: self.text(value, 8)?, unit })
+        let unit = match value.u8(measure::UNIT) {
+            unit::NUMBER => Unit::Number,
+            unit::DURATION => Unit::Duration,
+            unit::RATE => Unit::Rate,
+            unit::SQUARED_DURATION => Unit::SquaredDuration,
+            _ => return Err(abi_violation("a measure of an unknown unit")),
+        };
+        Ok(Measure {
+            name: self.text(value, measure::NAME)?,
+            doc: self.text(value, measure::DOC)?,
+            unit,
+        })
     }
 }

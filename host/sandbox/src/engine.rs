@@ -4,14 +4,14 @@ use wasmtime::{Config, Engine, WasmBacktraceDetails};
 
 use crate::{Limits, LoadError, backtrace, watchdog};
 
-/// wasmtime's usual guard and a few pages more. If memories lay a multiple of 2 MiB apart, all
-/// guests' stacks would compete for the same few entries of the TLB.
-const GUARD: u64 = (32 << 20) + 7 * 4096;
+/// The guard region is wasmtime's usual one, plus a few pages. If memories lay a multiple of 2 MiB
+/// apart, all the guests' stacks would compete for the same few entries of the TLB.
+const MEMORY_GUARD_BYTES: u64 = (32 << 20) + 7 * 4096;
 
-/// Whether this process may use only so much address space, as under `ulimit -v`.
+/// Whether the operating system limits hermis to little address space, as `ulimit -v` does.
 #[cfg(unix)]
 fn has_little_address_space() -> bool {
-    /// At 4 GiB for each memory, this holds a few thousand.
+    /// At 4 GiB for each memory, this many bytes of address space hold a few thousand memories.
     const AMPLE: u64 = 1 << 44;
     let limit = rustix::process::getrlimit(rustix::process::Resource::As);
     limit.current.is_some_and(|bytes| bytes < AMPLE)
@@ -24,7 +24,7 @@ fn has_little_address_space() -> bool {
 
 pub(crate) fn new(limits: Limits) -> Result<Engine, LoadError> {
     let mut config = Config::new();
-    // These two make floating point give the same bits on every machine.
+    // These two settings make floating point give the same bits on every machine.
     config.cranelift_nan_canonicalization(true).relaxed_simd_deterministic(true);
     config.epoch_interruption(true).wasm_memory64(false);
     config.max_wasm_stack(limits.stack).async_stack_size(limits.stack + (1 << 20));
@@ -37,7 +37,7 @@ pub(crate) fn new(limits: Limits) -> Result<Engine, LoadError> {
         config.memory_reservation(0).memory_reservation_for_growth(256 << 10);
         config.memory_guard_size(64 << 10).guard_before_linear_memory(false);
     } else {
-        config.memory_guard_size(GUARD);
+        config.memory_guard_size(MEMORY_GUARD_BYTES);
     }
     let engine = Engine::new(&config).map_err(|error| LoadError::Engine(format!("{error:#}")))?;
     watchdog::start_ticking(&engine).map_err(|error| LoadError::Engine(error.to_string()))?;

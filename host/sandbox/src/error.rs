@@ -2,7 +2,7 @@
 
 use hermis_kernel::Cause;
 
-/// Why a file cannot be used as a model. Each reads as a sentence about "it".
+/// Why a file cannot be used as a model. Each message is a sentence in which "it" means the file.
 #[derive(Debug, thiserror::Error)]
 #[non_exhaustive]
 pub enum LoadError {
@@ -21,7 +21,7 @@ pub enum LoadError {
     /// The component imports something that the host does not provide.
     #[error("it imports `{0}`, which hermis does not provide")]
     UnknownImport(String),
-    /// The component is of another world.
+    /// The component implements another world.
     #[error("it is not a component of the `federate` world: {0}")]
     WrongWorld(String),
     /// The component uses something that the sandbox cannot link or snapshot.
@@ -36,7 +36,7 @@ pub enum LoadError {
 }
 
 impl LoadError {
-    /// What the user can do about it.
+    /// What the user can do about the error.
     pub fn remedy(&self) -> &'static str {
         match self {
             Self::NotWasm => "a model is a `.wasm` component, or `std:NAME`",
@@ -44,8 +44,8 @@ impl LoadError {
                 "build it with `hermis build`, or wrap it with `wasm-tools component new`"
             }
             Self::TooLarge(_) => "if that is meant, raise `limits.component-size`",
-            Self::Undescribed(Cause::Failed(words))
-                if words.ends_with("descriptor that is too large") =>
+            Self::Undescribed(Cause::Failed(reason))
+                if reason.ends_with("descriptor that is too large") =>
             {
                 "if that is meant, raise `limits.descriptor-size`"
             }

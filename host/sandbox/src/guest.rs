@@ -1,4 +1,4 @@
-//! A sandboxed model as a federate of the kernel.
+//! A guest is an instance of a sandboxed model, which the kernel runs as a federate.
 
 use std::collections::HashSet;
 use std::sync::Arc;
@@ -6,184 +6,247 @@ use std::sync::Arc;
 use hermis_descriptor::{PeerRun, ReferenceModel};
 use hermis_kernel::{Cause, Context, Duration, Federate, Instant, Message, Reading};
 
-use crate::abi::{Allowance, bad};
-use crate::instance::{Advance, Instance};
-use crate::store::Export;
-use crate::wasi::Ambient;
-use crate::{Image, Model, Setup, Snapshot, veil};
+use crate::abi::{CopyBudget, RecordBytes, abi_violation};
+use crate::instance::{AdvanceArguments, Instance};
+use crate::layout::{
+    ADVANCE_RESULT_SIZE, attribute, list, peer_run, reading, refusal, start_result,
+};
+use crate::store::{Allocation, CallKind, Export};
+use crate::wasi::WasiState;
+use crate::{GuestImage, Model, Setup, Snapshot, disclosure};
 
-/// What comes before each payload in an `inbox`.
-const HEADER: usize = 24;
+/// The size of the header before each payload in an `inbox`. The WIT describes its fields.
+const INBOX_HEADER_BYTES: usize = 24;
 const MAX_READINGS_BYTES: usize = 64 << 20;
+const MAX_REFUSAL_BYTES: usize = 1 << 16;
+
+/// A guest's statement that one of its ports follows a reference model.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+pub struct FollowedModel {
+    /// The port's index.
+    pub port: u32,
+    /// The reference model that the port follows.
+    pub model: ReferenceModel,
+}
+
+/// The key from which a model's constructors draw random bytes while it is instantiated.
+#[derive(Clone, Copy)]
+enum ConstructorKey {
+    /// The key of the federate that the instance is for.
+    Federate,
+    /// A key of zeros, which makes all new instances of the model the same.
+    Zero,
+}
+
+impl ConstructorKey {
+    fn needed_by(model: &Model) -> Self {
+        if model.draws_in_constructors { Self::Federate } else { Self::Zero }
+    }
+}
 
 /// One instance of a model, in a store of its own.
 pub struct Guest {
     instance: Instance,
-    /// The other exports are found when needed.
-    advance: Export<Advance>,
+    /// Only this export is called often. The others are looked up when they are needed.
+    advance: Export<AdvanceArguments>,
     model: Model,
     setup: Arc<Setup>,
 }
 
 impl Guest {
-    /// Instantiates a model. The kernel starts it.
+    /// Instantiates a model. The kernel starts the guest later.
     ///
     /// # Errors
     ///
-    /// If the model traps or passes its limits while its modules initialise.
+    /// Fails if the model traps or exceeds its limits while its modules initialise.
     pub fn new(model: &Model, mut setup: Setup) -> Result<Self, Cause> {
-        if let Some(veil) = &model.veil {
-            setup.parameters = veil.parameters(&setup.parameters).into();
-            setup.peers.iter_mut().for_each(|run| run.port = veil.ports[run.port as usize]);
+        if let Some(disclosure) = &model.disclosure {
+            setup.parameters = disclosure.parameters(&setup.parameters).into();
+            setup.peers.iter_mut().for_each(|run| run.port = disclosure.ports[run.port as usize]);
         }
-        Self::instantiate(model, Arc::new(setup), model.draws_early)
-            .map_err(|cause| model.mask(cause))
+        Self::instantiate(model, Arc::new(setup), ConstructorKey::needed_by(model))
+            .map_err(|cause| model.mask_fault(cause))
     }
 
-    /// The reference models that its ports follow, as it said when it started. A rollback may
-    /// forget them.
-    pub fn follows(&self) -> impl Iterator<Item = (u32, ReferenceModel)> {
-        self.instance.store.data().follows.iter().copied()
+    /// The reference models that the guest's ports follow, as the guest stated when it started. A
+    /// rollback may clear this list.
+    pub fn reference_models(&self) -> impl Iterator<Item = FollowedModel> {
+        self.instance.store.data().reference_models.iter().copied()
     }
 
-    /// Its state, to be stored.
-    pub fn image(&mut self) -> Image {
-        Image::take(&mut self.instance, &self.model.spares.first)
+    /// Captures the guest's state in a form that can be stored.
+    pub fn image(&mut self) -> GuestImage {
+        GuestImage::capture(&mut self.instance, &self.model.instance_pool.initial_state)
     }
 
-    /// Takes a stored state in place of starting. False if it is not one of this model's.
+    /// Restores a stored state, instead of starting the guest. Returns false if the image cannot be
+    /// one of this model's.
     #[must_use]
-    pub fn resume(&mut self, image: &Image) -> bool {
-        // An image holds what differs from an instance that was made with no key.
-        if self.model.draws_early {
-            let Ok(plain) = Self::instantiate(&self.model, self.setup.clone(), false) else {
+    pub fn resume(&mut self, image: &GuestImage) -> bool {
+        // An image holds only its differences from an instance that was made with the key of zeros.
+        if self.model.draws_in_constructors {
+            let Ok(unkeyed) =
+                Self::instantiate(&self.model, self.setup.clone(), ConstructorKey::Zero)
+            else {
                 return false;
             };
-            *self = plain;
+            *self = unkeyed;
         }
-        image.put(&mut self.instance).is_some()
+        image.restore(&mut self.instance).is_some()
     }
 
-    /// Ends it, so that a later guest of its model may have its memory. That one begins with the
-    /// very state of a new instance.
-    pub fn retire(self) {
-        if !self.model.draws_early {
-            self.model.spares.give(self.instance);
+    /// Ends the guest, so that a later guest of the same model can reuse its memory. That guest
+    /// begins with exactly the state of a new instance.
+    pub fn recycle(self) {
+        if !self.model.draws_in_constructors {
+            self.model.instance_pool.release(self.instance);
         }
     }
 
-    fn instantiate(model: &Model, setup: Arc<Setup>, has_key: bool) -> Result<Self, Cause> {
-        let keyed = has_key.then_some(&*setup);
-        let new =
-            || Instance::new(&model.code, model.descriptor().clone(), model.veil.clone(), keyed);
-        let mut instance = model.spares.take().unwrap_or_else(new)?;
-        let mut advance = instance.export(&model.code.advance)?;
-        advance.frees_empty = model.frees_empty;
-        if let Some(ambient) = &mut instance.store.data_mut().ambient {
-            **ambient = Ambient::new(&setup);
+    fn instantiate(model: &Model, setup: Arc<Setup>, key: ConstructorKey) -> Result<Self, Cause> {
+        let constructor_setup = match key {
+            ConstructorKey::Federate => Some(&*setup),
+            ConstructorKey::Zero => None,
+        };
+        let new = || {
+            Instance::new(
+                &model.component,
+                model.descriptor().clone(),
+                model.disclosure.clone(),
+                constructor_setup,
+            )
+        };
+        let mut instance = model.instance_pool.acquire().unwrap_or_else(new)?;
+        let mut advance = instance.export(&model.component.advance)?;
+        advance.frees_empty_lists = model.frees_empty_lists;
+        if let Some(wasi_state) = &mut instance.store.data_mut().wasi_state {
+            **wasi_state = WasiState::new(&setup);
         }
         Ok(Self { instance, advance, model: model.clone(), setup })
     }
 }
 
-/// The calls, with their faults as the model tells them.
+/// The calls into the guest. Their faults have not yet been masked by the model's terms.
 impl Guest {
     fn call_start(&mut self, context: &mut Context) -> Result<Instant, Cause> {
-        let (start, store) =
-            (self.instance.export(&self.model.code.start)?, &mut self.instance.store);
-        let Setup { name, key, warm_up, until, start: date, parameters, peers } = &*self.setup;
-        let (name, align, name_length) = start.encoding.encode(name);
-        let mut runs = Vec::new();
+        let start = self.instance.export(&self.model.component.start)?;
+        let store = &mut self.instance.store;
+        let Setup { name, key, warm_up, until, start: start_date, parameters, peers } =
+            &*self.setup;
+        let mut peer_runs = Vec::new();
         for PeerRun { port, name, first, count } in peers {
-            let (name, align, length) = start.encoding.encode(name);
-            let name = start.lower(store, align, &name)?;
-            let words = [*port, name, length, first.is_some().into(), first.unwrap_or(0), *count];
-            runs.extend(words.map(u32::to_le_bytes).as_flattened());
+            let mut run = RecordBytes::<{ peer_run::SIZE }>::new();
+            run.set_u32(peer_run::PORT, *port);
+            run.set_list(peer_run::NAME, start.lower_string(store, name)?);
+            run.set_optional_u32(peer_run::FIRST, *first);
+            run.set_u32(peer_run::COUNT, *count);
+            peer_runs.extend(run.0);
         }
-        let mut attributes = Vec::new();
-        for text in ["until", &until.0.to_string()] {
-            let (text, align, length) = start.encoding.encode(text);
-            let words = [start.lower(store, align, &text)?, length];
-            attributes.extend(words.map(u32::to_le_bytes).as_flattened());
-        }
-        let setup = (
-            start.lower(store, align, &name)?,
-            name_length,
+        let mut until_attribute = RecordBytes::<{ attribute::SIZE }>::new();
+        until_attribute.set_list(attribute::KEY, start.lower_string(store, "until")?);
+        until_attribute
+            .set_list(attribute::VALUE, start.lower_string(store, &until.0.to_string())?);
+        let attribute_count = 1u32;
+        let name = start.lower_string(store, name)?;
+        // The canonical ABI flattens the record `setup` into one argument for each of its scalars.
+        let arguments = (
+            name.address,
+            name.length,
             key.0,
             key.1,
             warm_up.0,
-            u32::from(date.is_some()),
-            date.unwrap_or(0),
-            start.lower(store, 1, parameters)?,
+            u32::from(start_date.is_some()),
+            start_date.unwrap_or(0),
+            start.lower_bytes(store, 1, parameters)?,
             parameters.len() as u32,
-            start.lower(store, 4, &runs)?,
+            start.lower_bytes(store, peer_run::ALIGN, &peer_runs)?,
             peers.len() as u32,
-            u32::from(context.keeps_series()),
-            start.lower(store, 4, &attributes)?,
-            1u32,
+            u32::from(context.wants_observations()),
+            start.lower_bytes(store, attribute::ALIGN, &until_attribute.0)?,
+            attribute_count,
         );
-        store.data_mut().starting = true;
-        let started = start.call(store, Some(context), setup, |view, at| {
-            let result = view.value(at, 32)?;
-            if !result.tag(0)? {
-                return result.next_event(8);
+        store.data_mut().call_kind = CallKind::Start;
+        let started = start.call(store, Some(context), arguments, |view, at| {
+            let result = view.value(at, start_result::SIZE)?;
+            let is_refusal = result.tag(0)?;
+            if !is_refusal {
+                return result.next_event(start_result::PAYLOAD);
             }
-            let mut allowance = Allowance { what: "a refusal that is", bytes: 1 << 16 };
-            let (parameter, reason) = (allowance.text(result, 8)?, allowance.text(result, 16)?);
+            let mut budget =
+                CopyBudget { what: "a refusal that is", bytes_left: MAX_REFUSAL_BYTES };
+            let parameter = budget.text(result, start_result::PAYLOAD + refusal::PARAMETER)?;
+            let reason = budget.text(result, start_result::PAYLOAD + refusal::REASON)?;
             Err(Cause::Refused { parameter, reason })
         });
-        store.data_mut().starting = false;
+        store.data_mut().call_kind = CallKind::Other;
         started
     }
 
     #[inline]
     fn call_advance(&mut self, context: &mut Context, inbox: &[Message]) -> Result<Instant, Cause> {
-        let (advance, store) = (&self.advance, &mut self.instance.store);
-        let length = inbox.iter().map(|message| HEADER + message.payload.len()).sum();
-        let (list, mut room) = advance.allocate(store, 1, length)?;
+        let advance = &self.advance;
+        let store = &mut self.instance.store;
+        let inbox_bytes =
+            inbox.iter().map(|message| INBOX_HEADER_BYTES + message.payload.len()).sum();
+        let Allocation { address, bytes: mut unwritten } =
+            advance.allocate(store, 1, inbox_bytes)?;
         for Message { port, peer, class, arrival, payload, .. } in inbox {
-            let (arrived, length) = (arrival.time(), payload.len());
-            let (port, class) = match &self.model.veil {
+            let arrived = arrival.time();
+            let length = payload.len();
+            let (port, class) = match &self.model.disclosure {
                 None => (*port, *class),
-                Some(veil) => (veil.ports[*port as usize], veil.classes[*class as usize]),
+                Some(disclosure) => {
+                    (disclosure.ports[*port as usize], disclosure.classes[*class as usize])
+                }
             };
-            let words = [port, *peer, class, length as u32, arrived as u32, (arrived >> 32) as u32];
-            let (own, rest) = room.split_at_mut(HEADER + length);
-            own[..HEADER].copy_from_slice(words.map(u32::to_le_bytes).as_flattened());
-            own[HEADER..].copy_from_slice(payload);
-            room = rest;
+            let header =
+                [port, *peer, class, length as u32, arrived as u32, (arrived >> 32) as u32];
+            let (entry, rest) = unwritten.split_at_mut(INBOX_HEADER_BYTES + length);
+            entry[..INBOX_HEADER_BYTES]
+                .copy_from_slice(header.map(u32::to_le_bytes).as_flattened());
+            entry[INBOX_HEADER_BYTES..].copy_from_slice(payload);
+            unwritten = rest;
         }
-        let (at, until) = (context.now(), context.horizon());
-        let arguments = (at.time(), at.step(), until.time(), until.step(), list, length as u32);
-        advance.call(store, Some(context), arguments, |view, at| view.value(at, 24)?.next_event(0))
+        let now = context.now();
+        let until = context.horizon();
+        let arguments =
+            (now.time(), now.step(), until.time(), until.step(), address, inbox_bytes as u32);
+        advance.call(store, Some(context), arguments, |view, at| {
+            view.value(at, ADVANCE_RESULT_SIZE)?.next_event(0)
+        })
     }
 
-    fn call_measures(&mut self, at: Duration) -> Result<Vec<Reading>, Cause> {
-        let measures = self.instance.export(&self.model.code.measures)?;
+    fn call_measures(&mut self, time: Duration) -> Result<Vec<Reading>, Cause> {
+        let measures = self.instance.export(&self.model.component.measures)?;
         let declared = &self.model.descriptor().measures;
         self.instance.store.data_mut().closing_warnings.clear();
-        if let Some(ambient) = &mut self.instance.store.data_mut().ambient {
-            ambient.measure_at(at);
+        if let Some(wasi_state) = &mut self.instance.store.data_mut().wasi_state {
+            wasi_state.set_measuring_time(time);
         }
-        measures.call(&mut self.instance.store, None, at.0, |view, at| {
-            let mut allowance = Allowance { what: "measures that are", bytes: MAX_READINGS_BYTES };
+        measures.call(&mut self.instance.store, None, time.0, |view, at| {
+            let mut budget =
+                CopyBudget { what: "measures that are", bytes_left: MAX_READINGS_BYTES };
             let mut names = HashSet::new();
-            let disclosed = view.value(at, 8)?.list(0, 24)?.filter_map(|reading| {
-                let (own, veil) = (reading.u32(0), self.model.veil.as_ref());
-                Some((veil.map_or(Some(own), |veil| veil::public(&veil.measures, own))?, reading))
-            });
-            let readings = disclosed.map(|(measure, reading)| {
-                let label = allowance.text(reading, 4)?;
+            let mut readings = Vec::new();
+            for item in view.value(at, list::SIZE)?.list(0, reading::SIZE)? {
+                let own_index = item.u32(reading::MEASURE);
+                let public_index = match &self.model.disclosure {
+                    None => Some(own_index),
+                    Some(disclosure) => disclosure::public_index(&disclosure.measures, own_index),
+                };
+                let Some(measure) = public_index else { continue };
+                let label = budget.text(item, reading::LABEL)?;
                 let declared = declared.get(measure as usize);
-                let declared = declared.ok_or_else(|| bad("a measure that it has not declared"))?;
+                let declared =
+                    declared.ok_or_else(|| abi_violation("a measure that it has not declared"))?;
                 let name = declared.labelled(&label);
-                allowance.spend(size_of::<Reading>() + name.len())?;
+                budget.spend(size_of::<Reading>() + name.len())?;
                 if !names.insert(name.clone()) {
-                    return Err(bad(&format!("two values of the measure `{name}`")));
+                    return Err(abi_violation(&format!("two values of the measure `{name}`")));
                 }
-                Ok(Reading { name, measure, value: reading.f64(16) })
-            });
-            readings.collect()
+                readings.push(Reading { name, measure, value: item.f64(reading::VALUE) });
+            }
+            Ok(readings)
         })
     }
 }
@@ -192,16 +255,16 @@ impl Federate for Guest {
     type Snapshot = Snapshot;
 
     fn start(&mut self, context: &mut Context) -> Result<Instant, Cause> {
-        self.call_start(context).map_err(|cause| self.model.mask(cause))
+        self.call_start(context).map_err(|cause| self.model.mask_fault(cause))
     }
 
     #[inline]
     fn advance(&mut self, context: &mut Context, inbox: &[Message]) -> Result<Instant, Cause> {
-        self.call_advance(context, inbox).map_err(|cause| self.model.mask(cause))
+        self.call_advance(context, inbox).map_err(|cause| self.model.mask_fault(cause))
     }
 
     fn measures(&mut self, at: Duration) -> Result<Vec<Reading>, Cause> {
-        self.call_measures(at).map_err(|cause| self.model.mask(cause))
+        self.call_measures(at).map_err(|cause| self.model.mask_fault(cause))
     }
 
     fn take_warnings(&mut self) -> Vec<String> {
@@ -209,15 +272,22 @@ impl Federate for Guest {
     }
 
     fn save(&mut self, previous: Option<&Snapshot>) -> (Snapshot, usize) {
-        Snapshot::take(&mut self.instance, previous.or(Some(&self.model.spares.first)))
+        Snapshot::take(
+            &mut self.instance,
+            previous.or(Some(&self.model.instance_pool.initial_state)),
+        )
     }
 
     fn restore(&mut self, snapshot: &Snapshot) -> Result<(), Cause> {
-        // A memory cannot shrink, so the way back past a growth is a new instance.
-        if !snapshot.fits(&self.instance) {
-            *self = Self::instantiate(&self.model, self.setup.clone(), self.model.draws_early)
-                .map_err(|cause| self.model.mask(cause))?;
+        // A memory cannot shrink, so rolling back past a growth of memory needs a new instance.
+        if !snapshot.can_restore(&self.instance) {
+            *self = Self::instantiate(
+                &self.model,
+                self.setup.clone(),
+                ConstructorKey::needed_by(&self.model),
+            )
+            .map_err(|cause| self.model.mask_fault(cause))?;
         }
-        snapshot.put_back(&mut self.instance).map_err(|cause| self.model.mask(cause))
+        snapshot.restore(&mut self.instance).map_err(|cause| self.model.mask_fault(cause))
     }
 }

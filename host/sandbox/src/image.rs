@@ -1,5 +1,7 @@
-//! A guest's state as it differs from a new instance's. Checkpoints keep this, so its layout is part
-//! of their format, and so is the order in which an instance lists its memories and globals.
+//! An image stores a guest's state as its differences from a new instance.
+//!
+//! Checkpoints contain images. The layout of these types is therefore part of the checkpoint
+//! format, and so is the order in which an instance lists its memories and globals.
 
 use serde::{Deserialize, Serialize};
 use wasmtime::Val;
@@ -8,34 +10,38 @@ use crate::Snapshot;
 use crate::instance::Instance;
 use crate::snapshot::PAGE;
 
-/// All the state of a guest between two calls, to be stored.
+/// The whole state of a guest between two calls, in a form that can be stored.
 #[derive(Serialize, Deserialize)]
-pub struct Image {
-    memories: Vec<Memory>,
-    /// By their bits.
+pub struct GuestImage {
+    memories: Vec<MemoryImage>,
+    /// The bits of each mutable global.
     globals: Vec<u128>,
 }
 
 #[derive(Serialize, Deserialize)]
-struct Memory {
-    /// In WebAssembly's pages.
+struct MemoryImage {
+    /// The memory's size, in WebAssembly pages of 64 KiB.
     size: u64,
-    /// Which of our own pages differ, and then their bytes.
+    /// The indices of the snapshot pages, of [`PAGE`] bytes each, that differ from those of a new
+    /// instance.
     pages: Vec<u32>,
+    /// The contents of those pages, in the same order.
     bytes: Vec<u8>,
 }
 
-impl Image {
-    /// `first` is the state of a new instance.
-    pub(crate) fn take(instance: &mut Instance, first: &Snapshot) -> Self {
+impl GuestImage {
+    /// `initial_state` is the state of a new instance.
+    pub(crate) fn capture(instance: &mut Instance, initial_state: &Snapshot) -> Self {
         let store = &mut instance.store;
         let memories = instance.memories.iter().enumerate().map(|(index, memory)| {
-            let all = (0..).zip(memory.data(&*store).as_chunks::<PAGE>().0).zip(first.pages(index));
+            let all = (0..)
+                .zip(memory.data(&*store).as_chunks::<PAGE>().0)
+                .zip(initial_state.pages(index));
             let (pages, changed): (_, Vec<_>) = all
                 .filter(|((_, page), old)| page != old)
                 .map(|((at, page), _)| (at, &page[..]))
                 .unzip();
-            Memory { size: memory.size(&*store), pages, bytes: changed.concat() }
+            MemoryImage { size: memory.size(&*store), pages, bytes: changed.concat() }
         });
         let memories = memories.collect();
         let globals = instance.globals.iter().map(|global| match global.get(&mut *store) {
@@ -49,12 +55,17 @@ impl Image {
         Self { memories, globals: globals.collect() }
     }
 
-    /// Gives it to a new instance, if it could be that one's.
-    pub(crate) fn put(&self, instance: &mut Instance) -> Option<()> {
-        let (store, sizes) =
-            (&mut instance.store, [instance.memories.len(), instance.globals.len()]);
-        (sizes == [self.memories.len(), self.globals.len()]).then_some(())?;
-        for (memory, Memory { size, pages, bytes }) in instance.memories.iter().zip(&self.memories)
+    /// Loads this image into a new instance. Returns `None` if the image does not match that
+    /// instance.
+    pub(crate) fn restore(&self, instance: &mut Instance) -> Option<()> {
+        if instance.memories.len() != self.memories.len()
+            || instance.globals.len() != self.globals.len()
+        {
+            return None;
+        }
+        let store = &mut instance.store;
+        for (memory, MemoryImage { size, pages, bytes }) in
+            instance.memories.iter().zip(&self.memories)
         {
             let missing = size.checked_sub(memory.size(&*store))?;
             memory.grow(&mut *store, missing).ok().filter(|_| bytes.len() == pages.len() * PAGE)?;

@@ -1,4 +1,4 @@
-//! The `host` interface, as core functions.
+//! Implements the `host` interface of the WIT as core functions.
 
 use std::sync::Arc;
 
@@ -6,12 +6,13 @@ use hermis_descriptor::Disclosure;
 use hermis_kernel::{Cause, Duration, Instant, Level};
 use wasmtime::{Caller, Func, FuncType, Memory, Store};
 
-use crate::abi::{self, Encoding, View, bad};
-use crate::store::{Realloc, State};
-use crate::{veil, wasi};
+use crate::abi::{self, Encoding, MemoryView, abi_violation};
+use crate::layout::{self, level};
+use crate::store::{HostState, Realloc};
+use crate::{disclosure, wasi};
 
-/// The most characters of a guest's last words that are kept.
-pub(crate) const MAX_REASON: usize = 4096;
+/// The most characters that are kept of a guest's reason for failing.
+pub(crate) const MAX_REASON_LENGTH: usize = 4096;
 
 #[derive(Clone, Copy)]
 pub(crate) enum Import {
@@ -25,39 +26,40 @@ pub(crate) enum Import {
     Wasi(wasi::Function),
 }
 
-pub(crate) type Call<'a> = Caller<'a, State>;
+pub(crate) type HostCall<'a> = Caller<'a, HostState>;
 
-/// The memory that an import was lowered with.
+/// The guest memory and the string encoding that an import was lowered with.
 #[derive(Clone, Copy)]
-pub(crate) struct Wall {
+pub(crate) struct ImportMemory {
     pub(crate) memory: Option<Memory>,
     pub(crate) encoding: Encoding,
 }
 
-impl Wall {
+impl ImportMemory {
     /// Runs the body of an import, with the guest's memory and the store's state.
     #[inline]
-    pub(crate) fn cross(
+    pub(crate) fn with_memory(
         self,
-        call: &mut Call<'_>,
-        body: impl FnOnce(&mut [u8], &mut State) -> Result<(), Cause>,
+        call: &mut HostCall<'_>,
+        body: impl FnOnce(&mut [u8], &mut HostState) -> Result<(), Cause>,
     ) -> wasmtime::Result<()> {
-        let memory = self.memory.ok_or_else(|| bad("no memory"))?;
+        let memory = self.memory.ok_or_else(|| abi_violation("no memory"))?;
         let (memory, state) = memory.data_and_store_mut(call);
         Ok(body(memory, state)?)
     }
 
     #[inline]
-    pub(crate) fn view(self, memory: &[u8]) -> View<'_> {
-        View { memory, encoding: self.encoding }
+    pub(crate) fn view(self, memory: &[u8]) -> MemoryView<'_> {
+        MemoryView { memory, encoding: self.encoding }
     }
 }
 
 #[inline]
 fn write_instant(memory: &mut [u8], at: u32, instant: Instant) -> Result<(), Cause> {
-    let mut bytes = [0; 12];
-    bytes[..8].copy_from_slice(&instant.time().to_le_bytes());
-    bytes[8..].copy_from_slice(&instant.step().to_le_bytes());
+    use layout::instant::{END, STEP, TIME};
+    let mut bytes = [0; END];
+    bytes[TIME..STEP].copy_from_slice(&instant.time().to_le_bytes());
+    bytes[STEP..END].copy_from_slice(&instant.step().to_le_bytes());
     abi::write(memory, at, &bytes)
 }
 
@@ -72,55 +74,67 @@ impl Import {
         ("fail", Self::Fail),
     ];
 
-    /// `ty` is the type that a module imports it with.
+    /// Creates the core function for this import. `ty` is the type with which a module imports it.
     pub(crate) fn define(
         self,
-        store: &mut Store<State>,
+        store: &mut Store<HostState>,
         ty: FuncType,
-        wall: Wall,
+        import_memory: ImportMemory,
         realloc: Option<Realloc>,
     ) -> Func {
         match self {
-            Self::Wasi(function) => function.define(store, ty, wall, realloc),
-            Self::Now => Func::wrap(store, |mut call: Call<'_>, time: u64, step: u32| {
+            Self::Wasi(function) => function.define(store, ty, import_memory, realloc),
+            Self::Now => Func::wrap(store, |mut call: HostCall<'_>, time: u64, step: u32| {
                 let state = call.data_mut();
                 state.end_instant()?;
-                let go_on = state.context()?.enter(Instant::new(time, step))?;
-                Ok(u32::from(go_on))
+                let may_continue = state.context()?.enter(Instant::new(time, step))?;
+                Ok(u32::from(may_continue))
             }),
             Self::Send => Func::wrap(
                 store,
-                move |mut call: Call<'_>, port, peer, class, delay, at, length: u32, out| {
-                    wall.cross(&mut call, |memory, state| {
-                        let payload = wall.view(memory).bytes(at, length.into())?;
-                        let (port, class) = match &state.veil {
+                move |mut call: HostCall<'_>,
+                      port,
+                      peer,
+                      class,
+                      delay,
+                      at,
+                      length: u32,
+                      result_address| {
+                    import_memory.with_memory(&mut call, |memory, state| {
+                        let payload = import_memory.view(memory).bytes(at, length.into())?;
+                        let (port, class) = match &state.disclosure {
                             None => (port, class),
-                            Some(veil) => {
-                                (veil::used(&veil.ports, port)?, veil::used(&veil.classes, class)?)
-                            }
+                            Some(disclosure) => (
+                                disclosure::require_public_index(&disclosure.ports, port)?,
+                                disclosure::require_public_index(&disclosure.classes, class)?,
+                            ),
                         };
                         let context = state.context()?;
                         let horizon = context.send(port, peer, class, Duration(delay), payload)?;
-                        write_instant(memory, out, horizon)
+                        write_instant(memory, result_address, horizon)
                     })
                 },
             ),
-            Self::Poll => Func::wrap(store, move |mut call: Call<'_>, port, time, step, out| {
-                wall.cross(&mut call, |memory, state| {
-                    let port = state
-                        .veil
-                        .as_ref()
-                        .map_or(Ok(port), |veil| veil::used(&veil.ports, port))?;
-                    let horizon = state.context()?.poll(port, Instant::new(time, step))?;
-                    write_instant(memory, out, horizon)
-                })
-            }),
+            Self::Poll => Func::wrap(
+                store,
+                move |mut call: HostCall<'_>, port, time, step, result_address| {
+                    import_memory.with_memory(&mut call, |memory, state| {
+                        let port = state.disclosure.as_ref().map_or(Ok(port), |disclosure| {
+                            disclosure::require_public_index(&disclosure.ports, port)
+                        })?;
+                        let horizon = state.context()?.poll(port, Instant::new(time, step))?;
+                        write_instant(memory, result_address, horizon)
+                    })
+                },
+            ),
             Self::Observe => {
-                Func::wrap(store, move |mut call: Call<'_>, measure, at, length, value: f64| {
-                    wall.cross(&mut call, |memory, state| {
-                        let disclosed =
-                            |veil: &Arc<Disclosure>| veil::public(&veil.measures, measure);
-                        let Some(measure) = state.veil.as_ref().map_or(Some(measure), disclosed)
+                Func::wrap(store, move |mut call: HostCall<'_>, measure, at, length, value: f64| {
+                    import_memory.with_memory(&mut call, |memory, state| {
+                        let disclosed = |disclosure: &Arc<Disclosure>| {
+                            disclosure::public_index(&disclosure.measures, measure)
+                        };
+                        let Some(measure) =
+                            state.disclosure.as_ref().map_or(Some(measure), disclosed)
                         else {
                             return Ok(());
                         };
@@ -128,36 +142,44 @@ impl Import {
                         if !value.is_finite() {
                             return Err(Cause::NotFinite(format!("the measure `{name}`")));
                         }
-                        let label = wall.view(memory).text(at, length)?;
+                        let label = import_memory.view(memory).text(at, length)?;
                         state.context()?.observe(measure, &label, value)
                     })
                 })
             }
-            Self::Log => Func::wrap(store, move |mut call: Call<'_>, level: u32, at, length| {
-                wall.cross(&mut call, |memory, state| {
-                    let levels = [Level::Debug, Level::Info, Level::Warning];
-                    let level =
-                        levels.get(level as usize).ok_or_else(|| bad("an unknown level"))?;
-                    let text = wall.view(memory).text(at, length)?;
-                    if state.veil.as_ref().is_some_and(|veil| !veil::shows(veil, *level)) {
-                        return Ok(());
-                    }
-                    // Outside the run there is no instant for a line to belong to.
-                    match state.context() {
-                        Ok(context) => return context.log(*level, &text),
-                        Err(_) if *level == Level::Warning => state.warn_at_close(&text),
-                        Err(_) => {}
-                    }
-                    Ok(())
+            Self::Log => {
+                Func::wrap(store, move |mut call: HostCall<'_>, level: u32, at, length| {
+                    import_memory.with_memory(&mut call, |memory, state| {
+                        let level = match level {
+                            level::DEBUG => Level::Debug,
+                            level::INFO => Level::Info,
+                            level::WARNING => Level::Warning,
+                            _ => return Err(abi_violation("an unknown level")),
+                        };
+                        let text = import_memory.view(memory).text(at, length)?;
+                        if state.disclosure.as_ref().is_some_and(|disclosure| {
+                            !disclosure::shows_log_level(disclosure, level)
+                        }) {
+                            return Ok(());
+                        }
+                        // Outside `start` and `advance`, there is no instant for a line to belong
+                        // to.
+                        match state.context() {
+                            Ok(context) => return context.log(level, &text),
+                            Err(_) if level == Level::Warning => state.add_closing_warning(&text),
+                            Err(_) => {}
+                        }
+                        Ok(())
+                    })
                 })
-            }),
-            Self::Follow => Func::wrap(store, |mut call: Call<'_>, port, model| {
+            }
+            Self::Follow => Func::wrap(store, |mut call: HostCall<'_>, port, model| {
                 wasmtime::Result::Ok(call.data_mut().follow(port, model)?)
             }),
-            Self::Fail => Func::wrap(store, move |mut call: Call<'_>, at, length| {
-                wall.cross(&mut call, |memory, _| {
-                    let reason = wall.view(memory).text(at, length)?;
-                    Err(Cause::Failed(reason.chars().take(MAX_REASON).collect()))
+            Self::Fail => Func::wrap(store, move |mut call: HostCall<'_>, at, length| {
+                import_memory.with_memory(&mut call, |memory, _| {
+                    let reason = import_memory.view(memory).text(at, length)?;
+                    Err(Cause::Failed(reason.chars().take(MAX_REASON_LENGTH).collect()))
                 })
             }),
         }

@@ -1,4 +1,4 @@
-//! One store with a model's core instances in it.
+//! An instance is one store that holds all the core instances of a model.
 
 use std::sync::Arc;
 
@@ -6,47 +6,54 @@ use hermis_descriptor::{Descriptor, Disclosure};
 use hermis_kernel::Cause;
 use wasmtime::{Engine, Extern, ExternType, Global, Memory, Module, Store, TypedFunc, WasmParams};
 
-use crate::abi::bad;
-use crate::expose::STATE;
-use crate::imports::Wall;
-use crate::store::{Export, State, with_stack};
-use crate::wasi::Ambient;
-use crate::wiring::{CoreItem, Lifted};
+use crate::abi::abi_violation;
+use crate::export_state::STATE_EXPORT_PREFIX;
+use crate::imports::ImportMemory;
+use crate::store::{Export, HostState, with_stack};
+use crate::wasi::WasiState;
+use crate::wiring::{CoreItem, LiftedFunction};
 use crate::{Limits, Setup};
 
-/// A compiled component.
-pub(crate) struct Code {
-    pub(crate) engine: Engine,
-    pub(crate) limits: Limits,
-    /// The modules to instantiate in order, each with its imports.
-    pub(crate) steps: Vec<(Module, Vec<CoreItem>)>,
-    pub(crate) describe: Lifted,
-    pub(crate) start: Lifted,
-    pub(crate) advance: Lifted,
-    pub(crate) measures: Lifted,
+/// A compiled core module, and where each of its imports comes from.
+pub(crate) struct WiredModule {
+    pub(crate) module: Module,
+    pub(crate) imports: Vec<CoreItem>,
 }
 
-/// The arguments of `advance`.
-pub(crate) type Advance = (u64, u32, u64, u32, u32, u32);
+/// A component whose core modules have been compiled.
+pub(crate) struct CompiledComponent {
+    pub(crate) engine: Engine,
+    pub(crate) limits: Limits,
+    /// The modules to instantiate, in order.
+    pub(crate) modules: Vec<WiredModule>,
+    pub(crate) describe: LiftedFunction,
+    pub(crate) start: LiftedFunction,
+    pub(crate) advance: LiftedFunction,
+    pub(crate) measures: LiftedFunction,
+}
 
-/// A model's core instances, linked.
+/// The core arguments of `advance`: the time and step of the first instant, the time and step of
+/// the horizon, and the address and length of the inbox.
+pub(crate) type AdvanceArguments = (u64, u32, u64, u32, u32, u32);
+
+/// A model's core instances, wired to each other and to the host.
 pub(crate) struct Instance {
-    pub(crate) store: Store<State>,
+    pub(crate) store: Store<HostState>,
     instances: Vec<wasmtime::Instance>,
-    /// With the globals, all the state that the model has.
+    /// These memories and the globals together are all the state that the model has.
     pub(crate) memories: Vec<Memory>,
     pub(crate) globals: Vec<Global>,
-    /// Whether its modules drew random bytes as they were instantiated.
-    pub(crate) has_drawn_early: bool,
+    /// Whether the modules drew random bytes while they were instantiated.
+    pub(crate) has_drawn_in_constructors: bool,
 }
 
 impl Instance {
     fn item(&mut self, item: &CoreItem) -> wasmtime::Result<Extern> {
-        let CoreItem::Export { step, name } = item else {
-            return Err(bad("a function of the host's in place of its own").into());
+        let CoreItem::Export { instantiation, name } = item else {
+            return Err(abi_violation("a function of the host's in place of its own").into());
         };
-        let export = self.instances[*step].get_export(&mut self.store, name);
-        Ok(export.ok_or_else(|| bad("a missing export"))?)
+        let export = self.instances[*instantiation].get_export(&mut self.store, name);
+        Ok(export.ok_or_else(|| abi_violation("a missing export"))?)
     }
 
     fn import(&mut self, item: &CoreItem, ty: ExternType) -> wasmtime::Result<Extern> {
@@ -54,9 +61,9 @@ impl Instance {
             return self.item(item);
         };
         let memory = self.memory(canonical.memory.as_ref())?;
-        let realloc = canonical.realloc.as_ref().map(|f| self.function(f)).transpose()?;
-        let wall = Wall { memory, encoding: canonical.encoding };
-        Ok(import.define(&mut self.store, ty, wall, realloc).into())
+        let realloc = canonical.realloc.as_ref().map(|item| self.function(item)).transpose()?;
+        let import_memory = ImportMemory { memory, encoding: canonical.encoding };
+        Ok(import.define(&mut self.store, ty, import_memory, realloc).into())
     }
 
     fn memory(&mut self, item: Option<&CoreItem>) -> wasmtime::Result<Option<Memory>> {
@@ -67,39 +74,54 @@ impl Instance {
         &mut self,
         item: &CoreItem,
     ) -> wasmtime::Result<TypedFunc<P, R>> {
-        self.item(item)?.into_func().ok_or_else(|| bad("a missing function"))?.typed(&self.store)
+        self.item(item)?
+            .into_func()
+            .ok_or_else(|| abi_violation("a missing function"))?
+            .typed(&self.store)
     }
 
-    pub(crate) fn export<P: WasmParams>(&mut self, lifted: &Lifted) -> Result<Export<P>, Cause> {
+    pub(crate) fn export<P: WasmParams>(
+        &mut self,
+        lifted: &LiftedFunction,
+    ) -> Result<Export<P>, Cause> {
         let canonical = &lifted.canonical;
         let mut find = || {
             Ok(Export {
                 function: self.function(&lifted.function)?,
-                memory: self.memory(canonical.memory.as_ref())?.ok_or_else(|| bad("no memory"))?,
-                realloc: canonical.realloc.as_ref().map(|f| self.function(f)).transpose()?,
+                memory: self
+                    .memory(canonical.memory.as_ref())?
+                    .ok_or_else(|| abi_violation("no memory"))?,
+                realloc: canonical.realloc.as_ref().map(|item| self.function(item)).transpose()?,
                 post_return: canonical
                     .post_return
                     .as_ref()
-                    .map(|f| self.function(f))
+                    .map(|item| self.function(item))
                     .transpose()?,
                 encoding: canonical.encoding,
-                frees_empty: true,
+                frees_empty_lists: true,
             })
         };
-        find().map_err(|error| self.store.data().cause(error))
+        find().map_err(|error| self.store.data().cause_of(error))
     }
 
-    fn link(&mut self, code: &Code, setup: Option<&Setup>) -> wasmtime::Result<()> {
-        for (module, imports) in &code.steps {
+    fn instantiate_modules(
+        &mut self,
+        component: &CompiledComponent,
+        setup: Option<&Setup>,
+    ) -> wasmtime::Result<()> {
+        for WiredModule { module, imports } in &component.modules {
             let imports = imports.iter().zip(module.imports());
             let imports = imports.map(|(item, import)| self.import(item, import.ty()));
             let imports = imports.collect::<wasmtime::Result<Vec<_>>>()?;
-            if let Some((ambient, setup)) = self.store.data_mut().ambient.as_mut().zip(setup) {
-                ambient.instantiate_for(setup);
+            if let Some((wasi_state, setup)) = self.store.data_mut().wasi_state.as_mut().zip(setup)
+            {
+                wasi_state.begin_constructors(setup);
             }
             let instance = wasmtime::Instance::new(&mut self.store, module, &imports)?;
             self.instances.push(instance);
-            for export in module.exports().filter(|export| export.name().starts_with(STATE)) {
+            for export in
+                module.exports().filter(|export| export.name().starts_with(STATE_EXPORT_PREFIX))
+            {
                 match instance.get_export(&mut self.store, export.name()) {
                     Some(Extern::Memory(memory)) => self.memories.push(memory),
                     Some(Extern::Global(global)) => self.globals.push(global),
@@ -110,26 +132,34 @@ impl Instance {
         Ok(())
     }
 
-    /// With a set-up, the random bytes that its constructors draw are that federate's own.
+    /// Instantiates a component. If there is a set-up, the random bytes that the model's
+    /// constructors draw come from that federate's key.
     pub(crate) fn new(
-        code: &Code,
+        component: &CompiledComponent,
         descriptor: Arc<Descriptor>,
-        veil: Option<Arc<Disclosure>>,
+        disclosure: Option<Arc<Disclosure>>,
         setup: Option<&Setup>,
     ) -> Result<Self, Cause> {
         let mut instance = Self {
-            store: State::store(&code.engine, code.limits, descriptor, veil),
+            store: HostState::new_store(
+                &component.engine,
+                component.limits,
+                descriptor,
+                disclosure,
+            ),
             instances: Vec::new(),
             memories: Vec::new(),
             globals: Vec::new(),
-            has_drawn_early: false,
+            has_drawn_in_constructors: false,
         };
-        let linked = with_stack(code.limits.stack, || instance.link(code, setup));
+        let linked =
+            with_stack(component.limits.stack, || instance.instantiate_modules(component, setup));
         let state = instance.store.data_mut();
-        let linked = linked.map_err(|error| state.cause(error));
-        instance.has_drawn_early = state.ambient.as_deref().is_some_and(Ambient::has_drawn);
-        match &mut state.ambient {
-            Some(ambient) => ambient.end_call(None, linked)?,
+        let linked = linked.map_err(|error| state.cause_of(error));
+        instance.has_drawn_in_constructors =
+            state.wasi_state.as_deref().is_some_and(WasiState::has_drawn);
+        match &mut state.wasi_state {
+            Some(wasi_state) => wasi_state.end_call(None, linked)?,
             None => linked?,
         }
         Ok(instance)

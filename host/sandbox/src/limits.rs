@@ -1,22 +1,23 @@
-//! Where the sandbox stops a model.
+//! The limits at which the sandbox stops a model.
 
-/// What one federate may use.
+/// The resources that one federate may use.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Limits {
-    /// The bytes of all its memories and tables.
+    /// The most bytes in all the federate's memories and tables.
     pub memory: usize,
-    /// The bytes of the machine's stack that its nested calls may take.
+    /// The most bytes of the machine's stack that the federate's nested calls may take.
     pub stack: usize,
-    /// The processor time that it may spend on one instant.
+    /// The most processor time that the federate may spend on one instant.
     pub timeout: std::time::Duration,
-    /// The bytes of its model's component.
+    /// The most bytes in the component of the federate's model.
     pub component: usize,
-    /// The bytes of that model's descriptor.
+    /// The most bytes in the descriptor of that model.
     pub descriptor: usize,
 }
 
 impl Limits {
-    /// Every thread that Rust starts has room for this much beside the host's own calls.
+    /// Every thread that Rust starts has room for this much stack, in addition to the host's own
+    /// calls.
     pub(crate) const USUAL_STACK: usize = 512 << 10;
 }
 

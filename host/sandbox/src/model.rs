@@ -1,4 +1,4 @@
-//! From a component's bytes to a compiled model that can make federates.
+//! Turns a component's bytes into a compiled model, from which federates can be made.
 
 use std::path::PathBuf;
 use std::sync::Arc;
@@ -7,12 +7,12 @@ use hermis_descriptor::{Descriptor, Disclosure};
 use hermis_kernel::Cause;
 use wasmtime::{Engine, Module};
 
-use crate::instance::{Advance, Code, Instance};
-use crate::spares::Spares;
+use crate::instance::{AdvanceArguments, CompiledComponent, Instance, WiredModule};
+use crate::instance_pool::InstancePool;
 use crate::wiring::Wiring;
-use crate::{Cipher, Limits, LoadError, cache, describe, engine, expose, veil, world};
+use crate::{Cipher, Limits, LoadError, cache, describe, disclosure, engine, export_state, world};
 
-/// Compiles models, and watches over their federates.
+/// Compiles models, and enforces the limits on their federates.
 pub struct Sandbox {
     engine: Engine,
     limits: Limits,
@@ -22,15 +22,16 @@ pub struct Sandbox {
 /// A compiled and checked model. Clones share the code.
 #[derive(Clone)]
 pub struct Model {
-    pub(crate) code: Arc<Code>,
+    pub(crate) component: Arc<CompiledComponent>,
     descriptor: Arc<Descriptor>,
-    pub(crate) veil: Option<Arc<Disclosure>>,
-    pub(crate) spares: Arc<Spares>,
-    /// Most allocators answer a request for no bytes with the alignment, and then need not be asked.
-    pub(crate) frees_empty: bool,
-    /// Whether it draws random bytes as it is instantiated, as a constructor in C++ may. Each of its
-    /// federates then needs an instance that was made with that federate's key.
-    pub(crate) draws_early: bool,
+    pub(crate) disclosure: Option<Arc<Disclosure>>,
+    pub(crate) instance_pool: Arc<InstancePool>,
+    /// Whether the model's allocator really allocates for an empty list. Most allocators answer a
+    /// request for no bytes with the alignment, and then the host need not ask them.
+    pub(crate) frees_empty_lists: bool,
+    /// Whether the model draws random bytes while it is instantiated, as a constructor in C++ may.
+    /// Each of its federates then needs an instance that was made with that federate's key.
+    pub(crate) draws_in_constructors: bool,
 }
 
 impl Model {
@@ -39,25 +40,32 @@ impl Model {
         &self.descriptor
     }
 
-    /// The same model, of which only what a veil shows can be seen, if the veil is one for it.
-    pub fn veiled(&self, veil: Disclosure) -> Option<Self> {
-        let (descriptor, spares) = (Arc::new(veil.public.clone()), Arc::new(self.spares.fork()));
-        let fits = self.veil.is_none() && veil.fits(&self.descriptor);
-        fits.then(|| Self { descriptor, veil: Some(veil.into()), spares, ..self.clone() })
+    /// Returns the same model, restricted to what `disclosure` makes public. Returns `None` if the
+    /// disclosure is for another model, or if this model already has one.
+    pub fn with_disclosure(&self, disclosure: Disclosure) -> Option<Self> {
+        let descriptor = Arc::new(disclosure.public.clone());
+        let instance_pool = Arc::new(self.instance_pool.empty_copy());
+        let fits = self.disclosure.is_none() && disclosure.fits(&self.descriptor);
+        fits.then(|| Self {
+            descriptor,
+            disclosure: Some(disclosure.into()),
+            instance_pool,
+            ..self.clone()
+        })
     }
 
-    pub(crate) fn mask(&self, cause: Cause) -> Cause {
-        veil::mask(self.veil.as_deref(), cause)
+    pub(crate) fn mask_fault(&self, cause: Cause) -> Cause {
+        disclosure::mask_fault(self.disclosure.as_deref(), cause)
     }
 }
 
 impl Sandbox {
-    /// A sandbox whose federates each have these limits. It keeps compiled models in the folder
-    /// `cache`, if that is given and is private to this user.
+    /// Creates a sandbox in which each federate has these limits. Compiled models are kept in the
+    /// folder `cache`, if that is given and is private to this user.
     ///
     /// # Errors
     ///
-    /// If wasmtime cannot run on this machine.
+    /// Fails if wasmtime cannot run on this machine.
     pub fn new(limits: Limits, cache: Option<PathBuf>) -> Result<Self, LoadError> {
         Ok(Self { engine: engine::new(limits)?, limits, cache })
     }
@@ -66,17 +74,18 @@ impl Sandbox {
     ///
     /// # Errors
     ///
-    /// If it is not a component of the `federate` world that can be rolled back.
+    /// Fails unless the file is a component of the `federate` world that can be rolled back.
     pub fn load(&self, component: &[u8]) -> Result<Model, LoadError> {
-        self.load_secret(component, None)
+        self.load_with_cipher(component, None)
     }
 
-    /// The same, but what it adds to the cache is encrypted if there is a cipher.
+    /// Loads a component as [`Self::load`] does. If there is a cipher, everything that this adds to
+    /// the cache is encrypted.
     ///
     /// # Errors
     ///
-    /// As for [`Self::load`].
-    pub fn load_secret(
+    /// Fails as [`Self::load`] does.
+    pub fn load_with_cipher(
         &self,
         component: &[u8],
         cipher: Option<&dyn Cipher>,
@@ -88,35 +97,44 @@ impl Sandbox {
         let wiring = Wiring::new(component)?;
         let modules = wiring.modules.iter().map(|module| self.compile(module, cipher));
         let modules = modules.collect::<Result<Vec<_>, _>>()?;
-        let steps = wiring.steps.iter().map(|step| {
-            let module = &modules[step.module];
+        let wired_modules = wiring.instantiations.iter().map(|instantiation| {
+            let module = &modules[instantiation.module];
             let imports =
-                module.imports().map(|import| step.import(import.module(), import.name()));
-            Ok((module.clone(), imports.collect::<Result<_, _>>()?))
+                module.imports().map(|import| instantiation.import(import.module(), import.name()));
+            Ok(WiredModule { module: module.clone(), imports: imports.collect::<Result<_, _>>()? })
         });
-        let code = Arc::new(Code {
+        let compiled = Arc::new(CompiledComponent {
             engine: self.engine.clone(),
             limits: self.limits,
-            steps: steps.collect::<Result<_, LoadError>>()?,
+            modules: wired_modules.collect::<Result<_, LoadError>>()?,
             describe: wiring.export("describe")?,
             start: wiring.export("start")?,
             advance: wiring.export("advance")?,
             measures: wiring.export("measures")?,
         });
-        let model = Instance::new(&code, Arc::default(), None, None).and_then(|mut instance| {
-            let draws_early = instance.has_drawn_early;
-            let (spares, describe) =
-                (Spares::new(&mut instance).into(), instance.export(&code.describe)?);
-            let descriptor = describe
-                .call(&mut instance.store, None, (), |view, at| {
-                    describe::lift(view, at, self.limits.descriptor)
-                })?
-                .into();
-            let advance = instance.export::<Advance>(&code.advance)?;
-            let frees_empty = advance.allocate(&mut instance.store, 1, 0)?.0 != 1;
-            Ok(Model { code, descriptor, veil: None, spares, frees_empty, draws_early })
-        });
-        model.map_err(LoadError::Undescribed)
+        self.probe(compiled).map_err(LoadError::Undescribed)
+    }
+
+    /// Makes a first instance of a component, to learn its descriptor, its initial state and how it
+    /// behaves.
+    fn probe(&self, component: Arc<CompiledComponent>) -> Result<Model, Cause> {
+        let mut instance = Instance::new(&component, Arc::default(), None, None)?;
+        let draws_in_constructors = instance.has_drawn_in_constructors;
+        let instance_pool = Arc::new(InstancePool::new(&mut instance));
+        let describe = instance.export(&component.describe)?;
+        let descriptor = describe.call(&mut instance.store, None, (), |view, at| {
+            describe::lift(view, at, self.limits.descriptor)
+        })?;
+        let advance = instance.export::<AdvanceArguments>(&component.advance)?;
+        let frees_empty_lists = advance.allocate(&mut instance.store, 1, 0)?.address != 1;
+        Ok(Model {
+            component,
+            descriptor: Arc::new(descriptor),
+            disclosure: None,
+            instance_pool,
+            frees_empty_lists,
+            draws_in_constructors,
+        })
     }
 
     fn compile(&self, bytes: &[u8], cipher: Option<&dyn Cipher>) -> Result<Module, LoadError> {
@@ -127,8 +145,8 @@ impl Sandbox {
         }) {
             return Ok(module);
         }
-        let module =
-            Module::from_binary(&self.engine, &expose::expose(bytes)?).map_err(|error| {
+        let module = Module::from_binary(&self.engine, &export_state::export_state(bytes)?)
+            .map_err(|error| {
                 let feature = format!("a feature of WebAssembly ({})", error.root_cause());
                 wasmparser::validate(bytes)
                     .map_or_else(LoadError::from, |_| LoadError::Unsupported(feature))

@@ -1,4 +1,5 @@
-//! The host's side of a guest's store, and the calls during which it has the kernel's context.
+//! The host's data in a guest's store, and the calls into the guest, during which the store borrows
+//! the kernel's context.
 
 use std::collections::BTreeSet;
 use std::ptr::NonNull;
@@ -11,12 +12,12 @@ use wasmtime::{
     WasmParams,
 };
 
-use crate::abi::{self, Encoding, View, bad};
-use crate::wasi::Ambient;
-use crate::watchdog::Watch;
-use crate::{Limits, backtrace, veil};
+use crate::abi::{self, Encoding, GuestList, MemoryView, abi_violation};
+use crate::wasi::WasiState;
+use crate::watchdog::ProgressWatch;
+use crate::{FollowedModel, Limits, backtrace, disclosure};
 
-/// What a table entry counts for against the memory limit.
+/// The bytes that one table entry counts for against the memory limit.
 const TABLE_ENTRY_BYTES: usize = 8;
 
 /// The most warnings that are kept from one reading of a guest's measures.
@@ -24,47 +25,55 @@ const MAX_CLOSING_WARNINGS: usize = 16;
 
 pub(crate) type Realloc = TypedFunc<(u32, u32, u32, u32), u32>;
 
-/// The kernel's context, for the length of one call.
-struct Loan(NonNull<Context>);
+/// Whether the guest is in its call to `start`.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(crate) enum CallKind {
+    Start,
+    Other,
+}
+
+/// The kernel's context, which is lent to the store for the length of one call.
+struct ContextLoan(NonNull<Context>);
 
 #[expect(unsafe_code)]
 // SAFETY: a loan stands for a `&mut Context`, which is `Send`.
-unsafe impl Send for Loan where for<'a> &'a mut Context: Send {}
+unsafe impl Send for ContextLoan where for<'a> &'a mut Context: Send {}
 
 /// The host's data in a store. None of it is state of the model, so no snapshot needs it.
-pub(crate) struct State {
-    loan: Option<Loan>,
+pub(crate) struct HostState {
+    loan: Option<ContextLoan>,
     descriptor: Arc<Descriptor>,
-    /// With one, `descriptor` is its public one.
-    pub(crate) veil: Option<Arc<Disclosure>>,
+    /// If the model has a disclosure, `descriptor` is the public descriptor.
+    pub(crate) disclosure: Option<Arc<Disclosure>>,
     limits: Limits,
-    used: usize,
-    watch: Watch,
-    /// Only for a model that imports WASI.
-    pub(crate) ambient: Option<Box<Ambient>>,
-    pub(crate) starting: bool,
-    pub(crate) follows: BTreeSet<(u32, ReferenceModel)>,
+    /// The bytes of all the guest's memories and tables.
+    used_bytes: usize,
+    watch: ProgressWatch,
+    /// This is present only for a model that imports WASI.
+    pub(crate) wasi_state: Option<Box<WasiState>>,
+    pub(crate) call_kind: CallKind,
+    pub(crate) reference_models: BTreeSet<FollowedModel>,
     /// The warnings that the guest has logged outside `start` and `advance`.
     pub(crate) closing_warnings: Vec<String>,
 }
 
-impl State {
-    pub(crate) fn store(
+impl HostState {
+    pub(crate) fn new_store(
         engine: &Engine,
         limits: Limits,
         descriptor: Arc<Descriptor>,
-        veil: Option<Arc<Disclosure>>,
+        disclosure: Option<Arc<Disclosure>>,
     ) -> Store<Self> {
         let state = Self {
             loan: None,
             descriptor,
-            veil,
+            disclosure,
             limits,
-            used: 0,
-            watch: Watch::default(),
-            ambient: None,
-            starting: false,
-            follows: BTreeSet::new(),
+            used_bytes: 0,
+            watch: ProgressWatch::default(),
+            wasi_state: None,
+            call_kind: CallKind::Other,
+            reference_models: BTreeSet::new(),
             closing_warnings: Vec::new(),
         };
         let mut store = Store::new(engine, state);
@@ -81,98 +90,106 @@ impl State {
 
     #[inline]
     pub(crate) fn context(&mut self) -> Result<&mut Context, Cause> {
-        let Some(Loan(context)) = &mut self.loan else {
+        let Some(ContextLoan(context)) = &mut self.loan else {
             return Err(Cause::Failed("it called the host outside `start` and `advance`".into()));
         };
         #[expect(unsafe_code)]
         // SAFETY: only `Export::call` sets the loan, from a `&mut Context` that it holds and does
-        // not touch until it has cleared the loan again. The result borrows `self`, so it is unique.
+        // not touch until it has cleared the loan again. The result borrows `self`, so it is
+        // unique.
         Ok(unsafe { context.as_mut() })
     }
 
-    /// Logs what the guest has printed of a line, so that nothing is held from one instant to the next.
+    /// Logs any unfinished line that the guest has printed, so that nothing is carried from one
+    /// instant to the next.
     #[inline]
     pub(crate) fn end_instant(&mut self) -> Result<(), Cause> {
-        if self.ambient.is_none() { Ok(()) } else { self.with_ambient(Ambient::flush) }
+        if self.wasi_state.is_none() { Ok(()) } else { self.with_wasi_state(WasiState::flush) }
     }
 
-    pub(crate) fn with_ambient<T>(
+    pub(crate) fn with_wasi_state<T>(
         &mut self,
-        body: impl FnOnce(&mut Ambient, Option<&mut Context>) -> T,
+        body: impl FnOnce(&mut WasiState, Option<&mut Context>) -> T,
     ) -> T {
-        let mut ambient = self.ambient.take().unwrap_or_default();
-        let result = body(&mut ambient, self.context().ok());
-        self.ambient = Some(ambient);
+        let mut wasi_state = self.wasi_state.take().unwrap_or_default();
+        let result = body(&mut wasi_state, self.context().ok());
+        self.wasi_state = Some(wasi_state);
         result
     }
 
     #[inline]
     pub(crate) fn measure(&self, index: u32) -> Result<&Measure, Cause> {
         let measure = self.descriptor.measures.get(index as usize);
-        measure.ok_or_else(|| bad("a measure that it has not declared"))
+        measure.ok_or_else(|| abi_violation("a measure that it has not declared"))
     }
 
     pub(crate) fn follow(&mut self, port: u32, model: u32) -> Result<(), Cause> {
-        if !self.starting {
+        if self.call_kind != CallKind::Start {
             return Err(Cause::Failed("it called `follow` outside `start`".into()));
         }
-        let Some(port) =
-            self.veil.as_ref().map_or(Some(port), |veil| veil::public(&veil.ports, port))
+        let Some(port) = self
+            .disclosure
+            .as_ref()
+            .map_or(Some(port), |disclosure| disclosure::public_index(&disclosure.ports, port))
         else {
             return Ok(());
         };
-        self.descriptor.ports.get(port as usize).ok_or_else(|| bad("an unknown port"))?;
+        self.descriptor.ports.get(port as usize).ok_or_else(|| abi_violation("an unknown port"))?;
         let model = ReferenceModel::ALL.get(model as usize);
-        self.follows.insert((port, *model.ok_or_else(|| bad("an unknown reference model"))?));
+        let model = *model.ok_or_else(|| abi_violation("an unknown reference model"))?;
+        self.reference_models.insert(FollowedModel { port, model });
         Ok(())
     }
 
-    pub(crate) fn warn_at_close(&mut self, text: &str) {
+    pub(crate) fn add_closing_warning(&mut self, text: &str) {
         if self.closing_warnings.len() < MAX_CLOSING_WARNINGS {
-            self.closing_warnings.push(text.chars().take(crate::imports::MAX_REASON).collect());
+            self.closing_warnings
+                .push(text.chars().take(crate::imports::MAX_REASON_LENGTH).collect());
         }
     }
 
-    /// The fault behind an error of wasmtime's.
+    /// Converts an error of wasmtime's to the cause of a fault.
     #[cold]
-    pub(crate) fn cause(&self, error: wasmtime::Error) -> Cause {
+    pub(crate) fn cause_of(&self, error: wasmtime::Error) -> Cause {
         if let Some(cause) = error.downcast_ref::<Cause>() {
             return cause.clone();
         }
         match error.downcast_ref::<Trap>() {
             Some(Trap::StackOverflow) => Cause::StackExhausted(self.limits.stack),
             Some(trap) => {
-                // No terms disclose the names and lines of a model's source.
-                let calls = error.downcast_ref::<WasmBacktrace>().filter(|_| self.veil.is_none());
-                let words = trap.to_string().replace("wasm trap", "it trapped");
-                Cause::Failed(words + &calls.map(backtrace::describe).unwrap_or_default())
+                // The names and lines of a model's source are never disclosed if the model has
+                // terms.
+                let calls =
+                    error.downcast_ref::<WasmBacktrace>().filter(|_| self.disclosure.is_none());
+                let reason = trap.to_string().replace("wasm trap", "it trapped");
+                Cause::Failed(reason + &calls.map(backtrace::describe).unwrap_or_default())
             }
-            // The outer layers of the error have a backtrace.
+            // Only the root cause is shown, because the outer layers of the error have a backtrace.
             None => Cause::Host(error.root_cause().to_string()),
         }
     }
 
-    fn grow(&mut self, bytes: usize) -> wasmtime::Result<bool> {
-        self.used = self.used.saturating_add(bytes);
-        if self.used > self.limits.memory {
-            self.used -= bytes;
+    fn count_growth(&mut self, bytes: usize) -> wasmtime::Result<bool> {
+        self.used_bytes = self.used_bytes.saturating_add(bytes);
+        if self.used_bytes > self.limits.memory {
+            self.used_bytes -= bytes;
             return Err(Cause::OutOfMemory(self.limits.memory).into());
         }
         Ok(true)
     }
 }
 
-impl ResourceLimiter for State {
+impl ResourceLimiter for HostState {
     fn memory_growing(
         &mut self,
         from: usize,
         to: usize,
-        most: Option<usize>,
+        maximum: Option<usize>,
     ) -> wasmtime::Result<bool> {
-        if to <= self.limits.memory && most.is_some_and(|most| to > most) {
+        if to <= self.limits.memory && maximum.is_some_and(|maximum| to > maximum) {
             return Ok(false);
         }
-        self.grow(to - from)
+        self.count_growth(to - from)
     }
 
     /// A guest must not see the machine run short, or its results would depend on the machine.
@@ -186,47 +203,55 @@ impl ResourceLimiter for State {
         to: usize,
         _: Option<usize>,
     ) -> wasmtime::Result<bool> {
-        self.grow((to - from).saturating_mul(TABLE_ENTRY_BYTES))
+        self.count_growth((to - from).saturating_mul(TABLE_ENTRY_BYTES))
     }
 }
 
-/// Runs guest code where the stack has room for a limit, on a new stack if this thread's has not.
+/// Runs guest code with room for `limit` bytes of stack, and switches to a new stack if this
+/// thread's stack is too small.
 #[inline]
 pub(crate) fn with_stack<T>(limit: usize, run: impl FnOnce() -> T) -> T {
-    /// The room for the host's own calls, when the guest calls it from its deepest.
-    const HOST_ROOM: usize = 256 << 10;
+    /// The stack for the host's own calls, when the guest calls the host from its deepest frame.
+    const HOST_STACK_BYTES: usize = 256 << 10;
     if limit <= Limits::USUAL_STACK {
         return run();
     }
-    stacker::maybe_grow(limit + HOST_ROOM, limit + 2 * HOST_ROOM, run)
+    stacker::maybe_grow(limit + HOST_STACK_BYTES, limit + 2 * HOST_STACK_BYTES, run)
 }
 
-/// Calls a function of the guest's from the host.
+/// Calls one of the guest's functions from the host.
 #[inline]
-fn enter<P: WasmParams, R: wasmtime::WasmResults>(
+fn call_guest<P: WasmParams, R: wasmtime::WasmResults>(
     function: &TypedFunc<P, R>,
-    store: &mut Store<State>,
+    store: &mut Store<HostState>,
     parameters: P,
 ) -> Result<R, Cause> {
     let outcome = with_stack(store.data().limits.stack, || function.call(&mut *store, parameters));
-    outcome.map_err(|error| store.data().cause(error))
+    outcome.map_err(|error| store.data().cause_of(error))
 }
 
-/// An export of the `model` interface. Each returns a pointer to its result.
+/// An export of the `model` interface. Each export returns the address of its result.
 pub(crate) struct Export<P> {
     pub(crate) function: TypedFunc<P, u32>,
     pub(crate) memory: Memory,
     pub(crate) realloc: Option<Realloc>,
     pub(crate) post_return: Option<TypedFunc<u32, ()>>,
     pub(crate) encoding: Encoding,
-    /// Whether the guest frees an empty list, so that one must come from its allocator.
-    pub(crate) frees_empty: bool,
+    /// Whether the guest frees an empty list, so that even an empty list must come from the guest's
+    /// allocator.
+    pub(crate) frees_empty_lists: bool,
 }
 
-/// Ends a loan, also when a call unwinds.
-struct Lender<'a>(&'a mut Store<State>);
+/// Memory that the guest has allocated for the host to fill.
+pub(crate) struct Allocation<'a> {
+    pub(crate) address: u32,
+    pub(crate) bytes: &'a mut [u8],
+}
 
-impl Drop for Lender<'_> {
+/// Ends the loan of the context, even if the call unwinds.
+struct EndLoanOnDrop<'a>(&'a mut Store<HostState>);
+
+impl Drop for EndLoanOnDrop<'_> {
     #[inline]
     fn drop(&mut self) {
         self.0.data_mut().loan = None;
@@ -234,63 +259,75 @@ impl Drop for Lender<'_> {
 }
 
 impl<P: WasmParams> Export<P> {
-    /// Calls it, and lets `lift` read the result.
+    /// Calls the export, and lets `lift` read the result from the guest's memory.
     #[inline]
     pub(crate) fn call<T>(
         &self,
-        store: &mut Store<State>,
+        store: &mut Store<HostState>,
         context: Option<&mut Context>,
         parameters: P,
-        lift: impl FnOnce(View<'_>, u32) -> Result<T, Cause>,
+        lift: impl FnOnce(MemoryView<'_>, u32) -> Result<T, Cause>,
     ) -> Result<T, Cause> {
         let state = store.data_mut();
-        state.loan = context.map(|context| Loan(context.into()));
+        state.loan = context.map(|context| ContextLoan(context.into()));
         state.watch.begin_call();
         let at = {
-            let lender = Lender(store);
-            let outcome = enter(&self.function, lender.0, parameters);
-            match lender.0.data_mut() {
-                state if state.ambient.is_none() => outcome?,
-                state => {
-                    state.with_ambient(|ambient, context| ambient.end_call(context, outcome))?
-                }
+            let guard = EndLoanOnDrop(store);
+            let outcome = call_guest(&self.function, guard.0, parameters);
+            match guard.0.data_mut() {
+                state if state.wasi_state.is_none() => outcome?,
+                state => state
+                    .with_wasi_state(|wasi_state, context| wasi_state.end_call(context, outcome))?,
             }
         };
-        let value = lift(View { memory: self.memory.data(&*store), encoding: self.encoding }, at)?;
+        let value =
+            lift(MemoryView { memory: self.memory.data(&*store), encoding: self.encoding }, at)?;
         if let Some(post_return) = &self.post_return {
-            enter(post_return, store, at)?;
+            call_guest(post_return, store, at)?;
         }
         Ok(value)
     }
 
-    /// Gets room for an argument from the guest, with its address.
+    /// Asks the guest to allocate memory for an argument.
     #[inline]
     pub(crate) fn allocate<'a>(
         &self,
-        store: &'a mut Store<State>,
+        store: &'a mut Store<HostState>,
         align: u32,
         size: usize,
-    ) -> Result<(u32, &'a mut [u8]), Cause> {
-        if size == 0 && !self.frees_empty {
-            return Ok((align, &mut []));
+    ) -> Result<Allocation<'a>, Cause> {
+        if size == 0 && !self.frees_empty_lists {
+            return Ok(Allocation { address: align, bytes: &mut [] });
         }
         let size = u32::try_from(size).map_err(|_| Cause::OutOfMemory(u32::MAX as usize))?;
-        let realloc = self.realloc.as_ref().ok_or_else(|| bad("no allocator"))?;
+        let realloc = self.realloc.as_ref().ok_or_else(|| abi_violation("no allocator"))?;
         store.data_mut().watch.begin_call();
-        let at = enter(realloc, store, (0, 0, align, size))?;
+        let at = call_guest(realloc, store, (0, 0, align, size))?;
         let memory = self.memory.data_mut(store);
-        abi::span(memory, at, size.into()).map(|span| (at, &mut memory[span]))
+        let range = abi::checked_range(memory, at, size.into())?;
+        Ok(Allocation { address: at, bytes: &mut memory[range] })
     }
 
-    /// Copies an argument into the guest.
-    pub(crate) fn lower(
+    /// Copies an argument into the guest, and returns its address.
+    pub(crate) fn lower_bytes(
         &self,
-        store: &mut Store<State>,
+        store: &mut Store<HostState>,
         align: u32,
         bytes: &[u8],
     ) -> Result<u32, Cause> {
-        let (at, room) = self.allocate(store, align, bytes.len())?;
-        room.copy_from_slice(bytes);
-        Ok(at)
+        let allocation = self.allocate(store, align, bytes.len())?;
+        allocation.bytes.copy_from_slice(bytes);
+        Ok(allocation.address)
+    }
+
+    /// Copies a string into the guest, in the guest's encoding.
+    pub(crate) fn lower_string(
+        &self,
+        store: &mut Store<HostState>,
+        text: &str,
+    ) -> Result<GuestList, Cause> {
+        let encoded = self.encoding.encode(text);
+        let address = self.lower_bytes(store, encoded.align, &encoded.bytes)?;
+        Ok(GuestList { address, length: encoded.length })
     }
 }

@@ -1,7 +1,8 @@
-//! Flattens a valid component into the core modules to instantiate, and what each is given.
+//! Flattens a valid component into a list of the core modules to instantiate, with the imports of
+//! each.
 //!
-//! This follows the component's index spaces section by section, as an instantiation would.
-//! Types need no following, since the component has been checked against the world.
+//! This module fills the component's index spaces section by section, as an instantiation would. It
+//! ignores types, because the component has already been checked against the world.
 
 use std::collections::HashMap;
 use std::rc::Rc;
@@ -16,24 +17,24 @@ use crate::imports::Import;
 use crate::world::{HOST, MODEL, sections};
 use crate::{LoadError, wasi};
 
-/// Nesting lets a small file ask for very many instances.
+/// Instantiations are limited, because nesting lets a small file ask for very many.
 const MAX_INSTANTIATIONS: usize = 1000;
 const MAX_NESTING: usize = 16;
 
-/// A function, table, memory, global or tag.
+/// A core function, table, memory, global or tag.
 #[derive(Clone)]
 pub(crate) enum CoreItem {
-    /// An export of the instance that an earlier step makes.
+    /// An export of the core instance that an earlier instantiation creates.
     Export {
-        step: usize,
+        instantiation: usize,
         name: String,
     },
-    Host(Import, Box<Canonical>),
+    Host(Import, Box<CanonicalOptions>),
 }
 
-/// How a function's values cross the wall.
+/// The options that say how a function's values pass between the guest and the host.
 #[derive(Clone, Default)]
-pub(crate) struct Canonical {
+pub(crate) struct CanonicalOptions {
     pub(crate) memory: Option<CoreItem>,
     pub(crate) realloc: Option<CoreItem>,
     pub(crate) post_return: Option<CoreItem>,
@@ -42,74 +43,78 @@ pub(crate) struct Canonical {
 
 /// A core function that the component exports.
 #[derive(Clone)]
-pub(crate) struct Lifted {
+pub(crate) struct LiftedFunction {
     pub(crate) function: CoreItem,
-    pub(crate) canonical: Canonical,
+    pub(crate) canonical: CanonicalOptions,
 }
 
 #[derive(Clone)]
-enum CoreInstance<'a> {
-    Step(usize),
-    Items(Rc<HashMap<&'a str, CoreItem>>),
+enum CoreInstance<'argument> {
+    Instantiation(usize),
+    Items(Rc<HashMap<&'argument str, CoreItem>>),
 }
 
 impl CoreInstance<'_> {
     fn get(&self, name: &str) -> Result<CoreItem, LoadError> {
         match self {
-            Self::Step(step) => Ok(CoreItem::Export { step: *step, name: name.into() }),
-            Self::Items(items) => found(items.get(name)),
+            Self::Instantiation(instantiation) => {
+                Ok(CoreItem::Export { instantiation: *instantiation, name: name.into() })
+            }
+            Self::Items(items) => defined(items.get(name)),
         }
     }
 }
 
 /// One core instantiation.
-pub(crate) struct Step<'a> {
-    /// A place in [`Wiring::modules`].
+pub(crate) struct Instantiation<'argument> {
+    /// An index into [`Wiring::modules`].
     pub(crate) module: usize,
-    arguments: HashMap<&'a str, CoreInstance<'a>>,
+    arguments: HashMap<&'argument str, CoreInstance<'argument>>,
 }
 
-impl Step<'_> {
+impl Instantiation<'_> {
     pub(crate) fn import(&self, module: &str, name: &str) -> Result<CoreItem, LoadError> {
-        found(self.arguments.get(module))?.get(name)
+        defined(self.arguments.get(module))?.get(name)
     }
 }
 
 #[derive(Default)]
-pub(crate) struct Wiring<'a> {
-    pub(crate) modules: Vec<&'a [u8]>,
-    pub(crate) steps: Vec<Step<'a>>,
-    exports: Items<'a>,
-    instantiations: usize,
+pub(crate) struct Wiring<'argument> {
+    pub(crate) modules: Vec<&'argument [u8]>,
+    pub(crate) instantiations: Vec<Instantiation<'argument>>,
+    exports: Items<'argument>,
+    /// The number of core modules and components that have been instantiated so far.
+    instantiation_count: usize,
 }
 
-type Items<'a> = HashMap<&'a str, Item<'a>>;
+type Items<'argument> = HashMap<&'argument str, Item<'argument>>;
 
 #[derive(Clone)]
-enum Item<'a> {
-    Module(&'a [u8]),
-    /// With the modules and components of each scope around its definition, innermost last.
-    Component(&'a [u8], Vec<Rc<Spaces<'a>>>),
-    Instance(Rc<Items<'a>>),
+enum Item<'argument> {
+    Module(&'argument [u8]),
+    /// A nested component, with the modules and components of each scope around its definition,
+    /// innermost last.
+    Component(&'argument [u8], Vec<Rc<IndexSpaces<'argument>>>),
+    Instance(Rc<Items<'argument>>),
     /// An interface of WASI, by the name that it is imported under.
-    Wasi(&'a str),
+    Wasi(&'argument str),
     Host(Import),
-    Lifted(Box<Lifted>),
+    LiftedFunction(Box<LiftedFunction>),
 }
 
 /// The index spaces of one component instance.
 #[derive(Default)]
-struct Spaces<'a> {
-    items: HashMap<u8, Vec<Item<'a>>>,
+struct IndexSpaces<'argument> {
+    items: HashMap<u8, Vec<Item<'argument>>>,
     core_items: HashMap<u8, Vec<CoreItem>>,
-    core_instances: Vec<CoreInstance<'a>>,
+    core_instances: Vec<CoreInstance<'argument>>,
 }
 
-fn found<T: Clone>(item: Option<&T>) -> Result<T, LoadError> {
-    item.cloned().ok_or_else(dangling)
+fn defined<T: Clone>(item: Option<&T>) -> Result<T, LoadError> {
+    item.cloned().ok_or_else(undefined_reference)
 }
 
-fn dangling() -> LoadError {
+fn undefined_reference() -> LoadError {
     LoadError::Malformed("it refers to something that it does not define".into())
 }
 
@@ -117,17 +122,17 @@ fn unsupported<T>(what: &str) -> Result<T, LoadError> {
     Err(LoadError::Unsupported(what.into()))
 }
 
-impl<'a> Spaces<'a> {
-    fn get(&self, kind: Kind, index: u32) -> Result<Item<'a>, LoadError> {
-        found(self.items.get(&(kind as u8)).and_then(|space| space.get(index as usize)))
+impl<'argument> IndexSpaces<'argument> {
+    fn get(&self, kind: Kind, index: u32) -> Result<Item<'argument>, LoadError> {
+        defined(self.items.get(&(kind as u8)).and_then(|space| space.get(index as usize)))
     }
 
-    fn add(&mut self, kind: Kind, item: Item<'a>) {
+    fn add(&mut self, kind: Kind, item: Item<'argument>) {
         self.items.entry(kind as u8).or_default().push(item);
     }
 
     fn get_core(&self, kind: ExternalKind, index: u32) -> Result<CoreItem, LoadError> {
-        found(self.core_items.get(&(kind as u8)).and_then(|space| space.get(index as usize)))
+        defined(self.core_items.get(&(kind as u8)).and_then(|space| space.get(index as usize)))
     }
 
     fn add_core(&mut self, kind: ExternalKind, item: CoreItem) {
@@ -136,38 +141,42 @@ impl<'a> Spaces<'a> {
 
     fn named(
         &self,
-        names: impl Iterator<Item = (&'a str, Kind, u32)>,
-    ) -> Result<Items<'a>, LoadError> {
+        names: impl Iterator<Item = (&'argument str, Kind, u32)>,
+    ) -> Result<Items<'argument>, LoadError> {
         let items = names.filter(|(_, kind, _)| *kind != Kind::Type);
         items.map(|(name, kind, index)| Ok((name, self.get(kind, index)?))).collect()
     }
 
-    /// What a component defined here can reach by an outer alias.
-    fn closure(&self) -> Rc<Self> {
+    /// The items that a component which is defined here can reach by an outer alias.
+    fn outer_scope(&self) -> Rc<Self> {
         let space = |kind: Kind| self.items.get_key_value(&(kind as u8));
         let spaces = [Kind::Module, Kind::Component].into_iter().filter_map(space);
         let items = spaces.map(|(kind, items)| (*kind, items.clone())).collect();
         Rc::new(Self { items, ..Self::default() })
     }
 
-    fn alias(&mut self, alias: ComponentAlias<'a>, outer: &[Rc<Self>]) -> Result<(), LoadError> {
+    fn alias(
+        &mut self,
+        alias: ComponentAlias<'argument>,
+        outer: &[Rc<Self>],
+    ) -> Result<(), LoadError> {
         match alias {
             ComponentAlias::InstanceExport { kind: Kind::Type, .. } => {}
             ComponentAlias::InstanceExport { kind, instance_index, name } => {
                 let item = match self.get(Kind::Instance, instance_index)? {
-                    Item::Instance(items) => found(items.get(name))?,
+                    Item::Instance(items) => defined(items.get(name))?,
                     Item::Wasi(interface) => {
                         let unknown = || LoadError::UnknownImport(format!("{interface}#{name}"));
                         Item::Host(Import::Wasi(
                             wasi::function(interface, name).ok_or_else(unknown)?,
                         ))
                     }
-                    _ => return Err(dangling()),
+                    _ => return Err(undefined_reference()),
                 };
                 self.add(kind, item);
             }
             ComponentAlias::CoreInstanceExport { kind, instance_index, name } => {
-                let instance = found(self.core_instances.get(instance_index as usize))?;
+                let instance = defined(self.core_instances.get(instance_index as usize))?;
                 self.add_core(kind, instance.get(name)?);
             }
             ComponentAlias::Outer { kind, count, index } => {
@@ -178,7 +187,9 @@ impl<'a> Spaces<'a> {
                 };
                 let scope = match count.checked_sub(1) {
                     None => &*self,
-                    Some(up) => outer.iter().nth_back(up as usize).ok_or_else(dangling)?,
+                    Some(levels_up) => {
+                        outer.iter().nth_back(levels_up as usize).ok_or_else(undefined_reference)?
+                    }
                 };
                 self.add(kind, scope.get(kind, index)?);
             }
@@ -186,8 +197,8 @@ impl<'a> Spaces<'a> {
         Ok(())
     }
 
-    fn options(&self, options: &[CanonicalOption]) -> Result<Canonical, LoadError> {
-        let mut canonical = Canonical::default();
+    fn options(&self, options: &[CanonicalOption]) -> Result<CanonicalOptions, LoadError> {
+        let mut canonical = CanonicalOptions::default();
         let function = |index| self.get_core(ExternalKind::Func, index).map(Some);
         for option in options {
             match *option {
@@ -209,8 +220,8 @@ impl<'a> Spaces<'a> {
         match function {
             CanonicalFunction::Lift { core_func_index, options, .. } => {
                 let function = self.get_core(ExternalKind::Func, core_func_index)?;
-                let lifted = Lifted { function, canonical: self.options(&options)? };
-                self.add(Kind::Func, Item::Lifted(lifted.into()));
+                let lifted = LiftedFunction { function, canonical: self.options(&options)? };
+                self.add(Kind::Func, Item::LiftedFunction(lifted.into()));
             }
             CanonicalFunction::Lower { func_index, options } => {
                 let Item::Host(import) = self.get(Kind::Func, func_index)? else {
@@ -219,7 +230,8 @@ impl<'a> Spaces<'a> {
                 let lowered = CoreItem::Host(import, self.options(&options)?.into());
                 self.add_core(ExternalKind::Func, lowered);
             }
-            // With no `resource.new`, each handle is one of WASI's, which stands for no state.
+            // The guest cannot use `resource.new`, so every handle is one of WASI's, and those
+            // stand for no state.
             CanonicalFunction::ResourceDrop { .. } => {
                 let drop = CoreItem::Host(Import::Wasi(wasi::Function::Nothing), Box::default());
                 self.add_core(ExternalKind::Func, drop);
@@ -230,31 +242,31 @@ impl<'a> Spaces<'a> {
     }
 }
 
-impl<'a> Wiring<'a> {
-    pub(crate) fn new(component: &'a [u8]) -> Result<Self, LoadError> {
+impl<'argument> Wiring<'argument> {
+    pub(crate) fn new(component: &'argument [u8]) -> Result<Self, LoadError> {
         let host = Import::ALL.into_iter().map(|(name, import)| (name, Item::Host(import)));
         let imports = HashMap::from([(HOST, Item::Instance(Rc::new(host.collect())))]);
         let mut wiring = Self::default();
         let Item::Instance(model) =
-            found(wiring.component(component, &[], &imports, 0)?.get(MODEL))?
+            defined(wiring.component(component, &[], &imports, 0)?.get(MODEL))?
         else {
-            return Err(dangling());
+            return Err(undefined_reference());
         };
         wiring.exports = Rc::unwrap_or_clone(model);
         Ok(wiring)
     }
 
-    /// A function of the `model` interface.
-    pub(crate) fn export(&self, name: &str) -> Result<Lifted, LoadError> {
+    /// Looks up a function of the `model` interface.
+    pub(crate) fn export(&self, name: &str) -> Result<LiftedFunction, LoadError> {
         match self.exports.get(name) {
-            Some(Item::Lifted(lifted)) => Ok(Lifted::clone(lifted)),
-            _ => Err(dangling()),
+            Some(Item::LiftedFunction(lifted)) => Ok(LiftedFunction::clone(lifted)),
+            _ => Err(undefined_reference()),
         }
     }
 
     fn count_instantiation(&mut self, depth: usize) -> Result<(), LoadError> {
-        self.instantiations += 1;
-        if self.instantiations > MAX_INSTANTIATIONS || depth > MAX_NESTING {
+        self.instantiation_count += 1;
+        if self.instantiation_count > MAX_INSTANTIATIONS || depth > MAX_NESTING {
             return unsupported("too many nested instances");
         }
         Ok(())
@@ -262,27 +274,32 @@ impl<'a> Wiring<'a> {
 
     fn core_instance(
         &mut self,
-        spaces: &Spaces<'a>,
-        instance: wasmparser::Instance<'a>,
-    ) -> Result<CoreInstance<'a>, LoadError> {
+        spaces: &IndexSpaces<'argument>,
+        instance: wasmparser::Instance<'argument>,
+    ) -> Result<CoreInstance<'argument>, LoadError> {
         match instance {
             wasmparser::Instance::Instantiate { module_index, args } => {
                 self.count_instantiation(0)?;
                 let Item::Module(bytes) = spaces.get(Kind::Module, module_index)? else {
-                    return Err(dangling());
+                    return Err(undefined_reference());
                 };
                 let known = self.modules.iter().position(|known| std::ptr::eq(*known, bytes));
                 let module = known.unwrap_or(self.modules.len());
                 self.modules.extend(known.is_none().then_some(bytes));
                 let arguments = args.iter().map(|argument| {
-                    Ok((argument.name, found(spaces.core_instances.get(argument.index as usize))?))
+                    Ok((
+                        argument.name,
+                        defined(spaces.core_instances.get(argument.index as usize))?,
+                    ))
                 });
                 let arguments = arguments.collect::<Result<_, LoadError>>()?;
-                self.steps.push(Step { module, arguments });
-                Ok(CoreInstance::Step(self.steps.len() - 1))
+                self.instantiations.push(Instantiation { module, arguments });
+                Ok(CoreInstance::Instantiation(self.instantiations.len() - 1))
             }
             wasmparser::Instance::FromExports(exports) => {
-                let items = exports.iter().map(|e| Ok((e.name, spaces.get_core(e.kind, e.index)?)));
+                let items = exports
+                    .iter()
+                    .map(|export| Ok((export.name, spaces.get_core(export.kind, export.index)?)));
                 Ok(CoreInstance::Items(Rc::new(items.collect::<Result<_, LoadError>>()?)))
             }
         }
@@ -290,44 +307,50 @@ impl<'a> Wiring<'a> {
 
     fn instance(
         &mut self,
-        spaces: &Spaces<'a>,
-        instance: ComponentInstance<'a>,
+        spaces: &IndexSpaces<'argument>,
+        instance: ComponentInstance<'argument>,
         depth: usize,
-    ) -> Result<Items<'a>, LoadError> {
+    ) -> Result<Items<'argument>, LoadError> {
         match instance {
             ComponentInstance::Instantiate { component_index, args } => {
                 let Item::Component(bytes, outer) = spaces.get(Kind::Component, component_index)?
                 else {
-                    return Err(dangling());
+                    return Err(undefined_reference());
                 };
-                let imports = spaces.named(args.iter().map(|a| (a.name, a.kind, a.index)))?;
+                let imports = spaces.named(
+                    args.iter().map(|argument| (argument.name, argument.kind, argument.index)),
+                )?;
                 self.component(bytes, &outer, &imports, depth + 1)
             }
-            ComponentInstance::FromExports(exports) => {
-                spaces.named(exports.iter().map(|e| (e.name.name, e.kind, e.index)))
-            }
+            ComponentInstance::FromExports(exports) => spaces
+                .named(exports.iter().map(|export| (export.name.name, export.kind, export.index))),
         }
     }
 
-    /// Instantiates a component on paper, and gives its exports.
+    /// Works out what instantiating a component would do, without running anything, and returns the
+    /// component's exports.
     fn component(
         &mut self,
-        bytes: &'a [u8],
-        outer: &[Rc<Spaces<'a>>],
-        imports: &Items<'a>,
+        bytes: &'argument [u8],
+        outer: &[Rc<IndexSpaces<'argument>>],
+        imports: &Items<'argument>,
         depth: usize,
-    ) -> Result<Items<'a>, LoadError> {
+    ) -> Result<Items<'argument>, LoadError> {
         self.count_instantiation(depth)?;
-        let (mut spaces, mut exports) = (Spaces::default(), Items::new());
-        let part = |range| bytes.get(range).ok_or_else(dangling);
+        let mut spaces = IndexSpaces::default();
+        let mut exports = Items::new();
+        let nested_bytes = |range| bytes.get(range).ok_or_else(undefined_reference);
         for section in sections(bytes) {
             match section? {
                 Payload::ModuleSection { unchecked_range, .. } => {
-                    spaces.add(Kind::Module, Item::Module(part(unchecked_range)?));
+                    spaces.add(Kind::Module, Item::Module(nested_bytes(unchecked_range)?));
                 }
                 Payload::ComponentSection { unchecked_range, .. } => {
-                    let outer = [outer, &[spaces.closure()]].concat();
-                    spaces.add(Kind::Component, Item::Component(part(unchecked_range)?, outer));
+                    let outer = [outer, &[spaces.outer_scope()]].concat();
+                    spaces.add(
+                        Kind::Component,
+                        Item::Component(nested_bytes(unchecked_range)?, outer),
+                    );
                 }
                 Payload::ComponentImportSection(section) => {
                     for import in section {
@@ -338,7 +361,7 @@ impl<'a> Wiring<'a> {
                             (kind, None) if depth == 0 && wasi::provides(import.name.name) => {
                                 spaces.add(kind, Item::Wasi(import.name.name));
                             }
-                            // The `types` interface, which has no functions.
+                            // This is the `types` interface, which has no functions.
                             (kind, None) => spaces.add(kind, Item::Instance(Rc::default())),
                         }
                     }

@@ -15,7 +15,7 @@ pub(crate) const HOST: &str = "hermis:federate/host@1.0.0";
 pub(crate) const MODEL: &str = "hermis:federate/model@1.0.0";
 const TYPES: &str = "hermis:federate/types@1.0.0";
 
-/// The package, as a component of types.
+/// The WIT package, encoded as a component that holds only types.
 static PACKAGE: LazyLock<Vec<u8>> = LazyLock::new(|| {
     let mut resolve = Resolve::new();
     let package = resolve.push_str("federate.wit", hermis_files::FEDERATE_WIT);
@@ -23,7 +23,8 @@ static PACKAGE: LazyLock<Vec<u8>> = LazyLock::new(|| {
     encoded.expect("the interface is valid WIT")
 });
 
-/// Validates all but the bodies of functions, which compiling does.
+/// Validates everything except the bodies of functions, which are validated as they are compiled,
+/// and returns the component's types.
 fn types(validator: &mut Validator, bytes: &[u8]) -> Result<Types, LoadError> {
     let mut outermost = None;
     for payload in Parser::new(0).parse_all(bytes) {
@@ -34,20 +35,21 @@ fn types(validator: &mut Validator, bytes: &[u8]) -> Result<Types, LoadError> {
     outermost.ok_or(LoadError::NotWasm)
 }
 
-/// Compares the types of our own interfaces. Those of WASI's functions are checked as they are linked.
-fn conforms(bytes: &[u8]) -> Result<(), LoadError> {
-    const SOUND: &str = "the package has the world";
+/// Checks the types of the interfaces of hermis. The types of WASI's functions are checked when
+/// they are linked.
+fn check_types(bytes: &[u8]) -> Result<(), LoadError> {
+    const HAS_WORLD: &str = "the package has the world";
     let mut validator = Validator::new();
-    let ours = types(&mut validator, &PACKAGE).expect(SOUND);
+    let ours = types(&mut validator, &PACKAGE).expect(HAS_WORLD);
     validator.reset();
     let theirs = types(&mut validator, bytes)?;
     let ComponentEntityType::Type { created: ComponentAnyTypeId::Component(wrapper), .. } =
-        ours.component_item_for_export("federate").expect(SOUND).ty
+        ours.component_item_for_export("federate").expect(HAS_WORLD).ty
     else {
-        unreachable!("{SOUND}")
+        unreachable!("{HAS_WORLD}")
     };
     let ComponentEntityType::Component(world) = ours[wrapper].exports[0].ty else {
-        unreachable!("{SOUND}")
+        unreachable!("{HAS_WORLD}")
     };
     let mut cx = SubtypeCx::new_with_refs(ours.as_ref(), theirs.as_ref());
     let mut imports = [HOST, TYPES].into_iter().filter_map(|name| {
@@ -107,6 +109,6 @@ pub(crate) fn check(bytes: &[u8]) -> Result<(), LoadError> {
     let is_provided = |name: &&str| [HOST, TYPES].contains(name) || wasi::provides(name);
     match imports.into_iter().find(|name| !is_provided(name)) {
         Some(name) => Err(LoadError::UnknownImport(name.into())),
-        None => conforms(bytes),
+        None => check_types(bytes),
     }
 }

@@ -1,4 +1,4 @@
-//! What a user brings to other firms' models.
+//! The keys, model bases and broker through which a user reaches other firms' models.
 
 use std::collections::BTreeSet;
 use std::path::PathBuf;
@@ -7,20 +7,22 @@ use hermis_composite::Error;
 use hermis_exchange::compose::Catalogue;
 use hermis_exchange::{Base, Card, Keys};
 
-/// Keys, model bases and a broker. None of it bears on results.
+/// A user's keys, model bases and broker. None of them changes the results of a run.
 #[derive(Clone, Default)]
 #[non_exhaustive]
 pub struct Access {
-    /// The user's own, and those of trusted firms.
+    /// The user's own keys, and the public keys of trusted firms.
     pub keys: Keys,
-    /// These come before any that a composite names.
+    /// The model bases that are searched before any that a composite names.
     pub bases: Vec<Base>,
-    /// Where to find the nodes that federates are placed on. Without, all run in this process.
+    /// The cluster of the nodes that federates are placed on. If there is none, every federate runs
+    /// in this process.
     pub cluster: Option<crate::Cluster>,
 }
 
 impl Access {
-    /// Its bases, then more, and then the user's own folder if there are none.
+    /// Returns [`Self::bases`] followed by `more`. If both are empty, returns the user's own folder
+    /// of models.
     pub fn bases_with(&self, more: impl IntoIterator<Item = Base>) -> Vec<Base> {
         let mut all = self.bases.clone();
         all.extend(more.into_iter().filter(|base| !self.bases.contains(base)));
@@ -29,12 +31,12 @@ impl Access {
         all
     }
 
-    /// The cards of all bases. A name belongs to the first base that has it. `skipped` is told of
-    /// each card that cannot be read.
+    /// Lists the cards of all bases. A name belongs to the first base that has it. `skipped` is
+    /// called for each card that cannot be read.
     ///
     /// # Errors
     ///
-    /// If a base cannot be listed.
+    /// Fails if a base cannot be listed.
     pub fn cards(
         &self,
         all_versions: bool,
@@ -59,7 +61,7 @@ impl Access {
     ///
     /// # Errors
     ///
-    /// As for [`Self::cards`].
+    /// Fails as [`Self::cards`] does.
     pub fn catalogue(&self, skipped: impl FnMut(Error)) -> Result<Catalogue, crate::Error> {
         let cards = self.cards(false, skipped)?;
         let standard = crate::standard_models().map(|name| Ok((name, crate::describe(name)?)));

@@ -1,102 +1,117 @@
-//! A replication that hands out its state as it goes, and can begin from such a state.
+//! A replication that saves checkpoints as it runs, and can resume from one.
 
 use std::time::Duration as RealTime;
 
 use hermis_exchange::{Identity, PublicKey};
 use hermis_kernel::{
     Digest, Duration, Endpoint, FederateId, Observer, Options, Reading, Run, Simulation,
-    Statistics, Usage,
+    SimulationImage, Statistics, Usage,
 };
-use hermis_sandbox::Guest;
+use hermis_sandbox::{Guest, GuestImage};
 use serde::{Deserialize, Serialize};
 use sha2::{Digest as _, Sha256};
 
 use crate::{Error, Results, Study};
 
-/// A leg is at most this share of the run, since a quiet stretch says nothing of the next. Shorter
-/// ones would leave `auto` no time to try the parallel modes.
-const LEAST_LEGS: u64 = 8;
+/// A run has at least this many legs, because the pace of a quiet stretch says nothing of the next.
+/// Many more legs would leave `auto` no time to try the parallel modes.
+const MIN_LEGS: u64 = 8;
 
-/// Legs are not sized for less time between states than this, or they would be all overhead.
-const SHORTEST: RealTime = RealTime::from_millis(50);
+/// Legs are not sized for less real time between checkpoints than this, or they would be all
+/// overhead.
+const MIN_INTERVAL: RealTime = RealTime::from_millis(50);
 
-/// Its layout is part of the format of checkpoints.
+/// The state of a replication. Its layout is part of the format of checkpoints.
 #[derive(Serialize, Deserialize)]
 struct State {
     fingerprint: [u8; 32],
-    kernel: hermis_kernel::Image,
-    guests: Vec<hermis_sandbox::Image>,
+    kernel: SimulationImage,
+    guests: Vec<GuestImage>,
 }
 
-/// Where a replication's states go.
-pub struct Keeper<'a, E> {
-    /// The real time between two.
+/// Says how often a replication saves its state, and where the state goes.
+pub struct Checkpointing<'a, E> {
+    /// The real time between two checkpoints.
     pub every: RealTime,
-    /// Takes one. By then the observer has had all the records before it, and none after.
-    pub keep: &'a mut dyn FnMut(Vec<u8>) -> Result<(), E>,
+    /// Stores a state. By then the observer has had all the records before that state, and none
+    /// after it.
+    pub save: &'a mut dyn FnMut(Vec<u8>) -> Result<(), E>,
 }
 
-struct Kept<'a, 'k, E> {
+/// A simulation that runs in legs, and saves its state between them.
+struct CheckpointedRun<'a, 'c, E> {
     study: &'a Study,
     simulation: Simulation<Guest>,
-    keeper: Keeper<'k, E>,
+    checkpointing: Checkpointing<'c, E>,
     fingerprint: [u8; 32],
     keys: Vec<Identity>,
-    saved: std::time::Instant,
-    /// The next leg's, in microseconds.
+    last_saved: std::time::Instant,
+    /// The length of the next leg, in microseconds of simulated time.
     span: u64,
     profile: Vec<Usage>,
 }
 
-impl<E> Kept<'_, '_, E> {
+impl<E> CheckpointedRun<'_, '_, E> {
     fn save(&mut self) -> Result<(), E> {
         let guests =
             self.study.plan().ids().map(|id| self.simulation.federate(id).image()).collect();
         let state =
             State { fingerprint: self.fingerprint, kernel: self.simulation.image(), guests };
         let plain = postcard::to_allocvec(&state).expect("its lengths are known");
-        let seal = |bytes: Vec<u8>, key: &Identity| {
+        let encrypt = |bytes: Vec<u8>, key: &Identity| {
             PublicKey::encrypt(&[key.public()], &bytes).expect("it has opened a package")
         };
-        (self.keeper.keep)(self.keys.iter().fold(plain, seal))?;
-        self.saved = std::time::Instant::now();
+        (self.checkpointing.save)(self.keys.iter().fold(plain, encrypt))?;
+        self.last_saved = std::time::Instant::now();
         Ok(())
+    }
+
+    /// Sizes the next leg to take half of the interval between checkpoints, at the pace of a leg
+    /// that has run `span` microseconds in `real_time`.
+    fn size_next_leg(&mut self, span: u64, real_time: RealTime) {
+        let wanted = self.checkpointing.every.max(MIN_INTERVAL).as_secs_f64() / 2.0;
+        let at_that_pace = (span as f64 * wanted / real_time.as_secs_f64().max(1e-9)) as u64;
+        let longest = self.study.plan().experiment.until.0 / MIN_LEGS + 1;
+        self.span = at_that_pace.min(self.span.saturating_mul(4)).clamp(1, longest);
     }
 }
 
-impl<E: From<Error>> Run for Kept<'_, '_, E> {
+impl<E: From<Error>> Run for CheckpointedRun<'_, '_, E> {
     type Error = E;
 
-    /// It saves only as a leg begins, so never before a condition for stopping has been tested.
+    /// A state is saved only as a leg begins, so never before a condition for stopping has been
+    /// tested.
     fn run(
         &mut self,
         until: Duration,
         options: &Options,
         observer: &mut dyn Observer,
     ) -> Result<Statistics, E> {
-        let (mut total, mut most) = (Statistics::default(), (0, Statistics::default()));
+        let mut total = Statistics::default();
+        let mut busiest_leg = Statistics::default();
+        let mut most_instants = 0;
         self.profile.clear();
         loop {
-            if self.time() > Duration::ZERO && self.saved.elapsed() >= self.keeper.every {
+            if self.time() > Duration::ZERO && self.last_saved.elapsed() >= self.checkpointing.every
+            {
                 self.save()?;
             }
-            let (from, began) = (self.time(), std::time::Instant::now());
+            let from = self.time();
+            let began = std::time::Instant::now();
             let end = until.min(Duration(from.0.saturating_add(self.span)));
-            let leg =
-                self.simulation.run(end, options, observer).map_err(|it| self.study.explain(it))?;
-            let pace = self.keeper.every.max(SHORTEST).as_secs_f64()
-                / 2.0
-                / began.elapsed().as_secs_f64().max(1e-9);
-            let longest = self.study.plan().experiment.until.0 / LEAST_LEGS + 1;
-            let fitting = ((end.0.saturating_sub(from.0) as f64 * pace) as u64)
-                .min(self.span.saturating_mul(4));
-            self.span = fitting.clamp(1, longest);
+            let leg = self.simulation.run(end, options, observer);
+            let leg = leg.map_err(|fault| self.study.error_from_fault(fault))?;
+            self.size_next_leg(end.0.saturating_sub(from.0), began.elapsed());
             let instants = leg.instants - total.instants;
-            most = if instants >= most.0 { (instants, leg) } else { most };
-            total = total.then(leg);
+            if instants >= most_instants {
+                most_instants = instants;
+                busiest_leg = leg;
+            }
+            total = total.followed_by(leg);
             Usage::add_leg(&mut self.profile, self.simulation.profile());
             if end == until {
-                return Ok(Statistics { mode: most.1.mode, threads: most.1.threads, ..total });
+                let Statistics { mode, threads, .. } = busiest_leg;
+                return Ok(Statistics { mode, threads, ..total });
             }
         }
     }
@@ -109,34 +124,41 @@ impl<E: From<Error>> Run for Kept<'_, '_, E> {
         &self.profile
     }
 
-    fn exhausted(&self) -> Option<hermis_kernel::Instant> {
-        self.simulation.exhausted()
+    fn final_instant(&self) -> Option<hermis_kernel::Instant> {
+        self.simulation.final_instant()
     }
 
     fn measures(&mut self, federate: FederateId) -> Result<Vec<Reading>, E> {
-        self.simulation.measures(federate).map_err(|fault| self.study.explain(fault).into())
+        self.simulation
+            .measures(federate)
+            .map_err(|fault| self.study.error_from_fault(fault).into())
     }
 
     fn results(&mut self) -> Result<(Vec<Vec<Reading>>, Digest), E> {
-        self.simulation.results().map_err(|fault| self.study.explain(fault).into())
+        self.simulation.results().map_err(|fault| self.study.error_from_fault(fault).into())
     }
 
     fn closing_warnings(&mut self) -> Result<Vec<hermis_kernel::ClosingWarning>, E> {
-        self.simulation.closing_warnings().map_err(|fault| self.study.explain(fault).into())
+        self.simulation
+            .closing_warnings()
+            .map_err(|fault| self.study.error_from_fault(fault).into())
     }
 }
 
 impl Study {
-    /// Tells one replication's federates from any other's. Checkpoints keep it, so it must not change.
+    /// A hash that tells one replication's federates from any other's. Checkpoints store it, so the
+    /// way in which it is computed must not change.
     fn fingerprint(&self, replication: u64, observer: &dyn Observer) -> Result<[u8; 32], Error> {
-        let (plan, files, mut hasher) = (self.plan(), self.shipments()?, Sha256::new());
+        let plan = self.plan();
+        let files = self.shipped_models()?;
+        let mut hasher = Sha256::new();
         hasher.update([u8::from(observer.interest().observations)]);
-        let frame = &plan.experiment;
+        let experiment = &plan.experiment;
         hasher.update(format!(
             "{} {} {}\n",
-            frame.until.0,
-            frame.warm_up.0,
-            frame.start().unwrap_or(0)
+            experiment.until.0,
+            experiment.warm_up.0,
+            experiment.start().unwrap_or(0)
         ));
         for link in plan.links() {
             for (Endpoint { federates, port }, delay) in link.ends.into_iter().zip(link.delays) {
@@ -152,62 +174,77 @@ impl Study {
         groups.sort_by_key(|(name, _)| *name);
         for (_, ids) in groups {
             let id = FederateId(ids.start);
-            let (first, key) = (plan.federate(id), frame.key(replication, plan.topology.name(id)));
-            let hash = files.get(first.model).and_then(|(name, _)| name.rsplit('#').next());
-            let (hash, length) = (hash.unwrap_or_default(), first.parameters.len());
+            let first = plan.federate(id);
+            let key = experiment.key(replication, plan.topology.name(id));
+            let hash = files.get(first.model).and_then(|model| model.name.rsplit('#').next());
+            let hash = hash.unwrap_or_default();
+            let length = first.parameters.len();
             hasher.update(format!("{hash} {} {:x} {:x} {length}\n", ids.len(), key.0, key.1));
             hasher.update(xxhash_rust::xxh3::xxh3_128(first.parameters).to_le_bytes());
         }
         Ok(hasher.finalize().into())
     }
 
-    fn revive(&self, replication: u64, state: State) -> Result<Option<Simulation<Guest>>, Error> {
+    /// Returns the simulation that a state was saved from, or `None` if the state does not match
+    /// this study.
+    fn resume(&self, replication: u64, state: State) -> Result<Option<Simulation<Guest>>, Error> {
         let plan = self.plan();
-        let guests =
-            plan.ids().map(|id| self.guest(replication, id).map_err(|it| self.explain(it)));
-        let mut guests = guests.collect::<Result<Vec<_>, _>>()?;
+        let guests = plan.ids().map(|id| self.guest(replication, id));
+        let mut guests =
+            guests.collect::<Result<Vec<_>, _>>().map_err(|fault| self.error_from_fault(fault))?;
         let fits = guests.len() == state.guests.len()
             && guests.iter_mut().zip(&state.guests).all(|(guest, image)| guest.resume(image));
         let simulation =
-            Simulation::resume(plan.run_setup(replication), guests, state.kernel, &|it| {
-                self.admits(it)
+            Simulation::resume(plan.run_setup(replication), guests, state.kernel, &|message| {
+                self.accepts_entity(message)
             });
         Ok(simulation.filter(|simulation| fits && simulation.time() < plan.experiment.until))
     }
 
-    /// As [`Self::replicate`], but it hands its state to a keeper as it goes, and may begin `from`
-    /// one that was kept. A state is encrypted to each key that a package was opened with. A run
-    /// on nodes keeps none. There are no results if `from` is not a state of this replication.
+    /// Runs a replication as [`Self::replicate`] does, and saves its state periodically. It resumes
+    /// from `saved_state`, if that is given.
+    ///
+    /// A state is encrypted to each key that a package was opened with. A run on nodes saves no
+    /// state. Returns `None` if `saved_state` is not a state of this replication.
     ///
     /// # Errors
     ///
-    /// As for [`Self::replicate`], and the keeper's.
-    pub fn replicate_kept<E: From<Error>>(
+    /// Fails as [`Self::replicate`] does, or if a state cannot be saved.
+    pub fn replicate_with_checkpoints<E: From<Error>>(
         &self,
-        (replication, from): (u64, Option<Vec<u8>>),
+        replication: u64,
+        saved_state: Option<Vec<u8>>,
         options: &Options,
         observer: &mut dyn Observer,
-        keeper: Keeper<'_, E>,
+        checkpointing: Checkpointing<'_, E>,
     ) -> Result<Option<Results>, E> {
-        if from.is_none() && self.nodes().is_some() {
+        if saved_state.is_none() && self.cluster_access().is_some() {
             return Ok(Some(self.replicate(replication, options, observer)?));
         }
-        let (fingerprint, keys) = (self.fingerprint(replication, observer)?, self.keys());
-        let simulation = match from {
-            None => Some(self.start(replication, observer)?.0),
-            Some(sealed) => {
-                let plain = keys.iter().rev().try_fold(sealed, |bytes, key| key.decrypt(&bytes));
+        let fingerprint = self.fingerprint(replication, observer)?;
+        let keys = self.keys();
+        let simulation = match saved_state {
+            None => Some(self.start(replication, observer)?.simulation),
+            Some(encrypted) => {
+                let plain = keys.iter().rev().try_fold(encrypted, |bytes, key| key.decrypt(&bytes));
                 let state = plain.and_then(|plain| postcard::from_bytes::<State>(&plain).ok());
                 let state = state.filter(|state| state.fingerprint == fingerprint);
-                state.map_or(Ok(None), |state| self.revive(replication, state))?
+                state.map_or(Ok(None), |state| self.resume(replication, state))?
             }
         };
         let Some(simulation) = simulation else { return Ok(None) };
-        let (saved, profile) = (std::time::Instant::now(), Vec::new());
-        let mut kept =
-            Kept { study: self, simulation, keeper, fingerprint, keys, saved, span: 1, profile };
-        let results = self.finish(&mut kept, options, 0, observer)?;
-        kept.simulation.into_federates().for_each(Guest::retire);
+        let mut run = CheckpointedRun {
+            study: self,
+            simulation,
+            checkpointing,
+            fingerprint,
+            keys,
+            last_saved: std::time::Instant::now(),
+            span: 1,
+            profile: Vec::new(),
+        };
+        let results = self.run_to_end(&mut run, options, 0, observer)?;
+        run.simulation.into_federates().for_each(Guest::recycle);
         Ok(Some(results))
     }
 }

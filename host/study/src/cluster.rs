@@ -1,10 +1,10 @@
-//! A coordinator's way to its nodes and workers.
+//! A coordinator's connection to its nodes and workers.
 
 use std::sync::{Arc, OnceLock};
 
 use hermis_cluster::{Broker, Error, Role, Settings, Station};
 
-/// A broker to coordinate over. It is connected to when first needed.
+/// The broker through which a coordinator works. The connection is made when it is first needed.
 #[derive(Clone)]
 pub struct Cluster {
     settings: Settings,
@@ -13,16 +13,16 @@ pub struct Cluster {
 }
 
 impl Cluster {
-    /// With these settings.
+    /// Creates a cluster with these settings, and does not connect yet.
     pub fn new(settings: Settings) -> Self {
         Self { settings, broker: Arc::default(), station: Arc::default() }
     }
 
-    /// The connection.
+    /// Returns the connection to the broker.
     ///
     /// # Errors
     ///
-    /// If the broker cannot be reached, or refuses.
+    /// Fails if the broker cannot be reached, or refuses the connection.
     pub fn broker(&self) -> Result<Broker, Error> {
         let connect =
             || Broker::connect(&self.settings).inspect(|it| it.announce(Role::Coordinator));

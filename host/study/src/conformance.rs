@@ -14,7 +14,7 @@ use hermis_kernel::{Event, FederateId, Instant, Interest, Message, Observer, Rec
 use hermis_sandbox::{Guest, Limits};
 use partner::{Partner, Party};
 
-use crate::library::Loaded;
+use crate::library::{Loaded, LoadedModel};
 use crate::{Access, Error, Library, Results, Study, Trial};
 
 /// The model's name in its composite. It comes before the partners', so its id is 0.
@@ -27,8 +27,11 @@ pub struct Conformance {
     skipped: Vec<String>,
 }
 
-/// Keeps the last message to arrive at the model by an instant.
-struct LastInput(Instant, Option<Message>);
+/// Keeps the last message that arrives at the model by an instant.
+struct LastInput {
+    by: Instant,
+    message: Option<Message>,
+}
 
 impl Observer for LastInput {
     fn interest(&self) -> Interest {
@@ -37,9 +40,9 @@ impl Observer for LastInput {
 
     fn record(&mut self, record: Record) {
         let Event::Sent(message) = record.event else { return };
-        let earliest = self.1.as_ref().map_or(Instant::ZERO, |last| last.arrival);
-        if message.receiver == MODEL && (earliest..=self.0).contains(&message.arrival) {
-            self.1 = Some(message);
+        let earliest = self.message.as_ref().map_or(Instant::ZERO, |last| last.arrival);
+        if message.receiver == MODEL && (earliest..=self.by).contains(&message.arrival) {
+            self.message = Some(message);
         }
     }
 }
@@ -66,22 +69,24 @@ fn composite(descriptor: &Descriptor, skipped: &[String]) -> String {
     text
 }
 
-/// A model that gives what a port needs, and needs what it gives.
+/// Describes a model that gives what a port needs, and needs what the port gives.
 fn mirror(descriptor: &Descriptor, port: &Port) -> Descriptor {
-    let (needs, gives) = (port.gives.clone(), port.needs.clone());
+    let needs = port.gives.clone();
+    let gives = port.needs.clone();
     let port = Port { name: SUBJECT.into(), needs, gives, ..Port::default() };
     let classes = descriptor.classes.clone();
     Descriptor { model_type: "partner".into(), classes, ports: vec![port], ..Descriptor::default() }
 }
 
 impl Conformance {
-    /// Loads a model, given as a composite would name it. In `overrides` it is the federate `model`. A
-    /// parameter with no default gets a plain value. The ports in `skipped` are left unlinked, or if
-    /// they must have peers get no input.
+    /// Loads a model, given as a composite would name it. In `overrides`, the model is the federate
+    /// `model`. A parameter with no default gets a plausible value. The ports in `skipped` are left
+    /// unlinked, or get no input if they must have peers.
     ///
     /// # Errors
     ///
-    /// If it is not a sound component, if its descriptor breaks a rule, or if a parameter is wrong.
+    /// Fails if the model is not a valid component, if its descriptor breaks a rule, or if a
+    /// parameter is wrong.
     pub fn open(
         model: &str,
         access: Access,
@@ -89,12 +94,13 @@ impl Conformance {
         skipped: &[String],
     ) -> Result<Self, Error> {
         let source = ModelSource::new(model, Path::new(""));
-        let (mut library, inputs) = (Library::new(access, None), Inputs::default());
+        let mut library = Library::new(access, None);
+        let inputs = Inputs::default();
         let mut load = |limits| match (!source.is_composite())
             .then(|| library.load(&source, limits, &inputs))
             .transpose()?
         {
-            Some(Loaded::Model(model, _)) => Ok(model),
+            Some(Loaded::Model(loaded)) => Ok(loaded.model),
             Some(Loaded::Private(_)) => Err(hermis_composite::Error::new(
                 format!("{model} stays on its node"),
                 "its owner can test it there",
@@ -112,8 +118,8 @@ impl Conformance {
         }
         let name = "(generated)";
         inputs.get(name, || Ok(composite(&descriptor, skipped).into()))?;
-        let (composite, mut loaded) =
-            (Composite::read(name.as_ref(), overrides, &inputs)?, HashMap::new());
+        let composite = Composite::read(name.as_ref(), overrides, &inputs)?;
+        let mut loaded = HashMap::new();
         let model = load(crate::study::limits(composite.limits()))?;
         let plan = composite.plan(|source| {
             let name = source.to_string();
@@ -121,12 +127,12 @@ impl Conformance {
                 .ports
                 .iter()
                 .find(|port| name.strip_prefix("partner-") == Some(&port.name));
-            loaded.insert(source.clone(), (model.clone(), None));
+            loaded.insert(source.clone(), LoadedModel { model: model.clone(), label: None });
             Ok(Found::Model(
                 faced.map_or(descriptor.clone(), |port| Arc::new(mirror(&descriptor, port))),
             ))
         })?;
-        Ok(Self { study: Study::of(plan, loaded), skipped: skipped.into() })
+        Ok(Self { study: Study::from_plan(plan, loaded), skipped: skipped.into() })
     }
 
     /// What the model says about itself.
@@ -135,33 +141,38 @@ impl Conformance {
     }
 
     fn run(&self, trial: &Trial, observer: &mut dyn Observer) -> Result<Results, Error> {
-        let (study, plan) = (&self.study, self.study.plan());
+        let study = &self.study;
+        let plan = study.plan();
         let replication = plan.experiment.first_replication;
         let party = |id| {
             if id == MODEL {
                 return study.guest(replication, id).map(|guest: Guest| Party::Model(guest.into()));
             }
-            let (name, descriptor) = (plan.topology.name(id), plan.federate(id).descriptor);
+            let name = plan.topology.name(id);
+            let descriptor = plan.federate(id).descriptor;
             let is_silent =
                 self.skipped.iter().any(|port| name.starts_with(&format!("partner-{port}[")));
             let seed = plan.experiment.key(replication, name).0;
-            Ok(Party::Partner(Partner::new(descriptor, seed, plan.experiment.until, is_silent)))
+            let partner = Partner::new(descriptor, seed, plan.experiment.until);
+            Ok(Party::Partner(if is_silent { partner.silenced() } else { partner }))
         };
         let parties = plan.ids().map(party).collect::<Result<_, _>>();
         let started = parties.and_then(|parties| {
             hermis_kernel::Simulation::start(plan.run_setup(replication), parties, observer)
         });
         let options = crate::Options { profile: true, ..trial.options };
-        let results =
-            started.and_then(|mut run| study.finish(&mut run, &options, trial.peeks, observer));
-        results.map_err(|fault| study.explain(fault))
+        let results = started.and_then(|mut run| {
+            study.run_to_end(&mut run, &options, trial.extra_readings, observer)
+        });
+        results.map_err(|fault| study.error_from_fault(fault))
     }
 
-    /// As [`Study::verify`]. In each profile the model comes first.
+    /// Verifies the composite as [`Study::verify`] does. In each profile, the model comes first.
     ///
     /// # Errors
     ///
-    /// [`Error::Difference`] if it breaks the contract, and [`Error::Untested`] if it fails on its input.
+    /// Returns [`Error::Difference`] if the model breaks the contract, and [`Error::Untested`] if
+    /// it fails on its input.
     pub fn verify(&self, passed: impl FnMut(&Trial, &Results)) -> Result<(), Error> {
         let outcome = self.study.compare(&|trial, observer| self.run(trial, observer), passed);
         let (at, cause) = match outcome {
@@ -172,15 +183,13 @@ impl Conformance {
             }
             _ => return outcome,
         };
-        let mut last = LastInput(at, None);
+        let mut last = LastInput { by: at, message: None };
         self.run(&Trial::REFERENCE, &mut last).err();
-        let input = last.1.map(|message| {
-            let (descriptor, class) = (self.descriptor(), message.class);
-            let entity = descriptor.show(class, &message.payload);
-            let (class, port) = (
-                &descriptor.classes[class as usize].name,
-                &descriptor.ports[message.port as usize].name,
-            );
+        let input = last.message.map(|message| {
+            let descriptor = self.descriptor();
+            let entity = descriptor.show(message.class, &message.payload);
+            let class = &descriptor.classes[message.class as usize].name;
+            let port = &descriptor.ports[message.port as usize].name;
             let text = format!("{class} {entity} on `{port}`, at {}", message.arrival);
             printable(&text).to_string()
         });

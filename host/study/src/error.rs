@@ -1,9 +1,9 @@
-//! What can go wrong, as reports that are safe to show on a terminal.
+//! The errors of a study. Their reports are safe to show on a terminal.
 
 use hermis_composite::printable;
 use hermis_kernel::{Cause, Instant};
 
-/// Why there are no results. It shows as a whole report, from `error:` to `help:`.
+/// Why there are no results. An error is displayed as a whole report, from `error:` to `help:`.
 #[derive(Debug, thiserror::Error)]
 #[non_exhaustive]
 pub enum Error {
@@ -13,7 +13,7 @@ pub enum Error {
     /// A federate failed during the run.
     #[error("error: `{federate}` failed at {at}: {}\nhelp: {}", lines(&cause.to_string()), remedy(cause))]
     Fault {
-        /// Its name.
+        /// The federate's name.
         federate: String,
         /// The simulated instant.
         at: Instant,
@@ -35,7 +35,7 @@ pub enum Error {
         at: Instant,
         /// What happened.
         cause: Cause,
-        /// The last entity that it was given.
+        /// The last entity that the model was given.
         input: String,
     },
     /// [`Study::verify`](crate::Study::verify) found two runs that differ.
@@ -51,7 +51,7 @@ pub enum Error {
         what: String,
         /// What the sequential run has there.
         expected: String,
-        /// What the other has.
+        /// What the other run has there.
         found: String,
         /// Where to look for the cause.
         help: &'static str,
@@ -64,7 +64,8 @@ impl From<hermis_cluster::Error> for Error {
     }
 }
 
-/// Keeps a panic's line breaks, indented so that its text cannot pass for ours.
+/// Keeps a panic's line breaks, but indents the lines so that a model's text cannot pass for the
+/// host's.
 fn lines(text: &str) -> String {
     text.lines().map(printable).collect::<Vec<_>>().join("\n  | ")
 }
@@ -81,7 +82,7 @@ fn remedy(cause: &Cause) -> &'static str {
         }
         Cause::Flood(_) => "if that is meant, raise `limits.outputs` or `limits.output-size`",
         Cause::TooLarge(_) => "if that is meant, raise `limits.payload-size`",
-        Cause::Pile(..) => "if that is meant, raise `limits.queue-size`",
+        Cause::QueueOverflow(..) => "if that is meant, raise `limits.queue-size`",
         Cause::Loop(_) => "give a link in the loop a delay, or raise `limits.steps` if it does end",
         _ => "this is a fault in the model, or in what it was given; `--log debug` may show more",
     }

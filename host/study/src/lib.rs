@@ -1,12 +1,12 @@
 //! Loads a composite's models, and runs one replication of it: in this process, across nodes, or
-//! from a checkpoint. The standard models are inside it.
+//! from a checkpoint. This crate also embeds the standard models.
 
 mod access;
 mod checkpoint;
 mod cluster;
 mod conformance;
+mod distributed;
 mod error;
-mod federation;
 mod library;
 mod results;
 mod standard;
@@ -14,11 +14,11 @@ mod study;
 mod verify;
 
 pub use access::Access;
-pub use checkpoint::Keeper;
+pub use checkpoint::Checkpointing;
 pub use cluster::Cluster;
 pub use conformance::Conformance;
+pub use distributed::{Node, Offer};
 pub use error::Error;
-pub use federation::{Node, Offer};
 pub use hermis_composite::{Inputs, Override, Use};
 pub use hermis_kernel::{Event, Interest, Level, Mode, Observer, Options, Record};
 pub use library::{Library, Listing, describe};

@@ -17,7 +17,7 @@ use hermis_sandbox::{Cipher, Limits, LoadError, Model, Sandbox};
 use crate::access::cache_folder;
 use crate::{Access, standard};
 
-/// The cache holds what was encrypted to a key only encrypted to it again.
+/// Encrypts the compiled code of a package to the key that opened the package.
 struct ToSelf<'a>(&'a Identity);
 
 impl Cipher for ToSelf<'_> {
@@ -30,34 +30,50 @@ impl Cipher for ToSelf<'_> {
     }
 }
 
+/// A compiled model.
+#[derive(Clone)]
+pub(crate) struct LoadedModel {
+    pub(crate) model: Model,
+    /// The label of the model's package, if it came in one.
+    pub(crate) label: Option<Arc<Label>>,
+}
+
+/// What the source of a model turned out to be.
 #[derive(Clone)]
 pub(crate) enum Loaded {
-    /// With its package's label.
-    Model(Model, Option<Arc<Label>>),
+    Model(LoadedModel),
+    /// A published composite, with its files.
     Bundle(Arc<Bundle>),
-    /// It stays on its node.
+    /// A private model stays on its node, so only its descriptor is here.
     Private(Arc<Descriptor>),
 }
 
 impl Loaded {
     pub(crate) fn found(&self) -> Found {
         match self {
-            Self::Model(model, _) => Found::Model(model.descriptor().clone()),
+            Self::Model(loaded) => Found::Model(loaded.model.descriptor().clone()),
             Self::Private(descriptor) => Found::Model(descriptor.clone()),
             Self::Bundle(files) => Found::Bundle(files.clone()),
         }
     }
 }
 
+/// A sandbox with one set of limits, and the models that have been loaded into it.
+struct LoadedSandbox {
+    limits: Limits,
+    sandbox: Sandbox,
+    models: HashMap<ModelSource, Loaded>,
+}
+
 /// The models of one composite, each compiled once for each set of limits that its variants have.
 #[derive(Default)]
 pub struct Library {
     access: Access,
-    /// It may name more bases, and have a lock file.
+    /// The composite's file, which may name more bases and may have a lock file.
     composite: Option<PathBuf>,
     lock: Option<Lock>,
     pins_files: bool,
-    sandboxes: Vec<(Limits, Sandbox, HashMap<ModelSource, Loaded>)>,
+    sandboxes: Vec<LoadedSandbox>,
 }
 
 fn unusable(source: &ModelSource, cause: &Error) -> Error {
@@ -65,22 +81,27 @@ fn unusable(source: &ModelSource, cause: &Error) -> Error {
 }
 
 impl Library {
-    /// For the models of a composite's file, or for any.
+    /// Creates a library for the models of a composite's file, or for any models if there is no
+    /// file.
     pub fn new(access: Access, composite: Option<&Path>) -> Self {
         Self { access, composite: composite.map(Path::to_owned), ..Self::default() }
     }
 
-    /// Has it pin files too, and not only models from bases. With `anew`, it forgets what is pinned.
-    pub fn pinning(self, anew: bool) -> Self {
-        let lock = self.composite.as_deref().filter(|_| anew).map(Lock::empty);
-        Self { pins_files: true, lock, ..self }
+    /// Makes the library pin files too, and not only models from bases.
+    pub fn pinning_files(self) -> Self {
+        Self { pins_files: true, ..self }
     }
 
-    /// Writes the composite's lock file if it has new pins, and then gives its path.
+    /// Makes the library forget what the composite's lock file has pinned.
+    pub fn without_earlier_pins(self) -> Self {
+        Self { lock: self.composite.as_deref().map(Lock::empty), ..self }
+    }
+
+    /// Writes the composite's lock file if it has new pins, and in that case returns its path.
     ///
     /// # Errors
     ///
-    /// If it cannot be written.
+    /// Fails if the lock file cannot be written.
     pub fn save_lock(&mut self) -> Result<Option<PathBuf>, Error> {
         let Some(lock) = &mut self.lock else { return Ok(None) };
         Ok(lock.save()?.then(|| lock.path().into()))
@@ -90,9 +111,9 @@ impl Library {
         &self.access
     }
 
-    /// How many models it has compiled.
+    /// The number of models that the library has compiled.
     pub(crate) fn size(&self) -> usize {
-        self.sandboxes.iter().map(|(_, _, models)| models.len().max(1)).sum()
+        self.sandboxes.iter().map(|loaded| loaded.models.len().max(1)).sum()
     }
 
     fn lock(&mut self) -> Result<Option<&mut Lock>, Error> {
@@ -112,7 +133,8 @@ impl Library {
             let help = format!("if its source is there, run `{}`", build.trim());
             return Err(Error::new(format!("there is no file {}", path.display()), help));
         }
-        let (bytes, pins_files) = (inputs.read_file(path)?, self.pins_files);
+        let bytes = inputs.read_file(path)?;
+        let pins_files = self.pins_files;
         let name = path.strip_prefix(self.folder()).unwrap_or(path).display().to_string();
         if let Some(lock) = self.lock()?.filter(|lock| pins_files || lock.get(&name).is_some()) {
             lock.hold(&name, Pin { version: None, sha256: hermis_exchange::sha256(&bytes) })?;
@@ -142,7 +164,7 @@ impl Library {
         Ok(bytes)
     }
 
-    /// Of a private model, all that there is here is its descriptor.
+    /// Returns the file of a model. For a private model, this is only its descriptor.
     pub(crate) fn file(
         &mut self,
         source: &ModelSource,
@@ -155,7 +177,7 @@ impl Library {
             ModelSource::Base(_) => inputs.get(&name, || self.pull(&name, inputs)),
             ModelSource::Bundled(member) => Ok(member.bytes.clone()),
             ModelSource::Private(path) => inputs.get(&name, || {
-                let described = crate::federation::describe(&self.access, path);
+                let described = crate::distributed::describe(&self.access, path);
                 described.map_err(|cause| unusable(source, &Error::new(cause.message, cause.help)))
             }),
         }
@@ -181,12 +203,16 @@ impl Library {
                 .map_err(|cause| unusable(source, &Error::new(cause, "pull it again")))?;
             return Ok(Loaded::Bundle(files.into()));
         } else if !Package::is_one(file) {
-            return Ok(Loaded::Model(sandbox.load(file).map_err(unsound)?, None));
+            return Ok(Loaded::Model(LoadedModel {
+                model: sandbox.load(file).map_err(unsound)?,
+                label: None,
+            }));
         }
         let package = Package::read(file).map_err(|cause| unusable(source, &cause))?;
         let contents = package.open(&self.access.keys).map_err(|cause| unusable(source, &cause))?;
         let cipher = contents.identity.map(ToSelf);
-        let model = sandbox.load_secret(&contents.component, cipher.as_ref().map(|it| it as _));
+        let model =
+            sandbox.load_with_cipher(&contents.component, cipher.as_ref().map(|it| it as _));
         let model = model.map_err(|error| match error {
             LoadError::Undescribed(_) => Error::new(
                 format!("cannot use {source}: it does not start within these limits"),
@@ -196,10 +222,10 @@ impl Library {
         })?;
         let unfit =
             || unusable(source, &Error::new("its terms are for another model", "tell its owner"));
-        Ok(Loaded::Model(
-            model.veiled(contents.veil).ok_or_else(unfit)?,
-            Some(package.label.into()),
-        ))
+        Ok(Loaded::Model(LoadedModel {
+            model: model.with_disclosure(contents.veil).ok_or_else(unfit)?,
+            label: Some(package.label.into()),
+        }))
     }
 
     pub(crate) fn load(
@@ -211,27 +237,27 @@ impl Library {
         let index = self
             .sandboxes
             .iter()
-            .position(|known| known.0 == limits)
+            .position(|known| known.limits == limits)
             .unwrap_or(self.sandboxes.len());
         if index == self.sandboxes.len() {
             let sandbox = Sandbox::new(limits, cache_folder())
                 .map_err(|e| Error::new(e.to_string(), e.remedy()))?;
-            self.sandboxes.push((limits, sandbox, HashMap::new()));
+            self.sandboxes.push(LoadedSandbox { limits, sandbox, models: HashMap::new() });
         }
-        if !self.sandboxes[index].2.contains_key(source) {
+        if !self.sandboxes[index].models.contains_key(source) {
             let file = self.file(source, inputs)?;
-            let loaded = self.compile(&self.sandboxes[index].1, source, &file)?;
-            self.sandboxes[index].2.insert(source.clone(), loaded);
+            let loaded = self.compile(&self.sandboxes[index].sandbox, source, &file)?;
+            self.sandboxes[index].models.insert(source.clone(), loaded);
         }
-        Ok(self.sandboxes[index].2[source].clone())
+        Ok(self.sandboxes[index].models[source].clone())
     }
 
-    /// What a composite needs to know of a model to link it. For a package that may be viewed, that
-    /// takes no key.
+    /// Returns what a composite needs to know of a model in order to link it. For a package that
+    /// may be viewed, this needs no key.
     ///
     /// # Errors
     ///
-    /// If it cannot be found or used.
+    /// Fails if the model cannot be found or used.
     pub fn find(
         &mut self,
         source: &ModelSource,

@@ -1,4 +1,4 @@
-//! What a run gives.
+//! The results of one run.
 
 use std::collections::BTreeMap;
 
@@ -7,15 +7,15 @@ use hermis_kernel::{Digest, Duration, Statistics, Usage};
 /// Why a run ended.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Ending {
-    /// It reached `until` with events still to come.
+    /// The run reached `until` with events still to come.
     Until,
     /// No federate had anything to do after this time. Measures still cover up to `until`.
     NoEvents(Duration),
-    /// The condition of its `stop` held at this time, where its measures end.
+    /// The condition in `stop` held at this time, and the measures end there.
     Stopped(Duration),
 }
 
-/// A doubt about one federate at the end of a run.
+/// A warning about one federate at the end of a run.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Warning {
     /// The federate's name.
@@ -30,17 +30,17 @@ pub struct Warning {
 pub struct Results {
     /// The fingerprint of all committed messages and measures.
     pub digest: Digest,
-    /// By federate and measure, with durations and rates in the experiment's unit of time.
-    /// A measure that has no value is absent.
+    /// The values by federate and measure, with durations and rates in the experiment's unit of
+    /// time. A measure that has no value is absent.
     pub measures: BTreeMap<String, BTreeMap<String, f64>>,
-    /// Why it ended.
+    /// Why the run ended.
     pub ending: Ending,
-    /// What is doubtful about how it ended, in the order of federates.
+    /// The warnings about the state in which the run ended, in the order of federates.
     pub warnings: Vec<Warning>,
     /// What the engine did.
     pub engine: Statistics,
     /// The real time from the first event to the last.
     pub wall: std::time::Duration,
-    /// What each federate cost, by id. Empty unless a profile was asked for.
+    /// What each federate cost, by id. The list is empty unless a profile was asked for.
     pub profile: Vec<Usage>,
 }

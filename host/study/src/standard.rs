@@ -1,4 +1,4 @@
-//! The standard models, inside this binary.
+//! The standard models, which are embedded in the binary.
 
 use hermis_composite::Error;
 
@@ -8,7 +8,7 @@ macro_rules! embed {
     };
 }
 
-/// Built from `guest-models/` by `scripts/build-models`.
+/// The name and component of each model. `scripts/build-models` builds them from `guest-models/`.
 const STANDARD: &[(&str, &[u8])] = embed!(
     "beer-stage",
     "carrier",

@@ -9,9 +9,9 @@ use std::sync::{Arc, Mutex, MutexGuard, OnceLock, PoisonError};
 use hermis_composite::{Composite, Inputs, ModelSource, Override, Plan};
 use hermis_exchange::{Identity, Label};
 use hermis_kernel::FederateId;
-use hermis_sandbox::{Limits, Model};
+use hermis_sandbox::Limits;
 
-use crate::library::Loaded;
+use crate::library::{Loaded, LoadedModel};
 use crate::{Access, Error, Library};
 
 pub(crate) fn limits(asked: &hermis_composite::Limits) -> Limits {
@@ -39,19 +39,27 @@ impl Origin {
     }
 }
 
-/// Each with its package's label. Those that run only on other nodes are absent.
-pub(crate) type Models = HashMap<ModelSource, (Model, Option<Arc<Label>>)>;
+/// The compiled models of a study. A model that runs only on other nodes is absent.
+pub(crate) type Models = HashMap<ModelSource, LoadedModel>;
 
-/// The models that may go to nodes, each with its name there and its file.
-pub(crate) type Shipments = HashMap<ModelSource, (String, Arc<[u8]>)>;
+/// A model as it is sent to a node.
+pub(crate) struct ShippedModel {
+    /// The model's name on the node, which is `NAME#SHA256`.
+    pub(crate) name: String,
+    pub(crate) file: Arc<[u8]>,
+}
 
-/// A checked composite with its compiled models. It can be run any number of times, at once too.
+/// The models that may be sent to nodes.
+pub(crate) type ShippedModels = HashMap<ModelSource, ShippedModel>;
+
+/// A checked composite with its compiled models. A study can be run any number of times, and on
+/// several threads at once.
 pub struct Study {
     plan: Plan,
     models: Models,
     origin: Arc<Origin>,
     overrides: Vec<Override>,
-    shipments: OnceLock<Shipments>,
+    shipped_models: OnceLock<ShippedModels>,
 }
 
 impl Study {
@@ -59,7 +67,7 @@ impl Study {
     ///
     /// # Errors
     ///
-    /// [`Error::Input`], for the first mistake.
+    /// Returns [`Error::Input`] for the first mistake.
     pub fn open(path: &Path, overrides: &[Override]) -> Result<Self, Error> {
         Self::open_from(
             Inputs::default(),
@@ -69,11 +77,12 @@ impl Study {
         )
     }
 
-    /// The same, with keys and bases, and with files that have been read already or are copies.
+    /// Opens a composite as [`Self::open`] does, but with the keys and bases of `library`. Files
+    /// that are in `inputs` are not read again.
     ///
     /// # Errors
     ///
-    /// As for [`Self::open`].
+    /// Fails as [`Self::open`] does.
     pub fn open_from(
         inputs: Inputs,
         library: Library,
@@ -86,27 +95,28 @@ impl Study {
         )
     }
 
-    /// The same composite with other changes in place of this one's. No file is read again, and no
-    /// model compiled again.
+    /// Opens the same composite with other overrides in place of this study's. No file is read
+    /// again, and no model is compiled again.
     ///
     /// # Errors
     ///
-    /// As for [`Self::open`].
+    /// Fails as [`Self::open`] does.
     pub fn reopen(&self, overrides: &[Override]) -> Result<Self, Error> {
         Self::read(self.origin.clone(), overrides)
     }
 
     fn read(origin: Arc<Origin>, overrides: &[Override]) -> Result<Self, Error> {
         let composite = Composite::read(&origin.path, overrides, &origin.inputs)?;
-        let (limits, mut models) = (limits(composite.limits()), HashMap::new());
+        let limits = limits(composite.limits());
+        let mut models = HashMap::new();
         let plan = composite.plan(|source| {
             let loaded = origin.library().load(source, limits, &origin.inputs)?;
-            if let Loaded::Model(model, label) = &loaded {
-                models.entry(source.clone()).or_insert_with(|| (model.clone(), label.clone()));
+            if let Loaded::Model(model) = &loaded {
+                models.entry(source.clone()).or_insert_with(|| model.clone());
             }
             Ok(loaded.found())
         })?;
-        let study = Self { origin, overrides: overrides.into(), ..Self::of(plan, models) };
+        let study = Self { origin, overrides: overrides.into(), ..Self::from_plan(plan, models) };
         Ok(study.check_terms().map(|()| study)?)
     }
 
@@ -127,7 +137,7 @@ impl Study {
                 if let Some(label) = self
                     .models
                     .get(own.model)
-                    .and_then(|it| it.1.as_ref())
+                    .and_then(|loaded| loaded.label.as_ref())
                     .filter(|label| !label.couples_with(far))
                 {
                     let allowed = label.couple_with.as_deref().unwrap_or_default().join("`, `");
@@ -140,33 +150,33 @@ impl Study {
         Ok(())
     }
 
-    /// The packages among its models, in the order of their names.
+    /// The packages among the study's models, in the order of their names.
     pub fn packages(&self) -> impl Iterator<Item = (String, &Label)> {
         let labels = self
             .models
             .iter()
-            .filter_map(|(source, (_, label))| Some((source.to_string(), label.as_deref()?)));
+            .filter_map(|(source, loaded)| Some((source.to_string(), loaded.label.as_deref()?)));
         BTreeMap::from_iter(labels).into_iter()
     }
 
-    /// Pins the models that it and its variants have taken from bases. It gives the path of the lock
-    /// file if that has changed.
+    /// Pins the models that the study and its variants have taken from bases. Returns the path of
+    /// the lock file if that file has changed.
     ///
     /// # Errors
     ///
-    /// If that cannot be written.
+    /// Fails if the lock file cannot be written.
     pub fn save_lock(&self) -> Result<Option<PathBuf>, Error> {
         Ok(self.origin.library().save_lock()?)
     }
 
-    /// One that has no file.
-    pub(crate) fn of(plan: Plan, models: Models) -> Self {
+    /// Creates a study that has no composite file.
+    pub(crate) fn from_plan(plan: Plan, models: Models) -> Self {
         Self {
             plan,
             models,
             origin: Arc::default(),
             overrides: Vec::new(),
-            shipments: OnceLock::new(),
+            shipped_models: OnceLock::new(),
         }
     }
 
@@ -175,19 +185,19 @@ impl Study {
         &self.origin.path
     }
 
-    /// The changes that it was read with.
+    /// The overrides that the composite was read with.
     pub fn overrides(&self) -> &[Override] {
         &self.overrides
     }
 
-    /// If it is to run on nodes, what it takes to reach them.
-    pub(crate) fn nodes(&self) -> Option<Access> {
+    /// If the study is to run on nodes, returns what is needed to reach them.
+    pub(crate) fn cluster_access(&self) -> Option<Access> {
         let library = self.origin.library();
         (library.access().cluster.is_some() && !self.plan.nodes().is_empty())
             .then(|| library.access().clone())
     }
 
-    /// Those that its packages were opened with, in the order of their fingerprints.
+    /// The keys that the study's packages were opened with, in the order of their fingerprints.
     pub(crate) fn keys(&self) -> Vec<Identity> {
         let library = self.origin.library();
         let own = Vec::from_iter(
@@ -199,26 +209,27 @@ impl Study {
         BTreeMap::from_iter(used.cloned()).into_values().cloned().collect()
     }
 
-    pub(crate) fn shipments(&self) -> Result<&Shipments, Error> {
-        if let Some(known) = self.shipments.get() {
+    pub(crate) fn shipped_models(&self) -> Result<&ShippedModels, Error> {
+        if let Some(known) = self.shipped_models.get() {
             return Ok(known);
         }
-        let shipments = self.models.keys().map(|source| {
-            let (file, path) =
-                (self.origin.library().file(source, self.inputs())?, source.to_string());
+        let shipped_models = self.models.keys().map(|source| {
+            let file = self.origin.library().file(source, self.inputs())?;
+            let path = source.to_string();
             let name = path.rsplit(['/', '\\', ':']).next().unwrap_or_default();
-            Ok((source.clone(), (format!("{name}#{}", hermis_exchange::sha256(&file)), file)))
+            let name = format!("{name}#{}", hermis_exchange::sha256(&file));
+            Ok((source.clone(), ShippedModel { name, file }))
         });
-        let shipments = shipments.collect::<Result<_, Error>>()?;
-        Ok(self.shipments.get_or_init(|| shipments))
+        let shipped_models = shipped_models.collect::<Result<_, Error>>()?;
+        Ok(self.shipped_models.get_or_init(|| shipped_models))
     }
 
-    /// The composite, data and models that it and its variants have read.
+    /// The composite, data and models that the study and its variants have read.
     pub fn inputs(&self) -> &Inputs {
         &self.origin.inputs
     }
 
-    /// What the file says, as checked.
+    /// The checked contents of the composite.
     pub fn plan(&self) -> &Plan {
         &self.plan
     }

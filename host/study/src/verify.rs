@@ -1,7 +1,7 @@
 //! Runs a composite in every way, and finds the first thing that differs.
 //!
-//! The sequential run is kept as one hash per record. When another run departs from it, it is
-//! run again to fetch the record that it had there.
+//! The sequential run is kept as one hash per record. When another run departs from it, the
+//! sequential run is repeated to fetch the record that it had there.
 
 use std::hash::{Hash, Hasher};
 use std::num::NonZeroUsize;
@@ -15,24 +15,24 @@ use crate::{Error, Results, Study};
 #[derive(Clone, Copy, Debug)]
 #[non_exhaustive]
 pub struct Trial {
-    /// What it is, for the user.
+    /// The trial's name, for the user.
     pub name: &'static str,
-    /// How it is run.
+    /// The options that the trial runs with.
     pub options: Options,
     /// How often all measures are read on the way.
-    pub(crate) peeks: u64,
+    pub(crate) extra_readings: u64,
 }
 
 impl Trial {
     pub(crate) const REFERENCE: Self = Self {
         name: "sequential",
         options: Options::new(Mode::Sequential, NonZeroUsize::MIN),
-        peeks: 0,
+        extra_readings: 0,
     };
 
     /// The rule that a model has broken, if this run is the first to differ.
     fn advice(&self) -> &'static str {
-        if self.peeks > 0 {
+        if self.extra_readings > 0 {
             return "a model, or the SDK that built it, must change nothing as it gives its measures";
         }
         "the host cuts each run into other calls, and the model or the SDK that built it depends on \
@@ -46,26 +46,25 @@ type Run<'a> = &'a dyn Fn(&Trial, &mut dyn Observer) -> Result<Results, Error>;
 fn trials() -> Vec<Trial> {
     let trial = |name, mode, threads, stress| {
         let threads = NonZeroUsize::new(threads).expect("it is above zero");
-        Trial { name, options: Options { stress, ..Options::new(mode, threads) }, peeks: 0 }
+        Trial {
+            name,
+            options: Options { stress, ..Options::new(mode, threads) },
+            extra_readings: 0,
+        }
     };
-    let stress = |seed, interleave, rollbacks| Some(Stress { seed, interleave, rollbacks });
+    let random_slices = Some(Stress { seed: 1, interleave: false, rollbacks: false });
+    let forced_rollbacks = |seed| Some(Stress { seed, interleave: false, rollbacks: true });
     vec![
-        trial("sequential, random slices", Mode::Sequential, 1, stress(1, false, false)),
+        trial("sequential, random slices", Mode::Sequential, 1, random_slices),
         trial("conservative, 2 threads", Mode::Conservative, 2, None),
         trial("optimistic, 2 threads", Mode::Optimistic, 2, None),
-        trial(
-            "optimistic, 1 thread, forced rollbacks",
-            Mode::Optimistic,
-            1,
-            stress(2, false, true),
-        ),
-        trial(
-            "optimistic, 2 threads, forced rollbacks",
-            Mode::Optimistic,
-            2,
-            stress(3, false, true),
-        ),
-        Trial { name: "sequential, measures read on the way", peeks: 16, ..Trial::REFERENCE },
+        trial("optimistic, 1 thread, forced rollbacks", Mode::Optimistic, 1, forced_rollbacks(2)),
+        trial("optimistic, 2 threads, forced rollbacks", Mode::Optimistic, 2, forced_rollbacks(3)),
+        Trial {
+            name: "sequential, measures read on the way",
+            extra_readings: 16,
+            ..Trial::REFERENCE
+        },
     ]
 }
 
@@ -83,31 +82,43 @@ fn hash(record: &Record) -> u64 {
 }
 
 /// Shows every record to a closure, with its number.
-struct Tap<F>(usize, F);
+struct NumberingObserver<F> {
+    count: usize,
+    on_record: F,
+}
 
-impl<F: FnMut(usize, Record) + Send> Observer for Tap<F> {
+impl<F: FnMut(usize, Record) + Send> NumberingObserver<F> {
+    fn new(on_record: F) -> Self {
+        Self { count: 0, on_record }
+    }
+}
+
+impl<F: FnMut(usize, Record) + Send> Observer for NumberingObserver<F> {
     fn interest(&self) -> Interest {
         Interest { messages: true, observations: true, log: Some(Level::Debug) }
     }
 
     fn record(&mut self, record: Record) {
-        self.1(self.0, record);
-        self.0 += 1;
+        (self.on_record)(self.count, record);
+        self.count += 1;
     }
 }
 
 impl Study {
-    /// Runs it in every mode, also with random time slices and forced rollbacks, and compares
-    /// every message, observation, log line and measure. `passed` hears of each run that agrees.
+    /// Runs the composite in every mode, also with random time slices and forced rollbacks, and
+    /// compares every message, observation, log line and measure. `passed` is called for each run
+    /// that agrees.
     ///
     /// # Errors
     ///
-    /// [`Error::Difference`] names the first thing that differs. Any other is from the
+    /// [`Error::Difference`] names the first thing that differs. Any other error is from the
     /// sequential run.
     pub fn verify(&self, passed: impl FnMut(&Trial, &Results)) -> Result<(), Error> {
         let first = self.plan().experiment.first_replication;
         self.compare(
-            &|trial, observer| self.replicate_peeking(first, &trial.options, trial.peeks, observer),
+            &|trial, observer| {
+                self.replicate_locally(first, &trial.options, trial.extra_readings, observer)
+            },
             passed,
         )
     }
@@ -117,18 +128,21 @@ impl Study {
         run: Run<'_>,
         mut passed: impl FnMut(&Trial, &Results),
     ) -> Result<(), Error> {
-        let (reference, mut hashes) = (&Trial::REFERENCE, Vec::new());
-        let expected = run(reference, &mut Tap(0, |_, record| hashes.push(hash(&record))))?;
+        let reference = &Trial::REFERENCE;
+        let mut hashes = Vec::new();
+        let expected =
+            run(reference, &mut NumberingObserver::new(|_, record| hashes.push(hash(&record))))?;
         passed(reference, &expected);
         for trial in &trials() {
             let mut departure = None;
-            let mut tap = Tap(0, |index, record| {
+            let mut observer = NumberingObserver::new(|index, record| {
                 if departure.is_none() && hashes.get(index) != Some(&hash(&record)) {
                     departure = Some((index, Some(record)));
                 }
             });
-            let outcome = run(trial, &mut tap);
-            let cut_short = (outcome.is_ok() && tap.0 < hashes.len()).then_some((tap.0, None));
+            let outcome = run(trial, &mut observer);
+            let cut_short = (outcome.is_ok() && observer.count < hashes.len())
+                .then_some((observer.count, None));
             let suspect = match (&departure, &outcome) {
                 (Some((_, Some(record))), _) => {
                     Some(self.plan().topology.name(record.federate).to_owned())
@@ -137,14 +151,14 @@ impl Study {
                 (None, Ok(results)) => differing_federate(&expected, results),
                 _ => None,
             };
-            let (what, expected, found) = match (departure.or(cut_short), outcome) {
+            let difference = match (departure.or(cut_short), outcome) {
                 (Some((index, found)), _) => self.departure(run, index, found)?,
                 (None, Err(error)) => {
-                    let cause = error.to_string().lines().next().unwrap_or_default().into();
-                    ("the outcome".into(), "success".into(), cause)
+                    let found = error.to_string().lines().next().unwrap_or_default().into();
+                    Difference { what: "the outcome".into(), expected: "success".into(), found }
                 }
                 (None, Ok(results)) if results.digest != expected.digest => {
-                    measure_gap(&expected, &results)
+                    first_differing_measure(&expected, &results)
                 }
                 (None, Ok(results)) => {
                     passed(trial, &results);
@@ -152,13 +166,7 @@ impl Study {
                 }
             };
             let help = self.likely_cause(suspect.as_deref(), trial.advice());
-            return Err(Error::Difference {
-                trial: trial.name.into(),
-                what,
-                expected,
-                found,
-                help,
-            });
+            return Err(difference.into_error(trial, help));
         }
         // Models are told when no one keeps their observations.
         let trial = Trial { name: "sequential, with no time series", ..*reference };
@@ -168,29 +176,23 @@ impl Study {
                 "a model, or the SDK that built it, may use `series` only to spare observations";
             let help =
                 self.likely_cause(differing_federate(&expected, &results).as_deref(), advice);
-            let (what, expected, found) = measure_gap(&expected, &results);
-            return Err(Error::Difference {
-                trial: trial.name.into(),
-                what,
-                expected,
-                found,
-                help,
-            });
+            return Err(first_differing_measure(&expected, &results).into_error(&trial, help));
         }
         passed(&trial, &results);
         Ok(())
     }
 
-    /// A component holds its SDK too, so the host cannot tell a vendor's fault from an SDK's. It can
-    /// tell where hermis wrote all of the suspect federate's model, or an SDK with a known fault.
+    /// A component holds its SDK too, so the host cannot tell a vendor's fault from an SDK's. It
+    /// can tell where hermis wrote all of the suspect federate's model, or an SDK with a known
+    /// fault.
     fn likely_cause(&self, suspect: Option<&str>, advice: &'static str) -> &'static str {
         let plan = self.plan();
         let id = plan.ids().find(|id| Some(plan.topology.name(*id)) == suspect);
         let model = id.map(|id| plan.federate(id).model);
-        let file = model.and_then(|model| self.shipments().ok()?.get(model));
+        let file = model.and_then(|model| self.shipped_models().ok()?.get(model));
         if plan.is_standard() || matches!(model, Some(ModelSource::Standard(_))) {
             "that is a standard model, so this is a fault in hermis; please report it"
-        } else if file.is_some_and(|(_, bytes)| hermis_exchange::leaks::is_early_python(bytes)) {
+        } else if file.is_some_and(|model| hermis_exchange::leaks::is_early_python(&model.file)) {
             "an earlier hermis built that model, and its Python SDK let the type of `env.now` depend \
              on the mode; run `hermis build` again before you suspect the model"
         } else {
@@ -198,26 +200,34 @@ impl Study {
         }
     }
 
-    fn departure(&self, run: Run<'_>, index: usize, found: Option<Record>) -> Result<Gap, Error> {
-        let (mut expected, mut messages) = (None, 1);
-        let mut tap = Tap(0, |at, record: Record| match record.event {
+    fn departure(
+        &self,
+        run: Run<'_>,
+        index: usize,
+        found: Option<Record>,
+    ) -> Result<Difference, Error> {
+        let mut expected = None;
+        let mut messages = 1;
+        let mut observer = NumberingObserver::new(|at, record: Record| match record.event {
             _ if at == index => expected = Some(record),
             Event::Sent(_) if at < index => messages += 1,
             _ => {}
         });
-        run(&Trial::REFERENCE, &mut tap)?;
+        run(&Trial::REFERENCE, &mut observer)?;
         let pair = [expected, found];
         let what = match pair.iter().flatten().map(|record| &record.event).next() {
             Some(Event::Sent(_)) => format!("message {messages}"),
             Some(Event::Observed { .. }) => "an observation".into(),
             _ => "a line of the log".into(),
         };
-        let [expected, found] = pair.map(|r| r.map_or("nothing more".into(), |r| self.tell(&r)));
-        Ok((what, expected, found))
+        let [expected, found] =
+            pair.map(|r| r.map_or("nothing more".into(), |r| self.describe_record(&r)));
+        Ok(Difference { what, expected, found })
     }
 
-    fn tell(&self, Record { at, federate, event }: &Record) -> String {
-        let (plan, names) = (self.plan(), &self.plan().topology);
+    fn describe_record(&self, Record { at, federate, event }: &Record) -> String {
+        let plan = self.plan();
+        let names = &plan.topology;
         let act = match event {
             Event::Sent(message) => {
                 let model = plan.federate(message.receiver).descriptor;
@@ -241,14 +251,25 @@ impl Study {
 }
 
 /// What differs, and what each of two runs has there.
-type Gap = (String, String, String);
+struct Difference {
+    what: String,
+    expected: String,
+    found: String,
+}
+
+impl Difference {
+    fn into_error(self, trial: &Trial, help: &'static str) -> Error {
+        let Self { what, expected, found } = self;
+        Error::Difference { trial: trial.name.into(), what, expected, found, help }
+    }
+}
 
 fn differing_federate(expected: &Results, found: &Results) -> Option<String> {
     let mut federates = expected.measures.iter().zip(found.measures.values());
     federates.find(|((_, ours), theirs)| ours != theirs).map(|((name, _), _)| name.clone())
 }
 
-fn measure_gap(expected: &Results, found: &Results) -> Gap {
+fn first_differing_measure(expected: &Results, found: &Results) -> Difference {
     let show = |value: Option<&f64>| value.map_or("no value".into(), f64::to_string);
     let mut federates = expected.measures.iter().zip(found.measures.values());
     let gap = federates.find_map(|((federate, ours), theirs)| {
@@ -256,9 +277,12 @@ fn measure_gap(expected: &Results, found: &Results) -> Gap {
         let name =
             ours.keys().chain(theirs.keys()).find(|name| values(*name).0 != values(*name).1)?;
         let what = format!("the measure `{federate}.{}`", hermis_composite::printable(name));
-        Some((what, values(name).0, values(name).1))
+        let (expected, found) = values(name);
+        Some(Difference { what, expected, found })
     });
-    gap.unwrap_or_else(|| {
-        ("the digest".into(), expected.digest.to_string(), found.digest.to_string())
+    gap.unwrap_or_else(|| Difference {
+        what: "the digest".into(),
+        expected: expected.digest.to_string(),
+        found: found.digest.to_string(),
     })
 }

@@ -1,7 +1,8 @@
-//! What a run is made of, before anything runs: simulated time, the links between federates, and
-//! the limits.
+//! The description of a run before it starts: simulated time, the links between federates, and the
+//! limits.
 //!
-//! A composite is read into these types, and the kernel runs them. Neither needs the other.
+//! `hermis-composite` reads a composite into these types, and `hermis-kernel` runs them. Neither of
+//! those crates depends on the other.
 
 mod limits;
 mod time;
@@ -12,17 +13,17 @@ use std::sync::Arc;
 pub use limits::Limits;
 pub use time::{Duration, Instant};
 pub use topology::{
-    ConvertedEntity, Direction, Endpoint, EntityConverter, FederateId, Jitter, Route, Speculation,
-    Topology,
+    ConvertedEntity, Direction, Endpoint, EntityConverter, FederateId, FederatePort, Jitter, Peer,
+    Route, Speculation, Topology,
 };
 
-/// All that the kernel needs for one replication, besides the federates.
+/// Everything that the kernel needs for one replication, apart from the federates.
 #[derive(Clone)]
 pub struct RunSetup {
     /// The federates' names and their links.
     pub topology: Arc<Topology>,
-    /// Where the run is stopped as a runaway.
+    /// The limits that stop a runaway model.
     pub limits: Limits,
-    /// Seeds the random delays of the links.
+    /// The seed of the links' random delays.
     pub link_key: (u64, u64),
 }

@@ -1,23 +1,23 @@
 //! The limits that stop a runaway model.
 
-/// Where a run is stopped as a runaway. All but `queue` count per instant, so the mode has no
-/// bearing on them.
+/// The limits at which a run is stopped as a runaway. Every limit except `queue` applies to a
+/// single instant, so the synchronisation mode does not affect it.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Limits {
-    /// Zero-delay steps in one phase of one time. At most [`Self::MAX_STEPS`].
+    /// The most zero-delay steps in one phase of one time. This may not exceed [`Self::MAX_STEPS`].
     pub steps: u32,
-    /// Messages, polls, observations and log lines of one federate in one instant.
+    /// The most messages, polls, observations and log lines from one federate in one instant.
     pub outputs: u32,
-    /// The bytes in those.
+    /// The most bytes in the outputs of one federate in one instant.
     pub output_bytes: usize,
-    /// The bytes of one entity.
+    /// The most bytes in one entity.
     pub payload: usize,
-    /// The bytes of one federate's messages and polls that wait on one thread.
+    /// The most bytes of one federate's messages and polls that may be queued on one thread.
     pub queue: usize,
 }
 
 impl Limits {
-    /// More steps than this could run into the next phase.
+    /// The largest allowed value of `steps`. More steps could overflow into the next phase.
     pub const MAX_STEPS: u32 = 16_000_000;
 }
 

@@ -12,10 +12,10 @@ use serde::{Deserialize, Serialize};
 pub struct Duration(pub u64);
 
 impl Duration {
-    /// No time.
+    /// The duration of zero microseconds.
     pub const ZERO: Self = Self(0);
 
-    /// The units that durations are shown in, largest first, with their microseconds.
+    /// The units that durations are shown in, largest first, each with its length in microseconds.
     pub const UNITS: [(&str, u64); 6] = [
         ("d", 86_400_000_000),
         ("h", 3_600_000_000),
@@ -26,10 +26,11 @@ impl Duration {
     ];
 }
 
-/// Exact, and in a form that a composite file accepts: `2d 1h 0.5s`.
+/// Shows the exact duration, in a form that a composite file accepts: `2d 1h 0.5s`.
 impl fmt::Display for Duration {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let (mut rest, mut parts) = (self.0, Vec::new());
+        let mut rest = self.0;
+        let mut parts = Vec::new();
         for (unit, size) in &Self::UNITS[..3] {
             if rest >= *size {
                 parts.push(format!("{}{unit}", rest / size));
@@ -52,13 +53,13 @@ pub struct Instant {
     step: u32,
 }
 
-/// The bits of a step above these are its phase.
-const HOP_BITS: u32 = 24;
+/// The number of low bits of a step that count within its phase. The higher bits are the phase.
+const STEP_IN_PHASE_BITS: u32 = 24;
 
 impl Instant {
-    /// Where every run starts. No message can arrive this early.
+    /// The instant at which every run starts. No message can arrive this early.
     pub const ZERO: Self = Self::new(0, 0);
-    /// Later than the end of any run.
+    /// An instant that is later than the end of any run.
     pub const NEVER: Self = Self::new(u64::MAX, u32::MAX);
 
     /// The instant at `time` microseconds and `step`.
@@ -71,24 +72,24 @@ impl Instant {
         Self::new(time.0, 0)
     }
 
-    /// Microseconds since the start.
+    /// The time, in microseconds since the start of the run.
     pub const fn time(self) -> u64 {
         self.time
     }
 
-    /// The place within its time.
+    /// The position of this instant among the instants of the same time.
     pub const fn step(self) -> u32 {
         self.step
     }
 
-    /// How many steps it lies into its phase.
-    pub const fn hops(self) -> u32 {
-        self.step & ((1 << HOP_BITS) - 1)
+    /// The number of steps since the start of this instant's phase.
+    pub const fn step_in_phase(self) -> u32 {
+        self.step & ((1 << STEP_IN_PHASE_BITS) - 1)
     }
 
-    /// The first instant of its phase.
+    /// The first instant of this instant's phase.
     pub const fn phase_start(self) -> Self {
-        Self::new(self.time, self.step - self.hops())
+        Self::new(self.time, self.step - self.step_in_phase())
     }
 
     /// The very next instant.
@@ -100,7 +101,8 @@ impl Instant {
         }
     }
 
-    /// When a message sent at this instant arrives, or [`Self::NEVER`] past the end of time.
+    /// The arrival of a message that is sent at this instant with `delay`, or [`Self::NEVER`] if
+    /// the time overflows.
     #[inline]
     pub fn after(self, delay: Duration) -> Self {
         match self.time.checked_add(delay.0) {
@@ -110,32 +112,33 @@ impl Instant {
         }
     }
 
-    /// One number in the order of instants, with the low 32 bits free.
+    /// A single number that sorts as the instants do. Its low 32 bits are zero, and free for the
+    /// caller's use.
     #[inline]
-    pub const fn rank(self) -> u128 {
+    pub const fn sort_key(self) -> u128 {
         (self.time as u128) << 64 | (self.step as u128) << 32
     }
 
-    /// The instant that has this [`Self::rank`].
+    /// The instant that has this [`Self::sort_key`].
     #[inline]
-    pub const fn from_rank(rank: u128) -> Self {
-        Self::new((rank >> 64) as u64, (rank >> 32) as u32)
+    pub const fn from_sort_key(sort_key: u128) -> Self {
+        Self::new((sort_key >> 64) as u64, (sort_key >> 32) as u32)
     }
 }
 
 impl Ord for Instant {
     #[inline]
     fn cmp(&self, other: &Self) -> std::cmp::Ordering {
-        self.rank().cmp(&other.rank())
+        self.sort_key().cmp(&other.sort_key())
     }
 
-    /// Field by field, so that the two stay in registers.
+    /// Selects each field separately, so that both instants stay in registers.
     #[inline]
     fn min(self, other: Self) -> Self {
-        let later = other < self;
+        let other_is_earlier = other < self;
         Self::new(
-            select_unpredictable(later, other.time, self.time),
-            select_unpredictable(later, other.step, self.step),
+            select_unpredictable(other_is_earlier, other.time, self.time),
+            select_unpredictable(other_is_earlier, other.step, self.step),
         )
     }
 }
@@ -148,12 +151,12 @@ impl PartialOrd for Instant {
 
     #[inline]
     fn lt(&self, other: &Self) -> bool {
-        self.rank() < other.rank()
+        self.sort_key() < other.sort_key()
     }
 
     #[inline]
     fn le(&self, other: &Self) -> bool {
-        self.rank() <= other.rank()
+        self.sort_key() <= other.sort_key()
     }
 
     #[inline]
@@ -170,11 +173,11 @@ impl PartialOrd for Instant {
 impl fmt::Display for Instant {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         write!(f, "{}", Duration(self.time))?;
-        match (self.step >> HOP_BITS, self.hops()) {
+        match (self.step >> STEP_IN_PHASE_BITS, self.step_in_phase()) {
             (0, 0) => Ok(()),
-            (0, hops) => write!(f, " (step {hops})"),
+            (0, step_in_phase) => write!(f, " (step {step_in_phase})"),
             (phase, 0) => write!(f, " (phase {phase})"),
-            (phase, hops) => write!(f, " (phase {phase}, step {hops})"),
+            (phase, step_in_phase) => write!(f, " (phase {phase}, step {step_in_phase})"),
         }
     }
 }

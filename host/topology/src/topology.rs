@@ -1,4 +1,5 @@
-//! Who is linked to whom. A link between groups is stored once, not per pair.
+//! The federates and the links between them. A link between groups is stored once, not once for
+//! each pair of members.
 
 use std::borrow::Cow;
 use std::ops::Range;
@@ -8,7 +9,8 @@ use serde::{Deserialize, Serialize};
 
 use crate::Duration;
 
-/// A federate's place in the order of names, which is also the order of its messages in a tie.
+/// A federate's position in the order of names. Messages that otherwise tie are delivered in this
+/// order of their senders.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
 pub struct FederateId(pub u32);
 
@@ -19,16 +21,18 @@ impl FederateId {
     }
 }
 
-/// A class and a payload, in the terms of their receiver.
+/// An entity's class and payload, as its receiver declares them.
 pub type ConvertedEntity<'a> = (u32, Cow<'a, [u8]>);
 
-/// Checks the entities that go one way along a link, and fits them to the receiver.
+/// Checks the entities that travel in one direction of a link, and converts them for the receiver.
 pub trait EntityConverter: Send + Sync {
-    /// The receiver's class and payload for an entity, or `None` if it has no need for it.
+    /// Returns the receiver's class and payload for an entity, or `None` if the receiver does not
+    /// need the entity.
     ///
     /// # Errors
     ///
-    /// If the sender may not send this, as a phrase that follows "it sent".
+    /// Fails if the sender may not send this entity. The error is a phrase that completes "it
+    /// sent".
     fn convert<'a>(
         &self,
         class: u32,
@@ -38,7 +42,7 @@ pub trait EntityConverter: Send + Sync {
 
 /// The random part of a link's delay.
 pub trait Jitter: Send + Sync {
-    /// The delay for 128 random bits. It must be the same on every machine.
+    /// Turns 128 random bits into a delay. The result must be the same on every machine.
     fn draw(&self, key: u128) -> Duration;
 }
 
@@ -51,29 +55,41 @@ pub struct Endpoint {
     pub port: u32,
 }
 
-/// One way along a link.
+/// One port of one federate.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct FederatePort {
+    /// The federate that has the port.
+    pub federate: FederateId,
+    /// The port's index in the federate's model.
+    pub port: u32,
+}
+
+/// One direction of a link.
 #[derive(Clone)]
 pub struct Direction {
-    /// The least time that a message takes.
+    /// The minimum time that a message takes.
     pub delay: Duration,
-    /// What is drawn for each message, on top of `delay`.
+    /// The random delay that is drawn for each message and added to `delay`.
     pub jitter: Option<Arc<dyn Jitter>>,
     /// Of messages that arrive together, those with the higher value come first.
     pub priority: i32,
-    /// Whether any class goes this way. If none does, the delay does not limit lookahead.
+    /// Whether any class of entity travels in this direction. If none does, the delay does not
+    /// limit lookahead.
     pub carries: bool,
     /// Whether messages wait for the receiver to poll.
     pub batched: bool,
-    /// What checks each entity.
+    /// The converter that checks each entity.
     pub converter: Arc<dyn EntityConverter>,
 }
 
 /// What a federate allows under Time Warp. Neither choice changes results.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub struct Speculation {
-    /// If not, it runs only safe events, and is never copied.
+    /// Whether the federate may be rolled back. If not, it runs only safe events, and no snapshot
+    /// of it is taken.
     pub rollback: bool,
-    /// If not, its messages wait until no rollback can undo them.
+    /// Whether the federate may send speculative messages. If not, its messages are withheld until
+    /// no rollback can undo them.
     pub speculative_messages: bool,
 }
 
@@ -86,21 +102,32 @@ impl Default for Speculation {
 /// A link as seen from one port of one federate.
 #[derive(Clone)]
 pub struct Route {
-    /// The port's index for the first of `far.federates`.
+    /// The peer index that this port gives to the first of `far.federates`.
     first_peer: u32,
     /// The other end of the link.
     pub far: Endpoint,
-    /// The way from this port to that end.
+    /// The direction from this port to the far end.
     pub direction: Direction,
 }
 
+/// A federate that is linked to a port, and the route to it.
+#[derive(Clone, Copy)]
+pub struct Peer<'a> {
+    /// The federate at the far end.
+    pub federate: FederateId,
+    /// The route from the port to that federate.
+    pub route: &'a Route,
+}
+
+/// The links of one federate, and the settings that go with them.
 #[derive(Default)]
 struct FederateLinks {
-    /// Per port, in the order of their far ends. Neighbours with the same links share them.
+    /// The routes of each port, in the order of their far ends. Consecutive federates with the same
+    /// links share one copy.
     routes: Arc<[Vec<Route>]>,
     batched_ports: Vec<u32>,
     speculation: Speculation,
-    /// The least delay of a message from another federate that would wake this one.
+    /// The minimum delay of a message from another federate that would wake this one.
     lookahead: Option<Duration>,
 }
 
@@ -111,16 +138,21 @@ pub struct Topology {
 }
 
 impl Topology {
-    /// Federates with no links yet. Each has a name and, per port, whether it is batched.
+    /// Creates a topology with no links. Each federate is given as its name and, for each port,
+    /// whether that port is batched.
     ///
-    /// Give them in the order that is to break ties: their ids are their places in it.
+    /// Give the federates in the order that is to break ties. Their ids are their positions in that
+    /// order.
     pub fn new(federates: impl IntoIterator<Item = (String, Vec<bool>)>) -> Self {
         let mut unlinked = std::collections::HashMap::new();
         let mut links = |ports: Vec<bool>| FederateLinks {
             routes: Arc::clone(
                 unlinked.entry(ports.len()).or_insert_with(|| vec![Vec::new(); ports.len()].into()),
             ),
-            batched_ports: (0..).zip(ports).filter(|p| p.1).map(|p| p.0).collect(),
+            batched_ports: (0..)
+                .zip(ports)
+                .filter_map(|(port, batched)| batched.then_some(port))
+                .collect(),
             ..FederateLinks::default()
         };
         let links_by_id = federates.into_iter().map(|(name, ports)| (name, links(ports)));
@@ -135,7 +167,7 @@ impl Topology {
     ///
     /// # Panics
     ///
-    /// If an end names a federate or port that does not exist.
+    /// Panics if an end names a federate or port that does not exist.
     pub fn link(&mut self, from: &Endpoint, to: &Endpoint, forward: &Direction, back: &Direction) {
         self.attach(from, to, forward);
         if from != to {
@@ -146,33 +178,39 @@ impl Topology {
     /// Whether a link already joins any federate of `from` to any of `to` by these ports.
     pub fn joined(&self, from: &Endpoint, to: &Endpoint) -> bool {
         let overlaps = |far: &Endpoint| {
-            let (a, b) = (&far.federates, &to.federates);
-            far.port == to.port && a.start < b.end && b.start < a.end
+            far.port == to.port
+                && far.federates.start < to.federates.end
+                && to.federates.start < far.federates.end
         };
         let routes = |id| self.routes(FederateId(id), from.port);
         from.federates.clone().flat_map(routes).any(|route| overlaps(&route.far))
     }
 
+    /// Adds a route to `far` at the port of each federate of `near`, and updates the lookahead of
+    /// the federates of `far`.
     fn attach(&mut self, near: &Endpoint, far: &Endpoint, direction: &Direction) {
         let links_by_id =
             &mut self.links_by_id[near.federates.start as usize..near.federates.end as usize];
-        for alike in links_by_id.chunk_by_mut(|a, b| Arc::ptr_eq(&a.routes, &b.routes)) {
-            let (first, others) = alike.split_first_mut().expect("a chunk is not empty");
+        for sharing_routes in links_by_id.chunk_by_mut(|a, b| Arc::ptr_eq(&a.routes, &b.routes)) {
+            let (first, others) = sharing_routes.split_first_mut().expect("a chunk is not empty");
             let routes = &mut Arc::make_mut(&mut first.routes)[near.port as usize];
-            let place = routes.partition_point(|r| key(&r.far) < key(far));
-            let first_peer = peer_count(&routes[..place]);
-            let (far, direction) = (far.clone(), direction.clone());
-            for later in &mut routes[place..] {
+            let position = routes.partition_point(|route| peer_order(&route.far) < peer_order(far));
+            let first_peer = peer_count(&routes[..position]);
+            for later in &mut routes[position..] {
                 later.first_peer += far.federates.len() as u32;
             }
-            routes.insert(place, Route { first_peer, far, direction });
+            routes.insert(
+                position,
+                Route { first_peer, far: far.clone(), direction: direction.clone() },
+            );
             others.iter_mut().for_each(|links| links.routes = first.routes.clone());
         }
-        let only_itself = near.federates.len() == 1 && near.federates == far.federates;
-        if direction.carries && !direction.batched && !only_itself {
+        let is_self_link = near.federates.len() == 1 && near.federates == far.federates;
+        if direction.carries && !direction.batched && !is_self_link {
             for id in far.federates.clone() {
-                let least = &mut self.links_by_id[id as usize].lookahead;
-                *least = Some(least.map_or(direction.delay, |d| d.min(direction.delay)));
+                let minimum = &mut self.links_by_id[id as usize].lookahead;
+                *minimum =
+                    Some(minimum.map_or(direction.delay, |known| known.min(direction.delay)));
             }
         }
     }
@@ -193,24 +231,33 @@ impl Topology {
         self.links_by_id.iter().any(|links| links.speculation != Speculation::default())
     }
 
-    /// For each of `count` parts, the least delay of any link into it from each part.
-    pub fn lookaheads_between(&self, parts: &[u32], count: usize) -> Vec<Vec<Option<Duration>>> {
-        let mut least = vec![vec![None; count]; count];
-        // A group is looked at once for each part that sends to it, not for each sender.
+    /// The lookahead between `count` partitions of the federates, where `partition_of` holds each
+    /// federate's partition.
+    ///
+    /// In the result, `[to][from]` is the minimum delay of any link from partition `from` to
+    /// partition `to`.
+    pub fn lookaheads_between(
+        &self,
+        partition_of: &[u32],
+        count: usize,
+    ) -> Vec<Vec<Option<Duration>>> {
+        let mut minimum = vec![vec![None; count]; count];
+        // A group is visited once for each partition that sends to it, not once for each sender.
         let mut seen = std::collections::HashSet::new();
-        for (links, &from) in self.links_by_id.iter().zip(parts) {
+        for (links, &from) in self.links_by_id.iter().zip(partition_of) {
             for Route { far, direction, .. } in links.routes.iter().flatten() {
-                let (ids, delay) = (far.federates.clone(), direction.delay);
+                let ids = far.federates.clone();
+                let delay = direction.delay;
                 if direction.carries && (ids.len() == 1 || seen.insert((from, ids.clone(), delay)))
                 {
-                    for to in ids.map(|id| parts[id as usize]) {
-                        let least = &mut least[to as usize][from as usize];
-                        *least = Some(least.map_or(delay, |known: Duration| known.min(delay)));
+                    for to in ids.map(|id| partition_of[id as usize]) {
+                        let minimum = &mut minimum[to as usize][from as usize];
+                        *minimum = Some(minimum.map_or(delay, |known: Duration| known.min(delay)));
                     }
                 }
             }
         }
-        least
+        minimum
     }
 
     /// The federates' names, by id.
@@ -241,14 +288,9 @@ impl Topology {
         ports.get(port as usize).map_or(&[], Vec::as_slice)
     }
 
-    /// The route to a peer of a port, and who that peer is.
+    /// Looks up a peer of a sender's port by its index.
     #[inline]
-    pub fn resolve(
-        &self,
-        sender: FederateId,
-        port: u32,
-        peer: u32,
-    ) -> Option<(&Route, FederateId)> {
+    pub fn resolve(&self, sender: FederateId, port: u32, peer: u32) -> Option<Peer<'_>> {
         let routes = self.routes(sender, port);
         let route = match routes {
             [only] => only,
@@ -257,37 +299,39 @@ impl Topology {
             }
         };
         let id = route.far.federates.clone().nth((peer - route.first_peer) as usize)?;
-        Some((route, FederateId(id)))
+        Some(Peer { federate: FederateId(id), route })
     }
 
-    /// Which peer of the receiver's port the sender's port is.
+    /// The index that the sender's port has among the peers of the receiver's port.
     #[inline]
-    pub fn peer_of(&self, receiver: (FederateId, u32), sender: (FederateId, u32)) -> u32 {
-        let (FederateId(id), port) = sender;
-        let routes = self.routes(receiver.0, receiver.1);
+    pub fn peer_index(&self, receiver: FederatePort, sender: FederatePort) -> u32 {
+        let FederatePort { federate: FederateId(id), port } = sender;
+        let routes = self.routes(receiver.federate, receiver.port);
         if let [only] = routes {
             return id - only.far.federates.start;
         }
-        let before = &routes[..routes.partition_point(|r| key(&r.far) <= (id, port))];
-        let reaches = |r: &&Route| r.far.port == port && r.far.federates.contains(&id);
+        let before =
+            &routes[..routes.partition_point(|route| peer_order(&route.far) <= (id, port))];
+        let reaches = |route: &&Route| route.far.port == port && route.far.federates.contains(&id);
         let route = before.iter().rfind(reaches).expect("a link has both ends");
         route.first_peer + id - route.far.federates.start
     }
 
-    /// Whether messages to a port wait for its federate to poll.
+    /// Whether messages to a port wait until its federate polls.
     #[inline]
     pub fn is_batched(&self, federate: FederateId, port: u32) -> bool {
         self.links_by_id[federate.index()].batched_ports.contains(&port)
     }
 
-    /// The least delay of a message from another federate that would wake this one.
+    /// The minimum delay of a message from another federate that would wake this one.
     pub fn lookahead(&self, federate: FederateId) -> Duration {
         self.links_by_id[federate.index()].lookahead.unwrap_or(Duration(u64::MAX))
     }
 }
 
+/// The key by which the routes of a port, and so its peers, are sorted.
 #[inline]
-fn key(end: &Endpoint) -> (u32, u32) {
+fn peer_order(end: &Endpoint) -> (u32, u32) {
     (end.federates.start, end.port)
 }
 

@@ -1,4 +1,4 @@
-//! Composites with their data, single values, and packages.
+//! Fuzzes the readers of composites and their data files, of single values, and of packages.
 
 use std::collections::HashMap;
 use std::sync::Arc;
@@ -11,17 +11,17 @@ use crate::{Reader, example};
 
 pub(crate) type Models = HashMap<String, Arc<Descriptor>>;
 
-pub(crate) fn standard() -> Models {
+pub(crate) fn standard_descriptors() -> Models {
     let describe =
         |name: &str| (name.into(), hermis_study::describe(name).expect("it is sound").into());
     hermis_study::standard_models().map(describe).collect()
 }
 
-fn plan(models: &Models, [text, data]: [&[u8]; 2], changes: &[Override]) {
+fn try_to_plan(models: &Models, [text, data]: [&[u8]; 2], overrides: &[Override]) {
     let inputs =
         Inputs::from_copies([("c.toml".into(), text.into()), ("d.csv".into(), data.into())]);
-    let changes = [changes, &[Override::set("limits.federates=500")]].concat();
-    let planned = Composite::read("c.toml".as_ref(), &changes, &inputs).and_then(|composite| {
+    let overrides = [overrides, &[Override::set("limits.federates=500")]].concat();
+    let planned = Composite::read("c.toml".as_ref(), &overrides, &inputs).and_then(|composite| {
         composite.plan(|source| {
             let known = models.get(&source.to_string()).cloned();
             known.map(Found::Model).ok_or_else(|| Error::new("unknown", "none"))
@@ -33,28 +33,29 @@ fn plan(models: &Models, [text, data]: [&[u8]; 2], changes: &[Override]) {
     }
 }
 
-const SHOP: &str = "experiment = { until = '9d', start = 2024-01-01 }
+const SHOP_COMPOSITE: &str = "experiment = { until = '9d', start = 2024-01-01 }
 federate.market = { model = 'std:demand', params.history.file = 'd.csv' }
 federate.shop = { model = 'std:stock', params.policy = 'min-max(2, 9)' }
 federate.source.model = 'std:supplier'
 link = [{ from = 'market.supplier', to = 'shop.customer' }, { from = 'shop.supplier', to = 'source.customer' }]
 ";
-const SALES: &str = "Date;Quantity\n02.01.2024;1.234,5\n13.01.2024;2\n";
+const SALES_CSV: &str = "Date;Quantity\n02.01.2024;1.234,5\n13.01.2024;2\n";
 
-/// A zero byte parts the composite from its data file.
+/// Fuzzes composites. A zero byte in the input separates the composite from its data file.
 pub(crate) fn composite() -> Reader {
     let names = ["beer-game", "bicycles", "blood-supply", "hybrid-chain", "tractor-factory"];
     let seeds =
         names.map(|name| std::fs::read(example(&format!("{name}.toml"))).expect("it is there"));
-    let (models, own) = (standard(), format!("{SHOP}\0{SALES}").into());
+    let (models, shop_seed) =
+        (standard_descriptors(), format!("{SHOP_COMPOSITE}\0{SALES_CSV}").into());
     let read = move |bytes: &[u8]| {
         let mut parts = bytes.splitn(2, |byte| *byte == 0);
-        plan(&models, [(); 2].map(|()| parts.next().unwrap_or_default()), &[]);
+        try_to_plan(&models, [(); 2].map(|()| parts.next().unwrap_or_default()), &[]);
     };
-    (Box::new(read), [&seeds[..], &[own]].concat())
+    (Box::new(read), [&seeds[..], &[shop_seed]].concat())
 }
 
-/// Durations, sizes, distributions, schedules and expressions.
+/// Fuzzes durations, sizes, distributions, schedules and expressions.
 pub(crate) fn values() -> Reader {
     const KEYS: [&str; 7] = [
         "link.0.delay",
@@ -65,7 +66,7 @@ pub(crate) fn values() -> Reader {
         "experiment.until",
         "measure.own",
     ];
-    let models = standard();
+    let models = standard_descriptors();
     let read = move |bytes: &[u8]| {
         let text = String::from_utf8_lossy(bytes);
         if let Ok(duration) = hermis_composite::duration(&text) {
@@ -73,9 +74,9 @@ pub(crate) fn values() -> Reader {
         }
         drop(hermis_composite::size(&text));
         for key in KEYS {
-            plan(
+            try_to_plan(
                 &models,
-                [SHOP, SALES].map(str::as_bytes),
+                [SHOP_COMPOSITE, SALES_CSV].map(str::as_bytes),
                 &[Override::set(&format!("{key}={text}"))],
             );
         }
@@ -93,24 +94,25 @@ pub(crate) fn values() -> Reader {
     (Box::new(read), seeds.map(Vec::from).into())
 }
 
-/// Each input is also signed by a trusted key, so that it gets past the signature.
+/// Fuzzes packages and bundles. Each input is also tried with a trusted key's signature, so that it
+/// gets past the signature check.
 pub(crate) fn package() -> Reader {
     let folder = tempfile::tempdir().expect("there is a temporary folder");
     let key = Identity::create(&folder.path().join("key"), "key").expect("it is writable");
-    let terms = Terms::read(None, &standard()["std:supplier"]).expect("they are empty");
+    let terms = Terms::read(None, &standard_descriptors()["std:supplier"]).expect("they are empty");
     let seed = Package::write(b"\0asm\x0d\0\x01\0", &terms, &key, &[]).expect("it is sound");
-    let body = seed.windows(5).position(|it| it == b"-----").expect("it is signed");
+    let signature_start = seed.windows(5).position(|it| it == b"-----").expect("it is signed");
     let seeds = vec![
-        seed[..body].to_vec(),
+        seed[..signature_start].to_vec(),
         seed,
         bundle::write(&[(String::new(), b"x"[..].into())].into()),
     ];
     let keys = Keys { trusted: vec![key.public()], identities: vec![key] };
-    assert!(open(&seeds[0], &keys));
-    (Box::new(move |bytes| _ = (open(bytes, &keys), bundle::read(bytes))), seeds)
+    assert!(can_open_package(&seeds[0], &keys));
+    (Box::new(move |bytes| _ = (can_open_package(bytes, &keys), bundle::read(bytes))), seeds)
 }
 
-fn open(bytes: &[u8], keys: &Keys) -> bool {
+fn can_open_package(bytes: &[u8], keys: &Keys) -> bool {
     let signed = [bytes, &keys.identities[0].sign("hermis-package", bytes)].concat();
     [bytes, &signed]
         .into_iter()

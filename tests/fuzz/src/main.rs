@@ -1,5 +1,6 @@
-//! Gives libFuzzer's inputs to the reader that `READER` names, which must neither panic nor hang.
-//! It first writes that reader's seeds to the folder `CORPUS`.
+//! Passes libFuzzer's inputs to the reader that the variable `READER` names. The reader must
+//! neither panic nor hang. Before fuzzing starts, the reader's seeds are written to the folder that
+//! the variable `CORPUS` names.
 
 #![no_main]
 
@@ -10,7 +11,7 @@ mod models;
 use std::path::{Path, PathBuf};
 use std::sync::OnceLock;
 
-/// What takes an input, and some inputs that it accepts.
+/// The function that reads an input, and its seeds: some inputs that the function accepts.
 type Reader = (Box<dyn Fn(&[u8]) + Send + Sync>, Vec<Vec<u8>>);
 
 static READER: OnceLock<Reader> = OnceLock::new();
@@ -19,7 +20,7 @@ fn example(name: &str) -> PathBuf {
     Path::new(env!("CARGO_MANIFEST_DIR")).join("../../examples").join(name)
 }
 
-fn choose() {
+fn select_reader() {
     let variable = |name| std::env::var(name).expect("scripts/fuzz sets it");
     let (_, seeds) = READER.get_or_init(match &*variable("READER") {
         "composite" => files::composite,
@@ -38,4 +39,4 @@ fn choose() {
     }
 }
 
-libfuzzer_sys::fuzz_target!(init: choose(), |bytes: &[u8]| READER.wait().0(bytes));
+libfuzzer_sys::fuzz_target!(init: select_reader(), |bytes: &[u8]| READER.wait().0(bytes));

@@ -1,4 +1,4 @@
-//! What a node or a coordinator is sent.
+//! Fuzzes the readers of the messages that a node or a coordinator receives.
 
 use std::num::NonZeroUsize;
 
@@ -17,7 +17,7 @@ pub(crate) fn blueprint() -> Reader {
         let study = Study::open(&example(name), &[Override::set(&format!("{federate}.node=n"))]);
         let blueprint = study.expect("it is sound").plan().blueprint("n", ToString::to_string);
         let mut value = serde_json::to_value(blueprint).expect("its keys are text");
-        strip(&mut value);
+        clear_docs(&mut value);
         value.to_string().into()
     };
     let read =
@@ -28,20 +28,20 @@ pub(crate) fn blueprint() -> Reader {
     )
 }
 
-/// Changes to the docs would be wasted.
-fn strip(value: &mut serde_json::Value) {
+/// Empties the doc strings in a seed, because mutations of them would be wasted.
+fn clear_docs(value: &mut serde_json::Value) {
     value.get_mut("doc").into_iter().for_each(|doc| *doc = "".into());
     match value {
-        serde_json::Value::Array(items) => items.iter_mut().for_each(strip),
-        serde_json::Value::Object(entries) => entries.values_mut().for_each(strip),
+        serde_json::Value::Array(items) => items.iter_mut().for_each(clear_docs),
+        serde_json::Value::Object(entries) => entries.values_mut().for_each(clear_docs),
         _ => {}
     }
 }
 
-/// Wakes ten times, a microsecond apart.
-struct Clock;
+/// A federate that wakes ten times, a microsecond apart.
+struct Ticker;
 
-impl Federate for Clock {
+impl Federate for Ticker {
     type Snapshot = ();
 
     fn start(&mut self, _: &mut Context) -> Result<Instant, Cause> {
@@ -66,92 +66,106 @@ impl Federate for Clock {
     }
 }
 
-struct Open;
+/// A validator that admits every message.
+struct PermissiveValidator;
 
-impl Validator for Open {
-    fn admits(&self, _: &Message) -> bool {
+impl Validator for PermissiveValidator {
+    fn accepts_entity(&self, _: &Message) -> bool {
         true
     }
 
-    fn declares(&self, _: FederateId, measure: u32) -> bool {
+    fn declares_measure(&self, _: FederateId, measure: u32) -> bool {
         measure < 2
     }
 
-    fn conceals(&self, federate: FederateId) -> bool {
+    fn is_private(&self, federate: FederateId) -> bool {
         federate.0 == 0
     }
 }
 
-/// Signals one after another, each after a byte that says whose it is.
-struct Tape<'a>(&'a [u8]);
+/// A transport that reads its signals from the fuzzer's input. Each signal follows a byte that says
+/// who sent it.
+struct InputTransport<'a>(&'a [u8]);
 
-impl<'a> Tape<'a> {
-    fn pick(&mut self) -> Result<u32, ()> {
+impl<'a> InputTransport<'a> {
+    fn read_sender(&mut self) -> Result<u32, ()> {
         self.0.split_off_first().map(|byte| u32::from(byte % 4)).ok_or(())
     }
 
-    fn take<T: serde::Deserialize<'a>>(&mut self) -> Result<T, ()> {
+    fn read_value<T: serde::Deserialize<'a>>(&mut self) -> Result<T, ()> {
         let (value, rest) = postcard::take_from_bytes(self.0).map_err(drop)?;
         self.0 = rest;
         Ok(value)
     }
 }
 
-impl PartitionTransport for Tape<'_> {
+impl PartitionTransport for InputTransport<'_> {
     type Error = ();
 
-    fn send(&mut self, _: u32, _: Batch) {}
+    fn send_batch(&mut self, _: u32, _: Batch) {}
 
-    fn report(&mut self, _: Report) {}
+    fn send_report(&mut self, _: Report) {}
 
-    fn receive(&mut self, _: bool) -> Result<Option<Signal>, ()> {
-        Ok(match self.pick()? {
+    fn receive(&mut self, _: hermis_kernel::Wait) -> Result<Option<Signal>, ()> {
+        Ok(match self.read_sender()? {
             3 => None,
-            2 => Some(Signal::Command(self.take()?)),
-            part => Some(Signal::Batch(part, self.take()?)),
+            2 => Some(Signal::Command(self.read_value()?)),
+            partition => Some(Signal::Batch(partition, self.read_value()?)),
         })
     }
 }
 
-impl CoordinatorTransport for Tape<'_> {
+impl CoordinatorTransport for InputTransport<'_> {
     type Error = ();
 
-    fn order(&mut self, _: u32, _: Command) {}
+    fn send_command(&mut self, _: u32, _: Command) {}
 
-    fn receive(&mut self) -> Result<Option<(u32, Report)>, ()> {
-        Ok(Some((self.pick()? % 2, self.take()?)))
+    fn receive(&mut self) -> Result<Option<hermis_kernel::ReceivedReport>, ()> {
+        Ok(Some((self.read_sender()? % 2, self.read_value()?)))
     }
 }
 
-fn conduct(plan: &Plan, partitioning: &Partitioning, bytes: &[u8]) -> Option<()> {
-    let (ground, mut records) = ((plan.topology.clone(), plan.limits.kernel), Vec::new());
-    let mut coordinator =
-        Coordinator::start(ground, (partitioning, &Open), Tape(bytes), &mut records).ok()?;
+fn run_coordinator(plan: &Plan, partitioning: &Partitioning, bytes: &[u8]) -> Option<()> {
+    let (setup, mut records) = ((plan.topology.clone(), plan.limits.kernel), Vec::new());
+    let mut coordinator = Coordinator::start(
+        setup,
+        (partitioning, &PermissiveValidator),
+        InputTransport(bytes),
+        &mut records,
+    )
+    .ok()?;
     coordinator
         .run(Duration(100), &Options::new(Mode::Optimistic, NonZeroUsize::MIN), &mut records)
         .ok()?;
     coordinator.results().ok().map(drop)
 }
 
-/// Each input goes to a part, and to a coordinator.
+/// Fuzzes the signals of a distributed run. Each input goes to a partition and to a coordinator.
 pub(crate) fn signals() -> Reader {
     let study = Study::open(&example("loose-chain.toml"), &[]).expect("it is sound");
     let partitioning = Partitioning {
-        parts: vec![0, 0, 0, 0, 0, 0, 1, 1],
+        partition_of: vec![0, 0, 0, 0, 0, 0, 1, 1],
         count: 2,
         interest: Interest::default(),
     };
     let read = move |bytes: &[u8]| {
-        Partition::start(study.plan().run_setup(1), (&partitioning, 1), vec![Clock, Clock], &Open)
-            .serve(&mut Tape(bytes));
-        conduct(study.plan(), &partitioning, bytes);
+        Partition::start(
+            study.plan().run_setup(1),
+            &partitioning,
+            1,
+            vec![Ticker, Ticker],
+            &PermissiveValidator,
+        )
+        .serve(&mut InputTransport(bytes));
+        run_coordinator(study.plan(), &partitioning, bytes);
     };
-    // An order to run to 100 µs and a message from `plant[5]`; and two parts that come to rest.
-    let part = vec![
+    // The first seed holds a command to run to 100 µs and a message from `plant[5]`. The second
+    // holds the reports of two partitions that become idle.
+    let partition_seed = vec![
         2, 0, 100, 3, 100, 0, 3, 0, 1, 0, 5, 1, 5, 6, 0, 0, 0, 0, 0, 0, 0, 3, 2, 1, 5, 0, 0, 0, 3,
     ];
-    let rest = |part: u8, count: u8| {
-        [&[part, 1][..], &[0; 12], &[count], &vec![0; 18 * usize::from(count) + 3]].concat()
+    let idle_report = |partition: u8, count: u8| {
+        [&[partition, 1][..], &[0; 12], &[count], &vec![0; 18 * usize::from(count) + 3]].concat()
     };
-    (Box::new(read), vec![part, [rest(0, 6), rest(1, 2)].concat()])
+    (Box::new(read), vec![partition_seed, [idle_report(0, 6), idle_report(1, 2)].concat()])
 }

@@ -1,28 +1,29 @@
-//! Payloads, components, and the states in checkpoints.
+//! Fuzzes the readers of payloads, of components, and of the states in checkpoints.
 
 use std::num::NonZeroUsize;
 use std::time::Duration;
 
 use hermis_descriptor::Shape;
 use hermis_sandbox::{Limits, Sandbox};
-use hermis_study::{Keeper, Mode, Options, Override, Study};
+use hermis_study::{Checkpointing, Mode, Options, Override, Study};
 use wit_parser::{ManglingAndAbi, Resolve};
 
 use crate::{Reader, example};
 
-/// The first byte picks a standard model, whose parameters have the richest shapes.
+/// Fuzzes payloads. The first byte of the input picks a standard model, because the parameters of
+/// those models have the richest shapes.
 pub(crate) fn payload() -> Reader {
-    let mut models = Vec::from_iter(crate::files::standard());
+    let mut models = Vec::from_iter(crate::files::standard_descriptors());
     models.sort_by(|a, b| a.0.cmp(&b.0));
     let read = move |bytes: &[u8]| {
-        let Some((pick, bytes)) = bytes.split_first() else { return };
-        let model = &models[usize::from(*pick) % models.len()].1;
+        let Some((selector, bytes)) = bytes.split_first() else { return };
+        let model = &models[usize::from(*selector) % models.len()].1;
         let whole = Shape::Group(model.parameters.clone());
         assert!(!model.admits(bytes) || whole.rest(bytes) == Ok(&[]));
         for field in
             model.parameters.iter().chain(model.classes.iter().flat_map(|class| &class.fields))
         {
-            // A field alone has a quick way, which must agree with the walk that a group takes.
+            // A single field has a fast path, which must agree with the general path for a group.
             assert_eq!(field.shape.rest(bytes), Shape::Group(vec![field.clone()]).rest(bytes));
             field.shape.show(bytes);
         }
@@ -30,7 +31,8 @@ pub(crate) fn payload() -> Reader {
     (Box::new(read), vec![vec![0; 64], vec![1; 64]])
 }
 
-/// The seed is the smallest component of the world, so that changes fall on its wiring.
+/// Fuzzes components. The seed is the smallest component that implements the WIT world, so that
+/// mutations fall on its wiring.
 pub(crate) fn component() -> Reader {
     let mut resolve = Resolve::new();
     let package = resolve.push_file(example("../wit/federate.wit")).expect("it is sound");
@@ -48,17 +50,23 @@ pub(crate) fn component() -> Reader {
 }
 
 pub(crate) fn checkpoint() -> Reader {
-    let changes =
+    let overrides =
         ["limits.timeout=0.1s", "limits.outputs=100", "limits.steps=100", "experiment.until=6w"];
-    let study =
-        Study::open(&example("beer-game.toml"), &changes.map(Override::set)).expect("it is sound");
+    let study = Study::open(&example("beer-game.toml"), &overrides.map(Override::set))
+        .expect("it is sound");
     let run = move |from, every| {
         let (mut last, options) = (Vec::new(), Options::new(Mode::Sequential, NonZeroUsize::MIN));
-        let keep = &mut |state| {
+        let save = &mut |state| {
             last = state;
             Ok::<_, hermis_study::Error>(())
         };
-        drop(study.replicate_kept((1, from), &options, &mut (), Keeper { every, keep }));
+        drop(study.replicate_with_checkpoints(
+            1,
+            from,
+            &options,
+            &mut (),
+            Checkpointing { every, save },
+        ));
         last
     };
     let seed = run(None, Duration::ZERO);

@@ -82,7 +82,10 @@ impl Pull {
     pub(super) fn execute(&self, access: Access, out: &mut impl Write) -> anyhow::Result<()> {
         let path = Path::new(&self.what);
         if ModelSource::new(&self.what, Path::new("")).is_composite() {
-            let library = Library::new(access, Some(path)).pinning(self.update);
+            let mut library = Library::new(access, Some(path)).pinning_files();
+            if self.update {
+                library = library.without_earlier_pins();
+            }
             let study = Study::open_from(Inputs::default(), library, path, &[])?;
             for scenario in &study.plan().scenarios[1..] {
                 study.reopen(&[Override::scenario(scenario)])?;

@@ -1,87 +1,113 @@
-//! Leads the parts of a run, and gives what one process would give.
+//! The coordinator directs the partitions of a distributed run, and produces the same results as a
+//! local run.
 
+use std::collections::{BTreeMap, BTreeSet};
 use std::sync::Arc;
 use std::time::Duration as RealTime;
 
 use super::gvt::GvtTracker;
 use super::{
-    Command, CommandKind, FederateSummary, Halt, Partitioning, Report, ReportKind, Validator,
+    Command, CommandKind, FederateSummary, GvtUpdate, Halt, Partitioning, Report, ReportKind,
+    Validator,
 };
-use crate::digest::{self, Digest};
+use crate::digest::{self, Contribution, Digest};
+use crate::gvt::GvtOutcome;
 use crate::journal::Journal;
-use crate::run::{Run, finite};
+use crate::run::{Run, check_finite};
 use crate::{
-    Duration, Event, Fault, FederateId, Instant, Limits, Mode, Observer, Options, Reading, Record,
-    Statistics, Topology, Usage,
+    ClosingWarning, Duration, Event, Fault, FederateId, Instant, Limits, Mode, Observer, Options,
+    Reading, Record, Statistics, Topology, Usage,
 };
 
-/// How often the transport is told how the parts stand, while they keep it busy.
-const TELL_EVERY: RealTime = RealTime::from_millis(50);
+/// How often the status of the partitions is published while their reports keep coming.
+const STATUS_INTERVAL: RealTime = RealTime::from_millis(50);
 
-/// Where a part is.
+/// How far a partition has run, for showing to the user.
 pub struct PartitionStatus {
-    /// The first instant that it has yet to run.
+    /// The first instant that the partition has yet to run.
     pub next: Option<Instant>,
-    /// If it can run nothing, the part that holds GVT back.
+    /// If the partition can run nothing, the partition that holds GVT back.
     pub waits_for: Option<u32>,
 }
 
-/// The coordinator's connection to the parts.
+/// A report, with the partition that sent it.
+pub struct ReceivedReport {
+    /// The partition that sent the report.
+    pub partition: u32,
+    /// The report, which has not been checked.
+    pub report: Report,
+}
+
+/// The coordinator's connection to the partitions.
 pub trait CoordinatorTransport {
-    /// Why it is of no more use.
+    /// Why the connection can no longer be used.
     type Error;
 
-    /// Sends to a part.
-    fn order(&mut self, part: u32, order: Command);
+    /// Sends a command to a partition.
+    fn send_command(&mut self, partition: u32, command: Command);
 
-    /// The next report, and its part. There is none if a short wait brings none.
+    /// Returns the next report, or `None` if none comes within a short wait.
     ///
     /// # Errors
     ///
-    /// If a part is lost.
-    fn receive(&mut self) -> Result<Option<(u32, Report)>, Self::Error>;
+    /// Fails if the connection to a partition is lost.
+    fn receive(&mut self) -> Result<Option<ReceivedReport>, Self::Error>;
 
-    /// Hears, now and then, GVT and how each part stands.
-    fn tell(&mut self, _gvt: Instant, _parts: &[PartitionStatus]) {}
+    /// Is called periodically with GVT and the status of each partition.
+    fn publish_status(&mut self, _gvt: Instant, _partitions: &[PartitionStatus]) {}
 }
 
-/// A run whose federates are in [`Partition`](super::Partition)s. It trusts none of them to keep the rules.
-pub struct Coordinator<'a, P> {
-    /// What it was started with.
-    pub transport: P,
+/// A run whose federates are in [`Partition`](super::Partition)s. The coordinator does not trust
+/// any partition to follow the protocol.
+pub struct Coordinator<'a, T> {
+    /// The transport that the coordinator was started with.
+    pub transport: T,
     topology: Arc<Topology>,
     limits: Limits,
     partitioning: &'a Partitioning,
     validator: &'a dyn Validator,
-    /// Per part, its federates.
+    /// The federates of each partition.
     members: Vec<Vec<FederateId>>,
     gvt_tracker: GvtTracker,
+    /// The committed time. Everything before this time has run.
     time: Duration,
-    /// What starting made, until a run releases it.
-    opening_records: Vec<Record>,
-    /// By federate.
+    /// The records that the federates made as they started, until they are released.
+    start_records: Vec<Record>,
+    /// The latest summary of each federate, by id.
     summaries: Vec<Option<FederateSummary>>,
     profile: Vec<Usage>,
 }
 
-type Outcome<T, P> = Result<T, Halt<<P as CoordinatorTransport>::Error>>;
+type Outcome<V, T> = Result<V, Halt<<T as CoordinatorTransport>::Error>>;
 
-impl<'a, P: CoordinatorTransport> Coordinator<'a, P> {
-    /// Waits until all parts have started their federates.
+/// The stage that the partitions are in, as far as the coordinator has told them.
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum Stage {
+    Running,
+    /// The partitions are to pause, because they have only been started or have finished the leg.
+    Pausing,
+    /// The partitions are to pause, because a fault has been committed.
+    PausingAtFault,
+}
+
+impl<'a, T: CoordinatorTransport> Coordinator<'a, T> {
+    /// Waits until all the partitions have started their federates.
     ///
     /// # Errors
     ///
-    /// The first fault or refusal, or the loss of a part.
+    /// Returns the first fault or refusal, or fails if a partition is lost.
     pub fn start(
-        (topology, limits): (Arc<Topology>, Limits),
-        (partitioning, validator): (&'a Partitioning, &'a dyn Validator),
-        transport: P,
+        topology: Arc<Topology>,
+        limits: Limits,
+        partitioning: &'a Partitioning,
+        validator: &'a dyn Validator,
+        transport: T,
         observer: &mut dyn Observer,
-    ) -> Outcome<Self, P> {
+    ) -> Outcome<Self, T> {
         let mut members = vec![Vec::new(); partitioning.count as usize];
-        (0..)
-            .zip(&partitioning.parts)
-            .for_each(|(id, part)| members[*part as usize].push(FederateId(id)));
+        for (id, partition) in (0..).zip(&partitioning.partition_of) {
+            members[*partition as usize].push(FederateId(id));
+        }
         let mut coordinator = Self {
             transport,
             topology,
@@ -91,169 +117,204 @@ impl<'a, P: CoordinatorTransport> Coordinator<'a, P> {
             members,
             gvt_tracker: GvtTracker::new(partitioning.count),
             time: Duration::ZERO,
-            opening_records: Vec::new(),
-            summaries: vec![None; partitioning.parts.len()],
+            start_records: Vec::new(),
+            summaries: vec![None; partitioning.partition_of.len()],
             profile: Vec::new(),
         };
-        coordinator.attend(None, observer)?;
+        coordinator.handle_reports_until_paused(None, observer)?;
         Ok(coordinator)
     }
 
-    /// Hands over what the federates recorded as they started, which a run would do first.
-    pub fn flush(&mut self, observer: &mut dyn Observer) {
-        self.opening_records.sort_by_key(|record| record.federate);
-        self.opening_records.drain(..).for_each(|record| observer.record(record));
+    /// Gives the observer the records that the federates made as they started. [`Run::run`] does
+    /// this first, so only a caller that runs nothing needs it.
+    pub fn release_start_records(&mut self, observer: &mut dyn Observer) {
+        self.start_records.sort_by_key(|record| record.federate);
+        self.start_records.drain(..).for_each(|record| observer.record(record));
     }
 
-    fn owns(&self, part: u32, id: FederateId) -> bool {
-        self.partitioning.parts.get(id.index()) == Some(&part)
+    fn is_in_partition(&self, federate: FederateId, partition: u32) -> bool {
+        self.partitioning.partition_of.get(federate.index()) == Some(&partition)
     }
 
-    fn is_sound(&self, part: u32, Record { federate, event, .. }: &mut Record) -> bool {
-        self.owns(part, *federate)
+    /// Whether a federate of `partition` could have made a record. This also fills in the fields of
+    /// a message that are not sent.
+    fn validate_record(&self, partition: u32, Record { federate, event, .. }: &mut Record) -> bool {
+        self.is_in_partition(*federate, partition)
             && match event {
                 Event::Sent(message) => {
                     message.sender == *federate
                         && message
-                            .validate(&self.topology, &|it| self.validator.admits(it))
+                            .validate(&self.topology, &|message| {
+                                self.validator.accepts_entity(message)
+                            })
                             .is_some()
                 }
                 Event::Observed { measure, value, .. } => {
-                    value.is_finite() && self.validator.declares(*federate, *measure)
+                    value.is_finite() && self.validator.declares_measure(*federate, *measure)
                 }
                 Event::Logged { .. } => true,
             }
     }
 
-    /// Takes reports until all parts rest: after starting, or with an `end` after a leg.
-    fn attend(
+    /// Handles reports until every partition has paused. `leg_end` is `None` while the partitions
+    /// are only starting.
+    fn handle_reports_until_paused(
         &mut self,
-        end: Option<Instant>,
+        leg_end: Option<Instant>,
         observer: &mut dyn Observer,
-    ) -> Outcome<Statistics, P> {
+    ) -> Outcome<Statistics, T> {
         let mut journal = Journal::new(observer, self.limits.steps / 2);
-        journal.waiting.append(&mut self.opening_records);
-        let (count, mut gvt) = (self.partitioning.count, Instant::at(self.time));
-        let (mut marks, mut is_resting) = (vec![gvt; count as usize], vec![false; count as usize]);
-        let (mut statistics, mut faults) = (Statistics::default(), Vec::new());
-        // Once the parts have been told to rest, the instant of the fault that made them, if one did.
-        let (mut last, mut told) = (end.is_none().then_some(None), std::time::Instant::now());
-        while is_resting.contains(&false) {
-            let report = self.transport.receive().map_err(Halt::Lost)?;
-            if told.elapsed() >= TELL_EVERY {
-                self.transport.tell(gvt, &self.gvt_tracker.standings());
-                told = std::time::Instant::now();
+        journal.pending.append(&mut self.start_records);
+        let mut gvt = Instant::at(self.time);
+        // For each partition, the instant before which it has sent all its records.
+        let mut complete_before = vec![gvt; self.members.len()];
+        let mut is_paused = vec![false; self.members.len()];
+        let mut total = Statistics::default();
+        let mut faults = Vec::new();
+        let mut stage = if leg_end.is_some() { Stage::Running } else { Stage::Pausing };
+        let mut last_status = std::time::Instant::now();
+        while is_paused.contains(&false) {
+            let received = self.transport.receive().map_err(Halt::Transport)?;
+            if last_status.elapsed() >= STATUS_INTERVAL {
+                self.transport.publish_status(gvt, &self.gvt_tracker.statuses());
+                last_status = std::time::Instant::now();
             }
-            let Some((part, Report { kind, mut records, recorded })) = report else { continue };
-            let (index, breach) = (part as usize, |what| Err(Halt::ProtocolViolation(part, what)));
-            let is_due = |at: Instant| marks[index] <= at && at <= gvt;
-            if !records.iter_mut().all(|record| is_due(record.at) && self.is_sound(part, record)) {
-                return breach("a record that its federates could not have made");
+            let Some(ReceivedReport { partition, mut report }) = received else { continue };
+            let index = partition as usize;
+            let violation = |what| Err(Halt::violation(partition, what));
+            let is_expected_at = |at: Instant| complete_before[index] <= at && at <= gvt;
+            if !report
+                .records
+                .iter_mut()
+                .all(|record| is_expected_at(record.at) && self.validate_record(partition, record))
+            {
+                return violation("a record that its federates could not have made");
             }
-            journal.waiting.append(&mut records);
-            marks[index] = marks[index].max(recorded.min(gvt));
-            match kind {
-                _ if is_resting[index] => return breach("a report out of turn"),
-                ReportKind::Position(position) => {
-                    if position.pending.min(position.fault.next()) < gvt && last.is_none()
-                        || !self.gvt_tracker.enter(part, position)
+            journal.pending.append(&mut report.records);
+            complete_before[index] = complete_before[index].max(report.complete_before.min(gvt));
+            match report.kind {
+                _ if is_paused[index] => return violation("a report out of turn"),
+                ReportKind::Gvt(gvt_report) => {
+                    let is_behind_gvt = gvt_report.pending.min(gvt_report.fault.next()) < gvt;
+                    if is_behind_gvt && stage == Stage::Running
+                        || !self.gvt_tracker.add_report(partition, gvt_report)
                     {
-                        return breach("a report of work behind GVT");
+                        return violation("a report of work behind GVT");
                     }
                 }
-                ReportKind::Paused { fault, statistics: own, summaries }
-                    if last.is_some()
+                ReportKind::Paused { fault, statistics, summaries }
+                    if stage != Stage::Running
                         && summaries.len() == self.members[index].len()
-                        && fault.as_ref().is_none_or(|fault| self.owns(part, fault.federate))
-                        && self.is_plausible(&own, &summaries) =>
+                        && fault.as_ref().is_none_or(|fault| {
+                            self.is_in_partition(fault.federate, partition)
+                        })
+                        && self.are_counts_plausible(&statistics, &summaries) =>
                 {
                     for (id, summary) in self.members[index].iter().zip(summaries) {
                         self.summaries[id.index()] = Some(summary);
                     }
                     faults.extend(fault);
-                    statistics += own;
-                    is_resting[index] = true;
+                    total += statistics;
+                    is_paused[index] = true;
                 }
-                _ => return breach("a report out of turn"),
+                _ => return violation("a report out of turn"),
             }
-            let Some(end) = end else { continue };
-            let marks = marks.iter().zip(&self.members).filter(|(_, ids)| !ids.is_empty());
-            journal.release(marks.map(|(mark, _)| *mark).fold(end, Instant::min));
-            let Some(outcome) = self.gvt_tracker.outcome().filter(|_| last.is_none()) else {
+            let Some(end) = leg_end else { continue };
+            let occupied =
+                complete_before.iter().zip(&self.members).filter(|(_, ids)| !ids.is_empty());
+            journal.release_before(occupied.map(|(instant, _)| *instant).fold(end, Instant::min));
+            let Some(outcome) = self.gvt_tracker.outcome().filter(|_| stage == Stage::Running)
+            else {
                 continue;
             };
-            let is_last = outcome.fault.is_some() || outcome.gvt >= end;
-            if outcome.gvt > gvt || is_last {
-                (gvt, last) = (gvt.max(outcome.gvt), is_last.then_some(outcome.fault));
-                // A part with no federates needs to hear only that the leg is over.
-                for part in
-                    (0..count).filter(|part| is_last || !self.members[*part as usize].is_empty())
-                {
-                    self.transport.order(
-                        part,
-                        Command(CommandKind::Gvt(outcome, self.gvt_tracker.owed(part))),
-                    );
-                }
+            if outcome.fault.is_some() {
+                stage = Stage::PausingAtFault;
+            } else if outcome.gvt >= end {
+                stage = Stage::Pausing;
+            }
+            if outcome.gvt > gvt || stage != Stage::Running {
+                gvt = gvt.max(outcome.gvt);
+                self.broadcast_gvt(outcome, stage);
             }
         }
-        match (Fault::earliest(faults), last.flatten()) {
-            (Some(fault), _) => Err(Halt::Fault(journal.end_at(fault, &self.topology))),
-            (None, Some(_)) => Err(Halt::ProtocolViolation(
-                self.gvt_tracker.failing(),
-                "word of a fault, and no fault",
+        match Fault::earliest(faults) {
+            Some(fault) => Err(Halt::Fault(journal.release_up_to_fault(fault, &self.topology))),
+            None if stage == Stage::PausingAtFault => Err(Halt::violation(
+                self.gvt_tracker.partition_with_earliest_fault(),
+                "notice of a fault, but then not the fault itself",
             )),
-            (None, None) => {
-                self.opening_records = journal.waiting;
-                Ok(statistics)
+            None => {
+                self.start_records = journal.pending;
+                Ok(total)
             }
         }
     }
 
-    /// Whether counts are small enough to add up, and name only federates.
-    fn is_plausible(&self, own: &Statistics, summaries: &[FederateSummary]) -> bool {
-        const MOST: u64 = 1 << 44;
-        let is_sound = |FederateSummary { chain, usage, .. }: &FederateSummary| {
+    /// Sends a new GVT to the partitions. A partition with no federates is told only when the leg
+    /// is over.
+    fn broadcast_gvt(&mut self, outcome: GvtOutcome, stage: Stage) {
+        for partition in 0..self.partitioning.count {
+            if stage != Stage::Running || !self.members[partition as usize].is_empty() {
+                let required_batches = self.gvt_tracker.batches_sent_to(partition);
+                let update = GvtUpdate { outcome, required_batches };
+                self.transport.send_command(partition, Command(CommandKind::Gvt(update)));
+            }
+        }
+    }
+
+    /// Whether a partition's counts are small enough to add up without overflow, and name only
+    /// federates that exist.
+    fn are_counts_plausible(&self, statistics: &Statistics, summaries: &[FederateSummary]) -> bool {
+        const MAX_COUNT: u64 = 1 << 44;
+        let is_plausible = |FederateSummary { chain, usage, .. }: &FederateSummary| {
             let times =
                 [usage.guest, usage.snapshots, usage.replay, usage.waiting, usage.holding_gvt];
-            let counts = [chain.length, usage.instants, usage.undone, usage.timed];
+            let counts = [chain.length, usage.instants, usage.undone, usage.timed_instants];
             let counts = counts.into_iter().chain(times.map(|time| time.as_secs()));
-            counts.chain(usage.rollbacks.values().copied()).all(|count| count < MOST)
+            counts.chain(usage.rollbacks.values().copied()).all(|count| count < MAX_COUNT)
                 && usage.rollbacks.keys().all(|id| id.index() < self.summaries.len())
         };
-        own.counts().into_iter().all(|count| count < MOST) && summaries.iter().all(is_sound)
+        statistics.counts().into_iter().all(|count| count < MAX_COUNT)
+            && summaries.iter().all(is_plausible)
     }
 
-    /// The measures of some federates, which are given per part.
-    fn read(&mut self, asked: Vec<Vec<FederateId>>) -> Outcome<Vec<Vec<Reading>>, P> {
-        let mut open = std::collections::BTreeMap::from_iter(
-            (0..).zip(asked).filter(|(_, ids)| !ids.is_empty()),
-        );
-        for (part, ids) in &open {
-            self.transport.order(*part, Command(CommandKind::Read(ids.clone())));
-        }
-        let mut all = std::collections::BTreeMap::new();
-        while !open.is_empty() {
-            let Some((part, report)) = self.transport.receive().map_err(Halt::Lost)? else {
-                continue;
-            };
-            let is_declared = |(id, read): (&FederateId, &Result<Vec<Reading>, _>)| {
-                read.iter().flatten().all(|reading| self.validator.declares(*id, reading.measure))
-            };
-            match (open.remove(&part), report.kind) {
-                (Some(ids), ReportKind::Read(read))
-                    if ids.len() == read.len() && ids.iter().zip(&read).all(is_declared) =>
-                {
-                    all.extend(ids.into_iter().zip(read));
-                }
-                _ => {
-                    return Err(Halt::ProtocolViolation(
-                        part,
-                        "measures that were not asked of it",
-                    ));
-                }
+    fn wait_for_report(&mut self) -> Outcome<ReceivedReport, T> {
+        loop {
+            if let Some(received) = self.transport.receive().map_err(Halt::Transport)? {
+                return Ok(received);
             }
         }
-        let checked = all.into_iter().map(|(id, read)| finite(read, self.time, id));
+    }
+
+    /// Reads the measures of some federates, which are listed by partition. The result is in the
+    /// order of their ids.
+    fn read_measures(&mut self, wanted: Vec<Vec<FederateId>>) -> Outcome<Vec<Vec<Reading>>, T> {
+        let mut unanswered =
+            BTreeMap::from_iter((0..).zip(wanted).filter(|(_, ids)| !ids.is_empty()));
+        for (partition, ids) in &unanswered {
+            self.transport
+                .send_command(*partition, Command(CommandKind::ReadMeasures(ids.clone())));
+        }
+        let mut answers = BTreeMap::new();
+        while !unanswered.is_empty() {
+            let ReceivedReport { partition, report } = self.wait_for_report()?;
+            let is_declared = |(id, answer): (&FederateId, &Result<Vec<Reading>, _>)| {
+                answer
+                    .iter()
+                    .flatten()
+                    .all(|reading| self.validator.declares_measure(*id, reading.measure))
+            };
+            match (unanswered.remove(&partition), report.kind) {
+                (Some(ids), ReportKind::Measures(measures))
+                    if ids.len() == measures.len()
+                        && ids.iter().zip(&measures).all(is_declared) =>
+                {
+                    answers.extend(ids.into_iter().zip(measures));
+                }
+                _ => return Err(Halt::violation(partition, "measures that were not asked of it")),
+            }
+        }
+        let checked = answers.into_iter().map(|(id, answer)| check_finite(answer, self.time, id));
         checked.collect::<Result<_, _>>().map_err(Halt::Fault)
     }
 
@@ -262,27 +323,30 @@ impl<'a, P: CoordinatorTransport> Coordinator<'a, P> {
     }
 }
 
-impl<P: CoordinatorTransport> Run for Coordinator<'_, P> {
-    type Error = Halt<P::Error>;
+impl<T: CoordinatorTransport> Run for Coordinator<'_, T> {
+    type Error = Halt<T::Error>;
 
-    /// The sequential mode is conservative here, and `auto` optimistic.
+    /// In a distributed run, the mode `sequential` runs as `conservative`, and `auto` as
+    /// `optimistic`.
     fn run(
         &mut self,
         until: Duration,
         options: &Options,
         observer: &mut dyn Observer,
-    ) -> Outcome<Statistics, P> {
+    ) -> Outcome<Statistics, T> {
         let mode = match options.mode {
             Mode::Sequential | Mode::Conservative => Mode::Conservative,
             Mode::Auto | Mode::Optimistic => Mode::Optimistic,
         };
-        let (until, profile) = (until.max(self.time), options.profile);
+        let until = until.max(self.time);
+        let profile = options.profile;
         let memory = options.memory / options.threads.get();
         self.gvt_tracker.begin_leg();
-        for part in 0..self.partitioning.count {
-            self.transport.order(part, Command(CommandKind::Run { until, mode, memory, profile }));
+        for partition in 0..self.partitioning.count {
+            let command = Command(CommandKind::RunLeg { until, mode, memory, profile });
+            self.transport.send_command(partition, command);
         }
-        let statistics = self.attend(Some(Instant::at(until)), observer)?;
+        let statistics = self.handle_reports_until_paused(Some(Instant::at(until)), observer)?;
         self.time = until;
         self.profile =
             self.summaries().filter(|_| profile).map(|summary| summary.usage.clone()).collect();
@@ -303,51 +367,50 @@ impl<P: CoordinatorTransport> Run for Coordinator<'_, P> {
         &self.profile
     }
 
-    fn exhausted(&self) -> Option<Instant> {
-        self.summaries().try_fold(Instant::ZERO, |last, summary| Some(last.max(summary.ended?)))
+    fn final_instant(&self) -> Option<Instant> {
+        self.summaries()
+            .try_fold(Instant::ZERO, |last, summary| Some(last.max(summary.final_instant?)))
     }
 
-    fn measures(&mut self, federate: FederateId) -> Outcome<Vec<Reading>, P> {
-        let mut asked = vec![Vec::new(); self.members.len()];
-        asked[self.partitioning.parts[federate.index()] as usize].push(federate);
-        Ok(self.read(asked)?.remove(0))
+    fn measures(&mut self, federate: FederateId) -> Outcome<Vec<Reading>, T> {
+        let mut wanted = vec![Vec::new(); self.members.len()];
+        wanted[self.partitioning.partition_of[federate.index()] as usize].push(federate);
+        Ok(self.read_measures(wanted)?.remove(0))
     }
 
-    fn results(&mut self) -> Outcome<(Vec<Vec<Reading>>, Digest), P> {
-        let readings = self.read(self.members.clone())?;
-        let parts = self.topology.names().iter().zip(self.summaries()).zip(&readings);
-        let digest =
-            digest::combine(parts.map(|((name, summary), own)| (&**name, summary.chain, &own[..])));
+    fn results(&mut self) -> Outcome<(Vec<Vec<Reading>>, Digest), T> {
+        let readings = self.read_measures(self.members.clone())?;
+        let federates = self.topology.names().iter().zip(self.summaries()).zip(&readings);
+        let digest = digest::combine(federates.map(|((name, summary), readings)| Contribution {
+            name,
+            chain: summary.chain,
+            readings,
+        }));
         Ok((readings, digest))
     }
 
-    fn closing_warnings(&mut self) -> Outcome<Vec<crate::ClosingWarning>, P> {
-        let parts = (0..).zip(&self.members).filter(|(_, ids)| !ids.is_empty());
-        let mut open = std::collections::BTreeSet::from_iter(parts.map(|(part, _)| part));
-        for part in &open {
-            self.transport.order(*part, Command(CommandKind::Close));
+    fn closing_warnings(&mut self) -> Outcome<Vec<ClosingWarning>, T> {
+        let occupied = (0..).zip(&self.members).filter(|(_, ids)| !ids.is_empty());
+        let mut unanswered = BTreeSet::from_iter(occupied.map(|(partition, _)| partition));
+        for partition in &unanswered {
+            self.transport.send_command(*partition, Command(CommandKind::ReadClosingWarnings));
         }
-        let mut all = Vec::new();
-        while !open.is_empty() {
-            let Some((part, report)) = self.transport.receive().map_err(Halt::Lost)? else {
-                continue;
-            };
+        let mut all_warnings = Vec::new();
+        while !unanswered.is_empty() {
+            let ReceivedReport { partition, report } = self.wait_for_report()?;
             match report.kind {
-                ReportKind::Closed(warnings)
-                    if open.remove(&part)
-                        && warnings.iter().all(|warning| self.owns(part, warning.federate)) =>
+                ReportKind::ClosingWarnings(warnings)
+                    if unanswered.remove(&partition)
+                        && warnings
+                            .iter()
+                            .all(|warning| self.is_in_partition(warning.federate, partition)) =>
                 {
-                    all.extend(warnings);
+                    all_warnings.extend(warnings);
                 }
-                _ => {
-                    return Err(Halt::ProtocolViolation(
-                        part,
-                        "warnings that were not asked of it",
-                    ));
-                }
+                _ => return Err(Halt::violation(partition, "warnings that were not asked of it")),
             }
         }
-        all.sort_by_key(|warning| warning.federate);
-        Ok(all)
+        all_warnings.sort_by_key(|warning| warning.federate);
+        Ok(all_warnings)
     }
 }

@@ -1,115 +1,153 @@
-//! A part's dealings with the others: it counts batches, and lets in only what the rules allow.
+//! A partition's traffic with the other partitions. It is packed into batches and counted, and what
+//! comes in is checked against the rules.
 
 use std::collections::BTreeMap;
 
-use super::{Batch, Item, Partitioning, Validator};
+use super::{Batch, BatchCount, BatchItem, Partitioning, SentBatch, Validator};
 use crate::worker::Packet;
 use crate::{Duration, FederateId, Instant, Topology};
 
+/// The items that will go to one partition in the next batch.
+struct Outbox {
+    items: Vec<BatchItem>,
+    /// The earliest instant that those items can affect.
+    earliest: Instant,
+}
+
+impl Default for Outbox {
+    fn default() -> Self {
+        Self { items: Vec::new(), earliest: Instant::NEVER }
+    }
+}
+
 pub(super) struct Neighbours {
-    own: u32,
-    /// Each federate's part.
-    parts: Vec<u32>,
-    /// `delays[to][from]` is the least delay of any link between two parts.
-    pub(super) delays: Vec<Vec<Option<Duration>>>,
-    /// Per part, its last null message.
-    pub(super) quiet: Vec<u64>,
-    announced: u64,
-    outboxes: BTreeMap<u32, (Vec<Item>, Instant)>,
-    /// Since the last report.
-    pub(super) sent: Vec<(u32, Instant)>,
-    pub(super) received: BTreeMap<u32, u64>,
+    own_partition: u32,
+    /// The partition of each federate.
+    partition_of: Vec<u32>,
+    /// `lookaheads[to][from]` is the minimum delay of any link between two partitions.
+    pub(super) lookaheads: Vec<Vec<Option<Duration>>>,
+    /// The time of the latest null message from each partition.
+    pub(super) null_messages: Vec<u64>,
+    /// The time of the latest null message from this partition.
+    own_null_message: u64,
+    outboxes: BTreeMap<u32, Outbox>,
+    /// The batches that have been sent since the last report.
+    pub(super) unreported_batches: Vec<SentBatch>,
+    /// The number of batches that have been received from each partition.
+    received: BTreeMap<u32, u64>,
 }
 
 impl Neighbours {
-    pub(super) fn new(own: u32, partitioning: &Partitioning, topology: &Topology) -> Self {
+    pub(super) fn new(
+        own_partition: u32,
+        partitioning: &Partitioning,
+        topology: &Topology,
+    ) -> Self {
+        let count = partitioning.count as usize;
         Self {
-            own,
-            parts: partitioning.parts.clone(),
-            delays: topology.lookaheads_between(&partitioning.parts, partitioning.count as usize),
-            quiet: vec![0; partitioning.count as usize],
-            announced: 0,
+            own_partition,
+            partition_of: partitioning.partition_of.clone(),
+            lookaheads: topology.lookaheads_between(&partitioning.partition_of, count),
+            null_messages: vec![0; count],
+            own_null_message: 0,
             outboxes: BTreeMap::new(),
-            sent: Vec::new(),
+            unreported_batches: Vec::new(),
             received: BTreeMap::new(),
         }
     }
 
-    pub(super) fn post(&mut self, packet: Packet) {
-        let instant = packet.instant();
-        let (receiver, item) = match packet {
-            Packet::Message(message) => (message.receiver, Item::Message(message)),
-            Packet::Cancel(cancel) => (cancel.receiver, Item::Cancel(cancel)),
-            Packet::Bundle(all) => {
-                return all.into_iter().for_each(|message| self.post(Packet::Message(message)));
-            }
-        };
-        let outbox = self.outboxes.entry(self.parts[receiver.index()]);
-        let (items, earliest) = outbox.or_insert((Vec::new(), Instant::NEVER));
-        items.push(item);
-        *earliest = instant.min(*earliest);
+    /// The number of partitions in the run, including this one.
+    pub(super) fn partition_count(&self) -> usize {
+        self.null_messages.len()
     }
 
-    /// What has been posted, and a null message for each part that this one can send to if that is
-    /// news.
-    pub(super) fn batches(&mut self, quiet: u64) -> Vec<(u32, Batch)> {
-        if quiet > self.announced {
-            self.announced = quiet;
-            for (to, delays) in (0..).zip(&self.delays) {
-                if to != self.own && delays[self.own as usize].is_some() {
-                    self.outboxes.entry(to).or_insert((Vec::new(), Instant::NEVER));
+    /// Puts the contents of a packet in the outboxes of their receivers' partitions.
+    pub(super) fn enqueue(&mut self, packet: Packet) {
+        let instant = packet.earliest_instant();
+        let (receiver, item) = match packet {
+            Packet::Message(message) => (message.receiver, BatchItem::Message(message)),
+            Packet::Cancel(cancel) => (cancel.receiver, BatchItem::Cancel(cancel)),
+            Packet::Bundle(messages) => {
+                return messages
+                    .into_iter()
+                    .for_each(|message| self.enqueue(Packet::Message(message)));
+            }
+        };
+        let outbox = self.outboxes.entry(self.partition_of[receiver.index()]).or_default();
+        outbox.items.push(item);
+        outbox.earliest = instant.min(outbox.earliest);
+    }
+
+    /// Calls `send` with a batch for each outbox that has items. If `null_message` is later than
+    /// the last one, every partition that this one is linked to gets a batch, even an empty one.
+    pub(super) fn send_batches(&mut self, null_message: u64, mut send: impl FnMut(u32, Batch)) {
+        if null_message > self.own_null_message {
+            self.own_null_message = null_message;
+            for (to, lookaheads) in (0..).zip(&self.lookaheads) {
+                if to != self.own_partition && lookaheads[self.own_partition as usize].is_some() {
+                    self.outboxes.entry(to).or_default();
                 }
             }
         }
-        let batches = std::mem::take(&mut self.outboxes).into_iter();
-        let batches = batches.map(|(to, (items, earliest))| {
-            self.sent.extend((!items.is_empty()).then_some((to, earliest)));
-            (to, Batch { items, quiet: self.announced })
-        });
-        batches.collect()
+        for (to, Outbox { items, earliest }) in std::mem::take(&mut self.outboxes) {
+            if !items.is_empty() {
+                self.unreported_batches.push(SentBatch { to, earliest });
+            }
+            send(to, Batch { items, null_message: self.own_null_message });
+        }
     }
 
-    /// The packets of a batch, unless its sender could not have sent one of them after `gvt`.
+    /// Returns the packets of a batch. Fails if the partition `from` could not have sent one of
+    /// them after `gvt`.
     pub(super) fn unpack(
         &mut self,
-        (from, Batch { items, quiet }): (u32, Batch),
+        from: u32,
+        Batch { items, null_message }: Batch,
         gvt: Instant,
         topology: &Topology,
         validator: &dyn Validator,
     ) -> Result<Vec<Packet>, &'static str> {
-        const UNLINKED: &str = "a message that no link of its own could carry";
-        let least = self.delays[self.own as usize].get(from as usize).copied().flatten();
-        let least = least.filter(|_| from != self.own).ok_or(UNLINKED)?;
-        let floor = gvt.max(Instant::new(self.quiet[from as usize], 0));
-        let part = |id: FederateId| self.parts.get(id.index()).copied();
-        let unpack = |item| {
+        const NO_LINK: &str = "a message that no link of its own could carry";
+        let lookahead =
+            self.lookaheads[self.own_partition as usize].get(from as usize).copied().flatten();
+        let lookahead = lookahead.filter(|_| from != self.own_partition).ok_or(NO_LINK)?;
+        let earliest_send = gvt.max(Instant::new(self.null_messages[from as usize], 0));
+        let partition_of = |id: FederateId| self.partition_of.get(id.index()).copied();
+        let unpack_item = |item| {
             let (ends, delay, packet) = match item {
-                Item::Message(mut message) => {
-                    let delay =
-                        message.validate(topology, &|it| validator.admits(it)).ok_or(UNLINKED)?;
+                BatchItem::Message(mut message) => {
+                    let delay = message
+                        .validate(topology, &|message| validator.accepts_entity(message))
+                        .ok_or(NO_LINK)?;
                     ([message.sender, message.receiver], delay, Packet::Message(message))
                 }
-                Item::Cancel(cancel) => {
-                    ([cancel.sender, cancel.receiver], least, Packet::Cancel(cancel))
+                BatchItem::Cancel(cancel) => {
+                    ([cancel.sender, cancel.receiver], lookahead, Packet::Cancel(cancel))
                 }
             };
-            if ends.map(part) != [Some(from), Some(self.own)] {
-                Err(UNLINKED)
-            } else if packet.instant() < floor.after(delay) {
-                Err("a message for a time that it had promised to leave alone")
+            if ends.map(partition_of) != [Some(from), Some(self.own_partition)] {
+                Err(NO_LINK)
+            } else if packet.earliest_instant() < earliest_send.after(delay) {
+                Err("a message for an earlier time than it had promised")
             } else {
                 Ok(packet)
             }
         };
-        let packets = items.into_iter().map(unpack).collect::<Result<Vec<_>, _>>()?;
+        let packets = items.into_iter().map(unpack_item).collect::<Result<Vec<_>, _>>()?;
         if !packets.is_empty() {
             *self.received.entry(from).or_default() += 1;
         }
-        self.quiet[from as usize] = quiet.max(self.quiet[from as usize]);
+        self.null_messages[from as usize] = null_message.max(self.null_messages[from as usize]);
         Ok(packets)
     }
 
-    pub(super) fn has_all(&self, owed: &[(u32, u64)]) -> bool {
-        owed.iter().all(|(from, count)| self.received.get(from).unwrap_or(&0) >= count)
+    pub(super) fn received_batches(&self) -> Vec<BatchCount> {
+        self.received.iter().map(|(&from, &count)| BatchCount { from, count }).collect()
+    }
+
+    pub(super) fn has_received(&self, required: &[BatchCount]) -> bool {
+        required
+            .iter()
+            .all(|BatchCount { from, count }| self.received.get(from).unwrap_or(&0) >= count)
     }
 }

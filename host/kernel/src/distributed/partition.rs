@@ -1,7 +1,8 @@
-//! The federates that one process runs for a coordinator.
+//! A partition holds the LPs that one node runs for a coordinator.
 
 mod leg;
 
+use std::convert::Infallible;
 use std::num::NonZeroUsize;
 
 use super::neighbours::Neighbours;
@@ -11,228 +12,267 @@ use super::{
 use crate::jitter_keys::JitterKeys;
 use crate::logical_process::LogicalProcess;
 use crate::worker::Packet;
+use crate::worker::shared_state::Location;
 use crate::{
-    ClosingWarning, Context, Doubt, Duration, Event, Fault, Federate, FederateId, Instant, Mode,
-    Options, Record, RunSetup, Statistics, Usage,
+    ClosingWarning, Context, Duration, Event, Fault, Federate, FederateId, Instant, Mode, Options,
+    Record, RunSetup, Statistics, Usage, WarningKind,
 };
 
-const OUT_OF_TURN: &str = "an order out of turn";
+/// The number that stands for the coordinator in a [`Halt::ProtocolViolation`].
+const COORDINATOR: u32 = 0;
+const UNEXPECTED_COMMAND: &str = "a command out of turn";
 
-/// What comes to a part.
+/// Anything that a partition receives.
 pub enum Signal {
-    /// From the coordinator.
+    /// A command from the coordinator.
     Command(Command),
-    /// From this part.
-    Batch(u32, Batch),
+    /// A batch from another partition.
+    Batch {
+        /// The partition that sent the batch.
+        from: u32,
+        /// The batch, which has not been checked.
+        batch: Batch,
+    },
 }
 
-/// A part's connection to the rest of its run.
+/// Whether [`PartitionTransport::receive`] should wait if no signal is there.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Wait {
+    /// Wait, because the partition can do nothing until a signal comes.
+    ForSignal,
+    /// Return at once.
+    No,
+}
+
+/// A partition's connection to the coordinator and to the other partitions.
 pub trait PartitionTransport {
-    /// Why it is of no more use, as when the run is over.
+    /// Why the connection can no longer be used, as when the run is over.
     type Error;
 
-    /// Sends to another part.
-    fn send(&mut self, part: u32, batch: Batch);
+    /// Sends a batch to another partition.
+    fn send_batch(&mut self, partition: u32, batch: Batch);
 
-    /// Sends to the coordinator.
-    fn report(&mut self, report: Report);
+    /// Sends a report to the coordinator.
+    fn send_report(&mut self, report: Report);
 
-    /// The next signal. There may be none, unless it is to `wait`.
+    /// Returns the next signal, if there is one.
     ///
     /// # Errors
     ///
-    /// If no more will come.
-    fn receive(&mut self, wait: bool) -> Result<Option<Signal>, Self::Error>;
+    /// Fails if no more signals will come.
+    fn receive(&mut self, wait: Wait) -> Result<Option<Signal>, Self::Error>;
 }
 
-fn report(
-    kind: ReportKind,
-    mut records: Vec<Record>,
-    recorded: Instant,
-    validator: &dyn Validator,
-) -> Report {
-    records.retain(|record| match &record.event {
-        Event::Sent(message) => {
-            !(validator.conceals(message.sender) && validator.conceals(message.receiver))
-        }
-        _ => true,
-    });
-    Report { kind, records, recorded }
+impl Report {
+    /// Creates a report, and leaves out the records of messages between two private federates.
+    fn new(
+        kind: ReportKind,
+        mut records: Vec<Record>,
+        complete_before: Instant,
+        validator: &dyn Validator,
+    ) -> Self {
+        records.retain(|record| match &record.event {
+            Event::Sent(message) => {
+                !(validator.is_private(message.sender) && validator.is_private(message.receiver))
+            }
+            _ => true,
+        });
+        Self { kind, records, complete_before }
+    }
+
+    fn without_records(kind: ReportKind) -> Self {
+        Self { kind, records: Vec::new(), complete_before: Instant::ZERO }
+    }
 }
 
-/// Some of a run's federates, on one thread.
+/// Some of the federates of a distributed run. They all run on one thread.
 pub struct Partition<'a, F> {
-    own: u32,
+    own_partition: u32,
     validator: &'a dyn Validator,
-    /// Each federate's part, and its index there.
-    homes: Vec<(u32, u32)>,
-    processes: Vec<LogicalProcess<F>>,
+    /// The location of every LP of the run, by the id of its federate.
+    locations: Vec<Location>,
+    lps: Vec<LogicalProcess<F>>,
     context: Context,
     neighbours: Neighbours,
-    /// Everything before this time has run.
+    /// The committed time. Everything before this time has run.
     time: Duration,
-    window: Option<u64>,
-    opening_records: Vec<Record>,
-    /// Whether a fault has ended the run, and left its federates at any time.
+    /// The width of the optimism window at the end of the last leg.
+    window_width: Option<u64>,
+    /// The records that the federates made as they started, until they are reported.
+    start_records: Vec<Record>,
+    /// Whether a fault has ended the run. The federates may then be at any time.
     has_failed: bool,
 }
 
 impl<'a, F: Federate> Partition<'a, F> {
-    /// Starts the federates of part `own`, given in the order of their ids, up to any that fails.
+    /// Starts the federates of `own_partition`, which are given in the order of their ids. If one
+    /// fails to start, the later ones are not started.
     ///
     /// # Panics
     ///
-    /// If the partitioning does not fit the topology, or those federates.
+    /// Panics if the partitioning does not match the topology or those federates.
     pub fn start(
         RunSetup { topology, limits, link_key }: RunSetup,
-        (partitioning, own): (&Partitioning, u32),
+        partitioning: &Partitioning,
+        own_partition: u32,
         federates: Vec<F>,
         validator: &'a dyn Validator,
     ) -> Self {
-        let mut sizes = vec![0; partitioning.count as usize];
-        let home = |part: &u32| {
-            sizes[*part as usize] += 1;
-            (*part, sizes[*part as usize] - 1)
-        };
-        let homes = Vec::from_iter(partitioning.parts.iter().map(home));
-        assert_eq!(homes.len(), topology.names().len());
-        assert_eq!(federates.len(), sizes[own as usize] as usize);
-        let ids = (0..).zip(&homes).filter(|(_, home)| home.0 == own).map(|(id, _)| FederateId(id));
-        let mut processes = Vec::from_iter(
-            ids.zip(federates).map(|(id, it)| LogicalProcess::new(it, id, &topology)),
-        );
-        let context = |jitter_keys| {
+        let mut sizes = vec![0u32; partitioning.count as usize];
+        let mut locations = Vec::new();
+        for &partition in &partitioning.partition_of {
+            locations.push(Location { worker: partition, index: sizes[partition as usize] });
+            sizes[partition as usize] += 1;
+        }
+        assert_eq!(locations.len(), topology.names().len());
+        assert_eq!(federates.len(), sizes[own_partition as usize] as usize);
+        let own = (0..).zip(&locations).filter(|(_, location)| location.worker == own_partition);
+        let mut lps =
+            Vec::from_iter(own.zip(federates).map(|((id, _), federate)| {
+                LogicalProcess::new(federate, FederateId(id), &topology)
+            }));
+        let new_context = |jitter_keys| {
             Context::new(topology.clone(), limits, partitioning.interest, jitter_keys)
         };
-        let mut opening = context(JitterKeys::opening(link_key));
-        for process in &mut processes {
-            process.start(&mut opening);
-            if process.fault.is_some() {
+        let mut start_context = new_context(JitterKeys::for_start(link_key));
+        for lp in &mut lps {
+            lp.start(&mut start_context);
+            if lp.fault.is_some() {
                 break;
             }
         }
-        let mut neighbours = Neighbours::new(own, partitioning, &topology);
-        for message in opening.outgoing.into_iter().map(|outgoing| outgoing.message) {
-            match homes[message.receiver.index()] {
-                (part, index) if part == own => processes[index as usize].mailbox.put(message),
-                _ => neighbours.post(Packet::Message(message)),
+        let mut neighbours = Neighbours::new(own_partition, partitioning, &topology);
+        for message in start_context.outgoing.into_iter().map(|outgoing| outgoing.message) {
+            let location = locations[message.receiver.index()];
+            if location.worker == own_partition {
+                lps[location.index as usize].mailbox.insert(message);
+            } else {
+                neighbours.enqueue(Packet::Message(message));
             }
         }
         Self {
-            own,
+            own_partition,
             validator,
-            homes,
-            has_failed: processes.iter().any(|process| process.fault.is_some()),
-            processes,
-            context: context(JitterKeys::new(link_key)),
+            locations,
+            has_failed: lps.iter().any(|lp| lp.fault.is_some()),
+            lps,
+            context: new_context(JitterKeys::new(link_key)),
             neighbours,
             time: Duration::ZERO,
-            window: None,
-            opening_records: opening.records,
+            window_width: None,
+            start_records: start_context.records,
         }
     }
 
-    /// Its federates, with their ids.
+    /// The partition's federates, with their ids.
     pub fn federates(&self) -> impl Iterator<Item = (FederateId, &F)> {
-        self.processes.iter().map(|process| (process.sender.id, &process.federate))
+        self.lps.iter().map(|lp| (lp.sender.id, &lp.federate))
     }
 
-    /// Ends it, and hands over each federate that has not failed.
-    pub fn retire(self, take: impl FnMut(F)) {
-        self.processes
-            .into_iter()
-            .filter(|process| process.fault.is_none())
-            .map(|process| process.federate)
-            .for_each(take);
+    /// Ends the partition, and passes each federate that has not failed to `take`.
+    pub fn finish(self, take: impl FnMut(F)) {
+        self.lps.into_iter().filter(|lp| lp.fault.is_none()).map(|lp| lp.federate).for_each(take);
     }
 
-    /// Does as the coordinator says, until the wire ends. The coordinator counts as part 0 in a breach.
-    /// A fault is one that no rollback can mend: the others go to the coordinator.
-    pub fn serve<W: PartitionTransport>(&mut self, wire: &mut W) -> Halt<W::Error> {
-        let Err(halt) = self.obey(wire);
+    /// Carries out the coordinator's commands until the transport fails or is closed.
+    ///
+    /// This returns [`Halt::Fault`] only for a fault that no rollback can undo. All other faults
+    /// are reported to the coordinator.
+    pub fn serve<T: PartitionTransport>(&mut self, transport: &mut T) -> Halt<T::Error> {
+        let Err(halt) = self.handle_commands(transport);
         halt
     }
 
-    fn obey<W: PartitionTransport>(
+    fn handle_commands<T: PartitionTransport>(
         &mut self,
-        wire: &mut W,
-    ) -> Result<std::convert::Infallible, Halt<W::Error>> {
-        let (records, kind) = (
-            std::mem::take(&mut self.opening_records),
-            self.rest(Statistics::default(), Instant::ZERO),
-        );
-        wire.report(report(kind, records, Instant::ZERO, self.validator));
-        // A neighbour may begin the next leg first.
-        let mut early = Vec::new();
+        transport: &mut T,
+    ) -> Result<Infallible, Halt<T::Error>> {
+        let records = std::mem::take(&mut self.start_records);
+        let paused = self.paused_report(Statistics::default(), Instant::ZERO);
+        transport.send_report(Report::new(paused, records, Instant::ZERO, self.validator));
+        // Another partition may begin the next leg first, so its batches can come before the
+        // command to run.
+        let mut early_batches = Vec::new();
         loop {
-            match wire.receive(true).map_err(Halt::Lost)? {
-                None => {}
-                Some(Signal::Batch(from, batch)) => early.push(Signal::Batch(from, batch)),
-                Some(Signal::Command(Command(CommandKind::Run {
-                    until,
-                    mode,
-                    memory,
-                    profile,
-                }))) if until >= self.time && !self.has_failed => {
+            let command = match transport.receive(Wait::ForSignal).map_err(Halt::Transport)? {
+                None => continue,
+                Some(Signal::Command(Command(command))) => command,
+                Some(batch) => {
+                    early_batches.push(batch);
+                    continue;
+                }
+            };
+            match command {
+                CommandKind::RunLeg { until, mode, memory, profile }
+                    if until >= self.time && !self.has_failed =>
+                {
                     let mode = if mode == Mode::Optimistic { mode } else { Mode::Conservative };
-                    // A worker takes its share of the budget.
-                    let memory = memory.saturating_mul(self.neighbours.quiet.len());
+                    // The command gives this partition's budget, but a worker divides its option by
+                    // the number of workers.
+                    let memory = memory.saturating_mul(self.neighbours.partition_count());
                     let options =
                         Options { memory, profile, ..Options::new(mode, NonZeroUsize::MIN) };
-                    self.leg(until, &options, std::mem::take(&mut early), wire)?;
+                    self.run_leg(until, &options, std::mem::take(&mut early_batches), transport)?;
                 }
-                Some(Signal::Command(Command(CommandKind::Read(ids)))) if !self.has_failed => {
+                CommandKind::ReadMeasures(ids) if !self.has_failed => {
                     let read = |id: FederateId| {
-                        let (_, index) =
-                            self.homes.get(id.index()).filter(|home| home.0 == self.own)?;
-                        Some(self.processes[*index as usize].federate.measures(self.time))
+                        let location = self
+                            .locations
+                            .get(id.index())
+                            .filter(|location| location.worker == self.own_partition)?;
+                        Some(self.lps[location.index as usize].federate.measures(self.time))
                     };
-                    let readings = ids.into_iter().map(read).collect::<Option<_>>();
-                    let readings = readings
-                        .ok_or(Halt::ProtocolViolation(0, "a question for another node"))?;
-                    wire.report(report(
-                        ReportKind::Read(readings),
-                        Vec::new(),
-                        Instant::ZERO,
-                        self.validator,
-                    ));
+                    let Some(measures) = ids.into_iter().map(read).collect::<Option<Vec<_>>>()
+                    else {
+                        return Err(Halt::violation(
+                            COORDINATOR,
+                            "a request for the measures of another node's federate",
+                        ));
+                    };
+                    transport.send_report(Report::without_records(ReportKind::Measures(measures)));
                 }
-                Some(Signal::Command(Command(CommandKind::Close))) if !self.has_failed => {
-                    let kind = ReportKind::Closed(self.closing_warnings());
-                    wire.report(report(kind, Vec::new(), Instant::ZERO, self.validator));
+                CommandKind::ReadClosingWarnings if !self.has_failed => {
+                    let kind = ReportKind::ClosingWarnings(self.closing_warnings());
+                    transport.send_report(Report::without_records(kind));
                 }
-                Some(Signal::Command(_)) => return Err(Halt::ProtocolViolation(0, OUT_OF_TURN)),
+                _ => return Err(Halt::violation(COORDINATOR, UNEXPECTED_COMMAND)),
             }
         }
     }
 
-    /// A private federate does not disclose which of its messages it has read.
+    /// The warnings that may be disclosed. A private federate does not disclose which of its
+    /// messages it has read.
     fn closing_warnings(&mut self) -> Vec<ClosingWarning> {
-        let all = self.processes.iter_mut().flat_map(|process| process.closing_warnings(self.time));
+        let warnings = self.lps.iter_mut().flat_map(|lp| lp.closing_warnings(self.time));
         let is_disclosed = |warning: &ClosingWarning| {
-            matches!(warning.doubt, Doubt::Stated(_)) || !self.validator.conceals(warning.federate)
+            matches!(warning.kind, WarningKind::Logged(_))
+                || !self.validator.is_private(warning.federate)
         };
-        all.filter(is_disclosed).collect()
+        warnings.filter(is_disclosed).collect()
     }
 
-    /// A fault after `committed` may be speculative, and stays here.
-    fn rest(&mut self, mut statistics: Statistics, committed: Instant) -> ReportKind {
-        if self.processes.iter().any(|process| self.validator.conceals(process.sender.id)) {
-            (statistics.snapshots, statistics.cancelled, statistics.faults_undone) = (0, 0, 0);
+    /// Describes the partition as it pauses. A fault after `committed` may be speculative, and is
+    /// not reported.
+    fn paused_report(&mut self, mut statistics: Statistics, committed: Instant) -> ReportKind {
+        if self.lps.iter().any(|lp| self.validator.is_private(lp.sender.id)) {
+            statistics.snapshots = 0;
+            statistics.cancelled = 0;
+            statistics.faults_undone = 0;
         }
-        let fault = Fault::earliest(self.processes.iter().filter_map(LogicalProcess::fault));
-        let summary = |process: &LogicalProcess<F>| {
-            let usage = self.context.meter.usages.remove(&process.sender.id).unwrap_or_default();
+        let fault = Fault::earliest(self.lps.iter().filter_map(LogicalProcess::fault));
+        let summary = |lp: &LogicalProcess<F>| {
+            let usage = self.context.meter.usages.remove(&lp.sender.id).unwrap_or_default();
             FederateSummary {
-                chain: process.sender.chain,
-                ended: (process.due() == Instant::NEVER).then_some(process.last),
-                usage: match self.validator.conceals(process.sender.id) {
-                    true => Usage::default(),
-                    false => Usage { instants: process.instants, ..usage },
+                chain: lp.sender.chain,
+                final_instant: (lp.due() == Instant::NEVER).then_some(lp.local_time),
+                usage: if self.validator.is_private(lp.sender.id) {
+                    Usage::default()
+                } else {
+                    Usage { instants: lp.instants, ..usage }
                 },
             }
         };
-        let summaries = self.processes.iter().map(summary).collect();
+        let summaries = self.lps.iter().map(summary).collect();
         ReportKind::Paused {
             fault: fault.filter(|fault| fault.at <= committed),
             statistics,

@@ -1,8 +1,8 @@
-//! Cancellation: a rollback takes back the messages that its federate should not have sent.
+//! Cancellation: a rollback withdraws the messages that its LP should not have sent.
 //!
-//! Textbook Time Warp sends an anti-message for each of them. Here one [`Cancel`] for each receiver
-//! takes back all of them, by the sender's count of rollbacks (Arunachalam 2000, chapter 6). A
-//! receiver that has already read one of them rolls back in its turn.
+//! Textbook Time Warp sends an anti-message for each of those messages. Here, one [`Cancel`] for
+//! each receiver annihilates all of them, by means of the sender's rollback count (Arunachalam
+//! 2000, chapter 6). A receiver that has already processed one of them makes a secondary rollback.
 
 use serde::{Deserialize, Serialize};
 
@@ -11,74 +11,84 @@ use crate::context::SenderState;
 use crate::worker::{Packet, Worker};
 use crate::{Fault, Federate, FederateId, Instant, Message};
 
-/// One control message in place of all the anti-messages of a rollback to one receiver.
+/// One control message that replaces all the anti-messages from one rollback to one receiver.
 ///
-/// It must not overtake the messages that it voids, and channels keep that order. Messages sent
-/// after the rollback may overtake it: their higher count protects them.
+/// A cancel must not overtake the messages that it annihilates, and the channels keep that order.
+/// Messages that are sent after the rollback may overtake the cancel, because their higher rollback
+/// count protects them.
 #[derive(Clone, Copy, Serialize, Deserialize)]
 pub(crate) struct Cancel {
     pub(crate) sender: FederateId,
     pub(crate) receiver: FederateId,
-    /// The sender's rollback count, this rollback included.
+    /// The sender's rollback count, including this rollback.
     pub(crate) rollbacks: u64,
-    /// The serial of the first message sent at or after the rollback point.
-    pub(crate) serial: u64,
-    /// The earliest arrival among the voided messages.
-    pub(crate) earliest: Instant,
+    /// The serial number of the first message that was sent at or after the rollback point.
+    pub(crate) first_serial: u64,
+    /// The earliest arrival of any message that this cancel annihilates.
+    pub(crate) earliest_arrival: Instant,
 }
 
 impl Cancel {
-    pub(crate) fn voids(&self, message: &Message) -> bool {
+    pub(crate) fn annihilates(&self, message: &Message) -> bool {
         message.sender == self.sender
             && message.rollbacks < self.rollbacks
-            && message.serial >= self.serial
-            // This follows from the others, unless another process has lied.
-            && message.arrival >= self.earliest
+            && message.serial >= self.first_serial
+            // This condition follows from the others, unless another node has sent a false cancel.
+            && message.arrival >= self.earliest_arrival
     }
 }
 
+/// A cancel that is about to be sent.
+pub(super) struct OutgoingCancel {
+    pub(super) cancel: Cancel,
+    /// The number of messages that the cancel annihilates.
+    messages: usize,
+}
+
 impl<F: Federate> Worker<'_, '_, F> {
-    /// Sends the cancels of one rollback, each of which comes with the number that it voids.
-    pub(super) fn send_cancels(&mut self, cancels: Vec<(Cancel, usize)>) {
-        for (cancel, voided) in cancels {
+    /// Sends the cancels of one rollback.
+    pub(super) fn send_cancels(&mut self, cancels: Vec<OutgoingCancel>) {
+        for OutgoingCancel { cancel, messages } in cancels {
             self.statistics.cancel_messages += 1;
-            self.statistics.cancelled += voided as u64;
-            match self.home(cancel.receiver).0 {
-                worker if worker == self.index => self.cancels.push_back(cancel),
-                worker => self.post(worker, Packet::Cancel(cancel)),
+            self.statistics.cancelled += messages as u64;
+            match self.worker_of(cancel.receiver) {
+                worker if worker == self.index => self.pending_cancels.push_back(cancel),
+                worker => self.send_packet(worker, Packet::Cancel(cancel)),
             }
         }
     }
 
-    /// Carries out one waiting cancel, if there is one.
+    /// Applies the first pending cancel, and returns whether there was one. The receiver first
+    /// rolls back, if it has processed a message that the cancel annihilates.
     #[inline]
-    pub(crate) fn apply_cancel(&mut self) -> Result<bool, Fault> {
-        let Some(cancel) = self.cancels.pop_front() else { return Ok(false) };
-        let index = self.home(cancel.receiver).1;
-        let recovery = self.processes[index].recovery.as_deref();
+    pub(crate) fn apply_next_cancel(&mut self) -> Result<bool, Fault> {
+        let Some(cancel) = self.pending_cancels.pop_front() else { return Ok(false) };
+        let index = self.local_index(cancel.receiver);
+        let state = self.lps[index].rollback_state.as_deref();
         if let Some(point) =
-            recovery.and_then(|recovery| recovery.history.first_read_of_cancelled(&cancel))
+            state.and_then(|state| state.history.rollback_point_for_cancel(&cancel))
         {
             self.roll_back(index, point, cancel.sender)?;
         }
-        let process = &mut self.processes[index].process;
-        process.mailbox.remove(|message| cancel.voids(message));
-        self.event_list.set(index, process.due());
+        let lp = &mut self.lps[index].lp;
+        lp.mailbox.remove_where(|message| cancel.annihilates(message));
+        self.event_list.set(index, lp.due());
         Ok(true)
     }
 }
 
 impl<S> History<S> {
-    /// Forgets the messages that were sent from `point` on. It gives a cancel for each of their
-    /// receivers, with the number of messages that the cancel voids.
-    pub(super) fn cancels_from(
+    /// Undoes the sending of the messages from `point` on, and returns a cancel for each of their
+    /// receivers.
+    pub(super) fn undo_sends_from(
         &mut self,
         sender: &mut SenderState,
         point: Instant,
-    ) -> Vec<(Cancel, usize)> {
+    ) -> Vec<OutgoingCancel> {
         sender.rollbacks += 1;
-        let mut undone = self.sent.split_off(self.sent.partition_point(|sent| sent.at < point));
-        sender.chain = undone.first().map_or(sender.chain, |first| first.before);
+        let kept = self.sent_messages.partition_point(|sent| sent.sent_at < point);
+        let mut undone = self.sent_messages.split_off(kept);
+        sender.chain = undone.first().map_or(sender.chain, |first| first.chain_before);
         undone.sort_unstable_by_key(|sent| (sent.receiver, sent.arrival));
         let by_receiver = undone.chunk_by(|a, b| a.receiver == b.receiver);
         let cancels = by_receiver.map(|sent| {
@@ -86,23 +96,26 @@ impl<S> History<S> {
                 sender: sender.id,
                 receiver: sent[0].receiver,
                 rollbacks: sender.rollbacks,
-                serial: sender.chain.length,
-                earliest: sent[0].arrival,
+                first_serial: sender.chain.length,
+                earliest_arrival: sent[0].arrival,
             };
-            (cancel, sent.len())
+            OutgoingCancel { cancel, messages: sent.len() }
         });
         cancels.collect()
     }
 
-    /// The first instant at which the federate was given a message that is now void.
-    pub(crate) fn first_read_of_cancelled(&self, cancel: &Cancel) -> Option<Instant> {
-        let (mut read, mut point) = (&self.read[..], None);
-        for call in self.calls.iter().rev().take_while(|call| call.at >= cancel.earliest) {
-            let (earlier, inbox) = read.split_at(read.len() - call.inbox as usize);
-            if inbox.iter().any(|message| cancel.voids(message)) {
-                point = Some(call.at);
+    /// The first instant at which the LP processed a message that `cancel` annihilates, if there is
+    /// one.
+    fn rollback_point_for_cancel(&self, cancel: &Cancel) -> Option<Instant> {
+        let mut processed = &self.processed_messages[..];
+        let mut point = None;
+        for call in self.calls.iter().rev().take_while(|call| call.first >= cancel.earliest_arrival)
+        {
+            let (earlier, inbox) = processed.split_at(processed.len() - call.inbox_length as usize);
+            if inbox.iter().any(|message| cancel.annihilates(message)) {
+                point = Some(call.first);
             }
-            read = earlier;
+            processed = earlier;
         }
         point
     }

@@ -1,93 +1,106 @@
-//! What one federate has done since its oldest snapshot: its calls, its inputs and its outputs.
+//! The history of an optimistic LP holds everything that the LP has done since its oldest snapshot.
 
 use crate::digest::HashChain;
 use crate::logical_process::LogicalProcess;
 use crate::mailbox::Poll;
-use crate::options::Slice;
 use crate::outgoing::Outgoing;
+use crate::slice::Slice;
 use crate::{Context, Federate, FederateId, Instant, Message, Record};
 
-/// A call to `advance`, as needed to repeat it.
+/// What is needed to repeat one call to [`Federate::advance`].
 #[derive(Clone, Copy)]
 pub(super) struct Call {
-    pub(super) at: Instant,
+    /// The first instant that the call ran.
+    pub(super) first: Instant,
+    /// The last instant that the call ran.
     pub(super) last: Instant,
-    /// How many of the read messages are its inbox.
-    pub(super) inbox: u32,
+    /// The number of processed messages that were this call's inbox.
+    pub(super) inbox_length: u32,
 }
 
 /// A message that may yet have to be cancelled.
-pub(super) struct Sent {
-    pub(super) at: Instant,
+pub(super) struct SentMessage {
+    pub(super) sent_at: Instant,
     pub(super) arrival: Instant,
     pub(super) receiver: FederateId,
-    pub(super) before: HashChain,
-    /// Of its payload, which may still be waiting for its receiver.
-    pub(super) bytes: u32,
+    /// The sender's hash chain before this message was added to it.
+    pub(super) chain_before: HashChain,
+    /// The size of the payload, which may still be waiting for its receiver.
+    pub(super) payload_bytes: u32,
 }
 
-pub(super) struct Saved<S> {
-    pub(super) state: S,
+/// A snapshot of a federate, with the state that its LP had at the same moment.
+pub(super) struct SavedState<S> {
+    pub(super) snapshot: S,
+    /// The bytes that the snapshot does not share with the one before it.
     pub(super) bytes: usize,
-    /// How many calls, and messages read, come before it.
-    pub(super) calls: usize,
-    pub(super) read: usize,
-    pub(super) last: Instant,
-    pub(super) next: Instant,
+    /// The number of calls in the history that come before the snapshot.
+    pub(super) calls_before: usize,
+    /// The number of processed messages in the history that come before the snapshot.
+    pub(super) messages_before: usize,
+    pub(super) local_time: Instant,
+    pub(super) next_event: Instant,
     pub(super) instants: u64,
 }
 
-/// Each list is in the order of time.
+/// Each list in a history is in the order of time.
 pub(crate) struct History<S> {
     pub(super) calls: Vec<Call>,
-    pub(super) read: Vec<Message>,
-    pub(super) sent: Vec<Sent>,
-    pub(super) polled: Vec<Poll>,
+    /// The processed part of Time Warp's input queue. The rest is in the LP's mailbox.
+    pub(super) processed_messages: Vec<Message>,
+    /// Time Warp's output queue.
+    pub(super) sent_messages: Vec<SentMessage>,
+    pub(super) served_polls: Vec<Poll>,
+    /// The records that are not yet committed.
     pub(super) records: Vec<Record>,
-    pub(super) snapshots: Vec<Saved<S>>,
+    /// Time Warp's state queue.
+    pub(super) saved_states: Vec<SavedState<S>>,
 }
 
 impl<S> History<S> {
     pub(crate) fn new() -> Self {
         Self {
             calls: Vec::new(),
-            read: Vec::new(),
-            sent: Vec::new(),
-            polled: Vec::new(),
+            processed_messages: Vec::new(),
+            sent_messages: Vec::new(),
+            served_polls: Vec::new(),
             records: Vec::new(),
-            snapshots: Vec::new(),
+            saved_states: Vec::new(),
         }
     }
 
-    /// Takes the delivery at `at`, and runs the slice that `slice` then gives. Gives the bytes
-    /// kept for replaying it. Its messages and records are left in the context.
+    /// Runs an LP as [`LogicalProcess::run`] does, and keeps what a rollback will need. The
+    /// messages and records of the call are left in the context.
+    ///
+    /// Returns the bytes that are kept for replaying the call.
     #[inline]
-    pub(crate) fn advance<F: Federate>(
+    pub(crate) fn run_speculatively<F: Federate>(
         &mut self,
-        process: &mut LogicalProcess<F>,
+        lp: &mut LogicalProcess<F>,
         context: &mut Context,
         at: Instant,
-        slice: impl FnOnce(&LogicalProcess<F>) -> Slice,
+        choose_slice: impl FnOnce(&LogicalProcess<F>) -> Slice,
     ) -> usize {
-        let start = self.read.len();
-        process.mailbox.take(at, &mut self.read, |poll| self.polled.push(poll));
-        let inbox = &self.read[start..];
-        process.advance(context, slice(process), inbox);
-        self.calls.push(Call { at, last: process.last, inbox: inbox.len() as u32 });
-        for Outgoing { sent, before, message } in &context.outgoing {
-            let (arrival, receiver) = (message.arrival, message.receiver);
-            self.sent.push(Sent {
-                at: *sent,
-                arrival,
-                receiver,
-                before: *before,
-                bytes: message.payload.len() as u32,
+        let inbox_start = self.processed_messages.len();
+        lp.mailbox
+            .take_delivery(at, &mut self.processed_messages, |poll| self.served_polls.push(poll));
+        let inbox = &self.processed_messages[inbox_start..];
+        lp.advance(context, choose_slice(lp), inbox);
+        self.calls.push(Call { first: at, last: lp.local_time, inbox_length: inbox.len() as u32 });
+        for Outgoing { sent_at, chain_before, message } in &context.outgoing {
+            self.sent_messages.push(SentMessage {
+                sent_at: *sent_at,
+                arrival: message.arrival,
+                receiver: message.receiver,
+                chain_before: *chain_before,
+                payload_bytes: message.payload.len() as u32,
             });
         }
         let payloads: usize = inbox.iter().map(|message| message.payload.len()).sum();
         size_of::<Call>() + size_of_val(inbox) + payloads
     }
 
+    /// Holds the records of a call until they are committed or undone.
     #[inline]
     pub(crate) fn keep_records(&mut self, records: &mut Vec<Record>) {
         if !records.is_empty() {

@@ -1,156 +1,172 @@
-//! Rollback: a federate has run past an instant whose input has since changed, and goes back.
+//! Rollback: an LP has run past an instant whose input has since changed, and must go back to it.
 //!
-//! The cause is a straggler, or the cancellation of a message that the federate has read. The
-//! rollback forgets what the federate did from that instant on, restores the last snapshot before
-//! it, and coasts forward by repeating the calls in between with their outputs suppressed. Then it
-//! cancels the messages that the federate had sent in the undone instants.
+//! The cause is either a straggler, or the cancellation of a message that the LP has processed. A
+//! rollback has four stages:
+//!
+//! 1. It undoes the LP's history from the rollback point on.
+//! 2. It restores the last snapshot before that point.
+//! 3. It coasts forward, by repeating the calls up to that point with their outputs suppressed.
+//! 4. It cancels the messages that the LP sent in the undone instants.
 
-use super::Recovery;
-use super::cancellation::Cancel;
+use super::RollbackState;
+use super::cancellation::OutgoingCancel;
 use super::history::History;
+use crate::event_list::Entry;
 use crate::logical_process::LogicalProcess;
-use crate::options::Slice;
-use crate::worker::{OwnedProcess, Worker};
+use crate::slice::Slice;
+use crate::worker::{OwnedLp, Worker};
 use crate::{Cause, Context, Fault, Federate, FederateId, Instant, Message};
 
-const KEPT: &str = "a snapshot before GVT is always kept";
+const SNAPSHOT_IS_KEPT: &str = "a snapshot before GVT is always kept";
 
 impl<F: Federate> Worker<'_, '_, F> {
-    /// Undoes every instant of a federate from `point` on.
+    /// Undoes every instant of an LP from `point` on. `caused_by` is the sender of the straggler or
+    /// cancel.
     pub(crate) fn roll_back(
         &mut self,
         index: usize,
         point: Instant,
-        culprit: FederateId,
+        caused_by: FederateId,
     ) -> Result<(), Fault> {
         assert!(point >= self.gvt, "a rollback reached behind GVT");
         let began = std::time::Instant::now();
-        let OwnedProcess { process, recovery, is_conservative, withheld } =
-            &mut self.processes[index];
-        let Some(Recovery { history, interval }) = recovery.as_deref_mut() else { return Ok(()) };
-        let (id, reached) = (process.sender.id, process.instants);
-        if let Some(cause) = &process.fault {
-            self.faults.remove(&(process.last, index));
+        let OwnedLp { lp, rollback_state, is_conservative, withheld } = &mut self.lps[index];
+        let Some(RollbackState { history, snapshot_interval }) = rollback_state.as_deref_mut()
+        else {
+            return Ok(());
+        };
+        let id = lp.sender.id;
+        let instants_before_rollback = lp.instants;
+        if let Some(cause) = &lp.fault {
+            self.faults.remove(&Entry { at: lp.local_time, index });
             self.statistics.faults_undone += 1;
-            // Each endless loop in speculation costs a whole time-out, so allow it only one.
+            // Each speculative endless loop costs a whole time-out, so an LP is allowed only one.
             *is_conservative |= matches!(**cause, Cause::TimedOut(_));
         }
-        let mut cancels = history.undo(process, point);
-        if let (Some(withheld), Some(withholding)) = (withheld, &mut self.withholding) {
-            while withheld.pop_back_if(|outgoing| outgoing.sent >= point).is_some() {}
-            withholding.set(index, withheld.front().map_or(Instant::NEVER, |first| first.sent));
-            cancels.retain(|(cancel, _)| cancel.receiver == id);
+        let mut cancels = history.undo_from(lp, point);
+        if let (Some(withheld), Some(withheld_list)) = (withheld, &mut self.withheld_list) {
+            while withheld.pop_back_if(|outgoing| outgoing.sent_at >= point).is_some() {}
+            withheld_list
+                .set(index, withheld.front().map_or(Instant::NEVER, |first| first.sent_at));
+            // The undone messages to other LPs were still withheld, so they need no cancels.
+            cancels.retain(|outgoing| outgoing.cancel.receiver == id);
         }
-        history.restore(process);
-        let (restored, saved_instants) = (began.elapsed(), process.instants);
-        history.coast_forward(process, &mut self.context, point)?;
-        let cost = began.elapsed();
-        if self.stress.is_none() {
-            interval.rolled_back(
-                process.instants,
-                process.instants - saved_instants,
-                cost - restored,
-            );
-            self.window.wasted(cost);
+        history.restore_last_snapshot(lp);
+        let restore_time = began.elapsed();
+        let instants_at_snapshot = lp.instants;
+        history.coast_forward(lp, &mut self.context, point)?;
+        let total_time = began.elapsed();
+        if self.stress_random.is_none() {
+            let replayed = lp.instants - instants_at_snapshot;
+            snapshot_interval.note_rollback(lp.instants, replayed, total_time - restore_time);
+            self.window.note_rollback(total_time);
         }
         if self.shared.options.profile {
             let usage = self.context.meter.usage(id);
-            usage.snapshots += restored;
-            usage.replay += cost - restored;
-            usage.undone += reached - process.instants;
-            *usage.rollbacks.entry(culprit).or_default() += 1;
+            usage.snapshots += restore_time;
+            usage.replay += total_time - restore_time;
+            usage.undone += instants_before_rollback - lp.instants;
+            *usage.rollbacks.entry(caused_by).or_default() += 1;
         }
-        self.event_list.set(index, process.due());
+        self.event_list.set(index, lp.due());
         self.statistics.rollbacks += 1;
         self.send_cancels(cancels);
         Ok(())
     }
 
-    /// Now and then undoes some of the call just made at `at`, often at first and later seldom.
-    pub(crate) fn force_rollback(&mut self, index: usize, at: Instant) -> Result<(), Fault> {
-        let rarity = 3 + self.statistics.rollbacks.min(20_000) / 200;
-        let Some(random) = &mut self.stress else { return Ok(()) };
-        let process = &self.processes[index].process;
-        let point = if random.bool() { at } else { process.last };
-        if random.u64(..rarity) == 0 && point > Instant::ZERO {
-            self.roll_back(index, point, process.sender.id)?;
+    /// In a stressed run, may undo all or part of the call that has just been made at `at`. This
+    /// happens often at first, and later seldom.
+    pub(crate) fn roll_back_at_random(&mut self, index: usize, at: Instant) -> Result<(), Fault> {
+        let one_in = 3 + self.statistics.rollbacks.min(20_000) / 200;
+        let Some(random) = &mut self.stress_random else { return Ok(()) };
+        let lp = &self.lps[index].lp;
+        let point = if random.bool() { at } else { lp.local_time };
+        if random.u64(..one_in) == 0 && point > Instant::ZERO {
+            self.roll_back(index, point, lp.sender.id)?;
         }
         Ok(())
     }
 }
 
 impl<S> History<S> {
-    /// If a message is a straggler, the instant at which the federate should have been given it.
+    /// If a message is a straggler, returns the instant at which the LP should have processed it.
+    /// On a batched port, that is the first poll at or after the message's arrival.
     #[inline]
-    pub(crate) fn straggler_point<F>(
+    pub(crate) fn rollback_point_for_straggler<F>(
         &self,
-        process: &LogicalProcess<F>,
+        lp: &LogicalProcess<F>,
         message: &Message,
     ) -> Option<Instant> {
-        if process.last < message.arrival {
+        if lp.local_time < message.arrival {
             return None;
         }
         if !message.batched {
             return Some(message.arrival);
         }
-        let early = self.polled.partition_point(|poll| poll.at < message.arrival);
-        let first = self.polled[early..].iter().find(|poll| poll.port == message.port);
+        let earlier_polls = self.served_polls.partition_point(|poll| poll.at < message.arrival);
+        let first =
+            self.served_polls[earlier_polls..].iter().find(|poll| poll.port == message.port);
         first.map(|poll| poll.at)
     }
 
-    /// Forgets every instant from `point` on, which is after [`Instant::ZERO`] and has been run.
-    /// Gives a cancel for each receiver of what was sent since, with the number that it voids.
+    /// Undoes every instant from `point` on, and returns the processed messages and served polls of
+    /// those instants to the mailbox. `point` must be after [`Instant::ZERO`], and must have been
+    /// run.
     ///
-    /// [`Self::restore`] and [`Self::coast_forward`] must follow.
-    pub(crate) fn undo<F>(
-        &mut self,
-        process: &mut LogicalProcess<F>,
-        point: Instant,
-    ) -> Vec<(Cancel, usize)> {
-        while let Some(call) = self.calls.pop_if(|call| call.at >= point) {
-            let inbox = self.read.drain(self.read.len() - call.inbox as usize..);
-            inbox.for_each(|message| process.mailbox.put(message));
+    /// Returns the cancels to send. [`Self::restore_last_snapshot`] and [`Self::coast_forward`]
+    /// must be called next.
+    fn undo_from<F>(&mut self, lp: &mut LogicalProcess<F>, point: Instant) -> Vec<OutgoingCancel> {
+        while let Some(call) = self.calls.pop_if(|call| call.first >= point) {
+            let inbox_start = self.processed_messages.len() - call.inbox_length as usize;
+            self.processed_messages
+                .drain(inbox_start..)
+                .for_each(|message| lp.mailbox.insert(message));
         }
-        while let Some(poll) = self.polled.pop_if(|poll| poll.at >= point) {
-            process.mailbox.book(poll);
+        while let Some(poll) = self.served_polls.pop_if(|poll| poll.at >= point) {
+            lp.mailbox.schedule_poll(poll);
         }
-        process.mailbox.unbook(point);
+        lp.mailbox.undo_polls_from(point);
         while self.records.pop_if(|record| record.at >= point).is_some() {}
-        while self.snapshots.pop_if(|saved| saved.last >= point).is_some() {}
-        self.cancels_from(&mut process.sender, point)
+        while self.saved_states.pop_if(|saved| saved.local_time >= point).is_some() {}
+        self.undo_sends_from(&mut lp.sender, point)
     }
 
-    /// Puts the federate back to the last snapshot.
-    pub(crate) fn restore<F: Federate<Snapshot = S>>(&self, process: &mut LogicalProcess<F>) {
-        let saved = self.snapshots.last().expect(KEPT);
-        process.fault = process.federate.restore(&saved.state).err().map(Box::new);
-        (process.last, process.next, process.instants) = (saved.last, saved.next, saved.instants);
+    fn restore_last_snapshot<F: Federate<Snapshot = S>>(&self, lp: &mut LogicalProcess<F>) {
+        let saved = self.saved_states.last().expect(SNAPSHOT_IS_KEPT);
+        lp.fault = lp.federate.restore(&saved.snapshot).err().map(Box::new);
+        lp.local_time = saved.local_time;
+        lp.next_event = saved.next_event;
+        lp.instants = saved.instants;
     }
 
-    /// Coasts forward: repeats the calls since the last snapshot, up to just before `point`.
-    pub(crate) fn coast_forward<F: Federate>(
+    /// Repeats the calls since the last snapshot, up to just before `point`, with their outputs
+    /// suppressed.
+    fn coast_forward<F: Federate>(
         &mut self,
-        process: &mut LogicalProcess<F>,
+        lp: &mut LogicalProcess<F>,
         context: &mut Context,
         point: Instant,
     ) -> Result<(), Fault> {
-        let saved = self.snapshots.last().expect(KEPT);
-        context.is_coasting = true;
-        let mut read = &self.read[saved.read..];
-        for call in &mut self.calls[saved.calls..] {
-            let mut inbox = read.split_off(..call.inbox as usize).expect("its inbox is kept");
-            let (mut at, until) = (call.at, point.min(call.last.next()));
-            // A federate may return early, so one call of old can take several now.
-            while at < until && process.fault.is_none() {
-                process.advance(context, Slice { at, until, instants: u32::MAX }, inbox);
-                (at, inbox) = (process.next, &[]);
+        let saved = self.saved_states.last().expect(SNAPSHOT_IS_KEPT);
+        context.is_coasting_forward = true;
+        let mut messages = &self.processed_messages[saved.messages_before..];
+        for call in &mut self.calls[saved.calls_before..] {
+            let mut inbox =
+                messages.split_off(..call.inbox_length as usize).expect("a call's inbox is kept");
+            let mut at = call.first;
+            let until = point.min(call.last.next());
+            // A federate may return early, so repeating one call can take several calls.
+            while at < until && lp.fault.is_none() {
+                lp.advance(context, Slice { at, until, max_instants: u32::MAX }, inbox);
+                at = lp.next_event;
+                inbox = &[];
             }
-            if call.last < point && call.last != process.last {
-                process.fault.get_or_insert_with(|| Box::new(Cause::Diverged));
+            if call.last < point && call.last != lp.local_time {
+                lp.fault.get_or_insert_with(|| Box::new(Cause::Diverged));
             }
-            call.last = process.last;
+            call.last = lp.local_time;
         }
-        context.is_coasting = false;
-        process.fault().map_or(Ok(()), Err)
+        context.is_coasting_forward = false;
+        lp.fault().map_or(Ok(()), Err)
     }
 }

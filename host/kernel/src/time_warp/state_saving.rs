@@ -1,48 +1,53 @@
-//! State saving: a snapshot of a federate is taken now and then, before it runs.
+//! Periodic state saving: before an LP runs, a snapshot of its federate is taken if one is due.
 
-use super::Recovery;
-use super::history::{History, Saved};
+use super::RollbackState;
+use super::history::{History, SavedState};
 use crate::Federate;
 use crate::logical_process::LogicalProcess;
-use crate::worker::{OwnedProcess, Worker};
+use crate::worker::{OwnedLp, Worker};
 
 impl<F: Federate> Worker<'_, '_, F> {
     #[inline]
-    pub(crate) fn save_if_due(&mut self, index: usize) {
-        let OwnedProcess { process, recovery, .. } = &mut self.processes[index];
-        let Some(Recovery { history, interval }) = recovery.as_deref_mut() else { return };
-        let by_chance = self.stress.as_mut().is_some_and(|random| random.u8(..16) == 0);
-        if !by_chance && !interval.is_due(process.instants) {
+    pub(crate) fn save_state_if_due(&mut self, index: usize) {
+        let OwnedLp { lp, rollback_state, .. } = &mut self.lps[index];
+        let Some(RollbackState { history, snapshot_interval }) = rollback_state.as_deref_mut()
+        else {
+            return;
+        };
+        let is_forced = self.stress_random.as_mut().is_some_and(|random| random.u8(..16) == 0);
+        if !is_forced && !snapshot_interval.is_due(lp.instants) {
             return;
         }
         let began = std::time::Instant::now();
-        let bytes = history.save(process);
+        let bytes = history.save_state(lp);
         let cost = began.elapsed();
         // A stressed run must not depend on the real clock, so that it can be repeated.
-        let assumed = self.stress.as_ref().map(|_| std::time::Duration::from_micros(10));
-        interval.saved(process.instants, bytes, assumed.unwrap_or(cost));
-        self.memory.add_history(if history.snapshots() > 1 { bytes } else { 0 });
+        let assumed_cost =
+            self.stress_random.as_ref().map(|_| std::time::Duration::from_micros(10));
+        snapshot_interval.note_snapshot(lp.instants, bytes, assumed_cost.unwrap_or(cost));
+        // One snapshot is always needed, so the oldest does not count against the memory budget.
+        self.memory.add_history(if history.saved_states.len() > 1 { bytes } else { 0 });
         self.statistics.snapshots += 1;
         if self.shared.options.profile {
-            self.context.meter.usage(process.sender.id).snapshots += cost;
+            self.context.meter.usage(lp.sender.id).snapshots += cost;
         }
     }
 }
 
 impl<S> History<S> {
-    pub(crate) fn snapshots(&self) -> usize {
-        self.snapshots.len()
-    }
-
-    /// Takes a snapshot, and gives its size.
-    pub(crate) fn save<F: Federate<Snapshot = S>>(
-        &mut self,
-        process: &mut LogicalProcess<F>,
-    ) -> usize {
-        let (state, bytes) = process.federate.save(self.snapshots.last().map(|saved| &saved.state));
-        let (calls, read) = (self.calls.len(), self.read.len());
-        let LogicalProcess { last, next, instants, .. } = *process;
-        self.snapshots.push(Saved { state, bytes, calls, read, last, next, instants });
+    /// Takes a snapshot, and returns the bytes that it does not share with the previous one.
+    fn save_state<F: Federate<Snapshot = S>>(&mut self, lp: &mut LogicalProcess<F>) -> usize {
+        let previous = self.saved_states.last().map(|saved| &saved.snapshot);
+        let (snapshot, bytes) = lp.federate.save(previous);
+        self.saved_states.push(SavedState {
+            snapshot,
+            bytes,
+            calls_before: self.calls.len(),
+            messages_before: self.processed_messages.len(),
+            local_time: lp.local_time,
+            next_event: lp.next_event,
+            instants: lp.instants,
+        });
         bytes
     }
 }

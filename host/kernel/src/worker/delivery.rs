@@ -1,122 +1,136 @@
 //! How a message gets from its sender to its receiver's mailbox, on this worker or another.
 
-use super::{OwnedProcess, Packet, Worker};
+use super::{OwnedLp, Packet, Worker};
 use crate::message::ENTRY_BYTES;
-use crate::time_warp::Recovery;
+use crate::time_warp::RollbackState;
 use crate::{Fault, Federate, Message};
 
 impl<F: Federate> Worker<'_, '_, F> {
-    /// Takes one packet from the channel, if there is one.
+    /// Takes one packet from the channel, and returns whether there was one.
     #[inline]
-    pub(crate) fn receive(&mut self) -> Result<bool, Fault> {
-        match self.inlet.try_recv() {
+    pub(crate) fn receive_packet(&mut self) -> Result<bool, Fault> {
+        match self.incoming.try_recv() {
             Ok(Packet::Message(message)) => self.deliver(message)?,
-            Ok(Packet::Bundle(all)) => all.into_iter().try_for_each(|m| self.deliver(m))?,
-            Ok(Packet::Cancel(cancel)) => self.cancels.push_back(cancel),
+            Ok(Packet::Bundle(messages)) => {
+                messages.into_iter().try_for_each(|message| self.deliver(message))?
+            }
+            Ok(Packet::Cancel(cancel)) => self.pending_cancels.push_back(cancel),
             Err(_) => return Ok(false),
         }
         Ok(true)
     }
 
-    /// Reads the null messages, and then takes every packet that they vouch for.
+    /// Reads the null messages, and then takes every packet from the channel. Only then does the
+    /// promise of the null messages hold.
     #[inline]
-    pub(crate) fn catch_up(&mut self) -> Result<(), Fault> {
+    pub(crate) fn receive_all_packets(&mut self) -> Result<(), Fault> {
         let promise = self.null_messages.read(self.gvt);
-        while self.receive()? {}
+        while self.receive_packet()? {}
         self.promise = promise;
         Ok(())
     }
 
-    /// How many packets it has yet to deal with.
+    /// The number of packets and cancels that this worker has yet to handle.
     pub(crate) fn backlog(&self) -> usize {
-        self.inlet.len() + self.cancels.len()
+        self.incoming.len() + self.pending_cancels.len()
     }
 
-    /// Deals with everything that has come in.
+    /// Receives every packet, and applies every pending cancel.
     #[inline]
-    pub(crate) fn drain(&mut self) -> Result<(), Fault> {
-        self.catch_up()?;
-        while self.apply_cancel()? {}
+    pub(crate) fn process_incoming(&mut self) -> Result<(), Fault> {
+        self.receive_all_packets()?;
+        while self.apply_next_cancel()? {}
         Ok(())
     }
 
+    /// Puts a message in the mailbox of one of this worker's LPs. If the message is a straggler,
+    /// the LP first rolls back.
     #[inline]
     pub(crate) fn deliver(&mut self, message: Message) -> Result<(), Fault> {
-        let index = self.home(message.receiver).1;
-        let OwnedProcess { process, recovery, .. } = &self.processes[index];
-        match recovery.as_deref() {
-            Some(Recovery { history, .. }) => {
-                if let Some(point) = history.straggler_point(process, &message) {
+        let index = self.local_index(message.receiver);
+        let OwnedLp { lp, rollback_state, .. } = &self.lps[index];
+        match rollback_state.as_deref() {
+            Some(RollbackState { history, .. }) => {
+                if let Some(point) = history.rollback_point_for_straggler(lp, &message) {
                     self.roll_back(index, point, message.sender)?;
                 }
             }
             None => assert!(
-                message.batched || process.last < message.arrival,
+                message.batched || lp.local_time < message.arrival,
                 "a straggler reached a federate that cannot roll back"
             ),
         }
-        let process = &mut self.processes[index].process;
-        if !message.batched && process.fault.is_none() {
+        let lp = &mut self.lps[index].lp;
+        if !message.batched && lp.fault.is_none() {
             self.event_list.bring_forward(index, message.arrival);
         }
         let bytes = ENTRY_BYTES + message.payload.len();
-        process.mailbox.put(message);
+        lp.mailbox.insert(message);
         self.count_queued(bytes)
     }
 
-    /// Notes what may have been added to its mailboxes.
+    /// Counts bytes that may have been added to the mailboxes, and checks the queue limit if that
+    /// is due.
     #[inline]
     pub(crate) fn count_queued(&mut self, bytes: usize) -> Result<(), Fault> {
         if self.context.queue_limit.add(bytes) {
-            let processes = self.processes.iter().map(|owned| &*owned.process);
-            self.context
-                .queue_limit
-                .check(processes, (self.shared.topology, self.shared.options, self.gvt))?;
+            let lps = self.lps.iter().map(|owned| &*owned.lp);
+            self.context.queue_limit.check(
+                lps,
+                self.shared.topology,
+                self.shared.options,
+                self.gvt,
+            )?;
         }
         Ok(())
     }
 
-    /// Sends or withholds what the last call left in the context.
+    /// Sends or withholds the messages that the last call left in the context.
     #[inline]
-    pub(crate) fn dispatch(&mut self, index: usize) -> Result<(), Fault> {
+    pub(crate) fn dispatch_outgoing(&mut self, index: usize) -> Result<(), Fault> {
         if self.context.outgoing.is_empty() {
             return Ok(());
         }
-        // A delivery can roll a federate back, which needs the context.
-        let mut all = std::mem::take(&mut self.context.outgoing);
-        for outgoing in all.drain(..) {
-            let to_another = outgoing.message.receiver != outgoing.message.sender;
-            match (&mut self.processes[index].withheld, &mut self.withholding) {
-                (Some(withheld), Some(withholding)) if to_another => {
-                    withholding.bring_forward(index, outgoing.sent);
+        // The messages are moved out, because a delivery can cause a rollback, which needs the
+        // context.
+        let mut messages = std::mem::take(&mut self.context.outgoing);
+        for outgoing in messages.drain(..) {
+            let is_to_another_lp = outgoing.message.receiver != outgoing.message.sender;
+            match (&mut self.lps[index].withheld, &mut self.withheld_list) {
+                (Some(withheld), Some(withheld_list)) if is_to_another_lp => {
+                    withheld_list.bring_forward(index, outgoing.sent_at);
                     withheld.push_back(outgoing);
                 }
                 _ => self.route(outgoing.message)?,
             }
         }
-        self.context.outgoing = all;
+        self.context.outgoing = messages;
         Ok(())
     }
 
+    /// Delivers a message if its receiver is on this worker, and otherwise passes it to the
+    /// receiver's worker.
     #[inline]
     pub(crate) fn route(&mut self, message: Message) -> Result<(), Fault> {
-        match self.home(message.receiver).0 {
+        match self.worker_of(message.receiver) {
             worker if worker == self.index => self.deliver(message)?,
             worker if !self.outboxes.is_empty() => self.outboxes[worker].push(message),
-            worker => self.post(worker, Packet::Message(message)),
+            worker => self.send_packet(worker, Packet::Message(message)),
         }
         Ok(())
     }
 
     #[inline]
-    pub(crate) fn post(&mut self, worker: usize, packet: Packet) {
-        let instant = packet.instant();
-        // Every worker keeps its end of the channel until all have stopped.
+    pub(crate) fn send_packet(&mut self, worker: usize, packet: Packet) {
+        let instant = packet.earliest_instant();
+        // This cannot fail, because every worker keeps its end of the channel until all have
+        // stopped.
         let _ = self.shared.channels[worker].send(packet);
-        self.reporter.note_sent(instant);
+        self.gvt_reporter.note_sent(instant);
     }
 
-    pub(crate) fn empty_outboxes(&mut self) {
+    /// Sends the messages of each outbox as one packet.
+    pub(crate) fn flush_outboxes(&mut self) {
         for worker in 0..self.outboxes.len() {
             let outbox = &mut self.outboxes[worker];
             let packet = match outbox.len() {
@@ -124,7 +138,7 @@ impl<F: Federate> Worker<'_, '_, F> {
                 1 => Packet::Message(outbox.remove(0)),
                 count => Packet::Bundle(std::mem::replace(outbox, Vec::with_capacity(count))),
             };
-            self.post(worker, packet);
+            self.send_packet(worker, packet);
         }
     }
 }

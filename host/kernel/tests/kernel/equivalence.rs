@@ -11,112 +11,144 @@ use hermis_kernel::{
 use proptest::prelude::*;
 use proptest::test_runner::{Config, RngSeed, TestRunner};
 
-use crate::network::{Link, Network, networks, topology};
-use crate::oracle::{self, Entry, Story};
-use crate::parts::{Forgery, divide};
-use crate::scrambler::{Scrambler, word};
+use crate::network::{Link, Network, OptOuts, networks, run_setup, topology};
+use crate::oracle::{self, Entry, Failure, History, HistoryEntry};
+use crate::partitions::{Tampering, run_distributed};
+use crate::scrambler::{Scrambler, SentWord, word};
 
 const UNTIL: u64 = 300;
 
-fn go<R: Run>(
+/// One call to [`Run::run`].
+struct Leg {
+    until: u64,
+    options: Options,
+}
+
+/// A whole run as one leg.
+fn one_leg(options: Options) -> Vec<Leg> {
+    vec![Leg { until: UNTIL, options }]
+}
+
+#[derive(Clone, Copy)]
+enum Layout {
+    Local,
+    /// The federates are in partitions, which the seed of the run chooses.
+    Distributed,
+}
+
+struct Outcome {
+    history: History,
+    /// The digest is absent if the run ended with a fault.
+    digest: Option<Digest>,
+    statistics: Statistics,
+}
+
+fn run_legs<R: Run>(
     run: &mut R,
-    legs: &[(u64, Options)],
+    legs: &[Leg],
     records: &mut Vec<Record>,
     statistics: &mut Statistics,
 ) -> Result<(Vec<Vec<Reading>>, Digest), R::Error> {
-    for (until, options) in legs {
+    for Leg { until, options } in legs {
         *statistics += run.run(Duration(*until), options, records)?;
     }
     run.results()
 }
 
-/// Runs a network in legs, each up to its time with its own options. With a seed, it is in parts.
-fn run(
-    network: &Network,
-    legs: &[(u64, Options)],
-    parts: Option<u64>,
-) -> (Story, Option<Digest>, Statistics) {
-    let topology = topology(network.federates, &network.links, &network.conducts);
+/// Runs a network, and checks that no speculative message has left a federate that may not send
+/// one.
+fn run(network: &Network, legs: &[Leg], layout: Layout, seed: u64) -> Outcome {
+    let topology = topology(network.federates, &network.links, &network.speculations);
     let model = |id| Scrambler::new(network, id, topology.peers(FederateId(id)));
     let models: Vec<_> = (0..network.federates).map(model).collect();
-    let overheard: Vec<_> = models.iter().map(|model| model.overheard.clone()).collect();
+    let ever_received: Vec<_> = models.iter().map(|model| model.ever_received.clone()).collect();
     let mut records: Vec<Record> = Vec::new();
-    let (mut statistics, limits) = (Statistics::default(), Limits::default());
-    let results = if let Some(seed) = parts {
-        let (results, breaches) =
-            divide((topology, limits), models, (seed, None), &mut records, |run, records| {
-                go(run, legs, records, &mut statistics)
-            });
-        assert_eq!(breaches, [""; 0]);
-        results
-            .map_err(|halt| if let Halt::Fault(fault) = halt { fault } else { panic!("{halt:?}") })
-    } else {
-        let mut run = Simulation::start(
-            hermis_kernel::RunSetup { topology, limits, link_key: (0, 0) },
-            models,
-            &mut records,
-        )
-        .unwrap();
-        go(&mut run, legs, &mut records, &mut statistics)
+    let mut statistics = Statistics::default();
+    let setup = run_setup(topology, Limits::default());
+    let results = match layout {
+        Layout::Distributed => {
+            let outcome =
+                run_distributed(setup, models, seed, None, &mut records, |run, records| {
+                    run_legs(run, legs, records, &mut statistics)
+                });
+            assert_eq!(outcome.violations, [""; 0]);
+            outcome.result.map_err(|halt| {
+                if let Halt::Fault(fault) = halt { fault } else { panic!("{halt:?}") }
+            })
+        }
+        Layout::Local => {
+            let mut run = Simulation::start(setup, models, &mut records).unwrap();
+            run_legs(&mut run, legs, &mut records, &mut statistics)
+        }
     };
-    let digest = results.as_ref().ok().map(|results| results.1);
+    let digest = results.as_ref().ok().map(|(_, digest)| *digest);
     let end = match results {
         Ok((readings, _)) => Ok(readings.iter().map(|readings| readings[0].value).collect()),
-        Err(fault) => Err((fault.at, fault.federate.0)),
+        Err(fault) => Err(Failure { at: fault.at, federate: fault.federate.0 }),
     };
     if digest.is_some() {
-        let sent = records.iter().filter_map(|record| match &record.event {
-            Event::Sent(message) => Some((message.sender.0, word(message))),
+        let committed = records.iter().filter_map(|record| match &record.event {
+            Event::Sent(message) => Some(SentWord::of(message)),
             _ => None,
         });
-        let sent: HashSet<_> = sent.collect();
-        for heard in overheard.iter().flat_map(|words| words.lock().unwrap().clone()) {
-            let speculation = network.conducts.get(heard.0 as usize);
-            let discreet = speculation.is_some_and(|c| !c.rollback || !c.speculative_messages);
-            assert!(!discreet || sent.contains(&heard), "a speculative message leaked");
+        let committed: HashSet<_> = committed.collect();
+        for received in ever_received.iter().flat_map(|words| words.lock().unwrap().clone()) {
+            let speculation = network.speculations.get(received.sender as usize);
+            let may_speculate =
+                speculation.is_none_or(|allows| allows.rollback && allows.speculative_messages);
+            assert!(may_speculate || committed.contains(&received), "a speculative message leaked");
         }
     }
-    let entry = |event| match event {
-        Event::Sent(m) => {
-            let (port, peer, arrival) = (m.port, m.peer, m.arrival);
-            Entry::Sent { to: m.receiver.0, port, peer, arrival, word: word(&m) }
-        }
-        Event::Observed { value, .. } => Entry::Observed(value),
-        Event::Logged { .. } => unreachable!("the model does not log"),
+    let history_entry = |Record { at, federate, event }: Record| {
+        let entry = match event {
+            Event::Sent(message) => Entry::Sent {
+                to: message.receiver.0,
+                port: message.port,
+                peer: message.peer,
+                arrival: message.arrival,
+                word: word(&message),
+            },
+            Event::Observed { value, .. } => Entry::Observed(value),
+            Event::Logged { .. } => unreachable!("the model does not log"),
+        };
+        HistoryEntry { at, federate: federate.0, entry }
     };
-    let entries = records.into_iter().map(|r| (r.at, r.federate.0, entry(r.event))).collect();
-    (Story { entries, end }, digest, statistics)
+    let entries = records.into_iter().map(history_entry).collect();
+    Outcome { history: History { entries, end }, digest, statistics }
 }
 
 fn options(mode: Mode, threads: usize, stress: Option<Stress>) -> Options {
     Options { stress, ..Options::new(mode, NonZeroUsize::new(threads).unwrap()) }
 }
 
-/// Checks random networks against the oracle, and adds up what the engine did.
-///
-/// `PROPTEST_CASES` and `PROPTEST_RNG_SEED` make a longer or another search.
-fn check(mixed: bool, legs: impl Fn(u64) -> Vec<(u64, Options)>) -> Statistics {
-    check_in(false, mixed, legs)
+fn check_local(opt_outs: OptOuts, legs: impl Fn(u64) -> Vec<Leg>) -> Statistics {
+    check(Layout::Local, opt_outs, legs)
 }
 
-fn check_in(parts: bool, mixed: bool, legs: impl Fn(u64) -> Vec<(u64, Options)>) -> Statistics {
+/// Checks random networks against the oracle, and returns the sum of their statistics. `legs`
+/// chooses the legs of each run from a seed.
+///
+/// Set `PROPTEST_CASES` for a longer search, and `PROPTEST_RNG_SEED` for a different one.
+fn check(layout: Layout, opt_outs: OptOuts, legs: impl Fn(u64) -> Vec<Leg>) -> Statistics {
     let mut config = Config { failure_persistence: None, ..Config::default() };
     if config.rng_seed == RngSeed::Random {
         config.rng_seed = RngSeed::Fixed(1);
     }
     let total = Cell::new(Statistics::default());
     let outcome =
-        TestRunner::new(config).run(&(networks(mixed), any::<u64>()), |(network, seed)| {
-            let expected = oracle::story(&network, UNTIL);
-            let (story, digest, mut statistics) = run(&network, &legs(seed), parts.then_some(seed));
-            let pairs = story.entries.iter().zip(&expected.entries);
+        TestRunner::new(config).run(&(networks(opt_outs), any::<u64>()), |(network, seed)| {
+            let expected = oracle::history(&network, UNTIL);
+            let Outcome { history, digest, mut statistics } =
+                run(&network, &legs(seed), layout, seed);
+            let pairs = history.entries.iter().zip(&expected.entries);
             prop_assert_eq!(pairs.clone().find(|(got, expected)| got != expected), None);
-            prop_assert_eq!(story.entries.len(), expected.entries.len());
-            prop_assert_eq!(story.end, expected.end);
-            let reference = run(&network, &[(UNTIL, options(Mode::Sequential, 1, None))], None);
-            prop_assert_eq!(digest, reference.1);
+            prop_assert_eq!(history.entries.len(), expected.entries.len());
+            prop_assert_eq!(history.end, expected.end);
+            let sequential = one_leg(options(Mode::Sequential, 1, None));
+            let reference = run(&network, &sequential, Layout::Local, seed);
+            prop_assert_eq!(digest, reference.digest);
             if legs(seed).len() == 1 {
-                prop_assert_eq!(statistics.instants, reference.2.instants);
+                prop_assert_eq!(statistics.instants, reference.statistics.instants);
             }
             statistics += total.get();
             total.set(statistics);
@@ -129,19 +161,19 @@ fn check_in(parts: bool, mixed: bool, legs: impl Fn(u64) -> Vec<(u64, Options)>)
 
 #[test]
 fn sequential_follows_the_rules_under_any_slicing() {
-    check(false, |seed| {
+    check_local(OptOuts::None, |seed| {
         let stress =
             (seed % 2 == 0).then_some(Stress { seed, interleave: false, rollbacks: false });
-        vec![(UNTIL, options(Mode::Sequential, 1, stress))]
+        one_leg(options(Mode::Sequential, 1, stress))
     });
 }
 
 #[test]
 fn time_warp_follows_the_rules_under_any_interleaving() {
     // No rollback is forced here, so each one comes from a straggler or a cancel.
-    let total = check(false, |seed| {
+    let total = check_local(OptOuts::None, |seed| {
         let stress = Stress { seed, interleave: true, rollbacks: false };
-        vec![(UNTIL, options(Mode::Optimistic, 2 + seed as usize % 4, Some(stress)))]
+        one_leg(options(Mode::Optimistic, 2 + seed as usize % 4, Some(stress)))
     });
     assert!(total.rollbacks > 10_000, "{total:?}");
     assert!(total.cancelled > total.cancel_messages && total.cancel_messages > 5_000, "{total:?}");
@@ -150,25 +182,26 @@ fn time_warp_follows_the_rules_under_any_interleaving() {
 
 #[test]
 fn forced_rollbacks_change_nothing() {
-    let total = check(false, |seed| {
+    let total = check_local(OptOuts::None, |seed| {
         let stress = Stress { seed, interleave: seed % 2 == 0, rollbacks: true };
-        vec![(UNTIL, options(Mode::Optimistic, 1 + seed as usize % 3, Some(stress)))]
+        one_leg(options(Mode::Optimistic, 1 + seed as usize % 3, Some(stress)))
     });
     assert!(total.rollbacks > 10_000, "{total:?}");
 }
 
 #[test]
 fn time_warp_follows_the_rules_on_real_threads() {
-    let total =
-        check(false, |seed| vec![(UNTIL, options(Mode::Optimistic, 2 + seed as usize % 2, None))]);
+    let total = check_local(OptOuts::None, |seed| {
+        one_leg(options(Mode::Optimistic, 2 + seed as usize % 2, None))
+    });
     assert!(total.rollbacks > 0, "{total:?}");
 }
 
 #[test]
 fn the_conservative_mode_follows_the_rules_with_no_snapshot() {
-    let total = check(false, |seed| {
+    let total = check_local(OptOuts::None, |seed| {
         let stress = (seed % 4 > 0).then_some(Stress { seed, interleave: true, rollbacks: false });
-        vec![(UNTIL, options(Mode::Conservative, 2 + seed as usize % 3, stress))]
+        one_leg(options(Mode::Conservative, 2 + seed as usize % 3, stress))
     });
     assert_eq!((total.snapshots, total.rollbacks), (0, 0));
     assert!(total.null_messages > 10_000, "{total:?}");
@@ -176,21 +209,23 @@ fn the_conservative_mode_follows_the_rules_with_no_snapshot() {
 
 #[test]
 fn federates_may_opt_out_of_rollback_or_of_speculative_messages() {
-    let total = check(true, |seed| {
+    let total = check_local(OptOuts::Random, |seed| {
         let stress = Stress { seed, interleave: true, rollbacks: seed % 2 == 0 };
-        vec![(UNTIL, options(Mode::Optimistic, 1 + seed as usize % 5, Some(stress)))]
+        one_leg(options(Mode::Optimistic, 1 + seed as usize % 5, Some(stress)))
     });
     assert!(total.rollbacks > 10_000 && total.cancelled > 1_000, "{total:?}");
-    check(true, |seed| vec![(UNTIL, options(Mode::Optimistic, 2 + seed as usize % 2, None))]);
+    check_local(OptOuts::Random, |seed| {
+        one_leg(options(Mode::Optimistic, 2 + seed as usize % 2, None))
+    });
 }
 
 #[test]
 fn any_memory_budget_is_enough() {
     let [none, ample] = [0, 1 << 30].map(|memory| {
-        check(true, |seed| {
+        check_local(OptOuts::Random, |seed| {
             let stress = Some(Stress { seed, interleave: true, rollbacks: false });
             let mode = if seed % 4 == 0 { Mode::Conservative } else { Mode::Optimistic };
-            vec![(UNTIL, Options { memory, ..options(mode, 3, stress) })]
+            one_leg(Options { memory, ..options(mode, 3, stress) })
         })
     });
     assert!(none.rollbacks < ample.rollbacks / 2, "{none:?} {ample:?}");
@@ -198,68 +233,76 @@ fn any_memory_budget_is_enough() {
 
 #[test]
 fn a_run_can_go_on_in_another_mode() {
-    check(true, |seed| {
+    check_local(OptOuts::Random, |seed| {
         let mut random = fastrand::Rng::with_seed(seed);
         let modes = [Mode::Auto, Mode::Sequential, Mode::Conservative, Mode::Optimistic];
         let leg = |until| {
             let stress = Some(Stress { seed: random.u64(..), interleave: true, rollbacks: true });
-            (until, options(modes[random.usize(..4)], random.usize(1..5), stress))
+            Leg { until, options: options(modes[random.usize(..4)], random.usize(1..5), stress) }
         };
         [1 + seed % 100, 130, 131, 200, 250, UNTIL].map(leg).into()
     });
 }
 
 #[test]
-fn a_run_in_parts_follows_the_rules_however_its_signals_are_held_up() {
-    let total = check_in(true, false, |_| vec![(UNTIL, options(Mode::Optimistic, 1, None))]);
+fn a_distributed_run_follows_the_rules_however_its_signals_are_delayed() {
+    let total =
+        check(Layout::Distributed, OptOuts::None, |_| one_leg(options(Mode::Optimistic, 1, None)));
     assert!(total.rollbacks > 1_000 && total.cancelled > 1_000, "{total:?}");
-    let total = check_in(true, false, |_| vec![(UNTIL, options(Mode::Conservative, 1, None))]);
+    let total = check(Layout::Distributed, OptOuts::None, |_| {
+        one_leg(options(Mode::Conservative, 1, None))
+    });
     assert_eq!((total.snapshots, total.rollbacks), (0, 0));
 }
 
 #[test]
-fn a_run_in_parts_may_have_opt_outs_legs_and_any_budget() {
-    check_in(true, true, |seed| {
+fn a_distributed_run_may_have_opt_outs_legs_and_any_budget() {
+    check(Layout::Distributed, OptOuts::Random, |seed| {
         let mut random = fastrand::Rng::with_seed(seed);
         let leg = |until| {
             let mode = if random.u8(..3) == 0 { Mode::Conservative } else { Mode::Optimistic };
-            (until, Options { memory: 1 << random.u8(..30), ..options(mode, 1, None) })
+            Leg {
+                until,
+                options: Options { memory: 1 << random.u8(..30), ..options(mode, 1, None) },
+            }
         };
         [1 + seed % 100, 130, 131, UNTIL].map(leg).into()
     });
 }
 
 #[test]
-fn a_part_refuses_what_its_neighbour_could_not_have_sent() {
+fn a_partition_refuses_what_its_neighbour_could_not_have_sent() {
     fn set(batch: &mut serde_json::Value, key: &str, value: u32) {
         for item in batch["items"].as_array_mut().unwrap() {
             item.pointer_mut(&format!("/Message/{key}"))
                 .into_iter()
-                .for_each(|own| *own = value.into());
+                .for_each(|field| *field = value.into());
         }
     }
-    let forgeries: [(Forgery, &str); 6] = [
+    let tamperings: [(Tampering, &str); 6] = [
         (|batch| set(batch, "arrival/time", 0), "promised"),
         (|batch| set(batch, "sender", 99), "no link"),
         (|batch| set(batch, "receiver", 99), "no link"),
         (|batch| set(batch, "port", 99), "no link"),
         (|batch| set(batch, "peer", 99), "no link"),
-        (|batch| batch["quiet"] = u64::MAX.into(), "promised"),
+        (|batch| batch["null_message"] = u64::MAX.into(), "promised"),
     ];
     let links = Vec::from_iter((0..8).map(|id| Link::between(id, (id + 1) % 8, 2)));
     let network =
-        Network { federates: 8, links, conducts: Vec::new(), seed: 1, fault_rarity: None };
+        Network { federates: 8, links, speculations: Vec::new(), seed: 1, fault_one_in: None };
     let topology = topology(8, &network.links, &[]);
-    for (forgery, cause) in forgeries {
+    for (tampering, cause) in tamperings {
         let models = (0..8).map(|id| Scrambler::new(&network, id, topology.peers(FederateId(id))));
-        let legs = [(UNTIL, options(Mode::Conservative, 1, None))];
-        let (results, breaches) = divide(
-            (topology.clone(), Limits::default()),
+        let legs = one_leg(options(Mode::Conservative, 1, None));
+        let outcome = run_distributed(
+            run_setup(topology.clone(), Limits::default()),
             models.collect(),
-            (0, Some(forgery)),
+            0,
+            Some(tampering),
             &mut Vec::new(),
-            |run, records| go(run, &legs, records, &mut Statistics::default()),
+            |run, records| run_legs(run, &legs, records, &mut Statistics::default()),
         );
-        assert!(results.is_err() && breaches[0].contains(cause), "{breaches:?}");
+        let violations = outcome.violations;
+        assert!(outcome.result.is_err() && violations[0].contains(cause), "{violations:?}");
     }
 }

@@ -3,6 +3,6 @@
 mod equivalence;
 mod network;
 mod oracle;
-mod parts;
+mod partitions;
 mod rules;
 mod scrambler;

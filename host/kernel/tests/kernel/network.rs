@@ -3,19 +3,21 @@
 use std::sync::Arc;
 
 use hermis_kernel::{
-    ConvertedEntity, Direction, Duration, Endpoint, EntityConverter, FederateId, Speculation,
-    Topology,
+    ConvertedEntity, Direction, Duration, Endpoint, EntityConverter, FederateId, Limits, RunSetup,
+    Speculation, Topology,
 };
+use hermis_topology::FederatePort;
 use proptest::prelude::*;
 
-/// Every federate has these ports. The last is batched.
+/// The number of ports of every federate.
 pub(crate) const PORTS: u32 = 3;
+/// The only port that is batched.
 pub(crate) const BATCHED: u32 = 2;
 
 #[derive(Clone, Debug)]
 pub(crate) struct Link {
     pub(crate) ends: [Endpoint; 2],
-    /// From each end.
+    /// The delay of a message from each end.
     pub(crate) delays: [u64; 2],
     pub(crate) priority: i32,
 }
@@ -24,16 +26,23 @@ pub(crate) struct Link {
 pub(crate) struct Network {
     pub(crate) federates: u32,
     pub(crate) links: Vec<Link>,
-    /// Empty if no federate opts out of anything.
-    pub(crate) conducts: Vec<Speculation>,
+    /// What each federate allows under Time Warp. The list is empty if no federate opts out.
+    pub(crate) speculations: Vec<Speculation>,
     pub(crate) seed: u64,
-    /// One instant in this many fails.
-    pub(crate) fault_rarity: Option<u64>,
+    /// If this is set, one instant in this many fails.
+    pub(crate) fault_one_in: Option<u64>,
 }
 
-struct AsItIs;
+/// Whether the federates of a network opt out of rollback or of speculative messages.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(crate) enum OptOuts {
+    None,
+    Random,
+}
 
-impl EntityConverter for AsItIs {
+struct Unconverted;
+
+impl EntityConverter for Unconverted {
     fn convert<'a>(
         &self,
         class: u32,
@@ -49,32 +58,42 @@ impl Link {
         Self { ends: [end(from), end(to)], delays: [delay; 2], priority: 0 }
     }
 
-    fn pairs(&self) -> Vec<[(u32, u32); 2]> {
+    /// Every pair of ports that this link joins, in both directions.
+    fn pairs(&self) -> Vec<[FederatePort; 2]> {
         let [a, b] = &self.ends;
-        let row = |x| b.federates.clone().map(move |y| [(x, a.port), (y, b.port)]);
+        let port_of = |id: u32, port: u32| FederatePort { federate: FederateId(id), port };
+        let row = |x| b.federates.clone().map(move |y| [port_of(x, a.port), port_of(y, b.port)]);
         a.federates.clone().flat_map(row).flat_map(|[x, y]| [[x, y], [y, x]]).collect()
     }
 }
 
-pub(crate) fn topology(federates: u32, links: &[Link], conducts: &[Speculation]) -> Arc<Topology> {
+pub(crate) fn topology(
+    federates: u32,
+    links: &[Link],
+    speculations: &[Speculation],
+) -> Arc<Topology> {
     let ports = || (0..PORTS).map(|port| port == BATCHED).collect();
     let mut topology = Topology::new((0..federates).map(|id| (format!("f{id}"), ports())));
     for link in links {
-        let way = |side: usize| Direction {
+        let direction = |side: usize| Direction {
             delay: Duration(link.delays[side]),
             jitter: None,
             priority: link.priority,
             carries: true,
             batched: link.ends[1 - side].port == BATCHED,
-            converter: Arc::new(AsItIs),
+            converter: Arc::new(Unconverted),
         };
         assert!(!topology.joined(&link.ends[0], &link.ends[1]));
-        topology.link(&link.ends[0], &link.ends[1], &way(0), &way(1));
+        topology.link(&link.ends[0], &link.ends[1], &direction(0), &direction(1));
     }
     (0..)
-        .zip(conducts)
+        .zip(speculations)
         .for_each(|(id, speculation)| topology.set_speculation(FederateId(id), *speculation));
     Arc::new(topology)
+}
+
+pub(crate) fn run_setup(topology: Arc<Topology>, limits: Limits) -> RunSetup {
+    RunSetup { topology, limits, link_key: (0, 0) }
 }
 
 fn link(federates: u32) -> impl Strategy<Value = Link> {
@@ -91,24 +110,25 @@ fn link(federates: u32) -> impl Strategy<Value = Link> {
     })
 }
 
-pub(crate) fn networks(mixed: bool) -> impl Strategy<Value = Network> {
-    let parts = (2..9u32).prop_flat_map(|federates| {
+pub(crate) fn networks(opt_outs: OptOuts) -> impl Strategy<Value = Network> {
+    let ingredients = (2..9u32).prop_flat_map(|federates| {
         let links = prop::collection::vec(link(federates), 1..14);
         (Just(federates), links, any::<u64>(), prop::option::weighted(0.3, 200..3000u64))
     });
-    parts.prop_map(move |(federates, mut links, seed, fault_rarity)| {
-        let mut taken = Vec::new();
+    ingredients.prop_map(move |(federates, mut links, seed, fault_one_in)| {
+        let mut linked = Vec::new();
         links.retain(|link| {
             let pairs = link.pairs();
             let overlap = |[x, y]: &[_; 2]| x == y && link.ends[0] != link.ends[1];
-            let fresh = pairs.iter().all(|pair| !taken.contains(pair) && !overlap(pair));
-            taken.extend(pairs.into_iter().filter(|_| fresh));
-            fresh
+            let is_new = pairs.iter().all(|pair| !linked.contains(pair) && !overlap(pair));
+            linked.extend(pairs.into_iter().filter(|_| is_new));
+            is_new
         });
         let mut random = fastrand::Rng::with_seed(seed);
         let speculation =
             |_| Speculation { rollback: random.u8(..3) > 0, speculative_messages: random.bool() };
-        let conducts = (0..federates).filter(|_| mixed).map(speculation).collect();
-        Network { federates, links, conducts, seed, fault_rarity }
+        let speculations =
+            (0..federates).filter(|_| opt_outs == OptOuts::Random).map(speculation).collect();
+        Network { federates, links, speculations, seed, fault_one_in }
     })
 }

@@ -1,9 +1,9 @@
-//! The rules of time, carried out in the plainest way, with none of the kernel's code.
+//! The plainest possible implementation of the rules of time, which uses none of the kernel's code.
 
 use hermis_kernel::Instant;
 
 use crate::network::{BATCHED, Network, PORTS};
-use crate::scrambler::{Act, Arrival, Scrambler};
+use crate::scrambler::{Action, Arrival, Scrambler};
 
 #[derive(Clone, Debug, PartialEq)]
 pub(crate) enum Entry {
@@ -11,17 +11,46 @@ pub(crate) enum Entry {
     Observed(f64),
 }
 
-/// All that a run commits.
 #[derive(Debug, PartialEq)]
-pub(crate) struct Story {
-    pub(crate) entries: Vec<(Instant, u32, Entry)>,
-    /// The federates' last states, or the fault.
-    pub(crate) end: Result<Vec<f64>, (Instant, u32)>,
+pub(crate) struct HistoryEntry {
+    pub(crate) at: Instant,
+    pub(crate) federate: u32,
+    pub(crate) entry: Entry,
+}
+
+#[derive(Debug, PartialEq)]
+pub(crate) struct Failure {
+    pub(crate) at: Instant,
+    pub(crate) federate: u32,
+}
+
+/// Everything that a run commits.
+#[derive(Debug, PartialEq)]
+pub(crate) struct History {
+    pub(crate) entries: Vec<HistoryEntry>,
+    /// The federates' final states, or the fault that ended the run.
+    pub(crate) end: Result<Vec<f64>, Failure>,
+}
+
+/// A message that has been sent and not yet delivered.
+struct InTransit {
+    arrival: Instant,
+    priority: i32,
+    sender: u32,
+    receiver: u32,
+    entity: Arrival,
+}
+
+#[derive(PartialEq)]
+struct Poll {
+    at: Instant,
+    federate: u32,
 }
 
 #[derive(PartialEq, Eq, PartialOrd, Ord)]
 struct Peer {
-    /// The first of its group and its port come before its own id in the order of peers.
+    /// The first id of the peer's group. Peers are ordered by this, then by port, and then by their
+    /// own ids.
     group: u32,
     port: u32,
     id: u32,
@@ -34,11 +63,16 @@ fn peers(network: &Network, id: u32, port: u32) -> Vec<Peer> {
     for link in &network.links {
         let sides = if link.ends[0] == link.ends[1] { 0..1 } else { 0..2 };
         for side in sides {
-            let (near, far) = (&link.ends[side], &link.ends[1 - side]);
+            let near = &link.ends[side];
+            let far = &link.ends[1 - side];
             if near.port == port && near.federates.contains(&id) {
-                let (group, delay, priority) =
-                    (far.federates.start, link.delays[side], link.priority);
-                let peer = |id| Peer { group, port: far.port, id, delay, priority };
+                let peer = |id| Peer {
+                    group: far.federates.start,
+                    port: far.port,
+                    id,
+                    delay: link.delays[side],
+                    priority: link.priority,
+                };
                 peers.extend(far.federates.clone().map(peer));
             }
         }
@@ -47,36 +81,42 @@ fn peers(network: &Network, id: u32, port: u32) -> Vec<Peer> {
     peers
 }
 
-pub(crate) fn story(network: &Network, until: u64) -> Story {
+pub(crate) fn history(network: &Network, until: u64) -> History {
     let counts = |id| (0..PORTS).map(|port| peers(network, id, port).len() as u32).collect();
     let ids = || 0..network.federates;
     let mut models: Vec<_> = ids().map(|id| Scrambler::new(network, id, counts(id))).collect();
-    // Each is (arrival, -priority, sender), the receiver and the entity, in the order of sending.
-    let mut flying: Vec<((Instant, i32, u32), u32, Arrival)> = Vec::new();
-    let mut polls: Vec<(Instant, u32)> = Vec::new();
+    // The messages are kept in the order of sending.
+    let mut in_transit: Vec<InTransit> = Vec::new();
+    let mut polls: Vec<Poll> = Vec::new();
     let mut entries = Vec::new();
     loop {
-        let pushed = flying.iter().filter(|m| m.2.port != BATCHED).map(|m| m.0.0);
+        let pushed = in_transit.iter().filter(|message| message.entity.port != BATCHED);
+        let pushed = pushed.map(|message| message.arrival);
         let timers = models.iter().map(Scrambler::next);
-        let at = pushed.chain(timers).chain(polls.iter().map(|poll| poll.0)).min().unwrap();
+        let at = pushed.chain(timers).chain(polls.iter().map(|poll| poll.at)).min().unwrap();
         if at.time() >= until {
-            return Story { entries, end: Ok(models.iter().map(Scrambler::value).collect()) };
+            return History { entries, end: Ok(models.iter().map(Scrambler::value).collect()) };
         }
         for (id, model) in ids().zip(&mut models) {
-            let polled = polls.extract_if(.., |poll| *poll == (at, id)).count() > 0;
-            let due = |m: &mut ((Instant, _, _), _, Arrival)| {
-                m.1 == id && m.0.0 <= at && (polled || m.2.port != BATCHED)
+            let polled =
+                polls.extract_if(.., |poll| *poll == Poll { at, federate: id }).count() > 0;
+            let is_due = |message: &mut InTransit| {
+                message.receiver == id
+                    && message.arrival <= at
+                    && (polled || message.entity.port != BATCHED)
             };
-            let mut inbox: Vec<_> = flying.extract_if(.., due).collect();
-            inbox.sort_by_key(|m| m.0);
+            let mut inbox: Vec<_> = in_transit.extract_if(.., is_due).collect();
+            inbox.sort_by_key(|message| (message.arrival, -message.priority, message.sender));
             if inbox.is_empty() && !polled && model.next() != at {
                 continue;
             }
-            for act in model.run(at, &inbox.into_iter().map(|m| m.2).collect::<Vec<_>>()) {
-                match act {
-                    Act::Send { port: from, peer, delay, word } => {
+            let inbox = Vec::from_iter(inbox.into_iter().map(|message| message.entity));
+            for action in model.run(at, &inbox) {
+                match action {
+                    Action::Send { port: from, peer, delay, word } => {
                         let far = &peers(network, id, from)[peer as usize];
-                        let (to, port) = (far.id, far.port);
+                        let to = far.id;
+                        let port = far.port;
                         let arrival = match delay + far.delay {
                             0 => Instant::new(at.time(), at.step() + 1),
                             delay => Instant::new(at.time() + delay, 0),
@@ -85,12 +125,25 @@ pub(crate) fn story(network: &Network, until: u64) -> Story {
                         let peer = back.iter().position(|p| (p.id, p.port) == (id, from));
                         let peer = peer.unwrap() as u32;
                         let entity = Arrival { time: arrival.time(), port, peer, word };
-                        flying.push(((arrival, -far.priority, id), to, entity));
-                        entries.push((at, id, Entry::Sent { to, port, peer, arrival, word }));
+                        in_transit.push(InTransit {
+                            arrival,
+                            priority: far.priority,
+                            sender: id,
+                            receiver: to,
+                            entity,
+                        });
+                        let entry = Entry::Sent { to, port, peer, arrival, word };
+                        entries.push(HistoryEntry { at, federate: id, entry });
                     }
-                    Act::Poll(when) => polls.push((when, id)),
-                    Act::Observe(value) => entries.push((at, id, Entry::Observed(value))),
-                    Act::Fail => return Story { entries, end: Err((at, id)) },
+                    Action::Poll(when) => polls.push(Poll { at: when, federate: id }),
+                    Action::Observe(value) => entries.push(HistoryEntry {
+                        at,
+                        federate: id,
+                        entry: Entry::Observed(value),
+                    }),
+                    Action::Fail => {
+                        return History { entries, end: Err(Failure { at, federate: id }) };
+                    }
                 }
             }
         }

@@ -1,4 +1,5 @@
-//! A model whose every act depends on all that it has seen, so that no wrong order can hide.
+//! A model whose every action depends on everything that it has seen, so that any wrong order
+//! changes the results.
 
 use std::collections::BTreeSet;
 use std::sync::{Arc, Mutex};
@@ -7,8 +8,9 @@ use hermis_kernel::{Cause, Context, Duration, Federate, Instant, Message, Readin
 
 use crate::network::{BATCHED, Network};
 
-/// An entity is a random word whose low bits count the hops that it may still cause.
-const FUEL: u64 = 7;
+/// An entity is a random word. These low bits of it say how many further hops of messages it may
+/// cause.
+const HOPS_MASK: u64 = 7;
 
 pub(crate) struct Arrival {
     pub(crate) time: u64,
@@ -17,7 +19,20 @@ pub(crate) struct Arrival {
     pub(crate) word: u64,
 }
 
-pub(crate) enum Act {
+/// The payload of a message, with its sender.
+#[derive(Clone, Copy, PartialEq, Eq, Hash)]
+pub(crate) struct SentWord {
+    pub(crate) sender: u32,
+    word: u64,
+}
+
+impl SentWord {
+    pub(crate) fn of(message: &Message) -> Self {
+        Self { sender: message.sender.0, word: word(message) }
+    }
+}
+
+pub(crate) enum Action {
     Send { port: u32, peer: u32, delay: u64, word: u64 },
     Poll(Instant),
     Observe(f64),
@@ -29,37 +44,45 @@ pub(crate) struct Scrambler {
     pub(crate) state: u64,
     timers: BTreeSet<Instant>,
     peers: Vec<u32>,
-    fault_rarity: Option<u64>,
+    fault_one_in: Option<u64>,
     may_roll_back: bool,
-    /// Every sender and word that it has been given, whatever was undone later.
-    pub(crate) overheard: Arc<Mutex<Vec<(u32, u64)>>>,
+    /// Every word that the model has received from another, even if a rollback later undid that.
+    pub(crate) ever_received: Arc<Mutex<Vec<SentWord>>>,
 }
 
 impl Scrambler {
     pub(crate) fn new(network: &Network, id: u32, peers: Vec<u32>) -> Self {
         let state = network.seed ^ u64::from(id);
         let timers = BTreeSet::from([Instant::new(state % 3, 0)]);
-        let may_roll_back = network.conducts.get(id as usize).is_none_or(|c| c.rollback);
-        let (fault_rarity, overheard) = (network.fault_rarity, Arc::default());
-        Self { state, timers, peers, fault_rarity, may_roll_back, overheard }
+        let may_roll_back =
+            network.speculations.get(id as usize).is_none_or(|allows| allows.rollback);
+        let fault_one_in = network.fault_one_in;
+        let ever_received = Arc::default();
+        Self { state, timers, peers, fault_one_in, may_roll_back, ever_received }
     }
 
-    /// Mixes a word into the state, and draws from it.
-    fn stir(&mut self, word: u64) -> u64 {
+    /// Mixes a word into the state, and returns the new state.
+    fn mix(&mut self, word: u64) -> u64 {
         self.state = fastrand::Rng::with_seed(self.state ^ word).u64(..);
         self.state
     }
 
-    fn below(&mut self, bound: u64) -> u64 {
-        self.stir(1) % bound
+    fn draw_below(&mut self, bound: u64) -> u64 {
+        self.mix(1) % bound
     }
 
-    fn send(&mut self, fuel: u64, acts: &mut Vec<Act>) {
-        let port = self.below(self.peers.len() as u64) as u32;
+    fn send(&mut self, hops_left: u64, actions: &mut Vec<Action>) {
+        let port = self.draw_below(self.peers.len() as u64) as u32;
         let peers = u64::from(self.peers[port as usize]);
         if peers > 0 {
-            let (peer, delay) = (self.below(peers) as u32, self.below(6).saturating_sub(3));
-            acts.push(Act::Send { port, peer, delay, word: self.state & !FUEL | fuel });
+            let peer = self.draw_below(peers) as u32;
+            let delay = self.draw_below(6).saturating_sub(3);
+            actions.push(Action::Send {
+                port,
+                peer,
+                delay,
+                word: self.state & !HOPS_MASK | hops_left,
+            });
         }
     }
 
@@ -67,32 +90,33 @@ impl Scrambler {
         self.timers.first().copied().unwrap_or(Instant::NEVER)
     }
 
-    pub(crate) fn run(&mut self, at: Instant, inbox: &[Arrival]) -> Vec<Act> {
-        let mut acts = Vec::new();
-        self.stir(at.time() << 32 | u64::from(at.step()));
+    pub(crate) fn run(&mut self, at: Instant, inbox: &[Arrival]) -> Vec<Action> {
+        let mut actions = Vec::new();
+        self.mix(at.time() << 32 | u64::from(at.step()));
         for &Arrival { time, port, peer, word } in inbox {
-            self.stir(word ^ time << 16 ^ u64::from(port << 8 | peer));
-            for _ in 0..self.below(3).min(word & FUEL) {
-                self.send((word & FUEL) - 1, &mut acts);
+            self.mix(word ^ time << 16 ^ u64::from(port << 8 | peer));
+            for _ in 0..self.draw_below(3).min(word & HOPS_MASK) {
+                self.send((word & HOPS_MASK) - 1, &mut actions);
             }
         }
         if self.timers.remove(&at) {
-            let later = Instant::new(at.time() + 1 + self.below(4), 0);
+            let later = Instant::new(at.time() + 1 + self.draw_below(4), 0);
             let review = Instant::new(at.time(), 1 << 24);
-            let mut pick = || if at < review && self.below(4) == 0 { review } else { later };
-            let (timer, poll) = (pick(), pick());
+            let mut pick = || if at < review && self.draw_below(4) == 0 { review } else { later };
+            let timer = pick();
+            let poll = pick();
             self.timers.insert(timer);
-            match self.below(6) {
-                0 | 1 => self.send(4, &mut acts),
-                2 => acts.push(Act::Poll(poll)),
-                3 => acts.push(Act::Observe(self.value())),
+            match self.draw_below(6) {
+                0 | 1 => self.send(4, &mut actions),
+                2 => actions.push(Action::Poll(poll)),
+                3 => actions.push(Action::Observe(self.value())),
                 _ => {}
             }
         }
-        if self.fault_rarity.is_some_and(|rarity| self.below(rarity) == 0) {
-            acts.push(Act::Fail);
+        if self.fault_one_in.is_some_and(|one_in| self.draw_below(one_in) == 0) {
+            actions.push(Action::Fail);
         }
-        acts
+        actions
     }
 
     pub(crate) fn value(&self) -> f64 {
@@ -112,24 +136,24 @@ impl Federate for Scrambler {
     }
 
     fn advance(&mut self, context: &mut Context, inbox: &[Message]) -> Result<Instant, Cause> {
-        let arrival = |m: &Message| Arrival {
-            time: m.arrival.time(),
-            port: m.port,
-            peer: m.peer,
-            word: word(m),
+        let arrival = |message: &Message| Arrival {
+            time: message.arrival.time(),
+            port: message.port,
+            peer: message.peer,
+            word: word(message),
         };
-        let from_others = inbox.iter().filter(|m| m.sender != m.receiver);
-        self.overheard.lock().unwrap().extend(from_others.map(|m| (m.sender.0, word(m))));
+        let from_others = inbox.iter().filter(|message| message.sender != message.receiver);
+        self.ever_received.lock().unwrap().extend(from_others.map(SentWord::of));
         let mut inbox: Vec<_> = inbox.iter().map(arrival).collect();
         loop {
-            for act in self.run(context.now(), &std::mem::take(&mut inbox)) {
-                match act {
-                    Act::Send { port, peer, delay, word } => {
+            for action in self.run(context.now(), &std::mem::take(&mut inbox)) {
+                match action {
+                    Action::Send { port, peer, delay, word } => {
                         context.send(port, peer, 0, Duration(delay), &word.to_le_bytes())?;
                     }
-                    Act::Poll(at) => drop(context.poll(BATCHED, at)?),
-                    Act::Observe(value) => context.observe(0, "", value)?,
-                    Act::Fail => return Err(Cause::Failed("by chance".into())),
+                    Action::Poll(at) => drop(context.poll(BATCHED, at)?),
+                    Action::Observe(value) => context.observe(0, "", value)?,
+                    Action::Fail => return Err(Cause::Failed("by chance".into())),
                 }
             }
             // A federate may return early, and this one does so depending on its horizon.

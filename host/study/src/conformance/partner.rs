@@ -7,7 +7,7 @@ use hermis_sandbox::{Guest, Snapshot};
 
 use super::values;
 
-/// About how many instants of a run it sends in.
+/// A partner sends in about this many instants of a run.
 const INSTANTS: u64 = 100;
 
 #[derive(Clone)]
@@ -20,13 +20,8 @@ pub(super) struct Partner<'a> {
 }
 
 impl<'a> Partner<'a> {
-    pub(super) fn new(
-        descriptor: &'a Descriptor,
-        seed: u64,
-        until: Duration,
-        is_silent: bool,
-    ) -> Self {
-        let is_idle = is_silent || descriptor.ports[0].gives.is_empty();
+    pub(super) fn new(descriptor: &'a Descriptor, seed: u64, until: Duration) -> Self {
+        let is_idle = descriptor.ports[0].gives.is_empty();
         let next = if is_idle { Instant::NEVER } else { Instant::ZERO };
         Self {
             descriptor,
@@ -37,7 +32,13 @@ impl<'a> Partner<'a> {
         }
     }
 
-    /// Many fall on whole minutes, hours or days, where they tie with others' and the model's own.
+    /// Returns the same partner, except that it never sends anything.
+    pub(super) fn silenced(self) -> Self {
+        Self { next: Instant::NEVER, ..self }
+    }
+
+    /// Draws a later time. Many such times fall on whole minutes, hours or days, where they tie
+    /// with the events of other partners and of the model.
     fn time_after(&mut self, time: u64) -> u64 {
         let later = time.saturating_add(self.random.u64(1..=2 * self.mean_gap));
         let grids = [1, 60_000_000, 3_600_000_000, 86_400_000_000];
@@ -63,7 +64,8 @@ impl<'a> Partner<'a> {
                     .into_iter()
                     .for_each(|field| source.write(field, &field.shape));
                 let payload = source.out;
-                // With a delay it arrives at step 0, and with none a step later.
+                // A message with a delay arrives at step 0, and a message with none arrives a step
+                // later.
                 let delay = if self.random.bool() { self.time_after(now) - now } else { 0 };
                 context.send(0, 0, class, Duration(delay), &payload)?;
             }
@@ -73,11 +75,13 @@ impl<'a> Partner<'a> {
     }
 }
 
+/// A federate of the generated composite.
 pub(super) enum Party<'a> {
     Model(Box<Guest>),
     Partner(Partner<'a>),
 }
 
+/// A snapshot of a [`Party`].
 pub(super) enum Saved<'a> {
     Model(Snapshot),
     Partner(Partner<'a>),

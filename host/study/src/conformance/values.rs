@@ -1,4 +1,5 @@
-//! Plausible values of any shape. They are there to make a model work, and not to break it.
+//! Generates plausible values of any shape. The values are meant to make a model work, not to break
+//! it.
 
 use fastrand::Rng;
 use hermis_descriptor::{Field, Shape};
@@ -9,10 +10,10 @@ pub(super) fn is_required(field: &Field) -> bool {
     field.default.is_none() && !matches!(field.shape, Shape::Optional(_))
 }
 
-/// The number, or else one in the field's range.
+/// Returns `number` if it is in the field's range, and otherwise a number that is.
 fn in_range(field: &Field, number: f64) -> f64 {
-    let (low, high) =
-        (field.minimum.map(|bound| bound.value), field.maximum.map(|bound| bound.value));
+    let low = field.minimum.map(|bound| bound.value);
+    let high = field.maximum.map(|bound| bound.value);
     let middle = low.zip(high).map(|(low, high)| low / 2.0 + high / 2.0);
     let others =
         [middle.map(f64::round), middle, low.map(|low| low + 1.0), high.map(|high| high - 1.0)];
@@ -23,7 +24,7 @@ fn in_range(field: &Field, number: f64) -> f64 {
         .unwrap_or(number)
 }
 
-/// A parameter as users would write it.
+/// Returns a value for a parameter, as a user would write it in a composite.
 pub(super) fn toml(field: &Field) -> String {
     fn table(first: Option<String>, fields: &[Field]) -> String {
         let required = fields.iter().filter(|field| is_required(field));
@@ -53,9 +54,10 @@ pub(super) fn toml(field: &Field) -> String {
 /// a real partner would know.
 pub(super) struct Source<'a> {
     pub(super) random: &'a mut Rng,
-    /// For a count with a default, which is most often an id.
+    /// The value for a whole number that has a default, because such a field is most often an id.
     pub(super) serial: u64,
-    /// A duration may be a time, so none lies in the future.
+    /// The longest duration to write. A duration may stand for a time, which must not lie in the
+    /// future.
     pub(super) longest: u64,
     pub(super) out: Vec<u8>,
 }
@@ -82,7 +84,7 @@ impl Source<'_> {
             }
             Shape::Rate => self.put((small, 24 * HOUR as u64)),
             Shape::Sequence(item) => {
-                // A few, but no more as lists nest.
+                // A list has a few items. A long payload gets no more, so nested lists stay small.
                 let count = if self.out.len() < 256 { self.random.u8(..4) } else { 0 };
                 self.out.push(count);
                 (0..count).for_each(|_| self.write(field, item));

@@ -13,15 +13,15 @@ use super::{Library, unusable};
 /// A model, as anyone who has its file can see it.
 #[non_exhaustive]
 pub struct Listing {
-    /// What kind of file it is.
+    /// The kind of the model's file.
     pub kind: Kind,
-    /// Its interface, unless its terms give no right to view it.
+    /// The model's interface, unless its terms give no right to view it.
     pub descriptor: Option<Descriptor>,
     /// The label of a package.
     pub label: Option<Label>,
     /// The packages inside a composite, each with its name.
     pub packages: Vec<(String, Label)>,
-    /// Its file, as it would be published.
+    /// The model's file, as it would be published.
     pub file: Arc<[u8]>,
 }
 
@@ -30,25 +30,29 @@ impl Library {
     ///
     /// # Errors
     ///
-    /// If it cannot be found, or is not sound.
+    /// Fails if the model cannot be found, or is not valid.
     pub fn list(&mut self, model: &str) -> Result<Listing, Error> {
-        let (source, inputs) = (ModelSource::new(model, Path::new("")), Inputs::default());
+        let source = ModelSource::new(model, Path::new(""));
+        let inputs = Inputs::default();
         if source.is_composite() {
-            (self.composite, self.lock) = (Some(model.into()), None);
+            self.composite = Some(model.into());
+            self.lock = None;
         }
         let mut file = self.file(&source, &inputs)?;
         if Package::is_one(&file) {
             let mut label = Package::read(&file).map_err(|cause| unusable(&source, &cause))?.label;
-            let (descriptor, label) = (label.descriptor.take(), Some(label));
+            let descriptor = label.descriptor.take();
             return Ok(Listing {
                 kind: Kind::Package,
                 descriptor,
-                label,
+                label: Some(label),
                 packages: Vec::new(),
                 file,
             });
         }
-        let (mut packages, mut pulled, mut known) = (Vec::new(), BTreeSet::new(), HashMap::new());
+        let mut packages = Vec::new();
+        let mut pulled = BTreeSet::new();
+        let mut known = HashMap::new();
         let descriptor = hermis_composite::interface(&source, &inputs, |inner| {
             if !known.contains_key(inner) {
                 let (found, label) = self.find(inner, &inputs)?;
@@ -83,7 +87,7 @@ impl Library {
 ///
 /// # Errors
 ///
-/// If it cannot be found, is not sound, or may not be viewed.
+/// Fails if the model cannot be found, is not valid, or may not be viewed.
 pub fn describe(model: &str) -> Result<Descriptor, crate::Error> {
     let hidden =
         || Error::new(format!("the terms of {model} give no right to view it"), "ask its owner");

@@ -5,12 +5,19 @@ use std::collections::BTreeMap;
 use hermis_composite::{Plan, Stop, Use};
 use hermis_descriptor::Unit;
 use hermis_kernel::{
-    Cause, ClosingWarning, Doubt, Duration, Fault, FederateId, Instant, Message, Observer, Options,
-    Reading, Run, Simulation, Statistics, Usage,
+    Cause, ClosingWarning, Duration, Fault, FederateId, Instant, Message, Observer, Options,
+    Reading, Run, Simulation, Statistics, Usage, WarningKind,
 };
-use hermis_sandbox::{Guest, Setup};
+use hermis_sandbox::{FollowedModel, Guest, Setup};
 
 use crate::{Ending, Error, Results, Study, Warning};
+
+/// A replication whose federates have started, and have run no event.
+pub(crate) struct Started {
+    pub(crate) simulation: Simulation<Guest>,
+    /// The reference models that the composite uses.
+    reference_models: Vec<Use>,
+}
 
 impl Study {
     /// Starts every federate and runs no event. This finds what only a model can check, and which
@@ -19,87 +26,90 @@ impl Study {
     ///
     /// # Errors
     ///
-    /// If a model refuses its parameters, or fails as it starts.
+    /// Fails if a model refuses its parameters, or fails as it starts.
     pub fn check(&self, observer: &mut dyn Observer) -> Result<Vec<Use>, Error> {
         let first = self.plan.experiment.first_replication;
-        if let Some(access) = self.nodes() {
-            let led = self.lead((&access, first), observer, |run, observer| {
-                run.flush(observer);
-                Ok(())
-            });
-            return Ok(led?.1);
+        if let Some(access) = self.cluster_access() {
+            let ((), reference_models) =
+                self.coordinate(&access, first, observer, |run, observer| {
+                    run.release_start_records(observer);
+                    Ok(())
+                })?;
+            return Ok(reference_models);
         }
-        let (mut simulation, uses) = self.start(first, observer)?;
-        simulation.flush(observer);
-        Ok(uses)
+        let Started { mut simulation, reference_models } = self.start(first, observer)?;
+        simulation.release_start_records(observer);
+        Ok(reference_models)
     }
 
-    /// Runs its first replication. The observer is given the committed history as it grows.
+    /// Runs the first replication. The observer is given the committed history as it grows.
     ///
     /// # Errors
     ///
-    /// As for [`Self::check`], and at the earliest fault of any federate.
+    /// Fails as [`Self::check`] does, and at the earliest fault of any federate.
     pub fn run(&self, options: &Options, observer: &mut dyn Observer) -> Result<Results, Error> {
         self.replicate(self.plan.experiment.first_replication, options, observer)
     }
 
-    /// Runs the replication of a number, from 1, with its models in their first state. If it has a
-    /// broker, federates run on the nodes that they are placed on.
+    /// Runs one replication. Replications are numbered from 1. If the study has a broker, federates
+    /// run on the nodes that they are placed on.
     ///
     /// # Errors
     ///
-    /// As for [`Self::run`].
+    /// Fails as [`Self::run`] does.
     pub fn replicate(
         &self,
         replication: u64,
         options: &Options,
         observer: &mut dyn Observer,
     ) -> Result<Results, Error> {
-        let Some(access) = self.nodes() else {
-            return self.replicate_peeking(replication, options, 0, observer);
+        let Some(access) = self.cluster_access() else {
+            return self.replicate_locally(replication, options, 0, observer);
         };
-        Ok(self
-            .lead((&access, replication), observer, |run, observer| {
-                self.finish(run, options, 0, observer)
-            })?
-            .0)
+        let (results, _) = self.coordinate(&access, replication, observer, |run, observer| {
+            self.run_to_end(run, options, 0, observer)
+        })?;
+        Ok(results)
     }
 
-    pub(crate) fn replicate_peeking(
+    pub(crate) fn replicate_locally(
         &self,
         replication: u64,
         options: &Options,
-        peeks: u64,
+        extra_readings: u64,
         observer: &mut dyn Observer,
     ) -> Result<Results, Error> {
-        let (mut simulation, _) = self.start(replication, observer)?;
-        let results = self.finish(&mut simulation, options, peeks, observer);
-        simulation.into_federates().filter(|_| results.is_ok()).for_each(Guest::retire);
-        results.map_err(|fault| self.explain(fault))
+        let mut simulation = self.start(replication, observer)?.simulation;
+        let results = self.run_to_end(&mut simulation, options, extra_readings, observer);
+        simulation.into_federates().filter(|_| results.is_ok()).for_each(Guest::recycle);
+        results.map_err(|fault| self.error_from_fault(fault))
     }
 
-    /// Runs to the end, and reads all measures about `peeks` times on the way, for no purpose.
-    pub(crate) fn finish<R: Run>(
+    /// Runs to the end. All measures are also read about `extra_readings` times on the way, which
+    /// tests that reading them changes nothing.
+    pub(crate) fn run_to_end<R: Run>(
         &self,
         simulation: &mut R,
         options: &Options,
-        peeks: u64,
+        extra_readings: u64,
         observer: &mut dyn Observer,
     ) -> Result<Results, R::Error> {
-        let (began, until, stop) =
-            (std::time::Instant::now(), self.plan.experiment.until, &self.plan.frame.stop);
-        let (mut engine, mut profile) = (Statistics::default(), Vec::<Usage>::new());
+        let began = std::time::Instant::now();
+        let until = self.plan.experiment.until;
+        let stop = &self.plan.frame.stop;
+        let mut engine = Statistics::default();
+        let mut profile = Vec::<Usage>::new();
         let mut time = self.plan.experiment.warm_up.max(simulation.time());
         loop {
             let next = |Stop { every, .. }: &Stop| (time.0 / every.0 + 1).saturating_mul(every.0);
             let end = stop.as_ref().map_or(until, |stop| Duration(next(stop)).min(until));
-            let gap = until.0.checked_div(peeks).map_or(u64::MAX, |gap| gap + 1);
-            for peek in time.0 / gap + 1..end.0.div_ceil(gap) {
-                simulation.run(Duration(peek * gap), options, observer)?;
+            let gap = until.0.checked_div(extra_readings).map_or(u64::MAX, |gap| gap + 1);
+            for reading in time.0 / gap + 1..end.0.div_ceil(gap) {
+                simulation.run(Duration(reading * gap), options, observer)?;
                 simulation.results()?;
             }
             time = end;
-            engine = engine.then(simulation.run(time, options, observer)?);
+            engine = engine.followed_by(simulation.run(time, options, observer)?);
             Usage::add_leg(&mut profile, simulation.profile());
             if time == until
                 || stop.as_ref().map_or(Ok(true), |stop| self.is_met(stop, time, simulation))?
@@ -112,7 +122,7 @@ impl Study {
         let measures = self.plan.ids().zip(readings).map(|(id, readings)| {
             (self.plan.topology.name(id).to_owned(), self.by_name(id, readings))
         });
-        let ending = match simulation.exhausted() {
+        let ending = match simulation.final_instant() {
             _ if time < until => Ending::Stopped(time),
             Some(last) => Ending::NoEvents(Duration(last.time())),
             None => Ending::Until,
@@ -130,10 +140,10 @@ impl Study {
         })
     }
 
-    fn warning(&self, ClosingWarning { federate, doubt }: ClosingWarning) -> Warning {
-        let text = match doubt {
-            Doubt::Stated(text) => text,
-            Doubt::Unread { port, messages } => {
+    fn warning(&self, ClosingWarning { federate, kind }: ClosingWarning) -> Warning {
+        let text = match kind {
+            WarningKind::Logged(text) => text,
+            WarningKind::UnreadMessages { port, messages } => {
                 let port = self.plan.federate(federate).descriptor.ports.get(port as usize);
                 format!(
                     "it has left {messages} of the messages at its port `{}` unread, some for most \
@@ -164,7 +174,7 @@ impl Study {
         Ok(stop.when.value(time, &|id, name| values[&id].get(name).copied()) == Some(1.0))
     }
 
-    /// A model's value of a measure, in the experiment's unit of time if it has one.
+    /// Converts a model's value of a duration or a rate to the experiment's unit of time.
     pub fn in_units(&self, federate: FederateId, measure: u32, value: f64) -> f64 {
         let micros = self.plan.experiment.time_unit.1.0 as f64;
         match self.plan.federate(federate).descriptor.measures[measure as usize].unit {
@@ -190,13 +200,18 @@ impl Study {
     }
 
     /// Whether a message from outside this process is an entity that its receiver's port needs.
-    pub(crate) fn admits(&self, Message { receiver, port, class, payload, .. }: &Message) -> bool {
+    pub(crate) fn accepts_entity(
+        &self,
+        Message { receiver, port, class, payload, .. }: &Message,
+    ) -> bool {
         self.plan.federate(*receiver).descriptor.accepts(*port, *class, payload)
     }
 
     pub(crate) fn guest(&self, replication: u64, id: FederateId) -> Result<Guest, Fault> {
-        let guest =
-            Guest::new(&self.models[self.plan.federate(id).model].0, self.setup(replication, id));
+        let guest = Guest::new(
+            &self.models[self.plan.federate(id).model].model,
+            self.setup(replication, id),
+        );
         guest.map_err(|cause| Fault { at: Instant::ZERO, federate: id, cause })
     }
 
@@ -204,12 +219,12 @@ impl Study {
         &self,
         replication: u64,
         observer: &mut dyn Observer,
-    ) -> Result<(Simulation<Guest>, Vec<Use>), Error> {
+    ) -> Result<Started, Error> {
         if let Some(model) =
             self.plan.ids().map(|id| self.plan.federate(id).model).find(|it| it.owner().is_some())
         {
-            let (message, help) =
-                (format!("{model} runs only on its node"), "use `run` with `--nats URL`");
+            let message = format!("{model} runs only on its node");
+            let help = "use `run` with `--nats URL`";
             return Err(hermis_composite::Error::new(message, help).into());
         }
         let guests =
@@ -217,16 +232,16 @@ impl Study {
         let started = guests.and_then(|guests| {
             hermis_kernel::Simulation::start(self.plan.run_setup(replication), guests, observer)
         });
-        let mut simulation = started.map_err(|fault| self.explain(fault))?;
-        let mut follows = Vec::new();
+        let mut simulation = started.map_err(|fault| self.error_from_fault(fault))?;
+        let mut followed = Vec::new();
         for id in self.plan.ids() {
-            follows
-                .extend(simulation.federate(id).follows().map(|(port, model)| (id, port, model)));
+            let own = simulation.federate(id).reference_models();
+            followed.extend(own.map(|FollowedModel { port, model }| (id, port, model)));
         }
-        Ok((simulation, self.plan.reference_models(follows)?))
+        Ok(Started { simulation, reference_models: self.plan.reference_models(followed)? })
     }
 
-    pub(crate) fn explain(&self, Fault { at, federate, cause }: Fault) -> Error {
+    pub(crate) fn error_from_fault(&self, Fault { at, federate, cause }: Fault) -> Error {
         match cause {
             Cause::Refused { parameter, reason } => {
                 self.plan.refusal(federate, &parameter, &reason).into()

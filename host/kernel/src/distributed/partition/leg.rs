@@ -1,43 +1,45 @@
-//! A part's run up to one time: it takes turns at its wire and at its federates.
+//! One leg of a partition. The partition alternates between serving its transport and running its
+//! LPs.
 
 use std::collections::VecDeque;
 use std::sync::atomic::Ordering;
 use std::sync::{Mutex, MutexGuard};
-use std::time::{Duration as RealTime, Instant as Now};
+use std::time::{Duration as RealTime, Instant as RealInstant};
 
 use crossbeam_channel::{Receiver, Sender};
 
-use super::{OUT_OF_TURN, Partition, PartitionTransport, Signal, report};
+use super::{COORDINATOR, Partition, PartitionTransport, Signal, UNEXPECTED_COMMAND, Wait};
 use crate::conservative::null_messages::{NullMessageClocks, NullMessages};
 use crate::distributed::neighbours::Neighbours;
-use crate::distributed::{Command, CommandKind, Halt, Position, ReportKind, Validator};
-use crate::gvt;
-use crate::gvt::GvtOutcome;
+use crate::distributed::{
+    Command, CommandKind, GvtReport, GvtUpdate, Halt, Report, ReportKind, Validator,
+};
+use crate::gvt::{GvtRounds, LocalMinimum};
 use crate::journal::Journal;
-use crate::meter::Metering;
-use crate::time_warp::window::Window;
-use crate::worker::Packet;
-use crate::worker::team::SharedState;
-use crate::worker::{Step, Worker};
+use crate::meter::MeterMode;
+use crate::time_warp::optimism_window::OptimismWindow;
+use crate::worker::shared_state::{SharedJournal, SharedState};
+use crate::worker::{Packet, Progress, Worker};
 use crate::{Duration, Fault, Federate, Instant, Interest, Mode, Observer, Options, Record};
 
-/// How long it runs before it attends to the wire. Longer turns save messages and cause rollbacks.
-const TURN: RealTime = RealTime::from_micros(500);
-/// How often it reports while it has work, and hands in records.
-const REPORT_EVERY: RealTime = RealTime::from_millis(4);
-/// NoNextLeg a network a wait costs far more than in one process, so the window starts as this share of
-/// the first leg.
-const FIRST_WINDOW: u64 = 256;
+/// How long the LPs run before the transport is served again. Longer turns need fewer batches, but
+/// cause more rollbacks.
+const TURN_TIME: RealTime = RealTime::from_micros(500);
+/// How often a partition that has work sends a report, and collects its committed records.
+const REPORT_INTERVAL: RealTime = RealTime::from_millis(4);
+/// A wait costs far more over a network than between threads, so the optimism window starts wide.
+/// Its first width is the first leg's length divided by this.
+const FIRST_WINDOW_DIVISOR: u64 = 256;
 
 fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
-    mutex.lock().expect("one thread uses it")
+    mutex.lock().expect("only one thread uses the mutex")
 }
 
-/// Committed records, on their way to the coordinator.
+/// Collects committed records until they are sent to the coordinator.
 struct RecordCollector<'a>(&'a Mutex<Vec<Record>>);
 
 impl Observer for RecordCollector<'_> {
-    /// The coordinator needs the messages of a loop, whatever its own observer wants.
+    /// The coordinator needs the messages of an endless loop, whatever its own observer wants.
     fn interest(&self) -> Interest {
         Interest { messages: true, ..Interest::default() }
     }
@@ -48,201 +50,242 @@ impl Observer for RecordCollector<'_> {
 }
 
 struct Leg<'a, 'j, F: Federate> {
-    own: usize,
+    own_partition: usize,
     worker: Worker<'a, 'j, F>,
     shared: &'a SharedState<'a, 'j>,
     neighbours: &'a mut Neighbours,
     validator: &'a dyn Validator,
-    /// The far ends of the worker's channels.
-    inward: Sender<Packet>,
-    outlet: Receiver<Packet>,
-    committed: &'a Mutex<Vec<Record>>,
-    /// Those that wait for batches which are still on their way.
-    outcomes: VecDeque<(GvtOutcome, Vec<(u32, u64)>)>,
-    /// The instant of a committed fault.
-    fault: Option<Instant>,
-    /// Its last report, without the batches.
-    told: Option<Position>,
-    reported: Now,
-    collected: Now,
+    /// The channel that brings the packets of other partitions to the worker.
+    to_worker: Sender<Packet>,
+    /// The channel that brings the worker's packets for other partitions.
+    from_worker: Receiver<Packet>,
+    committed_records: &'a Mutex<Vec<Record>>,
+    /// The values of GVT that wait for batches which are still in transit.
+    gvt_updates: VecDeque<GvtUpdate>,
+    /// The instant of a committed fault, in any partition.
+    committed_fault: Option<Instant>,
+    /// The last report for GVT, without its list of sent batches.
+    last_report: Option<GvtReport>,
+    last_report_time: RealInstant,
+    last_collection_time: RealInstant,
 }
 
 impl<F: Federate> Leg<'_, '_, F> {
-    fn take<E>(&mut self, signal: Signal) -> Result<(), Halt<E>> {
+    fn handle_signal<E>(&mut self, signal: Signal) -> Result<(), Halt<E>> {
         match signal {
-            Signal::Batch(from, batch) => {
-                let (gvt, topology) = (self.worker.gvt, self.shared.topology);
-                let packets = self.neighbours.unpack((from, batch), gvt, topology, self.validator);
-                for packet in packets.map_err(|what| Halt::ProtocolViolation(from, what))? {
-                    let _ = self.inward.send(packet);
+            Signal::Batch { from, batch } => {
+                let topology = self.shared.topology;
+                let packets =
+                    self.neighbours.unpack(from, batch, self.worker.gvt, topology, self.validator);
+                for packet in packets.map_err(|what| Halt::violation(from, what))? {
+                    let _ = self.to_worker.send(packet);
                 }
-                self.copy_clock(from as usize);
+                self.forward_null_message(from as usize);
             }
-            Signal::Command(Command(CommandKind::Gvt(outcome, owed))) => {
-                self.outcomes.push_back((outcome, owed))
+            Signal::Command(Command(CommandKind::Gvt(update))) => {
+                self.gvt_updates.push_back(update)
             }
-            Signal::Command(_) => return Err(Halt::ProtocolViolation(0, OUT_OF_TURN)),
+            Signal::Command(_) => return Err(Halt::violation(COORDINATOR, UNEXPECTED_COMMAND)),
         }
         Ok(())
     }
 
-    fn copy_clock(&self, part: usize) {
-        self.shared.clocks.as_ref().inspect(|clocks| clocks.set(part, self.neighbours.quiet[part]));
+    /// Lets the worker see the latest null message from a partition.
+    fn forward_null_message(&self, partition: usize) {
+        if let Some(clocks) = &self.shared.null_message_clocks {
+            clocks.set(partition, self.neighbours.null_messages[partition]);
+        }
     }
 
-    fn learn_gvt<E>(&mut self) -> Result<(), Halt<E>> {
-        while let Some((outcome, _)) =
-            self.outcomes.pop_front_if(|(_, owed)| self.neighbours.has_all(owed))
+    /// Applies the values of GVT whose required batches have all been received.
+    fn apply_gvt_updates<E>(&mut self) -> Result<(), Halt<E>> {
+        while let Some(GvtUpdate { outcome, .. }) = self
+            .gvt_updates
+            .pop_front_if(|update| self.neighbours.has_received(&update.required_batches))
         {
-            if outcome.gvt > self.worker.position().0 {
-                return Err(Halt::ProtocolViolation(0, "a GVT beyond work that is yet to be done"));
+            if outcome.gvt > self.worker.local_minimum().pending {
+                return Err(Halt::violation(
+                    COORDINATOR,
+                    "a GVT beyond work that is yet to be done",
+                ));
             }
-            if self.collected.elapsed() >= REPORT_EVERY {
-                // The coordinator's journal waits for every part, so an idle one collects too.
-                self.shared.collections.fetch_add(1, Ordering::Relaxed);
-                self.collected = Now::now();
+            if self.last_collection_time.elapsed() >= REPORT_INTERVAL {
+                // The coordinator's journal waits for every partition, so an idle partition must
+                // collect fossils too.
+                self.shared.fossil_collections.fetch_add(1, Ordering::Relaxed);
+                self.last_collection_time = RealInstant::now();
             }
-            self.worker.accept_gvt(outcome);
-            self.fault = outcome.fault;
+            self.worker.advance_gvt(outcome);
+            self.committed_fault = outcome.fault;
         }
         Ok(())
     }
 
-    /// Runs for one turn, or until only a signal can let it go on.
-    fn turn(&mut self) -> Result<Step, Fault> {
-        let (began, worker) = (Now::now(), &mut self.worker);
+    /// Runs LPs for one turn, or until only a signal can let them continue.
+    fn run_turn(&mut self) -> Result<Progress, Fault> {
+        let began = RealInstant::now();
+        let worker = &mut self.worker;
         loop {
             if !worker.has_safe_work() {
-                worker.drain()?;
+                worker.process_incoming()?;
             }
-            match worker.step()? {
-                step if step != Step::Ran && worker.backlog() == 0 => return Ok(step),
-                _ if began.elapsed() >= TURN => return Ok(Step::Ran),
+            match worker.run_next_lp()? {
+                progress if progress != Progress::Ran && worker.backlog() == 0 => {
+                    return Ok(progress);
+                }
+                _ if began.elapsed() >= TURN_TIME => return Ok(Progress::Ran),
                 _ => {}
             }
         }
     }
 
-    fn speak(&mut self, is_blocked: bool, wire: &mut impl PartitionTransport) {
+    /// Sends the worker's packets and null message to the other partitions. Then it sends a report,
+    /// if one is due or if the turn has ended in a wait.
+    fn send_batches_and_report(
+        &mut self,
+        progress: Progress,
+        transport: &mut impl PartitionTransport,
+    ) {
         self.worker.send_null_message();
-        let (pending, fault) = self.worker.position();
-        self.outlet.try_iter().for_each(|packet| self.neighbours.post(packet));
-        let quiet = self.shared.clocks.as_ref().map_or(0, |clocks| clocks.get(self.own));
-        // Idle parts on a cycle would otherwise raise each other's for ever.
-        let quiet = quiet.min(self.shared.end.time());
-        self.neighbours.batches(quiet).into_iter().for_each(|(to, batch)| wire.send(to, batch));
+        let LocalMinimum { pending, fault } = self.worker.local_minimum();
+        self.from_worker.try_iter().for_each(|packet| self.neighbours.enqueue(packet));
+        let clocks = self.shared.null_message_clocks.as_ref();
+        let null_message = clocks.map_or(0, |clocks| clocks.get(self.own_partition));
+        // Without this limit, idle partitions on a cycle would advance each other's null messages
+        // for ever.
+        let null_message = null_message.min(self.shared.end.time());
+        self.neighbours.send_batches(null_message, |to, batch| transport.send_batch(to, batch));
 
-        let is_due = self.reported.elapsed() >= REPORT_EVERY;
+        let is_blocked = progress != Progress::Ran;
+        let is_due = self.last_report_time.elapsed() >= REPORT_INTERVAL;
         if !is_blocked && !is_due {
             return;
         }
-        let received = self.neighbours.received.clone().into_iter().collect();
-        let mut position = Position { pending, fault, is_blocked, sent: Vec::new(), received };
-        let is_news = self.told.replace(position.clone()).as_ref() != Some(&position);
-        position.sent = std::mem::take(&mut self.neighbours.sent);
-        let records = std::mem::take(&mut *lock(self.committed));
-        if is_due || is_news || !position.sent.is_empty() || !records.is_empty() {
-            let recorded = lock(&self.shared.journal).1[self.own];
-            wire.report(report(ReportKind::Position(position), records, recorded, self.validator));
-            self.reported = Now::now();
+        let received = self.neighbours.received_batches();
+        let mut report = GvtReport { pending, fault, is_blocked, sent: Vec::new(), received };
+        let has_changed = self.last_report.replace(report.clone()).as_ref() != Some(&report);
+        report.sent = std::mem::take(&mut self.neighbours.unreported_batches);
+        let records = std::mem::take(&mut *lock(self.committed_records));
+        if is_due || has_changed || !report.sent.is_empty() || !records.is_empty() {
+            let complete_before = lock(&self.shared.journal).complete_before[self.own_partition];
+            transport.send_report(Report::new(
+                ReportKind::Gvt(report),
+                records,
+                complete_before,
+                self.validator,
+            ));
+            self.last_report_time = RealInstant::now();
         }
     }
 
-    fn run<W: PartitionTransport>(
+    fn run<T: PartitionTransport>(
         &mut self,
-        early: Vec<Signal>,
-        wire: &mut W,
-    ) -> Result<(), Halt<W::Error>> {
-        (0..self.neighbours.quiet.len()).for_each(|part| self.copy_clock(part));
-        early.into_iter().try_for_each(|signal| self.take(signal))?;
-        let mut step = Step::Ran;
+        early_batches: Vec<Signal>,
+        transport: &mut T,
+    ) -> Result<(), Halt<T::Error>> {
+        (0..self.neighbours.partition_count())
+            .for_each(|partition| self.forward_null_message(partition));
+        early_batches.into_iter().try_for_each(|signal| self.handle_signal(signal))?;
+        let mut progress = Progress::Ran;
         loop {
-            let (began, mut must_wait) = (Now::now(), step != Step::Ran);
-            while let Some(signal) =
-                wire.receive(std::mem::take(&mut must_wait)).map_err(Halt::Lost)?
-            {
-                self.take(signal)?;
+            let began = RealInstant::now();
+            let mut wait = if progress == Progress::Ran { Wait::No } else { Wait::ForSignal };
+            while let Some(signal) = transport.receive(wait).map_err(Halt::Transport)? {
+                self.handle_signal(signal)?;
+                wait = Wait::No;
             }
-            if step != Step::Ran {
-                self.worker.waited(None, step);
-                self.worker.waited(Some(began.elapsed()), step);
+            if progress != Progress::Ran {
+                self.worker.note_wait_begun(progress);
+                self.worker.note_wait_time(progress, began.elapsed());
             }
-            self.worker.drain().map_err(Halt::Fault)?;
-            self.learn_gvt()?;
-            if self.worker.finished {
+            self.worker.process_incoming().map_err(Halt::Fault)?;
+            self.apply_gvt_updates()?;
+            if self.worker.is_finished {
                 return Ok(());
             }
-            step = self.turn().map_err(Halt::Fault)?;
-            self.speak(step != Step::Ran, wire);
+            progress = self.run_turn().map_err(Halt::Fault)?;
+            self.send_batches_and_report(progress, transport);
         }
     }
 }
 
 impl<F: Federate> Partition<'_, F> {
-    /// `early` holds the batches that came before the order to run.
-    pub(super) fn leg<W: PartitionTransport>(
+    /// Runs the LPs up to `until`. `early_batches` holds the batches that came before the command
+    /// to run.
+    pub(super) fn run_leg<T: PartitionTransport>(
         &mut self,
         until: Duration,
         options: &Options,
-        early: Vec<Signal>,
-        wire: &mut W,
-    ) -> Result<(), Halt<W::Error>> {
-        let (own, count, validator) =
-            (self.own as usize, self.neighbours.quiet.len(), self.validator);
-        let (topology, committed) = (self.context.topology.clone(), &Mutex::default());
-        let mut collector = RecordCollector(committed);
+        early_batches: Vec<Signal>,
+        transport: &mut T,
+    ) -> Result<(), Halt<T::Error>> {
+        let own_partition = self.own_partition as usize;
+        let count = self.neighbours.partition_count();
+        let validator = self.validator;
+        let topology = self.context.topology.clone();
+        let committed_records = &Mutex::default();
+        let mut collector = RecordCollector(committed_records);
         let mut journal = Journal::new(&mut collector, u32::MAX);
-        let [(inward, inlet), (outward, outlet)] = [(); 2].map(|()| crossbeam_channel::unbounded());
-        let mut marks = vec![Instant::NEVER; count];
-        marks[own] = Instant::ZERO;
-        let waits = options.mode == Mode::Conservative || topology.has_opt_outs();
+        let (to_worker, incoming) = crossbeam_channel::unbounded();
+        let (outgoing, from_worker) = crossbeam_channel::unbounded();
+        // The records of other partitions do not pass through this journal, so it must not wait for
+        // them.
+        let mut complete_before = vec![Instant::NEVER; count];
+        complete_before[own_partition] = Instant::ZERO;
+        let needs_null_messages = options.mode == Mode::Conservative || topology.has_opt_outs();
         let shared = &SharedState {
             end: Instant::at(until),
             options,
             topology: &topology,
-            homes: self.homes.clone(),
-            channels: vec![outward; count],
-            rounds: gvt::GvtRounds::new(count),
-            clocks: waits.then(|| NullMessageClocks::new(count)),
-            journal: Mutex::new((&mut journal, marks)),
-            collections: Default::default(),
-            abandoned: Default::default(),
+            locations: self.locations.clone(),
+            channels: vec![outgoing; count],
+            gvt_rounds: GvtRounds::new(count),
+            null_message_clocks: needs_null_messages.then(|| NullMessageClocks::new(count)),
+            journal: Mutex::new(SharedJournal { journal: &mut journal, complete_before }),
+            fossil_collections: Default::default(),
+            is_aborted: Default::default(),
         };
-        let null_messages = NullMessages::new(shared.clocks.as_ref(), own, &self.neighbours.delays);
-        let window = Window::new(self.window.unwrap_or(until.0 / FIRST_WINDOW + 1));
-        self.context.meter.metering =
-            if options.profile { Metering::Profile } else { Metering::Off };
-        let (processes, neighbours) = (self.processes.iter_mut().collect(), &mut self.neighbours);
+        let clocks = shared.null_message_clocks.as_ref();
+        let null_messages = NullMessages::new(clocks, own_partition, &self.neighbours.lookaheads);
+        let window =
+            OptimismWindow::new(self.window_width.unwrap_or(until.0 / FIRST_WINDOW_DIVISOR + 1));
+        self.context.meter.mode = if options.profile { MeterMode::Profile } else { MeterMode::Off };
+        let lps = self.lps.iter_mut().collect();
+        let context = self.context.fork();
         let mut worker =
-            Worker::new(own, processes, inlet, self.context.fork(), shared, null_messages, window);
+            Worker::new(own_partition, lps, incoming, context, shared, null_messages, window);
         worker.gvt = Instant::at(self.time);
-        let (outcomes, fault, told) = Default::default();
-        let [reported, collected] = [Now::now(); 2];
+        let began = RealInstant::now();
         let mut leg = Leg {
-            own,
+            own_partition,
             worker,
             shared,
-            neighbours,
+            neighbours: &mut self.neighbours,
             validator,
-            inward,
-            outlet,
-            committed,
-            outcomes,
-            fault,
-            told,
-            reported,
-            collected,
+            to_worker,
+            from_worker,
+            committed_records,
+            gvt_updates: VecDeque::new(),
+            committed_fault: None,
+            last_report: None,
+            last_report_time: began,
+            last_collection_time: began,
         };
-        leg.run(early, wire)?;
+        leg.run(early_batches, transport)?;
 
-        let Leg { worker, fault, .. } = leg;
-        (self.window, self.time, self.has_failed) =
-            (Some(worker.window.width()), until, fault.is_some());
-        let (statistics, fork) = worker.finish().map_err(Halt::Fault)?;
-        self.context.join(vec![fork]);
-        fault.inspect(|at| lock(&shared.journal).0.release(at.next()));
-        let (records, end) = (std::mem::take(&mut *lock(committed)), fault.unwrap_or(shared.end));
-        wire.report(report(self.rest(statistics, end), records, end, validator));
+        let Leg { worker, committed_fault, .. } = leg;
+        self.window_width = Some(worker.window.width());
+        self.time = until;
+        self.has_failed = committed_fault.is_some();
+        let finished = worker.finish().map_err(Halt::Fault)?;
+        self.context.join(vec![finished.context]);
+        if let Some(at) = committed_fault {
+            lock(&shared.journal).journal.release_before(at.next());
+        }
+        let records = std::mem::take(&mut *lock(committed_records));
+        let end = committed_fault.unwrap_or(shared.end);
+        let paused = self.paused_report(finished.statistics, end);
+        transport.send_report(Report::new(paused, records, end, validator));
         Ok(())
     }
 }

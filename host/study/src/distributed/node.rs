@@ -1,6 +1,6 @@
-//! A node: it hosts federates for coordinators, and keeps its private models to itself.
+//! A node hosts federates for coordinators, and keeps its private models to itself.
 
-mod shelf;
+mod model_cache;
 
 use std::collections::{BTreeMap, BTreeSet, HashMap};
 use std::path::{Path, PathBuf};
@@ -12,30 +12,34 @@ use hermis_composite::{Inputs, ModelSource, Terms};
 use hermis_descriptor::Disclosure;
 use hermis_exchange::{Label, PublicKey};
 use hermis_sandbox::Limits;
-use shelf::ModelCache;
+use model_cache::ModelCache;
 
-use super::line::{Guard, Line};
-use super::{GARBLED, MAX_NODES, PURPOSE, Request, Share, Signed, Up, breach, encode, signed};
-use crate::library::Loaded;
+use super::partition::{PartitionConnection, PartitionValidator};
+use super::{
+    Assignment, MAX_NODES, PURPOSE, Request, SignedRequest, ToCoordinator, UNEXPECTED_MESSAGE,
+    encode, protocol_violation, signed_text,
+};
+use crate::library::{Loaded, LoadedModel};
 use crate::{Access, Library, Study};
 
-/// In a node's session, the peer that has called it.
+/// The number that a node's session gives to the peer that has called it.
 const COORDINATOR: usize = 1;
 
 /// A model that a node serves and never sends.
 pub struct Offer {
-    /// Composites call it `node:NODE/NAME`.
+    /// The name by which composites refer to the model, as `node:NODE/NAME`.
     pub name: String,
-    /// As a composite would name it here.
+    /// The model, as a composite on the node's machine would name it.
     pub model: String,
-    /// What is sealed, settable and disclosed. Without, all but the log is open.
+    /// The file that says what is sealed, settable and disclosed. If there is none, everything
+    /// except the log is open.
     pub terms: Option<PathBuf>,
 }
 
-struct Private {
+struct PrivateModel {
     source: ModelSource,
-    /// A package has its own.
-    veil: Option<Disclosure>,
+    /// This is absent for a package, which has its own disclosure.
+    disclosure: Option<Disclosure>,
     label: Arc<Label>,
     descriptor: Vec<u8>,
 }
@@ -43,24 +47,24 @@ struct Private {
 /// Hosts federates for coordinators.
 pub struct Node {
     access: Access,
-    /// With none, it serves anyone.
+    /// The coordinators that the node serves. If there are none, it serves anyone.
     coordinators: Vec<PublicKey>,
     speculates: bool,
-    private: BTreeMap<String, Private>,
-    /// The private models' files, as they were when it started.
+    private: BTreeMap<String, PrivateModel>,
+    /// The private models' files, as they were when the node started.
     inputs: Inputs,
-    shelf: Mutex<ModelCache>,
+    model_cache: Mutex<ModelCache>,
 }
 
 fn refusal(error: hermis_composite::Error) -> Error {
     Error::new(error.message(), error.help())
 }
 
-fn ask(session: &Session, question: &Up, wait: Duration) -> Result<Vec<u8>, Error> {
+fn ask(session: &Session, question: &ToCoordinator, wait: Duration) -> Result<Vec<u8>, Error> {
     session.send(COORDINATOR, Lane::Side, encode(question));
     match session.receive(Lane::Main, wait)? {
         Some((COORDINATOR, bytes)) => Ok(bytes),
-        Some((peer, _)) => Err(breach(&session.name(peer), GARBLED)),
+        Some((peer, _)) => Err(protocol_violation(&session.name(peer), UNEXPECTED_MESSAGE)),
         None => Err(Error::new(
             format!("no request came within {wait:?}"),
             "raise the node's `--patience`",
@@ -69,13 +73,13 @@ fn ask(session: &Session, question: &Up, wait: Duration) -> Result<Vec<u8>, Erro
 }
 
 impl Node {
-    /// Loads its private models, and hands each warning about their data to `warn`. It serves only
-    /// `coordinators`, if there are any. Private models send speculative messages only if it
-    /// `speculates`.
+    /// Loads the node's private models, and passes each warning about their data to `warn`. The
+    /// node serves only `coordinators`, if there are any. Its private models send speculative
+    /// messages only if `speculates` is true.
     ///
     /// # Errors
     ///
-    /// If a model or its terms are wrong, or it has private models and no coordinators.
+    /// Fails if a model or its terms are wrong, or if there are private models and no coordinators.
     pub fn new(
         access: Access,
         offers: &[Offer],
@@ -90,19 +94,22 @@ impl Node {
                 "name each with `--coordinator KEY.pub`",
             ));
         }
-        let (mut library, inputs, mut private) =
-            (Library::new(access.clone(), None), Inputs::default(), BTreeMap::new());
+        let mut library = Library::new(access.clone(), None);
+        let inputs = Inputs::default();
+        let mut private = BTreeMap::new();
         for Offer { name, model, terms } in offers {
             let source = ModelSource::new(model, Path::new(""));
             let loaded =
                 (!source.is_composite()).then(|| library.load(&source, Limits::default(), &inputs));
-            let (veil, label, descriptor) = match loaded.transpose()? {
-                Some(Loaded::Model(model, None)) => {
+            let (disclosure, label, descriptor) = match loaded.transpose()? {
+                Some(Loaded::Model(LoadedModel { model, label: None })) => {
                     let terms = Terms::read(terms.as_deref(), model.descriptor())?;
                     terms.warnings.iter().for_each(&warn);
                     (Some(terms.veil.clone()), Arc::new(Label::from(&terms)), terms.veil.public)
                 }
-                Some(Loaded::Model(model, Some(label))) if terms.is_none() => {
+                Some(Loaded::Model(LoadedModel { model, label: Some(label) }))
+                    if terms.is_none() =>
+                {
                     (None, label, (**model.descriptor()).clone())
                 }
                 _ => {
@@ -113,20 +120,24 @@ impl Node {
                 }
             };
             let descriptor = serde_json::to_vec(&descriptor).expect("it has no map");
-            if private.insert(name.clone(), Private { source, veil, label, descriptor }).is_some() {
+            if private
+                .insert(name.clone(), PrivateModel { source, disclosure, label, descriptor })
+                .is_some()
+            {
                 return Err(wrong(format!("two models are named `{name}`"), "rename one"));
             }
         }
-        let shelf = ModelCache { library, files: HashMap::new() }.into();
-        Ok(Self { access, coordinators, speculates, private, inputs, shelf })
+        let model_cache = ModelCache { library, files: HashMap::new() }.into();
+        Ok(Self { access, coordinators, speculates, private, inputs, model_cache })
     }
 
-    /// Serves until the process ends, each run on a thread of its own. `is_ready` hears when
-    /// coordinators can find it, and `log` of each request that fails, with who made it.
+    /// Serves coordinators until the process ends, with each run on a thread of its own. `is_ready`
+    /// is called once coordinators can find the node. `log` is called for each request that fails,
+    /// with the name of the coordinator that made it.
     ///
     /// # Errors
     ///
-    /// If the broker does not let it use its name.
+    /// Fails if the broker does not let the node use its name.
     pub fn serve(
         &self,
         broker: &Broker,
@@ -153,34 +164,41 @@ impl Node {
     }
 
     fn answer(&self, session: &Session, broker: &Broker) -> Result<(), Error> {
-        let (challenge, caller) = (hermis_cluster::nonce(), session.name(COORDINATOR));
+        let challenge = hermis_cluster::nonce();
+        let caller = session.name(COORDINATOR);
         // The coordinator waits for its other nodes first.
-        let answer = ask(session, &Up::Challenge(challenge), 4 * broker.patience())?;
-        let Signed(request, signatures) =
-            postcard::from_bytes(&answer).map_err(|_| breach(&caller, GARBLED))?;
-        let text = signed(broker.name(), challenge, request);
+        let answer = ask(session, &ToCoordinator::Challenge(challenge), 4 * broker.patience())?;
+        let SignedRequest { request, signatures } = postcard::from_bytes(&answer)
+            .map_err(|_| protocol_violation(&caller, UNEXPECTED_MESSAGE))?;
+        let text = signed_text(broker.name(), challenge, request);
         let mut signers =
             signatures.iter().filter_map(|it| PublicKey::signer_of(PURPOSE, &text, it));
         if !self.coordinators.is_empty() && !signers.any(|key| self.coordinators.contains(&key)) {
             let help = "give `--identity` a key whose public half the node has as `--coordinator`";
             return Err(Error::new("it does not trust this coordinator", help));
         }
-        match serde_json::from_slice(request).map_err(|_| breach(&caller, GARBLED))? {
+        match serde_json::from_slice(request)
+            .map_err(|_| protocol_violation(&caller, UNEXPECTED_MESSAGE))?
+        {
             Request::Describe(name) => {
                 let descriptor = self.private(&name)?.descriptor.clone();
-                session.send(COORDINATOR, Lane::Side, encode(&Up::Descriptor(descriptor)));
+                session.send(
+                    COORDINATOR,
+                    Lane::Side,
+                    encode(&ToCoordinator::Descriptor(descriptor)),
+                );
                 Ok(())
             }
-            Request::Host(share) => {
+            Request::Host(assignment) => {
                 let _shown = broker.show("a run".into());
-                self.host(*share, session)
+                self.host(*assignment, session)
             }
         }
     }
 
-    fn private(&self, name: &str) -> Result<&Private, Error> {
-        let (message, known) =
-            (format!("it serves no model `{name}`"), self.private.keys().map(String::as_str));
+    fn private(&self, name: &str) -> Result<&PrivateModel, Error> {
+        let message = format!("it serves no model `{name}`");
+        let known = self.private.keys().map(String::as_str);
         let unknown =
             || refusal(hermis_composite::Error::unknown(message, name, "its models", known));
         let private = self.private.get(name).ok_or_else(unknown)?;
@@ -191,19 +209,23 @@ impl Node {
         Ok(private)
     }
 
-    fn host(&self, share: Share, session: &Session) -> Result<(), Error> {
-        let Share { blueprint, nodes, partitioning, replication } = share;
-        let (plan, name) = (blueprint.plan(self.speculates).map_err(refusal)?, session.name(0));
-        let is_sound = BTreeSet::from_iter(&nodes).len() == nodes.len()
+    fn host(&self, assignment: Assignment, session: &Session) -> Result<(), Error> {
+        let Assignment { blueprint, nodes, partitioning, replication } = assignment;
+        let plan = blueprint.plan(self.speculates).map_err(refusal)?;
+        let name = session.name(0);
+        let is_valid = BTreeSet::from_iter(&nodes).len() == nodes.len()
             && nodes.iter().all(|node| hermis_cluster::is_name(node))
             && nodes.first() == Some(&session.name(COORDINATOR))
             && nodes.len() == partitioning.count as usize
             && nodes.len() <= MAX_NODES + 1
-            && partitioning.parts.len() == plan.ids().len()
-            && partitioning.parts.iter().all(|part| *part < partitioning.count);
-        let own = nodes.iter().position(|node| *node == name).filter(|own| is_sound && *own > 0);
-        let own = own.ok_or_else(|| breach(&session.name(COORDINATOR), GARBLED))? as u32;
-        let ids = Vec::from_iter(plan.ids().filter(|id| partitioning.parts[id.index()] == own));
+            && partitioning.partition_of.len() == plan.ids().len()
+            && partitioning.partition_of.iter().all(|part| *part < partitioning.count);
+        let own = nodes.iter().position(|node| *node == name).filter(|own| is_valid && *own > 0);
+        let own = own
+            .ok_or_else(|| protocol_violation(&session.name(COORDINATOR), UNEXPECTED_MESSAGE))?
+            as u32;
+        let ids =
+            Vec::from_iter(plan.ids().filter(|id| partitioning.partition_of[id.index()] == own));
 
         let mut peers = vec![None; nodes.len()];
         let ends = ids.iter().flat_map(|id| plan.topology.far_ends(*id));
@@ -211,7 +233,7 @@ impl Node {
             BTreeSet::from_iter(ends.map(|(_, far)| (far.federates.start, far.federates.end)));
         let linked = ends
             .into_iter()
-            .flat_map(|(start, end)| &partitioning.parts[start as usize..end as usize]);
+            .flat_map(|(start, end)| &partitioning.partition_of[start as usize..end as usize]);
         for part in linked.chain(&[0]).filter(|part| **part != own).map(|part| *part as usize) {
             peers[part].get_or_insert_with(|| session.meet(&nodes[part]));
         }
@@ -222,7 +244,7 @@ impl Node {
         let models = self.load(&plan, Vec::from_iter(sources), session)?;
         if let Some(id) = ids.iter().find(|id| {
             let federate = plan.federate(**id);
-            **models[federate.model].0.descriptor() != *federate.descriptor
+            **models[federate.model].model.descriptor() != *federate.descriptor
         }) {
             let message = format!(
                 "the model of `{}` is not the one that was described",
@@ -230,12 +252,13 @@ impl Node {
             );
             return Err(Error::new(
                 message,
-                "it has changed since then; start the experiment anew",
+                "it has changed since then; start the experiment again",
             ));
         }
-        let study = Study::of(plan, models);
+        let study = Study::from_plan(plan, models);
         study.check_terms().map_err(refusal)?;
-        let guard = Guard { study: &study, partitioning: &partitioning, own };
-        Line { session, peers }.serve(replication, &guard)
+        let validator =
+            PartitionValidator { study: &study, partitioning: &partitioning, own_partition: own };
+        PartitionConnection { session, peers }.serve(replication, &validator)
     }
 }

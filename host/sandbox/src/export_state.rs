@@ -1,23 +1,26 @@
-//! Rewrites a core module to export all its state, or refuses state that a snapshot would miss.
+//! Rewrites a core module so that it exports all its state, and refuses a module with state that a
+//! snapshot would miss.
 
 use wasm_encoder::{CustomSection, ExportKind, ExportSection, RawSection, SectionId};
 use wasmparser::{FunctionBody, Operator, Parser, Payload, TypeRef, ValType};
 
 use crate::LoadError;
 
-/// What the names of the added exports begin with.
-pub(crate) const STATE: &str = "hermis:state/";
+/// The prefix of the names of the added exports.
+pub(crate) const STATE_EXPORT_PREFIX: &str = "hermis:state/";
 
 /// The sections that may follow the exports.
 const AFTER_EXPORTS: [SectionId; 5] =
     [SectionId::Start, SectionId::Element, SectionId::DataCount, SectionId::Code, SectionId::Data];
 
-/// The module with an export for each memory and mutable global that it defines.
-pub(crate) fn expose(module: &[u8]) -> Result<Vec<u8>, LoadError> {
-    let mut out = wasm_encoder::Module::new();
-    let (mut exports, mut written) = (ExportSection::new(), false);
-    let (mut memories, mut globals) = (0, 0);
-    let mut symbols = Vec::new();
+/// Returns the module with an added export for each memory and mutable global that it defines.
+pub(crate) fn export_state(module: &[u8]) -> Result<Vec<u8>, LoadError> {
+    let mut rewritten = wasm_encoder::Module::new();
+    let mut exports = ExportSection::new();
+    let mut has_written_exports = false;
+    let mut memories = 0;
+    let mut globals = 0;
+    let mut debug_sections = Vec::new();
     for payload in Parser::new(0).parse_all(module) {
         let payload = payload?;
         match &payload {
@@ -35,7 +38,7 @@ pub(crate) fn expose(module: &[u8]) -> Result<Vec<u8>, LoadError> {
                     if memory?.shared {
                         return Err(LoadError::Unsupported("a shared memory".into()));
                     }
-                    let name = format!("{STATE}memory{memories}");
+                    let name = format!("{STATE_EXPORT_PREFIX}memory{memories}");
                     exports.export(&name, ExportKind::Memory, memories);
                     memories += 1;
                 }
@@ -47,7 +50,7 @@ pub(crate) fn expose(module: &[u8]) -> Result<Vec<u8>, LoadError> {
                         return Err(LoadError::Unsupported("a mutable reference global".into()));
                     }
                     if ty.mutable {
-                        let name = format!("{STATE}global{globals}");
+                        let name = format!("{STATE_EXPORT_PREFIX}global{globals}");
                         exports.export(&name, ExportKind::Global, globals);
                     }
                     globals += 1;
@@ -56,9 +59,9 @@ pub(crate) fn expose(module: &[u8]) -> Result<Vec<u8>, LoadError> {
             Payload::ExportSection(section) => {
                 for export in section.clone() {
                     let export = export?;
-                    if export.name.starts_with(STATE) {
+                    if export.name.starts_with(STATE_EXPORT_PREFIX) {
                         return Err(LoadError::Unsupported(format!(
-                            "the reserved export name `{STATE}`"
+                            "the reserved export name `{STATE_EXPORT_PREFIX}`"
                         )));
                     }
                     exports.export(export.name, export.kind.into(), export.index);
@@ -67,9 +70,10 @@ pub(crate) fn expose(module: &[u8]) -> Result<Vec<u8>, LoadError> {
             }
             Payload::CodeSectionEntry(body) => check_code(body)?,
             Payload::CustomSection(section) => {
-                // Backtraces need these. Their offsets count from the code section, which stays whole.
+                // Backtraces need these sections. Their offsets count from the start of the code
+                // section, which is not changed.
                 if section.name() == "name" || section.name().starts_with(".debug_") {
-                    symbols.push(CustomSection {
+                    debug_sections.push(CustomSection {
                         name: section.name().into(),
                         data: section.data().into(),
                     });
@@ -79,21 +83,25 @@ pub(crate) fn expose(module: &[u8]) -> Result<Vec<u8>, LoadError> {
             _ => {}
         }
         let section = payload.as_section();
-        let late = |(id, _): &(u8, _)| AFTER_EXPORTS.iter().any(|late| *late as u8 == *id);
-        if !written && (section.as_ref().is_some_and(late) || matches!(payload, Payload::End(_))) {
-            out.section(&exports);
-            written = true;
+        let follows_exports =
+            |(id, _): &(u8, _)| AFTER_EXPORTS.iter().any(|later| *later as u8 == *id);
+        if !has_written_exports
+            && (section.as_ref().is_some_and(follows_exports) || matches!(payload, Payload::End(_)))
+        {
+            rewritten.section(&exports);
+            has_written_exports = true;
         }
         if let Some((id, range)) = section {
-            out.section(&RawSection { id, data: &module[range] });
+            rewritten.section(&RawSection { id, data: &module[range] });
         }
     }
-    for section in &symbols {
-        out.section(section);
+    for section in &debug_sections {
+        rewritten.section(section);
     }
-    Ok(out.finish())
+    Ok(rewritten.finish())
 }
 
+/// Refuses the instructions that change tables or segments, because a snapshot does not hold those.
 fn check_code(body: &FunctionBody<'_>) -> Result<(), LoadError> {
     for operator in body.get_operators_reader()? {
         let name = match operator? {

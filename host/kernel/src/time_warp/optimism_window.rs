@@ -1,0 +1,91 @@
+//! The optimism window limits how far beyond GVT a worker may run.
+//!
+//! A narrow window costs time in waiting, and a wide window costs time in rollbacks. The width
+//! moves toward the point at which the two costs are equal.
+
+use std::time::Duration as RealTime;
+
+use crate::{Duration, Instant};
+
+/// The number of waits and rollbacks between two adjustments of the width.
+const SAMPLES_PER_ADJUSTMENT: u32 = 16;
+
+pub(crate) struct OptimismWindow {
+    /// The width, in microseconds of simulated time.
+    width: u64,
+    wait_time: RealTime,
+    rollback_time: RealTime,
+    samples: u32,
+    /// The first width is only a guess, so the window grows fast until the first rollback.
+    is_growing_fast: bool,
+}
+
+impl OptimismWindow {
+    pub(crate) fn new(width: u64) -> Self {
+        Self {
+            width,
+            wait_time: RealTime::ZERO,
+            rollback_time: RealTime::ZERO,
+            samples: 0,
+            is_growing_fast: true,
+        }
+    }
+
+    pub(crate) fn width(&self) -> u64 {
+        self.width
+    }
+
+    /// The first instant outside the window.
+    #[inline]
+    pub(crate) fn end(&self, gvt: Instant) -> Instant {
+        gvt.after(Duration(self.width))
+    }
+
+    /// The instant at which to open a GVT round, so that the new GVT comes before the window is
+    /// used up.
+    #[inline]
+    pub(crate) fn middle(&self, gvt: Instant) -> Instant {
+        gvt.after(Duration(self.width / 2))
+    }
+
+    /// Notes that the worker has begun to wait, because all its work lies outside the window.
+    pub(crate) fn note_wait_begun(&mut self) {
+        self.count_sample();
+    }
+
+    /// Notes time spent in such a wait.
+    pub(crate) fn note_wait_time(&mut self, time: RealTime) {
+        self.wait_time += time;
+    }
+
+    /// Notes time spent on a rollback.
+    pub(crate) fn note_rollback(&mut self, time: RealTime) {
+        self.rollback_time += time;
+        self.count_sample();
+    }
+
+    pub(crate) fn halve(&mut self) {
+        self.width = (self.width / 2).max(1);
+    }
+
+    /// Counts a wait or a rollback, and adjusts the width if there have been enough of them.
+    fn count_sample(&mut self) {
+        self.samples += 1;
+        if self.samples < SAMPLES_PER_ADJUSTMENT {
+            return;
+        }
+        let width = if self.rollback_time > 4 * self.wait_time {
+            self.width.div_ceil(2)
+        } else if self.rollback_time > self.wait_time {
+            self.width - self.width / 8
+        } else if self.rollback_time.is_zero() && self.is_growing_fast {
+            self.width.saturating_mul(2)
+        } else {
+            self.width.saturating_add(self.width / 8 + 1)
+        };
+        *self = Self {
+            is_growing_fast: self.is_growing_fast && self.rollback_time.is_zero(),
+            ..Self::new(width)
+        };
+    }
+}
