@@ -153,7 +153,7 @@ fn a_private_model_sends_no_speculative_message_unless_both_sides_agree() {
 #[test]
 fn the_guide_leads_to_a_joint_run_that_a_third_firm_can_neither_read_nor_forge() {
     let (case, port) = (Case::new(""), free_port().to_string());
-    let text = std::fs::read_to_string(root().join("docs/cluster.md")).unwrap();
+    let text = std::fs::read_to_string(root().join("docs/guides/cluster.md")).unwrap();
     let steps = String::from_iter(
         text.split("```sh\n").skip(1).map(|rest| rest.split("```").next().unwrap()),
     );

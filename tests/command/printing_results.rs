@@ -50,8 +50,8 @@ fn inspect_shows_what_a_link_or_parameter_needs() {
     for line in [
         "  supplier: needs shipment; gives order; 1 or more peers",
         "review: continuous | duration | [text, ...]; default \"continuous\"",
-        "policy = base-stock(level)\n      Orders up to `level`.",
-        "initial: optional number; at least 0\n      Units on hand at the start.",
+        "policy = base-stock(level)\n      The base-stock policy raises the inventory position to the order-up-to level `level`.",
+        "initial: optional number; at least 0\n      The number of units on hand at the start.",
     ] {
         assert!(stock.contains(line), "{stock}");
     }

@@ -201,7 +201,7 @@ fn a_model_in_c_can_refuse_and_never_overruns_its_text() {
 
 #[test]
 fn the_python_in_the_docs_runs() {
-    let docs = std::fs::read_to_string(root().join("docs/python.md")).unwrap();
+    let docs = std::fs::read_to_string(root().join("docs/guides/python.md")).unwrap();
     let blocks = docs.split("```python\n").skip(1).map(|rest| rest.split("```").next().unwrap());
     let path = format!("import sys; sys.path.insert(0, '{}/sdk/python')\n", root().display());
     let source = path + &String::from_iter(blocks) + "print(bench.model.baking)";

@@ -5,7 +5,7 @@ use crate::support::harness::Case;
 
 #[test]
 fn the_analyst_finds_the_newsvendors_level() {
-    let printed = follow(&Case::new(""), "analyst-tutorial.md");
+    let printed = follow(&Case::new(""), "tutorials/first-study.md");
     // The least level that covers three days' sales 9 times in 10. For a Poisson mean of 9, 12
     // covers 87.6% and 13 covers 92.6%.
     assert!(printed.contains("points is shop.policy.level = 13."), "{printed}");
@@ -16,7 +16,7 @@ fn the_analyst_finds_the_newsvendors_level() {
 fn the_vendor_builds_a_model_and_hands_it_over() {
     let case = Case::new("");
     case.python("");
-    let printed = follow(&case, "vendor-tutorial.md");
+    let printed = follow(&case, "tutorials/first-model.md");
     let (own, customers) = printed.split_once("Wrote workshop.hpk").unwrap();
     assert!(own.contains("lead-time") && customers.contains("1 of 3 parameters"), "{printed}");
     assert!(customers.contains("shipped") && customers.contains("digest"), "{customers}");

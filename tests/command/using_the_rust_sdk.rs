@@ -11,7 +11,7 @@ fn the_first_model_runs_and_is_the_one_in_the_docs() {
     assert_eq!(measure(&late, "market.received"), 990.0);
 
     let read = |path| std::fs::read_to_string(root().join(path)).unwrap();
-    assert!(read("docs/rust.md").contains(&read("sdk/rust/examples/warehouse.rs")));
+    assert!(read("docs/guides/rust.md").contains(&read("sdk/rust/examples/warehouse.rs")));
 }
 
 pub(crate) fn courier() -> Case {

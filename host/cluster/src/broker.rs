@@ -23,7 +23,7 @@ pub struct Settings {
     /// The name by which other processes know this one.
     pub name: String,
     /// A file of certificates to trust in place of the system's. Setting it makes TLS required.
-    pub authority: Option<PathBuf>,
+    pub ca_certificates: Option<PathBuf>,
     /// A file that holds NATS credentials, an NKey seed, or `USER:PASSWORD`.
     pub credentials: Option<PathBuf>,
     /// A file that holds both a client certificate and its key.
@@ -85,14 +85,14 @@ impl Settings {
             (_, Some(token), None) => options.token(decode(token)),
             _ => options,
         };
-        for path in self.authority.iter().chain(&self.certificate) {
+        for path in self.ca_certificates.iter().chain(&self.certificate) {
             let message =
                 |error: std::io::Error| format!("cannot read {}: {}", path.display(), error.kind());
             std::fs::read(path)
                 .map_err(|error| Error::new(message(error), "give a file in PEM"))?;
             options = options.require_tls(true);
         }
-        if let Some(path) = &self.authority {
+        if let Some(path) = &self.ca_certificates {
             options = options.add_root_certificates(path.clone());
         }
         if let Some(path) = &self.certificate {

@@ -1,7 +1,7 @@
 //! Communication between hermis processes over NATS. This crate carries bytes, and knows nothing
 //! of simulation.
 //!
-//! A [`Session`] connects a coordinator and its nodes for one run. A [`Farm`] puts jobs in a
+//! A [`Session`] connects a coordinator and its nodes for one run. A [`JobProducer`] puts jobs in a
 //! JetStream work queue, from which each [`JobConsumer`] takes them. `docs/guides/cluster.md`
 //! lists the NATS subjects.
 //!
@@ -14,9 +14,9 @@ mod status;
 mod work_queue;
 
 pub use broker::{Broker, Settings};
-pub use session::{Lane, Session, Station};
-pub use status::{Activity, Member, Role, Status};
-pub use work_queue::{Farm, Job, JobConsumer, Store};
+pub use session::{Endpoint, Lane, Session};
+pub use status::{Activity, NodeStatus, Role, Status};
+pub use work_queue::{FileStore, Job, JobConsumer, JobProducer};
 
 /// The version of the wire protocol. Two processes work together only if their versions match.
 pub const PROTOCOL: u16 = 2;
@@ -29,13 +29,13 @@ pub struct Error {
     /// What the user can do about it.
     pub help: String,
     /// Whether a peer has only closed the session, without reporting an error.
-    pub is_farewell: bool,
+    pub is_clean_close: bool,
 }
 
 impl Error {
     /// Creates an error from what went wrong and what the user can do about it.
     pub fn new(message: impl Into<String>, help: impl Into<String>) -> Self {
-        Self { message: message.into(), help: help.into(), is_farewell: false }
+        Self { message: message.into(), help: help.into(), is_clean_close: false }
     }
 
     fn protocol_mismatch(peer: &str, peer_protocol: u16) -> Self {

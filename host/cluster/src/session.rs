@@ -15,7 +15,7 @@ use std::time::{Duration, Instant};
 
 use async_nats::Subject;
 use crossbeam_channel::{Receiver, Sender};
-pub use endpoint::Station;
+pub use endpoint::Endpoint;
 use endpoint::{Outgoing, subject};
 use frame::{Frame, FrameKind};
 
@@ -33,7 +33,7 @@ pub enum Lane {
     /// The queue on which every process can receive.
     Main,
     /// The queue on which only the coordinator can receive from other processes.
-    Side,
+    Coordinator,
 }
 
 /// The part that this process plays in a session.
@@ -76,7 +76,7 @@ struct SessionState {
 }
 
 impl SessionState {
-    fn send_frame(&mut self, endpoint: &Station, index: usize, kind: FrameKind, body: &[u8]) {
+    fn send_frame(&mut self, endpoint: &Endpoint, index: usize, kind: FrameKind, body: &[u8]) {
         let peer = &mut self.peers[index];
         let frame = Frame {
             session_id: self.id,
@@ -85,14 +85,16 @@ impl SessionState {
             kind,
             body,
         };
-        let is_fragment =
-            matches!(kind, FrameKind::Fragment | FrameKind::LastForMain | FrameKind::LastForSide);
+        let is_fragment = matches!(
+            kind,
+            FrameKind::Fragment | FrameKind::LastForMain | FrameKind::LastForCoordinator
+        );
         peer.fragments_sent += u64::from(is_fragment);
         endpoint.publish(&peer.subject, frame.encode());
     }
 
     /// Adds a peer unless it is already known, and returns its number.
-    fn add_peer(&mut self, endpoint: &Station, name: &str) -> usize {
+    fn add_peer(&mut self, endpoint: &Endpoint, name: &str) -> usize {
         let index = *self.peer_indices.entry(name.into()).or_insert(self.peers.len());
         if index == self.peers.len() {
             self.peers.push(Peer {
@@ -116,7 +118,7 @@ impl SessionState {
 
     /// Names the dropped connection as the cause of `error`, if this is a coordinator that has had
     /// to reconnect. A peer that detects a loss leaves, and its reason may be lost as well.
-    fn with_reconnection_cause(&self, endpoint: &Station, error: Error) -> Error {
+    fn with_reconnection_cause(&self, endpoint: &Endpoint, error: Error) -> Error {
         if self.role == SessionRole::Node
             || self.connection_count == endpoint.broker.connection_count()
         {
@@ -130,7 +132,7 @@ impl SessionState {
     }
 
     /// Checks a frame from a peer, and delivers the message that the frame completes, if any.
-    fn receive_frame(&mut self, endpoint: &Station, from: &str, frame: &Frame<'_>) -> Option<()> {
+    fn receive_frame(&mut self, endpoint: &Endpoint, from: &str, frame: &Frame<'_>) -> Option<()> {
         let index = *self.peer_indices.get(from).filter(|_| !self.has_failed)?;
         let peer = &mut self.peers[index];
         peer.last_heard = Instant::now();
@@ -141,7 +143,7 @@ impl SessionState {
             )
         } else if frame.kind == FrameKind::Close && frame.body.is_empty() {
             let error = Error::new(format!("`{from}` has left the run"), "its log may say why");
-            self.with_reconnection_cause(endpoint, Error { is_farewell: true, ..error })
+            self.with_reconnection_cause(endpoint, Error { is_clean_close: true, ..error })
         } else if frame.kind == FrameKind::Close {
             let reason =
                 String::from_utf8_lossy(&frame.body[..frame.body.len().min(MAX_REASON_BYTES)]);
@@ -152,7 +154,7 @@ impl SessionState {
                 "messages from `{from}` were lost, as when a connection to the broker drops"
             );
             Error::new(message, RERUN_HELP)
-        } else if frame.kind == FrameKind::LastForSide && self.role == SessionRole::Node {
+        } else if frame.kind == FrameKind::LastForCoordinator && self.role == SessionRole::Node {
             let message = format!("`{from}` sent a message that only a coordinator may receive");
             Error::new(message, "tell its owner")
         } else if peer.partial_message.len() + frame.body.len() > MAX_MESSAGE_BYTES {
@@ -165,7 +167,7 @@ impl SessionState {
                 FrameKind::Invite | FrameKind::Heartbeat | FrameKind::Close => return None,
                 FrameKind::Fragment => None,
                 FrameKind::LastForMain => Some(Lane::Main),
-                FrameKind::LastForSide => Some(Lane::Side),
+                FrameKind::LastForCoordinator => Some(Lane::Coordinator),
             };
             peer.fragments_received += 1;
             peer.partial_message.extend_from_slice(frame.body);
@@ -179,7 +181,7 @@ impl SessionState {
     }
 
     /// Sends heartbeats and invitations, and fails if a peer has been silent for too long.
-    fn heartbeat(&mut self, endpoint: &Station) {
+    fn heartbeat(&mut self, endpoint: &Endpoint) {
         let patience = endpoint.broker.patience;
         if let Some(Peer { name, process_id, .. }) =
             self.peers.iter().find(|peer| peer.last_heard.elapsed() > patience)
@@ -211,29 +213,29 @@ impl SessionState {
 /// One process's handle on a session. Each process knows itself as peer 0. Dropping the handle
 /// tells the other peers that this process has left.
 pub struct Session {
-    endpoint: Arc<Station>,
+    endpoint: Arc<Endpoint>,
     id: u128,
     lanes: [Receiver<Result<Incoming, Error>>; 2],
 }
 
 impl Session {
-    fn new(endpoint: &Arc<Station>, id: u128, peers: &[String], role: SessionRole) -> Self {
+    fn new(endpoint: &Arc<Endpoint>, id: u128, peers: &[String], role: SessionRole) -> Self {
         let (main_sender, main_receiver) = crossbeam_channel::unbounded();
-        let (side_sender, side_receiver) = crossbeam_channel::unbounded();
+        let (coordinator_sender, coordinator_receiver) = crossbeam_channel::unbounded();
         let mut state = SessionState {
             id,
             role,
             connection_count: endpoint.broker.connection_count(),
             peers: Vec::new(),
             peer_indices: HashMap::new(),
-            lanes: [main_sender, side_sender],
+            lanes: [main_sender, coordinator_sender],
             has_failed: false,
         };
         for name in peers {
             state.add_peer(endpoint, name);
         }
         lock(&endpoint.sessions).entry(id).or_insert(state).heartbeat(endpoint);
-        Self { endpoint: endpoint.clone(), id, lanes: [main_receiver, side_receiver] }
+        Self { endpoint: endpoint.clone(), id, lanes: [main_receiver, coordinator_receiver] }
     }
 
     fn with_state<T>(&self, action: impl FnOnce(&mut SessionState) -> T) -> T {
@@ -242,7 +244,7 @@ impl Session {
     }
 
     /// Adds a peer that has been invited to the same session, and returns its number.
-    pub fn meet(&self, name: &str) -> usize {
+    pub fn add_peer(&self, name: &str) -> usize {
         self.with_state(|state| state.add_peer(&self.endpoint, name))
     }
 
@@ -270,7 +272,7 @@ impl Session {
             }
             let kind = match lane {
                 Lane::Main => FrameKind::LastForMain,
-                Lane::Side => FrameKind::LastForSide,
+                Lane::Coordinator => FrameKind::LastForCoordinator,
             };
             state.send_frame(&self.endpoint, index, kind, last);
         });
@@ -293,7 +295,7 @@ impl Session {
     }
 
     /// Tells peer 1 why this process is about to leave.
-    pub fn complain(&self, Error { message, help, .. }: &Error) {
+    pub fn report_error(&self, Error { message, help, .. }: &Error) {
         let reason = format!("{}\n{help}", message.replace('\n', " "));
         self.with_state(|state| {
             state.send_frame(&self.endpoint, 0, FrameKind::Close, reason.as_bytes());

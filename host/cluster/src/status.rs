@@ -49,13 +49,13 @@ pub struct Activity {
     /// The committed time, if the activity is a coordinator's run.
     pub gvt: Option<String>,
     /// The nodes that take part, if the activity is a coordinator's run.
-    pub members: Vec<Member>,
+    pub members: Vec<NodeStatus>,
 }
 
 /// A node in a run.
 #[derive(Clone, Debug, Serialize, Deserialize)]
 #[serde(rename_all = "kebab-case")]
-pub struct Member {
+pub struct NodeStatus {
     /// The name of the node.
     pub name: String,
     /// The next time at which the node has anything to do.
@@ -100,7 +100,10 @@ impl Broker {
 
     /// Lists an activity in this process's status until the returned function is dropped. Calling
     /// the function updates the activity's GVT and nodes.
-    pub fn show(&self, title: String) -> impl Fn(Option<String>, Vec<Member>) + Send + use<> {
+    pub fn list_activity(
+        &self,
+        title: String,
+    ) -> impl Fn(Option<String>, Vec<NodeStatus>) + Send + use<> {
         let guard = ActivityGuard { broker: self.clone(), id: crate::nonce() };
         let update = move |gvt, members| {
             let ActivityGuard { broker, id } = &guard;

@@ -21,8 +21,8 @@ pub use consumer::{Job, JobConsumer};
 use crossbeam_channel::Sender;
 use futures_util::StreamExt;
 use serde::{Deserialize, Serialize};
+pub use store::FileStore;
 use store::Payload;
-pub use store::Store;
 use tokio::sync::Notify;
 use tokio::task::JoinHandle;
 
@@ -97,7 +97,7 @@ struct JobTable {
     failure: Option<Error>,
 }
 
-/// The state that a [`Farm`] shares with its background tasks.
+/// The state that a [`JobProducer`] shares with its background tasks.
 struct Dispatcher {
     broker: Broker,
     producer_id: u128,
@@ -233,13 +233,13 @@ impl Dispatcher {
 
 /// A coordinator's side of the work queue. Dropping it withdraws the jobs that no worker has
 /// started.
-pub struct Farm {
+pub struct JobProducer {
     dispatcher: Arc<Dispatcher>,
-    store: Store,
+    store: FileStore,
     tasks: [JoinHandle<()>; 3],
 }
 
-impl Farm {
+impl JobProducer {
     /// Opens the queue, and creates it if it does not exist. `on_no_worker` is called whenever the
     /// coordinator starts to wait for a worker.
     ///
@@ -247,7 +247,7 @@ impl Farm {
     ///
     /// Fails if the broker does not offer JetStream to this user.
     pub fn open(broker: &Broker, on_no_worker: impl Fn() + Send + 'static) -> Result<Self, Error> {
-        let store = Store::open(broker)?;
+        let store = FileStore::open(broker)?;
         let producer_id = nonce();
         let requests = broker.runtime.block_on(broker.retry("open the work queue", || async {
             get_or_create_queue(broker).await?;
@@ -269,7 +269,10 @@ impl Farm {
 
     /// Runs `action` on the store, unless there has already been a failure. Otherwise each thread
     /// in turn would wait for a failed store to time out.
-    fn with_store<T>(&self, action: impl FnOnce(&Store) -> Result<T, Error>) -> Result<T, Error> {
+    fn with_store<T>(
+        &self,
+        action: impl FnOnce(&FileStore) -> Result<T, Error>,
+    ) -> Result<T, Error> {
         lock(&self.dispatcher.jobs).failure.clone().map_or(Ok(()), Err)?;
         action(&self.store).inspect_err(|error| self.dispatcher.fail(error))
     }
@@ -321,7 +324,7 @@ impl Farm {
     }
 }
 
-impl Drop for Farm {
+impl Drop for JobProducer {
     fn drop(&mut self) {
         self.tasks.iter().for_each(JoinHandle::abort);
     }

@@ -11,7 +11,7 @@ use crate::{Error, Plan, federates};
 /// A reference model, and where a composite uses it.
 #[derive(Clone, Debug, PartialEq, Eq)]
 #[non_exhaustive]
-pub struct Use {
+pub struct ReferenceModelUse {
     /// The reference model's number in the standard, such as `A.2`.
     pub number: &'static str,
     /// The reference model's name. For A.1, the name says whether an entity can arrive at the time
@@ -83,7 +83,7 @@ impl Plan {
     pub fn reference_models(
         &self,
         follows: impl IntoIterator<Item = (FederateId, u32, ReferenceModel)>,
-    ) -> Result<Vec<Use>, Error> {
+    ) -> Result<Vec<ReferenceModelUse>, Error> {
         let follows = follows
             .into_iter()
             .map(|(id, port, model)| (FederatePort { federate: id.0, port }, model));
@@ -119,7 +119,11 @@ impl Plan {
         for (model, port) in BTreeSet::from_iter(ports) {
             places.entry(model.title()).or_default().push(port);
         }
-        let uses = places.into_iter().map(|((number, name), places)| Use { number, name, places });
+        let uses = places.into_iter().map(|((number, name), places)| ReferenceModelUse {
+            number,
+            name,
+            places,
+        });
         Ok(uses.collect())
     }
 }

@@ -130,7 +130,7 @@ impl Override {
     /// # Errors
     ///
     /// Fails if two changes have the same key.
-    pub fn together(changes: impl IntoIterator<Item = Self>) -> Result<Vec<Self>, Error> {
+    pub fn sort_simultaneous(changes: impl IntoIterator<Item = Self>) -> Result<Vec<Self>, Error> {
         let keyed = changes.into_iter().map(|change| {
             let (key, location) = match &change.0 {
                 OverrideKind::Argument { key, value } => {

@@ -38,9 +38,9 @@ impl Right {
 }
 
 /// An owner's terms, checked against the model. `docs/guides/packages.md` has the format.
-pub struct Terms {
+pub struct OwnerTerms {
     /// What is sealed and what is disclosed.
-    pub veil: Disclosure,
+    pub disclosure: Disclosure,
     /// What others may do.
     pub rights: Vec<Right>,
     /// The last day on which the model may be run.
@@ -149,7 +149,7 @@ fn settable_field(declared: &Field, node: &DocumentNode) -> Result<Field, Error>
     Encoder::encode_default(&field).map_err(default_out_of_range).map(|_| field)
 }
 
-impl Terms {
+impl OwnerTerms {
     /// Reads a file of terms, with the data files that it names. With no file, everything is
     /// disclosed except the log.
     ///
@@ -237,7 +237,7 @@ impl Terms {
         let types =
             |list: &DocumentNode| list.items().iter().map(|node| Ok(node.text()?.into())).collect();
         Ok(Self {
-            veil: Disclosure::new(model, ports, measures, parameters, log),
+            disclosure: Disclosure::new(model, ports, measures, parameters, log),
             rights: rights.into_iter().map(|right| Right::ALL[right as usize]).collect(),
             expires: root.get("expires").map(read_date).transpose()?.map(|at| at.date()),
             couple_with: root.get("couple-with").map(types).transpose()?,

@@ -6,7 +6,7 @@ use crate::Error;
 
 /// A warning's text without its names and figures. Warnings that agree in this text have the same
 /// cause.
-pub fn cause_of(text: &str) -> String {
+pub fn warning_cause(text: &str) -> String {
     let words = text.split('`').step_by(2).flat_map(|plain| plain.split([' ', ';', ',', ':']));
     let words =
         words.filter(|word| !word.is_empty() && !word.contains(|c: char| c.is_ascii_digit()));
@@ -26,7 +26,7 @@ struct WarningGroup {
 impl Warnings {
     pub(crate) fn add(&self, warning: Error) {
         let mut all = self.0.lock().unwrap_or_else(PoisonError::into_inner);
-        let cause = cause_of(warning.message());
+        let cause = warning_cause(warning.message());
         match all.iter_mut().find(|known| known.cause == cause) {
             Some(known) => known.count += 1,
             None => all.push(WarningGroup { cause, first: warning.into_warning(), count: 1 }),

@@ -7,7 +7,7 @@ use crate::parts;
 const MAGIC: &str = "hermis-composite ";
 
 /// Whether a file is a published composite.
-pub fn is_one(bytes: &[u8]) -> bool {
+pub fn is_bundle(bytes: &[u8]) -> bool {
     bytes.starts_with(MAGIC.as_bytes())
 }
 

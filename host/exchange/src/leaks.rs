@@ -23,8 +23,16 @@ const PATH_ROOTS: [&str; 13] = [
 const SOURCE_EXTENSIONS: [&str; 8] = [".rs", ".c", ".h", ".cc", ".cpp", ".hpp", ".cxx", ".py"];
 /// The interpreter in a Python model has paths from its own build, which say nothing about the
 /// vendor.
-const INTERPRETER_PATHS: [&str; 3] =
-    ["/home/runner/work/componentize-py/", "/home/runner/.cargo/", "/home/runner/.rustup/"];
+const INTERPRETER_PATHS: [&str; 4] = [
+    "/home/runner/work/componentize-py/",
+    "/home/runner/.cargo/",
+    "/home/runner/.rustup/",
+    "/root/.cargo/",
+];
+
+fn is_python(component: &[u8]) -> bool {
+    memmem::find(component, b"hermis._component").is_some()
+}
 
 fn is_path_byte(byte: &u8) -> bool {
     byte.is_ascii_alphanumeric() || b"/\\:._-+@~ ".contains(byte) || *byte >= 0x80
@@ -34,6 +42,7 @@ fn is_path_byte(byte: &u8) -> bool {
 /// Nothing marks where a string begins, so a path is taken to begin at a well-known root or a drive
 /// letter.
 pub fn source_paths(component: &[u8]) -> BTreeSet<String> {
+    let harmless: &[&str] = if is_python(component) { &INTERPRETER_PATHS } else { &[] };
     let drives = memmem::find_iter(component, b":\\").filter_map(|at| at.checked_sub(1));
     let drives = drives.filter(|at| component[*at].is_ascii_uppercase());
     let roots = PATH_ROOTS.iter().flat_map(|root| memmem::find_iter(component, root));
@@ -55,7 +64,7 @@ pub fn source_paths(component: &[u8]) -> BTreeSet<String> {
             continue;
         };
         last_end = start + end;
-        if !INTERPRETER_PATHS.iter().any(|known| text.starts_with(known)) {
+        if !harmless.iter().any(|known| text.starts_with(known)) {
             paths.insert(text[..end].to_owned());
         }
     }
@@ -65,8 +74,7 @@ pub fn source_paths(component: &[u8]) -> BTreeSet<String> {
 /// Whether the first release of hermis built a component from Python. Such a component may hold
 /// whole source files, and the type of its `env.now` depends on the mode.
 pub fn is_early_python(component: &[u8]) -> bool {
-    let has = |text: &str| memmem::find(component, text.as_bytes()).is_some();
-    has("hermis._component") && !has("hermis Python SDK, second edition")
+    is_python(component) && memmem::find(component, b"hermis Python SDK, second edition").is_none()
 }
 
 #[cfg(test)]

@@ -45,7 +45,7 @@ impl Lock {
     /// # Errors
     ///
     /// Fails if the lock file is damaged, or is in a later format.
-    pub fn of(composite: &Path) -> Result<Self, Error> {
+    pub fn read(composite: &Path) -> Result<Self, Error> {
         let lock = Self { has_changed: false, ..Self::empty(composite) };
         if !lock.path.exists() {
             return Ok(lock);
@@ -78,7 +78,7 @@ impl Lock {
     /// # Errors
     ///
     /// Fails if the two pins have different hashes.
-    pub fn hold(&mut self, model: &str, pin: Pin) -> Result<(), Error> {
+    pub fn pin(&mut self, model: &str, pin: Pin) -> Result<(), Error> {
         self.has_changed |= self.get(model).is_none();
         if self.file.model.entry(model.into()).or_insert(pin.clone()).sha256 == pin.sha256 {
             return Ok(());

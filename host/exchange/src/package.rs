@@ -3,7 +3,7 @@
 //! After a package's first line come a label in JSON, the contents, and a signature of everything
 //! before it. The contents are a hash of the label, the [`Disclosure`] in JSON, and the component.
 
-use hermis_composite::{Error, Right, Terms};
+use hermis_composite::{Error, OwnerTerms, Right};
 use hermis_descriptor::{Descriptor, Disclosure};
 use jiff::civil::Date;
 use serde::{Deserialize, Serialize};
@@ -38,8 +38,8 @@ pub struct Label {
 }
 
 /// The public part of the terms, as a label with no signer and no recipients.
-impl From<&Terms> for Label {
-    fn from(terms: &Terms) -> Self {
+impl From<&OwnerTerms> for Label {
+    fn from(terms: &OwnerTerms) -> Self {
         Self {
             signer: String::new(),
             signer_name: String::new(),
@@ -48,7 +48,10 @@ impl From<&Terms> for Label {
             expires: terms.expires.map(|date| date.to_string()),
             couple_with: terms.couple_with.clone(),
             start: terms.start,
-            descriptor: terms.rights.contains(&Right::View).then(|| terms.veil.public.clone()),
+            descriptor: terms
+                .rights
+                .contains(&Right::View)
+                .then(|| terms.disclosure.public.clone()),
         }
     }
 }
@@ -73,7 +76,7 @@ impl Label {
     ///
     /// Fails if there is no right to run the package, if it has expired, or if it is encrypted to
     /// none of the keys. The message calls the package "it".
-    pub fn admits<'k>(&self, keys: &'k Keys) -> Result<Option<&'k Identity>, Error> {
+    pub fn check_runnable<'k>(&self, keys: &'k Keys) -> Result<Option<&'k Identity>, Error> {
         if !self.grants(Right::Run) {
             return Err(Error::new(
                 "its terms give no right to run it",
@@ -123,7 +126,7 @@ pub struct Contents<'k> {
     /// The model's WebAssembly component.
     pub component: Vec<u8>,
     /// What is sealed and what is disclosed.
-    pub veil: Disclosure,
+    pub disclosure: Disclosure,
     /// The key that decrypted the package, if it was encrypted.
     pub identity: Option<&'k Identity>,
 }
@@ -134,9 +137,9 @@ fn damaged(how: impl Into<String>) -> Error {
 
 impl<'a> Package<'a> {
     /// Whether a file is a package, though perhaps a damaged one.
-    pub fn is_one(bytes: &[u8]) -> bool {
+    pub fn is_package(bytes: &[u8]) -> bool {
         let has_signature = bytes.ends_with(b"-----END SSH SIGNATURE-----\n");
-        bytes.starts_with(MAGIC.as_bytes()) || has_signature && !crate::bundle::is_one(bytes)
+        bytes.starts_with(MAGIC.as_bytes()) || has_signature && !crate::bundle::is_bundle(bytes)
     }
 
     /// The component as a package holds it, with no names, debug data or build paths.
@@ -156,7 +159,7 @@ impl<'a> Package<'a> {
     /// Fails if a recipient's key cannot be encrypted to.
     pub fn write(
         component: &[u8],
-        terms: &Terms,
+        terms: &OwnerTerms,
         owner: &Identity,
         recipients: &[PublicKey],
     ) -> Result<Vec<u8>, Error> {
@@ -175,7 +178,7 @@ impl<'a> Package<'a> {
             // The label's hash stops anyone from signing the contents again under other terms.
             for part in [
                 sha256(&label).as_bytes(),
-                &serde_json::to_vec(&terms.veil).expect(CANNOT_FAIL),
+                &serde_json::to_vec(&terms.disclosure).expect(CANNOT_FAIL),
                 component,
             ] {
                 parts::put(&mut contents, part);
@@ -231,7 +234,7 @@ impl<'a> Package<'a> {
                 "get its owner's public key from the owner, and give it with `--trust KEY.pub`",
             ));
         }
-        let identity = self.label.admits(keys)?;
+        let identity = self.label.check_runnable(keys)?;
         let decrypted = identity
             .map(|identity| {
                 identity.decrypt(self.contents).ok_or_else(|| damaged("it cannot be decrypted"))
@@ -248,7 +251,7 @@ impl<'a> Package<'a> {
         }
         let disclosure =
             serde_json::from_slice(disclosure).map_err(|_| damaged("its terms cannot be read"))?;
-        Ok(Contents { component: component.into(), veil: disclosure, identity })
+        Ok(Contents { component: component.into(), disclosure, identity })
     }
 }
 
@@ -259,7 +262,7 @@ mod tests {
     struct Fixture {
         owner: Identity,
         keys: Keys,
-        terms: Terms,
+        terms: OwnerTerms,
     }
 
     fn fixture() -> Fixture {
@@ -267,7 +270,7 @@ mod tests {
         let [owner, user] = ["owner", "user"]
             .map(|name| Identity::create(&folder.path().join(name), name).unwrap());
         let terms =
-            Terms::read(None, &Descriptor { model_type: "m".into(), ..Descriptor::default() })
+            OwnerTerms::read(None, &Descriptor { model_type: "m".into(), ..Descriptor::default() })
                 .unwrap();
         let keys = Keys { identities: vec![user], trusted: vec![owner.public()] };
         Fixture { owner, keys, terms }
@@ -283,7 +286,7 @@ mod tests {
             for flip in [1, 0x20] {
                 let mut changed = whole.clone();
                 changed[at] ^= flip;
-                assert!(Package::is_one(&changed) && Package::read(&changed).is_err(), "{at}");
+                assert!(Package::is_package(&changed) && Package::read(&changed).is_err(), "{at}");
             }
             assert!(Package::read(&whole[..at]).is_err());
         }

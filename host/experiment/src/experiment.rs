@@ -151,7 +151,7 @@ impl Request {
     ) -> Result<Study, hermis_study::Error> {
         let changes =
             settings.iter().map(|setting| Override::assign("--vary", &setting.to_string()));
-        let changes = Override::together(extra.iter().cloned().chain(changes))?;
+        let changes = Override::sort_simultaneous(extra.iter().cloned().chain(changes))?;
         base.reopen(&[self.input.overrides(None), changes].concat())
     }
 

@@ -6,7 +6,7 @@ use std::num::NonZeroUsize;
 use std::path::PathBuf;
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 
-use hermis_cluster::{Broker, Error, Farm, JobConsumer, Store};
+use hermis_cluster::{Broker, Error, FileStore, JobConsumer, JobProducer};
 use hermis_composite::printable;
 use hermis_kernel::{Cause, Instant};
 use hermis_study::{Access, Inputs, Library, Mode, Options, Override, Study};
@@ -88,7 +88,7 @@ pub(crate) type UploadedFiles = Mutex<HashMap<String, String>>;
 
 /// The coordinator's side, which sends replications to workers.
 pub(crate) struct RemoteRunner<'a> {
-    farm: Farm,
+    producer: JobProducer,
     uploaded: &'a UploadedFiles,
     /// The workers' threads that have answered.
     threads: Mutex<HashSet<u128>>,
@@ -102,10 +102,10 @@ impl<'a> RemoteRunner<'a> {
         uploaded: &'a UploadedFiles,
         monitor: Arc<dyn Monitor>,
     ) -> Result<Self, Error> {
-        let farm = Farm::open(broker, move || {
+        let producer = JobProducer::open(broker, move || {
             monitor.message("Waiting for a worker. `hermis worker --nats URL` starts one.\n")
         })?;
-        Ok(Self { farm, uploaded, threads: Mutex::default(), local_run: Mutex::default() })
+        Ok(Self { producer, uploaded, threads: Mutex::default(), local_run: Mutex::default() })
     }
 
     /// How many threads of workers have done jobs.
@@ -115,7 +115,7 @@ impl<'a> RemoteRunner<'a> {
 
     /// Gives up on the jobs that have not been answered yet.
     pub(crate) fn abandon(&self) {
-        self.farm.abandon();
+        self.producer.abandon();
     }
 
     /// Puts on the broker those files of a study that are not there yet.
@@ -123,7 +123,7 @@ impl<'a> RemoteRunner<'a> {
         let mut uploaded = lock(self.uploaded);
         let hashes = study.inputs().all().into_iter().map(|(name, bytes)| {
             if !uploaded.contains_key(&name) {
-                uploaded.insert(name.clone(), self.farm.put(&bytes)?);
+                uploaded.insert(name.clone(), self.producer.put(&bytes)?);
             }
             Ok((name.clone(), uploaded[&name].clone()))
         });
@@ -148,7 +148,7 @@ impl<'a> RemoteRunner<'a> {
         };
         let job = serde_json::to_vec(&job)
             .map_err(|_| Error::new("the composite's path is not UTF-8", "rename it"))?;
-        let answer = postcard::from_bytes::<Answer>(&self.farm.run(job)?).ok();
+        let answer = postcard::from_bytes::<Answer>(&self.producer.run(job)?).ok();
         let is_valid = |answer: &Answer| match &answer.outcome {
             JobOutcome::Finished { replication, performance, rows } => {
                 rows.len() == series_files.unwrap_or(0)
@@ -210,14 +210,14 @@ struct CachedStudy {
 /// A worker's side, which runs the replications that coordinators put in the broker's queue.
 pub struct Worker<'a> {
     access: &'a Access,
-    store: &'a Store,
+    store: &'a FileStore,
     /// The studies of recent jobs, the newest first.
     cache: Mutex<VecDeque<CachedStudy>>,
 }
 
 impl<'a> Worker<'a> {
     /// A worker that opens packages with `access`, and fetches the files of jobs from `store`.
-    pub fn new(access: &'a Access, store: &'a Store) -> Self {
+    pub fn new(access: &'a Access, store: &'a FileStore) -> Self {
         Self { access, store, cache: Mutex::default() }
     }
 
@@ -266,7 +266,7 @@ impl<'a> Worker<'a> {
                 "use the same release of hermis on the coordinator and the worker",
             )
         })?;
-        let _activity = broker.show(format!("replication {}", job.replication));
+        let _activity = broker.list_activity(format!("replication {}", job.replication));
         let study = self.open_study(&job)?;
         let mut series =
             job.series_files.map(|count| SeriesBuffers::new(&std::env::temp_dir(), count.min(2)));

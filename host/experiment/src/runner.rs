@@ -350,7 +350,7 @@ impl Runner {
         let uploaded = self.uploaded.clone();
         let broker = cluster.map(Cluster::broker).transpose().map_err(hermis_study::Error::from)?;
         let _activity =
-            broker.as_ref().map(|broker| broker.show("an experiment on workers".into()));
+            broker.as_ref().map(|broker| broker.list_activity("an experiment on workers".into()));
         let monitor = self.settings.monitor.clone();
         let remote = broker.map(|broker| RemoteRunner::open(&broker, &uploaded, monitor.clone()));
         let remote = remote.transpose().map_err(hermis_study::Error::from)?;

@@ -2,7 +2,7 @@
 
 use std::collections::{BTreeSet, HashMap};
 
-use hermis_composite::{Error, cause_of, count, printable};
+use hermis_composite::{Error, count, printable, warning_cause};
 use serde::{Deserialize, Serialize};
 
 use crate::{Variant, VariantResults};
@@ -49,7 +49,7 @@ pub(crate) struct WarningTally {
 impl WarningTally {
     /// Counts a warning. One from the end of the run has no `line` in the log.
     pub(crate) fn add(&mut self, federate: &str, text: &str, line: Option<&str>) -> Occurrence {
-        let cause = format!("{} {}", line.is_some(), cause_of(text));
+        let cause = format!("{} {}", line.is_some(), warning_cause(text));
         if let Some(KnownCause { index, federates }) = self.causes.get_mut(&cause) {
             federates.insert(federate.into());
             self.warnings[*index].times += 1;
@@ -81,9 +81,9 @@ impl ModelWarning {
 
     /// Adds this warning to a list that has one entry for each cause.
     pub(crate) fn merge_into(self, all: &mut Vec<Self>) {
-        let cause = cause_of(&self.text);
+        let cause = warning_cause(&self.text);
         let has_same_cause = |other: &Self| {
-            other.line.is_some() == self.line.is_some() && cause_of(&other.text) == cause
+            other.line.is_some() == self.line.is_some() && warning_cause(&other.text) == cause
         };
         match all.iter().position(has_same_cause) {
             Some(index) => {
@@ -154,7 +154,8 @@ impl Warnings {
     ) -> Self {
         let mut all = Self { about_input: about_input.into(), ..Self::default() };
         let has_several_variants = variants.len() > 1;
-        let mut causes = BTreeSet::from_iter(about_input.iter().map(|it| cause_of(it.message())));
+        let mut causes =
+            BTreeSet::from_iter(about_input.iter().map(|it| warning_cause(it.message())));
         let mut model_warnings = Vec::new();
         // For each of the models' warnings, this has the name of the first variant that gave it.
         let mut first_variants = Vec::new();
@@ -163,7 +164,7 @@ impl Warnings {
             let Some(results) = variant.results() else { continue };
             let own = results.study.plan().warnings.iter().chain(&results.precision_warning);
             let own = own.cloned().chain(identical_replications_warning(results));
-            for warning in own.filter(|it| causes.insert(cause_of(it.message()))) {
+            for warning in own.filter(|it| causes.insert(warning_cause(it.message()))) {
                 let mut warning = warning.into_warning();
                 if has_several_variants {
                     warning = warning.with_note(format!("this was first at `{}`", variant.name));

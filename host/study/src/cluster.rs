@@ -2,20 +2,20 @@
 
 use std::sync::{Arc, OnceLock};
 
-use hermis_cluster::{Broker, Error, Role, Settings, Station};
+use hermis_cluster::{Broker, Endpoint, Error, Role, Settings};
 
 /// The broker through which a coordinator works. The connection is made when it is first needed.
 #[derive(Clone)]
 pub struct Cluster {
     settings: Settings,
     broker: Arc<OnceLock<Result<Broker, Error>>>,
-    station: Arc<OnceLock<Result<Arc<Station>, Error>>>,
+    endpoint: Arc<OnceLock<Result<Arc<Endpoint>, Error>>>,
 }
 
 impl Cluster {
     /// Creates a cluster with these settings, and does not connect yet.
     pub fn new(settings: Settings) -> Self {
-        Self { settings, broker: Arc::default(), station: Arc::default() }
+        Self { settings, broker: Arc::default(), endpoint: Arc::default() }
     }
 
     /// Returns the connection to the broker.
@@ -29,7 +29,7 @@ impl Cluster {
         self.broker.get_or_init(connect).clone()
     }
 
-    pub(crate) fn station(&self) -> Result<Arc<Station>, Error> {
-        self.station.get_or_init(|| Station::open(&self.broker()?, false)).clone()
+    pub(crate) fn endpoint(&self) -> Result<Arc<Endpoint>, Error> {
+        self.endpoint.get_or_init(|| Endpoint::open(&self.broker()?, Role::Coordinator)).clone()
     }
 }

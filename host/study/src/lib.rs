@@ -19,7 +19,7 @@ pub use cluster::Cluster;
 pub use conformance::Conformance;
 pub use distributed::{Node, Offer};
 pub use error::Error;
-pub use hermis_composite::{Inputs, Override, Use};
+pub use hermis_composite::{Inputs, Override, ReferenceModelUse};
 pub use hermis_kernel::{Event, Interest, Level, Mode, Observer, Options, Record};
 pub use library::{Library, Listing, describe};
 pub use results::{Ending, Results, Warning};

@@ -118,7 +118,7 @@ impl Library {
 
     fn lock(&mut self) -> Result<Option<&mut Lock>, Error> {
         if let (None, Some(composite)) = (&self.lock, &self.composite) {
-            self.lock = Some(Lock::of(composite)?);
+            self.lock = Some(Lock::read(composite)?);
         }
         Ok(self.lock.as_mut())
     }
@@ -137,7 +137,7 @@ impl Library {
         let pins_files = self.pins_files;
         let name = path.strip_prefix(self.folder()).unwrap_or(path).display().to_string();
         if let Some(lock) = self.lock()?.filter(|lock| pins_files || lock.get(&name).is_some()) {
-            lock.hold(&name, Pin { version: None, sha256: hermis_exchange::sha256(&bytes) })?;
+            lock.pin(&name, Pin { version: None, sha256: hermis_exchange::sha256(&bytes) })?;
         }
         Ok(bytes)
     }
@@ -160,7 +160,7 @@ impl Library {
                 help,
             ));
         };
-        self.lock()?.map(|lock| lock.hold(name, pin)).transpose()?;
+        self.lock()?.map(|lock| lock.pin(name, pin)).transpose()?;
         Ok(bytes)
     }
 
@@ -198,11 +198,11 @@ impl Library {
             let unsound =
                 || unusable(source, &Error::new("its descriptor is not sound", "tell its owner"));
             return Ok(Loaded::Private(descriptor.ok_or_else(unsound)?.into()));
-        } else if bundle::is_one(file) {
+        } else if bundle::is_bundle(file) {
             let files = bundle::read(file)
                 .map_err(|cause| unusable(source, &Error::new(cause, "pull it again")))?;
             return Ok(Loaded::Bundle(files.into()));
-        } else if !Package::is_one(file) {
+        } else if !Package::is_package(file) {
             return Ok(Loaded::Model(LoadedModel {
                 model: sandbox.load(file).map_err(unsound)?,
                 label: None,
@@ -223,7 +223,7 @@ impl Library {
         let unfit =
             || unusable(source, &Error::new("its terms are for another model", "tell its owner"));
         Ok(Loaded::Model(LoadedModel {
-            model: model.with_disclosure(contents.veil).ok_or_else(unfit)?,
+            model: model.with_disclosure(contents.disclosure).ok_or_else(unfit)?,
             label: Some(package.label.into()),
         }))
     }
@@ -264,7 +264,7 @@ impl Library {
         inputs: &Inputs,
     ) -> Result<(Found, Option<Label>), Error> {
         let file = self.file(source, inputs)?;
-        let package = Package::is_one(&file).then(|| Package::read(&file)).transpose();
+        let package = Package::is_package(&file).then(|| Package::read(&file)).transpose();
         let label = package.map_err(|cause| unusable(source, &cause))?.map(|package| package.label);
         match label.as_ref().and_then(|label| label.descriptor.clone()) {
             Some(descriptor) => Ok((Found::Model(descriptor.into()), label)),

@@ -41,12 +41,13 @@ class EarlyGenerators:
             plain_setstate(generator, state)
             self._all[id(generator)] = Early(generator, True, state)
 
+        shared: object = random.getstate()
+
         def seed_module(a: Any = None, version: int = 2) -> None:
             nonlocal shared
             plain_module_seed(a, version)
             shared = random.getstate() if a is None else None
 
-        shared: object = random.getstate()
         plain_module_seed, module = random.seed, vars(random)
         generator_class: Any = random.Random
         generator_class.seed, generator_class.setstate, module["seed"] = seed, setstate, seed_module

@@ -3,7 +3,7 @@
 use std::collections::HashMap;
 use std::sync::Arc;
 
-use hermis_composite::{Composite, Error, Found, Inputs, Override, Terms};
+use hermis_composite::{Composite, Error, Found, Inputs, Override, OwnerTerms};
 use hermis_descriptor::Descriptor;
 use hermis_exchange::{Identity, Keys, Package, bundle};
 
@@ -99,7 +99,8 @@ pub(crate) fn values() -> Reader {
 pub(crate) fn package() -> Reader {
     let folder = tempfile::tempdir().expect("there is a temporary folder");
     let key = Identity::create(&folder.path().join("key"), "key").expect("it is writable");
-    let terms = Terms::read(None, &standard_descriptors()["std:supplier"]).expect("they are empty");
+    let terms =
+        OwnerTerms::read(None, &standard_descriptors()["std:supplier"]).expect("they are empty");
     let seed = Package::write(b"\0asm\x0d\0\x01\0", &terms, &key, &[]).expect("it is sound");
     let signature_start = seed.windows(5).position(|it| it == b"-----").expect("it is signed");
     let seeds = vec![

@@ -110,7 +110,7 @@ impl PartitionTransport for InputTransport<'_> {
         Ok(match self.read_sender()? {
             3 => None,
             2 => Some(Signal::Command(self.read_value()?)),
-            partition => Some(Signal::Batch(partition, self.read_value()?)),
+            from => Some(Signal::Batch { from, batch: self.read_value()? }),
         })
     }
 }
@@ -121,15 +121,20 @@ impl CoordinatorTransport for InputTransport<'_> {
     fn send_command(&mut self, _: u32, _: Command) {}
 
     fn receive(&mut self) -> Result<Option<hermis_kernel::ReceivedReport>, ()> {
-        Ok(Some((self.read_sender()? % 2, self.read_value()?)))
+        Ok(Some(hermis_kernel::ReceivedReport {
+            partition: self.read_sender()? % 2,
+            report: self.read_value()?,
+        }))
     }
 }
 
 fn run_coordinator(plan: &Plan, partitioning: &Partitioning, bytes: &[u8]) -> Option<()> {
-    let (setup, mut records) = ((plan.topology.clone(), plan.limits.kernel), Vec::new());
+    let mut records = Vec::new();
     let mut coordinator = Coordinator::start(
-        setup,
-        (partitioning, &PermissiveValidator),
+        plan.topology.clone(),
+        plan.limits.kernel,
+        partitioning,
+        &PermissiveValidator,
         InputTransport(bytes),
         &mut records,
     )

@@ -11,7 +11,7 @@ use tokio::sync::mpsc::{UnboundedSender, unbounded_channel};
 
 use super::frame::{self, DecodedFrame, Frame, FrameKind};
 use super::{Session, SessionRole, SessionState};
-use crate::{Broker, Error, is_name, lock, nonce};
+use crate::{Broker, Error, Role, is_name, lock, nonce};
 
 const POLL_INTERVAL: Duration = Duration::from_millis(250);
 /// The most sessions that a node takes part in at once. A further invitation has to wait.
@@ -35,7 +35,7 @@ struct Invitations {
 }
 
 /// Sends and receives a process's frames on the subjects `hermis.link.FROM.TO`.
-pub struct Station {
+pub struct Endpoint {
     pub(super) broker: Broker,
     pub(super) process_id: u64,
     pub(super) sessions: Mutex<HashMap<u128, SessionState>>,
@@ -48,13 +48,13 @@ pub(super) fn subject(from: &str, to: &str) -> Subject {
     format!("hermis.link.{from}.{to}").into()
 }
 
-impl Station {
+impl Endpoint {
     /// Listens under this process's name on the broker. A node also answers invitations.
     ///
     /// # Errors
     ///
     /// Fails if the broker does not let the process publish and subscribe under that name.
-    pub fn open(broker: &Broker, is_node: bool) -> Result<Arc<Self>, Error> {
+    pub fn open(broker: &Broker, role: Role) -> Result<Arc<Self>, Error> {
         let client = broker.client.clone();
         let name = &*broker.name;
         // The process checks its permissions by sending a message to itself.
@@ -83,7 +83,7 @@ impl Station {
             process_id: nonce() as u64,
             sessions: Mutex::default(),
             outgoing,
-            invitations: is_node.then(|| {
+            invitations: (role == Role::Node).then(|| {
                 let (sender, receiver) = crossbeam_channel::unbounded();
                 Invitations { sender, receiver }
             }),
@@ -125,7 +125,7 @@ impl Station {
 
     /// Starts a session with `nodes`, which become its peers from number 1 on. Each node must send
     /// a message before it is sent one.
-    pub fn call(self: &Arc<Self>, nodes: &[String]) -> Session {
+    pub fn start_session(self: &Arc<Self>, nodes: &[String]) -> Session {
         Session::new(self, nonce(), nodes, SessionRole::Coordinator)
     }
 

@@ -21,8 +21,8 @@ pub(super) enum FrameKind {
     Fragment,
     /// Carries the last fragment of a message for the main lane.
     LastForMain,
-    /// Carries the last fragment of a message for the side lane.
-    LastForSide,
+    /// Carries the last fragment of a message for the coordinator's lane.
+    LastForCoordinator,
 }
 
 pub(super) struct Frame<'a> {
@@ -66,7 +66,7 @@ impl<'a> Frame<'a> {
             FrameKind::Close,
             FrameKind::Fragment,
             FrameKind::LastForMain,
-            FrameKind::LastForSide,
+            FrameKind::LastForCoordinator,
         ];
         let rest = &mut bytes.strip_prefix(MAGIC)?;
         let protocol = u16::from_le_bytes(take_bytes(rest)?);

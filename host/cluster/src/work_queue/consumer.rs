@@ -9,7 +9,7 @@ use futures_util::StreamExt;
 use tokio::task::JoinHandle;
 
 use super::{
-    JobFailure, POLL_INTERVAL, QueuedJob, Store, WorkerRequest, encode, get_or_create_queue,
+    FileStore, JobFailure, POLL_INTERVAL, QueuedJob, WorkerRequest, encode, get_or_create_queue,
     subject,
 };
 use crate::{Broker, Error};
@@ -22,7 +22,7 @@ pub struct JobConsumer {
     broker: Broker,
     consumer: PullConsumer,
     /// The store of the files that jobs refer to.
-    pub store: Store,
+    pub store: FileStore,
 }
 
 /// A job that belongs to this worker until it is finished or dropped.
@@ -57,7 +57,7 @@ impl JobConsumer {
     ///
     /// Fails if the broker does not offer JetStream to this user.
     pub fn open(broker: &Broker) -> Result<Self, Error> {
-        let store = Store::open(broker)?;
+        let store = FileStore::open(broker)?;
         let client = broker.client.clone();
         // Every worker answers every ping. In a NATS queue group, a frozen worker would still get
         // its share of the pings, and leave them unanswered.

@@ -26,7 +26,7 @@ pub(super) enum Payload {
 
 /// The store of the files that jobs need.
 #[derive(Clone)]
-pub struct Store {
+pub struct FileStore {
     broker: Broker,
     objects: ObjectStore,
 }
@@ -35,7 +35,7 @@ fn sha256_hex(bytes: &[u8]) -> String {
     format!("{:x}", Sha256::digest(bytes))
 }
 
-impl Store {
+impl FileStore {
     pub(super) fn open(broker: &Broker) -> Result<Self, Error> {
         let open = || Self::get_or_create_bucket(broker);
         let objects = broker.runtime.block_on(broker.retry("store files", open))?;

@@ -141,8 +141,9 @@ impl Catalogue {
             let label = card.label.as_ref().map(|label| {
                 if keys.identities.is_empty() { for_anyone(label) } else { label.clone() }
             });
-            let unusable_reason =
-                label.as_ref().and_then(|label| Some(label.admits(keys).err()?.message().into()));
+            let unusable_reason = label
+                .as_ref()
+                .and_then(|label| Some(label.check_runnable(keys).err()?.message().into()));
             Some(Candidate {
                 reference: card.reference(),
                 model: card.descriptor?,

@@ -5,7 +5,7 @@ use std::io::Write;
 use hermis_composite::count;
 use hermis_experiment::{CompositeInput, ModelLog};
 use hermis_report::table::{self, Align};
-use hermis_study::{Access, Inputs, Level, Study, Use};
+use hermis_study::{Access, Inputs, Level, ReferenceModelUse, Study};
 
 use super::request::open_study;
 use crate::terminal::Terminal;
@@ -29,7 +29,7 @@ pub(super) fn check(
     let name = input.composite.display().to_string();
     writeln!(out, "{} is sound: {}.", hermis_composite::printable(&name), facts.join(", "))?;
     let mut rows = Vec::new();
-    for Use { number, name, mut places, .. } in uses {
+    for ReferenceModelUse { number, name, mut places, .. } in uses {
         if places.len() > MAX_PLACES {
             let more = places.split_off(MAX_PLACES - 1).len();
             places.push(format!("and {more} more"));

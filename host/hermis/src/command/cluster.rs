@@ -5,7 +5,7 @@ use std::path::PathBuf;
 use std::time::Duration;
 
 use clap::Args;
-use hermis_cluster::{Broker, JobConsumer, Member, PROTOCOL, Role, Settings, Status};
+use hermis_cluster::{Broker, JobConsumer, NodeStatus, PROTOCOL, Role, Settings, Status};
 use hermis_composite::{Error, count, printable};
 use hermis_experiment::Worker;
 use hermis_report::table::{self, Align};
@@ -50,7 +50,7 @@ impl BrokerFlags {
         Some(Settings {
             url: self.nats.clone()?,
             name: self.name.as_deref().unwrap_or(default_name).into(),
-            authority: self.nats_ca.clone(),
+            ca_certificates: self.nats_ca.clone(),
             credentials: self.nats_creds.clone(),
             certificate: self.nats_cert.clone(),
             patience: self.patience,
@@ -113,7 +113,7 @@ fn process_row(Status { name, role, protocol, activities }: &Status) -> Vec<Stri
     vec![role_name.into(), printable(name).into(), state]
 }
 
-fn member_row(Member { name, next, waits_for }: &Member) -> Vec<String> {
+fn member_row(NodeStatus { name, next, waits_for }: &NodeStatus) -> Vec<String> {
     let next = next.as_ref().map_or("has nothing to do".into(), |at| format!("at {at}"));
     let waits = waits_for.as_ref().map_or(String::new(), |other| format!("waits for `{other}`"));
     [format!("  {name}"), next, waits].map(|cell| printable(&cell).into()).into()

@@ -4,7 +4,7 @@ use std::io::Write;
 use std::path::{Path, PathBuf};
 
 use clap::Args;
-use hermis_composite::{Error, Terms, count, printable, printable_path};
+use hermis_composite::{Error, OwnerTerms, count, printable, printable_path};
 use hermis_exchange::{Identity, Kind, Package, leaks};
 use hermis_study::{Access, Library};
 
@@ -71,19 +71,19 @@ impl Pack {
             let help = "pack the component that it came from; for a composite, pack its models and publish it";
             return Err(Error::new(format!("{model} is not a bare component"), help).into());
         };
-        if std::fs::read(&self.out).is_ok_and(|existing| !Package::is_one(&existing)) {
+        if std::fs::read(&self.out).is_ok_and(|existing| !Package::is_package(&existing)) {
             let message = format!("{} exists already, and is not a package", self.out.display());
             return Err(Error::new(message, "give `--out` another name").into());
         }
-        let terms = Terms::read(self.terms.as_deref(), descriptor)?;
+        let terms = OwnerTerms::read(self.terms.as_deref(), descriptor)?;
         terms.warnings.iter().for_each(warn);
         let component = Package::strip(&listing.file)?;
         warn_of_leaks(&component);
         let package = Package::write(&component, &terms, &owner, &recipients)?;
         hermis_exchange::replace(&self.out, &package)?;
 
-        let public = &terms.veil.public;
-        let has_sealed_values = terms.veil.sealed.iter().any(Option::is_some);
+        let public = &terms.disclosure.public;
+        let has_sealed_values = terms.disclosure.sealed.iter().any(Option::is_some);
         let names =
             Vec::from_iter(recipients.iter().map(|key| format!("`{}`", printable(key.name()))));
         let readers = if names.is_empty() {

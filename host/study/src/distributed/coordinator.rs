@@ -4,8 +4,8 @@
 use std::collections::{BTreeMap, HashMap};
 use std::time::Duration as RealTime;
 
-use hermis_cluster::{Error as ClusterError, Lane, Member, Session};
-use hermis_composite::{ModelSource, Use};
+use hermis_cluster::{Error as ClusterError, Lane, NodeStatus, Session};
+use hermis_composite::{ModelSource, ReferenceModelUse};
 use hermis_descriptor::ReferenceModel;
 use hermis_kernel::{
     Command, Coordinator, CoordinatorTransport, Duration, FederateId, Halt, Instant, Observer,
@@ -24,7 +24,7 @@ fn receive(
     session: &Session,
     wait: RealTime,
 ) -> Result<Option<(usize, ToCoordinator)>, ClusterError> {
-    let Some((peer, bytes)) = session.receive(Lane::Side, wait)? else { return Ok(None) };
+    let Some((peer, bytes)) = session.receive(Lane::Coordinator, wait)? else { return Ok(None) };
     let message = postcard::from_bytes(&bytes)
         .map_err(|_| protocol_violation(&session.name(peer), UNEXPECTED_MESSAGE))?;
     Ok(Some((peer, message)))
@@ -40,8 +40,8 @@ fn call(
         let message = format!("it takes the node `{}`", nodes[0]);
         ClusterError::new(message, "name the broker with `--nats URL`")
     };
-    let station = access.cluster.as_ref().ok_or_else(no_broker)?.station()?;
-    if let Some(name) = nodes.iter().find(|node| *node == station.broker().name()) {
+    let endpoint = access.cluster.as_ref().ok_or_else(no_broker)?.endpoint()?;
+    if let Some(name) = nodes.iter().find(|node| *node == endpoint.broker().name()) {
         return Err(ClusterError::new(
             format!("`{name}` is the name of both a node and the coordinator"),
             "give `--name` another; a federate with no `node` runs here",
@@ -51,7 +51,7 @@ fn call(
         let help = format!("a run can have {MAX_NODES}");
         return Err(ClusterError::new("there are too many nodes", help));
     }
-    let session = station.call(nodes);
+    let session = endpoint.start_session(nodes);
     let mut challenges = BTreeMap::new();
     while challenges.len() < nodes.len() {
         match receive(&session, RealTime::MAX)? {
@@ -100,7 +100,7 @@ pub(crate) struct CoordinatorConnection<'a> {
     /// The federates and ports that follow a reference model, as the partitions have reported them.
     reference_models: Vec<(FederateId, u32, ReferenceModel)>,
     /// Publishes GVT and the status of each partition.
-    publish: &'a dyn Fn(Option<String>, Vec<Member>),
+    publish: &'a dyn Fn(Option<String>, Vec<NodeStatus>),
 }
 
 impl CoordinatorConnection<'_> {
@@ -155,7 +155,7 @@ impl CoordinatorTransport for CoordinatorConnection<'_> {
 
     fn publish_status(&mut self, gvt: Instant, partitions: &[PartitionStatus]) {
         let time = |at: Instant| Duration(at.time()).to_string();
-        let member = |(peer, status): (usize, &PartitionStatus)| Member {
+        let member = |(peer, status): (usize, &PartitionStatus)| NodeStatus {
             name: self.session.name(peer),
             next: status.next.map(time),
             waits_for: status.waits_for.map(|partition| self.session.name(partition as usize)),
@@ -173,7 +173,7 @@ struct CloseOnDrop<'a>(&'a Session);
 impl Drop for CloseOnDrop<'_> {
     fn drop(&mut self) {
         self.0.fail(&ClusterError {
-            is_farewell: true,
+            is_clean_close: true,
             ..ClusterError::new("the run has ended", "see its first error")
         });
     }
@@ -191,7 +191,7 @@ impl Study {
             &mut Coordinator<'_, CoordinatorConnection<'_>>,
             &mut dyn Observer,
         ) -> Result<T, Halt<Error>>,
-    ) -> Result<(T, Vec<Use>), Error> {
+    ) -> Result<(T, Vec<ReferenceModelUse>), Error> {
         let plan = self.plan();
         let shipped_models = self.shipped_models()?;
         let nodes = plan.nodes();
@@ -209,7 +209,7 @@ impl Study {
             files[partition(id)].extend(shipped.map(|model| (&*model.name, &*model.file)));
         }
         let broker = access.cluster.as_ref().expect("it runs on nodes").broker()?;
-        let publish = broker.show(format!("replication {replication}"));
+        let publish = broker.list_activity(format!("replication {replication}"));
         let name = |model: &ModelSource| {
             shipped_models.get(model).map_or(model.to_string(), |shipped| shipped.name.clone())
         };

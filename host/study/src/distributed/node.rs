@@ -7,8 +7,8 @@ use std::path::{Path, PathBuf};
 use std::sync::{Arc, Mutex};
 use std::time::Duration;
 
-use hermis_cluster::{Broker, Error, Lane, Role, Session, Station};
-use hermis_composite::{Inputs, ModelSource, Terms};
+use hermis_cluster::{Broker, Endpoint, Error, Lane, Role, Session};
+use hermis_composite::{Inputs, ModelSource, OwnerTerms};
 use hermis_descriptor::Disclosure;
 use hermis_exchange::{Label, PublicKey};
 use hermis_sandbox::Limits;
@@ -61,7 +61,7 @@ fn refusal(error: hermis_composite::Error) -> Error {
 }
 
 fn ask(session: &Session, question: &ToCoordinator, wait: Duration) -> Result<Vec<u8>, Error> {
-    session.send(COORDINATOR, Lane::Side, encode(question));
+    session.send(COORDINATOR, Lane::Coordinator, encode(question));
     match session.receive(Lane::Main, wait)? {
         Some((COORDINATOR, bytes)) => Ok(bytes),
         Some((peer, _)) => Err(protocol_violation(&session.name(peer), UNEXPECTED_MESSAGE)),
@@ -103,9 +103,13 @@ impl Node {
                 (!source.is_composite()).then(|| library.load(&source, Limits::default(), &inputs));
             let (disclosure, label, descriptor) = match loaded.transpose()? {
                 Some(Loaded::Model(LoadedModel { model, label: None })) => {
-                    let terms = Terms::read(terms.as_deref(), model.descriptor())?;
+                    let terms = OwnerTerms::read(terms.as_deref(), model.descriptor())?;
                     terms.warnings.iter().for_each(&warn);
-                    (Some(terms.veil.clone()), Arc::new(Label::from(&terms)), terms.veil.public)
+                    (
+                        Some(terms.disclosure.clone()),
+                        Arc::new(Label::from(&terms)),
+                        terms.disclosure.public,
+                    )
                 }
                 Some(Loaded::Model(LoadedModel { model, label: Some(label) }))
                     if terms.is_none() =>
@@ -145,17 +149,17 @@ impl Node {
         log: &(dyn Fn(&str, &Error) + Sync),
     ) -> Result<std::convert::Infallible, Error> {
         broker.announce(Role::Node);
-        let station = Station::open(broker, true)?;
+        let endpoint = Endpoint::open(broker, Role::Node)?;
         is_ready();
         std::thread::scope(|scope| {
             loop {
-                let session = station.accept();
+                let session = endpoint.accept();
                 // If there is no thread to be had, the coordinator hears that the node has left.
                 let _ = std::thread::Builder::new().spawn_scoped(scope, move || {
                     if let Some(error) =
-                        self.answer(&session, broker).err().filter(|it| !it.is_farewell)
+                        self.answer(&session, broker).err().filter(|it| !it.is_clean_close)
                     {
-                        session.complain(&error);
+                        session.report_error(&error);
                         log(&session.name(COORDINATOR), &error);
                     }
                 });
@@ -184,13 +188,13 @@ impl Node {
                 let descriptor = self.private(&name)?.descriptor.clone();
                 session.send(
                     COORDINATOR,
-                    Lane::Side,
+                    Lane::Coordinator,
                     encode(&ToCoordinator::Descriptor(descriptor)),
                 );
                 Ok(())
             }
             Request::Host(assignment) => {
-                let _shown = broker.show("a run".into());
+                let _shown = broker.list_activity("a run".into());
                 self.host(*assignment, session)
             }
         }
@@ -205,7 +209,7 @@ impl Node {
         let barred = |why: hermis_composite::Error| {
             Error::new(format!("`{name}` cannot run: {}", why.message()), "ask the node's owner")
         };
-        private.label.admits(&self.access.keys).map_err(barred)?;
+        private.label.check_runnable(&self.access.keys).map_err(barred)?;
         Ok(private)
     }
 
@@ -235,7 +239,7 @@ impl Node {
             .into_iter()
             .flat_map(|(start, end)| &partitioning.partition_of[start as usize..end as usize]);
         for part in linked.chain(&[0]).filter(|part| **part != own).map(|part| *part as usize) {
-            peers[part].get_or_insert_with(|| session.meet(&nodes[part]));
+            peers[part].get_or_insert_with(|| session.add_peer(&nodes[part]));
         }
 
         let sources = std::collections::HashSet::<_>::from_iter(

@@ -47,7 +47,7 @@ pub(super) struct PartitionConnection<'a> {
 impl PartitionConnection<'_> {
     fn send_to_coordinator(&self, message: &ToCoordinator) {
         let coordinator = self.peers[0].expect("every partition knows the coordinator");
-        self.session.send(coordinator, Lane::Side, encode(message));
+        self.session.send(coordinator, Lane::Coordinator, encode(message));
     }
 
     /// Runs the federates of one partition until the coordinator ends the session.
@@ -78,7 +78,7 @@ impl PartitionConnection<'_> {
         self.send_to_coordinator(&ToCoordinator::ReferenceModels(followed.collect()));
         match partition.serve(&mut self) {
             Halt::Fault(fault) => self.send_to_coordinator(&ToCoordinator::Failed(fault)),
-            Halt::Transport(error) if error.is_farewell => partition.finish(Guest::recycle),
+            Halt::Transport(error) if error.is_clean_close => partition.finish(Guest::recycle),
             Halt::Transport(error) => return Err(error),
             Halt::ProtocolViolation { partition, what } => {
                 let peer = self.peers[partition as usize].unwrap_or(0);

@@ -39,7 +39,7 @@ impl Library {
             self.lock = None;
         }
         let mut file = self.file(&source, &inputs)?;
-        if Package::is_one(&file) {
+        if Package::is_package(&file) {
             let mut label = Package::read(&file).map_err(|cause| unusable(&source, &cause))?.label;
             let descriptor = label.descriptor.take();
             return Ok(Listing {
@@ -78,7 +78,7 @@ impl Library {
             );
             file = bundle::write(&files.collect()).into();
         }
-        let kind = if bundle::is_one(&file) { Kind::Composite } else { Kind::Component };
+        let kind = if bundle::is_bundle(&file) { Kind::Composite } else { Kind::Component };
         Ok(Listing { kind, descriptor: Some(descriptor), label: None, packages, file })
     }
 }

@@ -2,7 +2,7 @@
 
 use std::collections::BTreeMap;
 
-use hermis_composite::{Plan, Stop, Use};
+use hermis_composite::{Plan, ReferenceModelUse, Stop};
 use hermis_descriptor::Unit;
 use hermis_kernel::{
     Cause, ClosingWarning, Duration, Fault, FederateId, Instant, Message, Observer, Options,
@@ -16,7 +16,7 @@ use crate::{Ending, Error, Results, Study, Warning};
 pub(crate) struct Started {
     pub(crate) simulation: Simulation<Guest>,
     /// The reference models that the composite uses.
-    reference_models: Vec<Use>,
+    reference_models: Vec<ReferenceModelUse>,
 }
 
 impl Study {
@@ -27,7 +27,7 @@ impl Study {
     /// # Errors
     ///
     /// Fails if a model refuses its parameters, or fails as it starts.
-    pub fn check(&self, observer: &mut dyn Observer) -> Result<Vec<Use>, Error> {
+    pub fn check(&self, observer: &mut dyn Observer) -> Result<Vec<ReferenceModelUse>, Error> {
         let first = self.plan.experiment.first_replication;
         if let Some(access) = self.cluster_access() {
             let ((), reference_models) =

@@ -123,13 +123,13 @@ impl Default for Input {
 pub enum Arrivals {
     /// A new part is available whenever no other part is waiting.
     Unlimited,
-    /// Parts come through [`Line::release`](super::Line::release).
+    /// Parts are released into the line for each order.
     Orders {
         /// The parts for each unit that is released.
         #[param(default = 1, min = 1)]
         each: u32,
     },
-    /// Parts come through [`Line::receive`](super::Line::receive), at a [`Dock`](super::Dock).
+    /// Parts come from another federate, and are received at a dock.
     Input {
         /// The federate or group that sends the parts, if there are several docks.
         from: Option<String>,

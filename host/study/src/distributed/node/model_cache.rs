@@ -80,7 +80,7 @@ impl Node {
                 return match cache.library.load(source, limits, &inputs).map_err(refusal)? {
                     Loaded::Model(loaded) => {
                         if let Some(label) = &loaded.label {
-                            label.admits(&self.access.keys).map_err(refusal)?;
+                            label.check_runnable(&self.access.keys).map_err(refusal)?;
                         }
                         Ok(loaded)
                     }
