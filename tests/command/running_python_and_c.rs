@@ -42,7 +42,9 @@ fn python_gets_parameters_of_each_shape_and_what_it_prints_reaches_the_user() {
         "warning: oh dear",
         "['market'] 1893459600.0 0.0",
     ];
-    assert_eq!(log(&case, &[]), lines.map(|line| format!("[1h actor] {line}\n")).concat());
+    let unread = "warning: `actor`: it never took any of the 1 entities that came to its port \
+                  `customer`\nhelp: a process must `get` them\n";
+    assert_eq!(log(&case, &[]), lines.map(|line| format!("[1h actor] {line}\n")).concat() + unread);
     let params =
         "act = 'show', span = '1d', flow = '12/d', grade = 'plain', limit = -1, boxes.x.sizes = []";
     let printed = actor("2h", params).run(&[]).stderr;
@@ -172,7 +174,7 @@ fn the_collector_runs_at_the_same_events_in_any_slicing() {
 fn test_catches_a_model_that_depends_on_addresses() {
     Case::new("")
         .hermis(&["test", &IN_PYTHON, "--set=act=wander"])
-        .failure(1, &["differs", "addresses"]);
+        .failure(1, &["differs", "ordered by its address"]);
 }
 
 #[test]

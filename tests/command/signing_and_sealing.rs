@@ -320,5 +320,7 @@ fn a_model_in_python_still_runs_when_it_is_stripped() {
     case.pack(&crate::building_models::IN_PYTHON, "", "m.hpk").success();
     let packed = [&KEYS[..], &["--set=seller.model=m.hpk"]].concat();
     assert_eq!(case.json(&packed)["digest"], case.json(&[])["digest"]);
-    assert_eq!(case.run(&[&packed[..], &["--set=seller.act=show"]].concat()).stderr, "");
+    // The market warns that it gets nothing, and all that the package prints stays hidden.
+    let log = case.run(&[&packed[..], &["--set=seller.act=show"]].concat()).stderr;
+    assert!(log.starts_with("warning: `market`") && log.lines().count() == 2, "{log}");
 }

@@ -188,6 +188,8 @@ class LateImports:
         return folders
 
     def add_those_of_functions(self) -> None:
+        # The SDK has frozen all objects, and the collector lists no frozen object.
+        gc.unfreeze()
         for function in [it for it in gc.get_objects() if isinstance(it, FunctionType)]:
             code, package = function.__code__, function.__globals__.get("__package__") or ""
             if not code.co_filename.startswith(STAGE):
