@@ -27,8 +27,8 @@ impl From<LogOptions> for (Option<Level>, String) {
     }
 }
 
-/// An observer that formats what the models log. A warning that repeats an earlier one is only
-/// counted, unless the level is `Debug`.
+/// An observer that formats what the models log. In the first replication, a warning that repeats
+/// an earlier one is only counted, unless the level is `Debug`.
 pub struct ModelLog<'a> {
     study: &'a Study,
     level: Option<Level>,
@@ -91,7 +91,7 @@ impl Observer for ModelLog<'_> {
         let line = format!("{}\n", printable(&line));
         let is_repeat =
             is_warning && self.warnings.add(name, &text, Some(&line)) == Occurrence::Repeat;
-        if is_repeat && self.level != Some(Level::Debug) {
+        if is_repeat && self.level != Some(Level::Debug) && prefix.is_empty() {
             return;
         }
         if self.prefix.is_none() {

@@ -18,8 +18,8 @@ use crate::replication::{Replication, ReplicationId};
 use crate::stopping::{ReplicationCount, StoppingRule};
 use crate::{Effort, Error, ModelLog, Monitor, Variant, Warnings};
 
-/// The log of failed replications is shown only up to this many lines in all.
-const MAX_FAILURE_LINES: usize = 20;
+/// The log of the replications after the first is shown only up to this many lines in all.
+const MAX_LATER_LINES: usize = 20;
 
 /// The most replications that are with remote workers, or in their queue, at once.
 const MAX_REMOTE_JOBS: u64 = 256;
@@ -164,8 +164,10 @@ impl Batch<'_> {
         let variant = &mut self.variants[job.variant_index];
         let rule = &mut self.rules[job.variant_index];
         // The warnings of other replications are counted, and shown when all have ended.
-        for line in log_lines.into_iter().filter(|_| job.is_first || outcome.is_err()) {
-            if runner.shown_lines.len() < MAX_FAILURE_LINES || job.is_first {
+        let is_shown =
+            job.is_first || outcome.is_err() || runner.settings.log == Some(Level::Debug);
+        for line in log_lines.into_iter().filter(|_| is_shown) {
+            if runner.shown_lines.len() < MAX_LATER_LINES || job.is_first {
                 runner.settings.monitor.message(&line);
                 runner.shown_lines.insert(line);
             }

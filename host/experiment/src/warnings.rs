@@ -127,10 +127,16 @@ pub struct Warnings {
 /// Warns if all replications are the same, where the user would expect them to differ.
 fn identical_replications_warning(results: &VariantResults) -> Option<Error> {
     let replications = results.replication_count();
-    if replications < 2 || !results.has_one_digest || results.is_deterministic() {
+    let plan = results.study.plan();
+    // The digests may still differ, as when a random event is announced and lies beyond the end.
+    let is_constant =
+        |id, name| results.measure_values(id, name).windows(2).all(|it| it[0] == it[1]);
+    if replications < 2
+        || results.is_deterministic()
+        || !plan.ids().all(|id| results.measure_names(id).all(|name| is_constant(id, name)))
+    {
         return None;
     }
-    let plan = results.study.plan();
     let help = if plan.has_random_inputs() {
         "nothing random has happened in any of them; run for longer, or with more replications"
     } else if plan.experiment.replications.is_some() || !plan.frame.precision.is_empty() {
