@@ -11,6 +11,8 @@ use crate::support::harness::{Case, root};
 /// The contents of all files below a folder.
 fn contents(folder: &Path) -> BTreeSet<Vec<u8>> {
     let each = std::fs::read_dir(folder).unwrap().map(|entry| entry.unwrap().path());
+    // `init` generates these two files.
+    let each = each.filter(|path| !path.ends_with(".gitignore") && !path.ends_with("Cargo.toml"));
     each.flat_map(|path| {
         if path.is_dir() { contents(&path) } else { [std::fs::read(path).unwrap()].into() }
     })
@@ -32,6 +34,7 @@ fn init_copies_out_every_example_and_replaces_nothing() {
         }
     }
     assert!(contents(&case.path("all")) == contents(&root().join("examples")));
+    assert!(case.read("all/pc-supply-chain/cpus/Cargo.toml").contains("name = \"cpus\""));
 
     let case = case.with("sites.csv", "mine");
     case.hermis(&["init", "regional"]).failure(2, &["sites.csv exists"]);

@@ -76,8 +76,14 @@ fn rustflags(folder: &Path) -> String {
     let registries = super::entries(&home.join("registry/src"));
     let target =
         std::env::var_os("CARGO_TARGET_DIR").map(PathBuf::from).filter(|it| it.is_absolute());
-    let cargo_folders = [home].into_iter().chain(registries).chain(target);
     let mut mappings = path_mappings(folder);
+    if target.is_some() && mappings.len() > 1 {
+        // Cargo names the crate's own files by relative paths, and nothing is generated in its
+        // folder. Without the last mapping, models that lie side by side have the same flags, and so
+        // share their dependencies.
+        mappings.pop();
+    }
+    let cargo_folders = [home].into_iter().chain(registries).chain(target);
     mappings.extend(cargo_folders.map(|folder| PathMapping { folder, replacement: "/crates" }));
     let mut flags = Vec::from(FLAGS.map(String::from));
     flags.extend(mappings.iter().map(|PathMapping { folder, replacement }| {
