@@ -37,7 +37,8 @@ fn bench<F: Federate>(
     events: u64,
     mut simulation: Simulation<F>,
 ) {
-    let (options, mut until) = (Options::new(Mode::Sequential, NonZeroUsize::MIN), Duration::ZERO);
+    let options = Options::new(Mode::Sequential, NonZeroUsize::MIN);
+    let mut until = Duration::ZERO;
     let mut group = criterion.benchmark_group(name);
     group.throughput(Throughput::Elements(events)).bench_function("events", |bencher| {
         bencher.iter(|| {

@@ -36,7 +36,7 @@ class Stage:
         self.holding_cost = holding_cost
         self.backorder_cost = backorder_cost
         self.on_hand = level
-        self.owed = 0.0
+        self.backorders = 0.0
         self.waiting: deque[tuple[Stage | None, float]] = deque()
         self.cost = 0.0
         self.costed_to = 0.0
@@ -48,7 +48,7 @@ class Stage:
             customer, quantity = yield self.orders.get()
             self.charge()
             self.waiting.append((customer, quantity))
-            self.owed += quantity
+            self.backorders += quantity
             self.ship()
             if self.supplier:
                 self.supplier.orders.put((self, quantity))
@@ -66,14 +66,14 @@ class Stage:
             customer, wanted = self.waiting.popleft()
             quantity = min(wanted, self.on_hand)
             self.on_hand -= quantity
-            self.owed -= quantity
+            self.backorders -= quantity
             if quantity < wanted:
                 self.waiting.appendleft((customer, wanted - quantity))
             if customer:
                 self.env.process(customer.receive(quantity))
 
     def charge(self) -> None:
-        rate = self.holding_cost * self.on_hand + self.backorder_cost * self.owed
+        rate = self.holding_cost * self.on_hand + self.backorder_cost * self.backorders
         self.cost += rate * (self.env.now - self.costed_to)
         self.costed_to = self.env.now
 

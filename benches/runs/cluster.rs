@@ -82,7 +82,8 @@ fn nodes(port: u16) {
 }
 
 fn with_server(measure: impl Fn(u16)) {
-    let (store, port) = (tempfile::tempdir().expect("there is a temporary folder"), free_port());
+    let store = tempfile::tempdir().expect("there is a temporary folder");
+    let port = free_port();
     let mut command = Command::new("nats-server");
     command.args(["-js", "-a", "127.0.0.1", "-p", &port.to_string(), "-sd"]).arg(store.path());
     let _server = Process::listening(command, port);

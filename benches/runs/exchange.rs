@@ -19,7 +19,8 @@ fn hermis(folder: &Path, arguments: &[&str]) -> (f64, String) {
 
 pub(crate) fn all() {
     let scratch = tempfile::tempdir().expect("there is a temporary folder");
-    let (folder, models) = (scratch.path(), Vec::from_iter(hermis_study::standard_models()));
+    let folder = scratch.path();
+    let models = Vec::from_iter(hermis_study::standard_models());
     for (n, model) in (0..1000).zip(models.iter().cycle()) {
         hermis(
             folder,
@@ -55,10 +56,8 @@ pub(crate) fn all() {
     let text =
         std::fs::read_to_string(&bare).expect("it is there").replace("std:stock", "stock.hpk");
     std::fs::write(folder.join("packed.toml"), text).expect("it is writable");
-    let (paths, key) = (
-        [bare, folder.join("packed.toml")].map(|path| path.display().to_string()),
-        format!("--identity={}", folder.join("key").display()),
-    );
+    let paths = [bare, folder.join("packed.toml")].map(|path| path.display().to_string());
+    let key = format!("--identity={}", folder.join("key").display());
     heading("The serial chain, whole process, ms", &["bare", "package", "ratio"]);
     for until in ["--until=1d", "--until=100000d"] {
         let rounds = [(); 7 * ROUNDS].map(|()| {

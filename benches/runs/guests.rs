@@ -45,7 +45,8 @@ pub(crate) fn python() {
         let shipped = number(&ours["measures"]["plant"]["shipped"]["mean"]);
         assert!((shipped - number(&native["shipped"])).abs() <= 2.0);
         let start = run(&one, "auto", &["--until=1s"]);
-        let (native, ours) = (number(&native["seconds"]), number(&ours["engine"]["wall-seconds"]));
+        let native = number(&native["seconds"]);
+        let ours = number(&ours["engine"]["wall-seconds"]);
         [native, ours, ours / native, number(&start["engine"]["process-seconds"])]
     });
     heading("A plant in SimPy", &["CPython, s", "sandbox, s", "ratio", "cached start, s"]);
@@ -95,7 +96,9 @@ fn snapshots(folder: &Path) {
             .expect("it starts");
     let (options, hour) =
         (Options::new(Mode::Sequential, std::num::NonZeroUsize::MIN), 3_600_000_000);
-    let (mut time, mut last, mut cells) = (0, None, Vec::new());
+    let mut time = 0;
+    let mut last = None;
+    let mut cells = Vec::new();
     for span in [50 * hour, 0, hour / 60, hour, 24 * hour, 240 * hour] {
         time += span;
         simulation.run(Duration(time), &options, &mut ()).expect("it runs");
@@ -128,10 +131,8 @@ pub(crate) fn adapters() {
     std::fs::write(&composite, text).expect("the target folder is writable");
     heading("External to internal events; ns per internal event", &ADAPTERS);
     for density in [0.001, 0.25, 0.5, 1.0, 2.0, 5.0] {
-        let (until, every) = (
-            format!("--until={}min", INTERNAL * 10.0),
-            format!("--set=market.every={}min", 10.0 / density),
-        );
+        let until = format!("--until={}min", INTERNAL * 10.0);
+        let every = format!("--set=market.every={}min", 10.0 / density);
         let rounds = [(); 2 * ROUNDS + 1].map(|()| {
             ADAPTERS.map(|adapter| {
                 let adapter = format!("--set=pottery.adapter={adapter}");

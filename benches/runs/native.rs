@@ -77,7 +77,8 @@ impl Federate for Native<'_> {
     }
 
     fn measures(&mut self, at: Duration) -> Result<Vec<Reading>, Cause> {
-        let (runner, host) = (self.runner.as_ref().expect(SOUND), &mut Host(None));
+        let runner = self.runner.as_ref().expect(SOUND);
+        let host = &mut Host(None);
         let declared = JobShop::describe().measures;
         let reading = |(measure, label, value): (u32, String, f64)| Reading {
             name: declared[measure as usize].labelled(&label),

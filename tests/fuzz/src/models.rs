@@ -55,7 +55,8 @@ pub(crate) fn checkpoint() -> Reader {
     let study = Study::open(&example("beer-game.toml"), &overrides.map(Override::set))
         .expect("it is sound");
     let run = move |from, every| {
-        let (mut last, options) = (Vec::new(), Options::new(Mode::Sequential, NonZeroUsize::MIN));
+        let mut last = Vec::new();
+        let options = Options::new(Mode::Sequential, NonZeroUsize::MIN);
         let save = &mut |state| {
             last = state;
             Ok::<_, hermis_study::Error>(())
