@@ -44,8 +44,9 @@ pub mod line {
 }
 
 pub mod adapter {
-    //! Joins a simulator that has a clock of its own, in one of the four ways of Taylor and Mustafee,
-    //! *An analysis of internal/external event ordering strategies for COTS distributed simulation*.
+    //! Joins a simulator that has a clock of its own, in one of the four ways of Taylor and
+    //! Mustafee, *An analysis of internal/external event ordering strategies for COTS distributed
+    //! simulation*.
     //!
     //! Implement [`Simulator`], and the one trait that matches the control that your simulator
     //! offers: [`ExternalControl`], [`PermissionRequest`], [`Externalised`] or [`Incremental`]. The

@@ -111,7 +111,8 @@ const NO_SIMULATOR: &str = "the adapter has no simulator: give it one in `on_sta
 /// Keeps a simulator in step with the run. The default adapter has no simulator, so replace it in
 /// `on_start` by calling one of the four constructors.
 ///
-/// A field `#[simulator] kiln: Adapter<Kiln>` calls `fn on_kiln(&mut self, cx: &mut Context, output)`.
+/// A field `#[simulator] kiln: Adapter<Kiln>` calls
+/// `fn on_kiln(&mut self, cx: &mut Context, output)`.
 pub struct Adapter<S: Simulator> {
     attached: Option<Attached<S>>,
     inputs: Vec<S::Input>,

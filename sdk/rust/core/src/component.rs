@@ -1,6 +1,7 @@
 //! Joins a model to the WIT bindings, inside WebAssembly.
 
 mod describe;
+pub(crate) mod pool;
 
 use std::cell::RefCell;
 use std::marker::PhantomData;
@@ -13,6 +14,7 @@ use bindings::hermis::federate::{host, types};
 use hermis_descriptor::{PeerRun, ReferenceModel};
 
 use crate::context::{Failure, Host, LogLevel};
+use crate::payload::ShortBuffer;
 use crate::runner::{Message, Model, Runner, Setup};
 use crate::time::Instant;
 
@@ -80,6 +82,28 @@ impl Host for Imports {
     }
 }
 
+impl Imports {
+    /// Sends an entity whose payload is the first `length` bytes of `buffer`, through the outbox if
+    /// this instance is a pool. It returns the new horizon.
+    #[inline(always)]
+    pub(crate) fn send_from(
+        &mut self,
+        port: u32,
+        peer: u32,
+        class: u32,
+        delay: u64,
+        buffer: &ShortBuffer,
+        length: usize,
+    ) -> Instant {
+        if pool::CONTROL.is_open() {
+            pool::CONTROL.send(port, peer, class, delay, buffer, length);
+            // A pool keeps one horizon for all its members.
+            return Instant::NEVER;
+        }
+        self.send(port, peer, class, delay, &buffer[..length])
+    }
+}
+
 /// A model whose runner is stored in a static. A static cannot be generic, so the macro declares
 /// it.
 pub trait Exported: Model {
@@ -114,16 +138,41 @@ fn report_panics() {
     }));
 }
 
-/// Removes the first message from an inbox, whose layout the WIT gives.
+/// Removes the first message from an inbox, whose layout the WIT gives. The payload that it returns
+/// runs on to the end of the inbox, so that a reader can take several bytes at a time.
 #[inline(always)]
 fn next_message<'a>(inbox: &mut &'a [u8]) -> Option<Message<'a>> {
     let (words, rest) = inbox.split_first_chunk::<16>()?;
     let (arrived, rest) = rest.split_first_chunk()?;
     let [port, peer, class, length] =
         [0, 1, 2, 3].map(|n| u32::from_le_bytes(words.as_chunks().0[n]));
-    let payload;
-    (payload, *inbox) = rest.split_at(length as usize);
-    Some(Message { port, peer, class, arrived: u64::from_le_bytes(*arrived), payload })
+    *inbox = &rest[length as usize..];
+    Some(Message { port, peer, class, arrived: u64::from_le_bytes(*arrived), payload: rest })
+}
+
+fn start_runner<M: Model>(setup: types::Setup) -> Result<Runner<M>, types::Refusal> {
+    let types::Setup { name, key, warm_up, start_date, parameters, peers, series, attributes } =
+        setup;
+    let until = attributes.iter().find(|(name, _)| name == "until");
+    let run = |types::PeerRun { port, name, first, count }| PeerRun { port, name, first, count };
+    let peers = Vec::from_iter(peers.into_iter().map(run));
+    let setup = Setup {
+        name: &name,
+        key,
+        warm_up,
+        until: until.and_then(|(_, digits)| digits.parse().ok()),
+        start: start_date,
+        parameters: &parameters,
+        peers: &peers,
+        series,
+    };
+    Runner::start(&mut Imports, setup)
+        .map_err(|crate::Refusal { parameter, reason }| types::Refusal { parameter, reason })
+}
+
+fn read_measures<M: Model>(runner: &Runner<M>, at: u64) -> Vec<types::Reading> {
+    let reading = |(measure, label, value)| types::Reading { measure, label, value };
+    runner.measures(&mut Imports, at).into_iter().map(reading).collect()
 }
 
 /// The exports of a component that runs `M`.
@@ -137,24 +186,7 @@ impl<M: Exported> Guest for Component<M> {
 
     fn start(setup: types::Setup) -> Result<Option<types::Instant>, types::Refusal> {
         report_panics();
-        let types::Setup { name, key, warm_up, start_date, parameters, peers, series, attributes } =
-            setup;
-        let until = attributes.iter().find(|(name, _)| name == "until");
-        let run =
-            |types::PeerRun { port, name, first, count }| PeerRun { port, name, first, count };
-        let peers = Vec::from_iter(peers.into_iter().map(run));
-        let setup = Setup {
-            name: &name,
-            key,
-            warm_up,
-            until: until.and_then(|(_, digits)| digits.parse().ok()),
-            start: start_date,
-            parameters: &parameters,
-            peers: &peers,
-            series,
-        };
-        let runner = Runner::<M>::start(&mut Imports, setup)
-            .map_err(|crate::Refusal { parameter, reason }| types::Refusal { parameter, reason })?;
+        let runner = start_runner::<M>(setup)?;
         let next = runner.next_event();
         M::slot().set(Some(ManuallyDrop::new(runner)));
         Ok(next.map(Into::into))
@@ -179,9 +211,6 @@ impl<M: Exported> Guest for Component<M> {
     }
 
     fn measures(at: u64) -> Vec<types::Reading> {
-        let reading = |(measure, label, value)| types::Reading { measure, label, value };
-        with_runner(|runner: &mut Runner<M>| {
-            runner.measures(&mut Imports, at).into_iter().map(reading).collect()
-        })
+        with_runner(|runner: &mut Runner<M>| read_measures(runner, at))
     }
 }

@@ -35,25 +35,29 @@ pub(crate) type HostRef<'a> = dyn Host + 'a;
 /// The payload of a panic whose text is meant for users.
 pub struct Failure(pub String);
 
-/// The state that the SDK keeps from one call of the host to the next.
+/// What the host has told a federate at its start, and few events need.
 #[derive(Clone, Default)]
-pub(crate) struct RunState {
+pub(crate) struct RunFacts {
     pub(crate) name: String,
-    pub(crate) now: Instant,
-    pub(crate) horizon: Instant,
-    pub(crate) warm_up: Time,
     /// The latest time at which the run ends, if the host has given one. No result may depend on
     /// it.
     pub(crate) until: Option<u64>,
     pub(crate) start_date: Option<i64>,
+}
+
+/// The state that the SDK keeps from one call of the host to the next.
+#[derive(Clone, Default)]
+pub(crate) struct RunState {
+    pub(crate) facts: Box<RunFacts>,
+    pub(crate) now: Instant,
+    pub(crate) horizon: Instant,
+    pub(crate) warm_up: Time,
     /// Whether the host wants observations.
     pub(crate) keeps_series: bool,
     /// The arrival time of the message that is being handled.
     pub(crate) arrived: Time,
     /// How many timers have been set.
     pub(crate) timers_set: u64,
-    /// The buffer that is reused to encode each entity.
-    pub(crate) encode_buffer: Vec<u8>,
 }
 
 /// A model's access to the simulated clock and to the host. Every handler is given a context.
@@ -83,10 +87,11 @@ impl Context<'_> {
 
     /// This federate's name in the composite.
     pub fn name(&self) -> &str {
-        &self.state.name
+        &self.state.facts.name
     }
 
     /// The measured time so far: the time since the end of the warm-up, or zero during the warm-up.
+    #[inline]
     pub fn measured(&self) -> Duration {
         self.now().max(self.state.warm_up) - self.state.warm_up
     }
@@ -99,13 +104,13 @@ impl Context<'_> {
 
     /// The date of time 0, if the run has one, in microseconds since the start of 1970.
     pub fn start_date(&self) -> Option<i64> {
-        self.state.start_date
+        self.state.facts.start_date
     }
 
     /// The position of time 0 in its week, counted from the start of Monday. This is zero if the
     /// run has no start date.
     pub fn start_in_week(&self) -> Duration {
-        let Some(start) = self.state.start_date else { return Duration::ZERO };
+        let Some(start) = self.state.facts.start_date else { return Duration::ZERO };
         // 1970 began on a Thursday.
         let [day, week] = [Duration::DAY, Duration::WEEK].map(|span| span.0 as i64);
         Duration((start % week + 3 * day).rem_euclid(week) as u64)
@@ -120,7 +125,7 @@ impl Context<'_> {
     /// it.
     #[doc(hidden)]
     pub fn __latest_end(&self) -> Option<u64> {
-        self.state.until
+        self.state.facts.until
     }
 
     /// Whether the host wants the time series of measures.

@@ -11,6 +11,9 @@ use crate::{Quantity, Refusal, Stream, Value};
 /// Past this mean, a count no longer fits the integers of an `f64`.
 const MAX_POISSON_MEAN: f64 = 1e15;
 
+/// Below this mean, rand_distr draws a Poisson number by Knuth's method.
+const SMALL_POISSON_MEAN: f64 = 12.0;
+
 const VALID_ARGUMENTS: &str = "its arguments have been checked";
 
 /// The kind of a distribution, with its arguments. The variants must be in the order of the cases
@@ -26,6 +29,20 @@ enum Kind<T> {
     Lognormal(T, T),
     Gamma(T, T),
     Poisson(T),
+}
+
+/// Gives the very draws of rand_distr, without its cost of setting up for each.
+#[inline(never)]
+fn small_poisson(stream: &mut Stream, chance_of_zero: f64) -> f64 {
+    let mut generator = stream.generator.clone();
+    let mut count = 0u32;
+    let mut product = generator.random::<f64>();
+    while product > chance_of_zero {
+        product *= generator.random::<f64>();
+        count += 1;
+    }
+    stream.generator = generator;
+    count.into()
 }
 
 /// A source of numbers or durations. Users write one of:
@@ -47,6 +64,9 @@ pub struct Distribution<T> {
     /// How many values of a list have been used since the list last began.
     #[serde(skip)]
     drawn: usize,
+    /// For a Poisson distribution, the chance of zero once that has been worked out, or else 0.
+    #[serde(skip)]
+    chance_of_zero: f64,
 }
 
 /// Constructors for distributions that the model fixes itself, instead of taking them as
@@ -54,7 +74,7 @@ pub struct Distribution<T> {
 impl<T: Quantity + Value> Distribution<T> {
     #[track_caller]
     fn new(kind: Kind<T>) -> Self {
-        let new = Self { kind, drawn: 0 };
+        let new = Self { kind, drawn: 0, chance_of_zero: 0.0 };
         let is_valid = match new.kind {
             Kind::Constant(_) | Kind::List(_) | Kind::Uniform(..) => true,
             Kind::Exponential(mean) => mean.to_number() > 0.0,
@@ -158,6 +178,12 @@ impl<T: Quantity + Value> Distribution<T> {
             Kind::List(values) => {
                 self.drawn = self.drawn % values.len() + 1;
                 values[self.drawn - 1]
+            }
+            Kind::Poisson(mean) if mean.to_number() < SMALL_POISSON_MEAN => {
+                if self.chance_of_zero == 0.0 {
+                    self.chance_of_zero = rand_distr::num_traits::Float::exp(-mean.to_number());
+                }
+                T::from_number(small_poisson(stream, self.chance_of_zero))
             }
             _ => {
                 let mut value = [T::from_number(0.0)];
@@ -283,6 +309,20 @@ mod tests {
     use crate::Duration;
 
     #[test]
+    fn poisson_numbers_are_those_of_rand_distr() {
+        for mean in [0.01, 5.0, 11.99, 12.0] {
+            let mut ours = Distribution::new(Kind::Poisson(mean));
+            let [mut own, mut other] = [(); 2].map(|()| Stream::__new((1, 2), "sizes"));
+            for _ in 0..1000 {
+                assert_eq!(
+                    ours.sample(&mut own),
+                    other.generator.sample(Poisson::new(mean).unwrap())
+                );
+            }
+        }
+    }
+
+    #[test]
     fn samples_have_the_mean_and_variance_of_theory() {
         const COUNT: f64 = 200_000.0;
         for (kind, mean, variance) in [
@@ -295,7 +335,7 @@ mod tests {
             (Kind::Poisson(6.0), 6.0, 6.0),
             (Kind::Poisson(600.0), 600.0, 600.0),
         ] {
-            let mut distribution = Distribution { kind, drawn: 0 };
+            let mut distribution = Distribution { kind, drawn: 0, chance_of_zero: 0.0 };
             let mut stream = Stream::__new((1, 1), "test");
             let errors = (0..COUNT as usize).map(|_| distribution.sample(&mut stream) - mean);
             let (sum, squares) = errors.fold((0.0, 0.0), |(a, b), e: f64| (a + e, b + e * e));
@@ -315,7 +355,8 @@ mod tests {
     #[test]
     fn a_list_ends_or_repeats() {
         let mut stream = Stream::__new((1, 1), "test");
-        let mut list = Distribution { kind: Kind::List(vec![1.0, 2.0]), drawn: 0 };
+        let mut list =
+            Distribution { kind: Kind::List(vec![1.0, 2.0]), drawn: 0, chance_of_zero: 0.0 };
         assert_eq!([(); 3].map(|()| list.sample_once(&mut stream)), [Some(1.0), Some(2.0), None]);
         assert_eq!([(); 3].map(|()| list.sample(&mut stream)), [1.0, 2.0, 1.0]);
     }
@@ -323,7 +364,11 @@ mod tests {
     #[test]
     fn a_negative_duration_counts_as_zero() {
         let mut stream = Stream::__new((1, 1), "test");
-        let mut gaps = Distribution { kind: Kind::Normal(Duration::ZERO, Duration::DAY), drawn: 0 };
+        let mut gaps = Distribution {
+            kind: Kind::Normal(Duration::ZERO, Duration::DAY),
+            drawn: 0,
+            chance_of_zero: 0.0,
+        };
         let zeros = (0..10_000).filter(|_| gaps.sample(&mut stream) == Duration::ZERO).count();
         assert!((4800..5200).contains(&zeros));
     }

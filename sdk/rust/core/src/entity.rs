@@ -23,6 +23,10 @@ pub trait Entity: Serialize + DeserializeOwned {
 /// The entities that pass through a port in one direction: an entity, an enum of entities, or `()`
 /// for none. Only the [`#[entity]`](macro@crate::entity) macro may implement this trait.
 pub trait Entities: Sized {
+    /// Whether `declare` returns one class.
+    #[doc(hidden)]
+    const IS_ONE_CLASS: bool = false;
+
     /// Adds the entities' classes to a model's classes, and returns their indices.
     #[doc(hidden)]
     fn declare(classes: &mut Vec<Class>) -> Vec<u32>;
@@ -48,6 +52,8 @@ impl Entities for () {
 }
 
 impl<E: Entity> Entities for E {
+    const IS_ONE_CLASS: bool = true;
+
     fn declare(classes: &mut Vec<Class>) -> Vec<u32> {
         vec![E::declare_class(classes)]
     }

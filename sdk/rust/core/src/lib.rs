@@ -53,11 +53,14 @@ pub mod __private {
     pub use serde;
 
     #[cfg(target_arch = "wasm32")]
+    pub use crate::component::pool::{Pool, PoolSlot, Pooled, bindings as pool_bindings};
+    #[cfg(target_arch = "wasm32")]
     pub use crate::component::{Component, Exported, RunnerSlot, bindings};
     pub use crate::context::{Failure, Host, LogLevel};
     pub use crate::entity::{declare_class, decode};
     pub use crate::measure::{ComputedValues, Measure, Readings, Series};
     pub use crate::payload::{PayloadReader, PayloadWriter};
+    pub use crate::port::PortClasses;
     pub use crate::runner::{Message, Model, OptionalHandlers, Runner, Setup};
     pub use crate::time::Instant;
     pub use crate::timer::{NextTimer, earliest};

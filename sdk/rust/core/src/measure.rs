@@ -4,10 +4,14 @@
 
 mod statistics;
 
+use std::cell::RefCell;
 use std::marker::PhantomData;
+use std::num::NonZeroU32;
 use std::ops::{Index, IndexMut};
+use std::sync::Arc;
 
 use hermis_descriptor::{self as descriptor, Unit};
+use smallvec::SmallVec;
 pub use statistics::{Level, Share, Tally, Total};
 
 #[cfg(target_arch = "wasm32")]
@@ -52,17 +56,48 @@ fn take_index(next: &mut u32) -> u32 {
 /// The time series that receives a statistic's observations. Only a disclosed statistic has one.
 #[derive(Clone, Debug, Default)]
 pub struct Series {
-    measure: Option<u32>,
-    label: Box<str>,
+    /// The measure's index plus one.
+    measure: Option<NonZeroU32>,
+    label: Label,
+}
+
+/// The name of a part. It is one pointer wide, and absent if it is empty.
+#[derive(Clone, Debug, Default)]
+struct Label(Option<Arc<Box<str>>>);
+
+impl Label {
+    /// A model gives a part's label to all its measures in a row, so those share one copy.
+    fn shared(text: &str) -> Self {
+        thread_local!(static LAST: RefCell<Label> = RefCell::default());
+        LAST.with_borrow_mut(|last| {
+            if last.text() != text {
+                *last = Self((!text.is_empty()).then(|| Arc::new(text.into())));
+            }
+            last.clone()
+        })
+    }
+
+    fn text(&self) -> &str {
+        self.0.as_deref().map_or("", |text| text)
+    }
 }
 
 impl Series {
+    fn new(measure: Option<u32>, label: Label) -> Self {
+        Self { measure: measure.and_then(|index| NonZeroU32::new(index + 1)), label }
+    }
+
     #[inline]
     fn observe(&self, cx: &mut Context, value: f64) {
-        if cx.state.keeps_series
-            && let Some(measure) = self.measure
-        {
-            cx.host.observe(measure, &self.label, value);
+        if cx.state.keeps_series {
+            self.send(cx, value);
+        }
+    }
+
+    #[inline(never)]
+    fn send(&self, cx: &mut Context, value: f64) {
+        if let Some(measure) = self.measure {
+            cx.host.observe(measure.get() - 1, self.label.text(), value);
         }
     }
 }
@@ -91,7 +126,7 @@ impl<S: Statistic> Measure for S {
     }
 
     fn disclosed(next: &mut u32) -> Self {
-        S::new(Series { measure: Some(take_index(next)), label: "".into() })
+        S::new(Series::new(Some(take_index(next)), Label::default()))
     }
 
     fn read(&self, cx: &Context, readings: &mut Readings) {
@@ -105,39 +140,40 @@ impl<S: Statistic> Measure for S {
 /// tallies and shares are pooled.
 #[derive(Clone, Debug)]
 pub struct ByPart<S> {
-    measure: Option<u32>,
-    parts: Vec<Labelled<S>>,
+    /// Most models have one part, which then lies beside the model's other state.
+    parts: SmallVec<[S; 1]>,
+    names: Box<PartNames>,
 }
 
-/// The statistic of one part.
-#[derive(Clone, Debug)]
-struct Labelled<S> {
-    statistic: S,
-    label: Box<str>,
+/// What only the reading of a [`ByPart`] needs. It lies apart, so that events touch less memory.
+#[derive(Clone, Debug, Default)]
+struct PartNames {
+    measure: Option<u32>,
+    labels: SmallVec<[Label; 1]>,
 }
 
 impl<S> Default for ByPart<S> {
     fn default() -> Self {
-        Self { measure: None, parts: Vec::new() }
+        Self { parts: SmallVec::new(), names: Box::default() }
     }
 }
 
 impl<S: Statistic> ByPart<S> {
     /// Adds a part at the next index. A part with an empty label counts only towards the whole.
     pub fn add_part(&mut self, label: &str) {
-        let series = Series { measure: self.measure, label: label.into() };
-        self.parts.reserve_exact(usize::from(self.parts.is_empty()));
-        self.parts.push(Labelled { statistic: S::new(series), label: label.into() });
+        let label = Label::shared(label);
+        self.parts.push(S::new(Series::new(self.names.measure, label.clone())));
+        self.names.labels.push(label);
     }
 
     /// Returns the label and the statistic of each part.
     pub fn parts(&self) -> impl Iterator<Item = (&str, &S)> {
-        self.parts.iter().map(|part| (&*part.label, &part.statistic))
+        self.names.labels.iter().map(Label::text).zip(&self.parts)
     }
 
     fn whole(&self, cx: &Context) -> Option<f64> {
         if let [only] = &self.parts[..] {
-            return only.statistic.value(cx);
+            return only.value(cx);
         }
         let terms = self.parts().filter_map(|(_, part)| {
             Some((part.value(cx)? * part.weight().unwrap_or(1.0), part.weight()))
@@ -152,14 +188,14 @@ impl<S> Index<usize> for ByPart<S> {
 
     #[inline]
     fn index(&self, part: usize) -> &S {
-        &self.parts[part].statistic
+        &self.parts[part]
     }
 }
 
 impl<S> IndexMut<usize> for ByPart<S> {
     #[inline]
     fn index_mut(&mut self, part: usize) -> &mut S {
-        &mut self.parts[part].statistic
+        &mut self.parts[part]
     }
 }
 
@@ -169,7 +205,9 @@ impl<S: Statistic> Measure for ByPart<S> {
     }
 
     fn disclosed(next: &mut u32) -> Self {
-        Self { measure: Some(take_index(next)), parts: Vec::new() }
+        let mut disclosed = Self::default();
+        disclosed.names.measure = Some(take_index(next));
+        disclosed
     }
 
     fn read(&self, cx: &Context, readings: &mut Readings) {

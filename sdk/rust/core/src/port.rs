@@ -1,12 +1,14 @@
 //! Ports, through which a model exchanges entities with its partners.
 
+use std::cell::RefCell;
 use std::marker::PhantomData;
+use std::sync::Arc;
 
 use hermis_descriptor::{Class, PeerRun, ReferenceModel};
 
 #[cfg(target_arch = "wasm32")]
 use crate::context::Host as _;
-use crate::payload::PayloadWriter;
+use crate::payload::{Encoded, PayloadWriter, ShortBuffer};
 use crate::{Context, Duration, Entities, Refusal, Time};
 
 /// One of the federates that are linked to a port. Peers are numbered from 0 in the order of their
@@ -33,10 +35,17 @@ impl Peer {
 pub struct Port<Needs, Gives> {
     index: u32,
     peers: u32,
-    names: Vec<PeerRun>,
-    needs: Vec<u32>,
-    gives: Vec<u32>,
+    /// The index of the first class that the port gives, which is most often the only one.
+    first_class: u32,
+    /// This is absent if the port has no peers.
+    details: Option<Arc<PortDetails>>,
     entities: PhantomData<fn(Gives) -> Needs>,
+}
+
+/// What few messages need to know of a port.
+struct PortDetails {
+    names: Box<[PeerRun]>,
+    classes: &'static PortClasses,
 }
 
 /// The indices of the classes that a port receives and sends.
@@ -48,22 +57,13 @@ pub struct PortClasses {
 
 impl<Needs, Gives> Default for Port<Needs, Gives> {
     fn default() -> Self {
-        Self {
-            index: 0,
-            peers: 0,
-            names: Vec::new(),
-            needs: Vec::new(),
-            gives: Vec::new(),
-            entities: PhantomData,
-        }
+        Self { index: 0, peers: 0, first_class: 0, details: None, entities: PhantomData }
     }
 }
 
 impl<Needs, Gives> Clone for Port<Needs, Gives> {
     fn clone(&self) -> Self {
-        let needs = self.needs.clone();
-        let gives = self.gives.clone();
-        Self { names: self.names.clone(), needs, gives, ..*self }
+        Self { details: self.details.clone(), ..*self }
     }
 }
 
@@ -94,9 +94,13 @@ impl<Needs: Entities, Gives: Entities> Port<Needs, Gives> {
         self.peers > 0
     }
 
+    fn names(&self) -> &[PeerRun] {
+        self.details.as_ref().map_or(&[], |details| &details.names)
+    }
+
     /// Returns each run of consecutive peers, preceded by the index of its first peer.
     fn runs(&self) -> impl Iterator<Item = (u32, &PeerRun)> {
-        self.names
+        self.names()
             .iter()
             .scan(0, |next, run| Some((std::mem::replace(next, *next + run.count), run)))
     }
@@ -135,7 +139,8 @@ impl<Needs: Entities, Gives: Entities> Port<Needs, Gives> {
             }
         }
         if peers.is_empty() {
-            let mut known = Vec::from_iter(self.names.iter().map(|run| format!("`{}`", run.name)));
+            let mut known =
+                Vec::from_iter(self.names().iter().map(|run| format!("`{}`", run.name)));
             known.dedup();
             let known = if known.is_empty() { "none".into() } else { known.join(", ") };
             let reason =
@@ -168,9 +173,40 @@ impl<Needs: Entities, Gives: Entities> Port<Needs, Gives> {
         delay: Duration,
         entity: impl Into<Gives>,
     ) {
-        let encoded = PayloadWriter::encode(&entity.into(), &mut cx.state.encode_buffer);
-        let class = self.gives[encoded.variant];
-        let horizon = cx.host.send(self.index, to.0, class, delay.0, encoded.bytes);
+        self.encode_and_send(cx, to, delay, &entity.into());
+    }
+
+    /// Works like [`Self::send`], but leaves you the entity. You can then send it again, or use its
+    /// memory for the next.
+    #[inline]
+    pub fn send_copy(&self, cx: &mut Context, to: Peer, entity: &Gives) {
+        self.encode_and_send(cx, to, Duration::ZERO, entity);
+    }
+
+    #[inline(always)]
+    fn encode_and_send(&self, cx: &mut Context, to: Peer, delay: Duration, entity: &Gives) {
+        thread_local! {
+            /// All members of a pool encode here, so the buffer stays in the processor's cache.
+            static BUFFER: RefCell<ShortBuffer> = const { RefCell::new([0; _]) };
+        }
+        let horizon = BUFFER.with_borrow_mut(
+            #[inline(always)]
+            |buffer| {
+                let Encoded { variant, length, has_fitted } = PayloadWriter::encode(entity, buffer);
+                let class = match &self.details {
+                    Some(details) if variant > 0 => details.classes.gives[variant],
+                    _ => self.first_class,
+                };
+                if !has_fitted {
+                    let payload = PayloadWriter::encode_long(entity, length);
+                    return cx.host.send(self.index, to.0, class, delay.0, &payload);
+                }
+                #[cfg(not(target_arch = "wasm32"))]
+                return cx.host.send(self.index, to.0, class, delay.0, &buffer[..length]);
+                #[cfg(target_arch = "wasm32")]
+                cx.host.send_from(self.index, to.0, class, delay.0, buffer, length)
+            },
+        );
         cx.narrow_horizon(horizon);
     }
 
@@ -207,17 +243,22 @@ impl<Needs: Entities, Gives: Entities> Port<Needs, Gives> {
     }
 
     #[doc(hidden)]
-    pub fn __new(index: u32, peers: &[PeerRun], classes: &mut Vec<Class>) -> Self {
-        let PortClasses { needs, gives } = Self::__classes(classes);
-        let names = Vec::from_iter(peers.iter().filter(|run| run.port == index).cloned());
+    pub fn __new(index: u32, peers: &[PeerRun], classes: &'static PortClasses) -> Self {
+        let names = Box::from_iter(peers.iter().filter(|run| run.port == index).cloned());
         let peers = names.iter().map(|run| run.count).sum();
-        Self { index, peers, names, needs, gives, entities: PhantomData }
+        let first_class = classes.gives.first().copied().unwrap_or_default();
+        let details = (peers > 0).then(|| Arc::new(PortDetails { names, classes }));
+        Self { index, peers, first_class, details, entities: PhantomData }
     }
 
     #[doc(hidden)]
     #[inline(always)]
     pub fn __receive(&self, message: &crate::runner::Message<'_>) -> (Needs, Peer) {
-        let variant = self.needs.iter().position(|class| *class == message.class);
+        let find = |details: &Arc<PortDetails>| {
+            details.classes.needs.iter().position(|class| *class == message.class)
+        };
+        let variant =
+            if Needs::IS_ONE_CLASS { Some(0) } else { self.details.as_ref().and_then(find) };
         let variant = variant.expect("the host delivers only classes that the port needs");
         (Needs::decode(variant, message.payload), Peer(message.peer))
     }

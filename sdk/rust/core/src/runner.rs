@@ -7,7 +7,7 @@ use hermis_descriptor::{Descriptor, PeerRun};
 #[cfg(target_arch = "wasm32")]
 use crate::context::Host as _;
 use crate::context::LogLevel;
-use crate::context::{HostRef, RunState};
+use crate::context::{HostRef, RunFacts, RunState};
 use crate::measure::Readings;
 use crate::time::Instant;
 use crate::timer::NextTimer;
@@ -87,10 +87,12 @@ pub struct Runner<M> {
 impl<M: Model> Runner<M> {
     pub fn start(host: &mut HostRef<'_>, mut setup: Setup<'_>) -> Result<Self, Refusal> {
         let mut state = RunState {
-            name: setup.name.into(),
+            facts: Box::new(RunFacts {
+                name: setup.name.into(),
+                until: setup.until,
+                start_date: setup.start,
+            }),
             warm_up: Time(Duration(setup.warm_up)),
-            until: setup.until,
-            start_date: setup.start,
             keeps_series: setup.series,
             ..RunState::default()
         };
@@ -127,6 +129,24 @@ impl<M: Model> Runner<M> {
     /// Fires timers up to the horizon, and returns the instant of the next timer.
     #[inline]
     pub fn run(&mut self, host: &mut HostRef<'_>) -> Option<Instant> {
+        let next = self.run_while(host, |host, horizon, at| {
+            let is_allowed = at.precedes(*horizon);
+            if is_allowed && !host.now(at) {
+                *horizon = at;
+            }
+            is_allowed
+        });
+        (next != Instant::NEVER).then_some(next)
+    }
+
+    /// Finishes the current instant, and goes on to each next instant for which `enter` returns
+    /// true. `enter` also gets the horizon. Returns the instant of the next timer.
+    #[inline(always)]
+    pub(crate) fn run_while(
+        &mut self,
+        host: &mut HostRef<'_>,
+        mut enter: impl FnMut(&mut HostRef<'_>, &mut Instant, Instant) -> bool,
+    ) -> Instant {
         if std::mem::take(&mut self.delivered) {
             self.model.finish_messages(&mut Context { state: &mut self.state, host });
         }
@@ -136,11 +156,8 @@ impl<M: Model> Runner<M> {
                 if self.model.run_deferred(&mut Context { state: &mut self.state, host }) {
                     continue;
                 }
-                if !at.precedes(self.state.horizon) {
-                    return (at != Instant::NEVER).then_some(at);
-                }
-                if !host.now(at) {
-                    self.state.horizon = at;
+                if !enter(host, &mut self.state.horizon, at) {
+                    return at;
                 }
                 self.state.now = at;
             }

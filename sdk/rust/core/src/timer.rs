@@ -1,7 +1,7 @@
 //! Timers, which schedule a model's own events.
 
 use std::cmp::Ordering;
-use std::collections::BinaryHeap;
+use std::collections::{BinaryHeap, VecDeque};
 
 use crate::time::Instant;
 use crate::{Context, Duration, Time};
@@ -69,10 +69,51 @@ impl<T> Eq for Entry<T> {}
 /// The handler of a plain `Timer` takes no value.
 #[derive(Clone)]
 pub struct Timer<T = ()> {
-    /// The timer's only event. Most timers have one event at a time. While that is so, the heap
-    /// stays empty, and a call does not touch the heap's page of memory.
-    only: Option<Entry<T>>,
+    /// The event that fires next, or [`TimerId::NEVER`].
+    next: TimerId,
+    /// The value of that event.
+    value: Option<T>,
+    /// Most timers never have a second event, and then need no memory of their own.
+    later: Option<Box<LaterEvents<T>>>,
+}
+
+/// A timer's events after the next. At least one of the two lists is empty.
+#[derive(Clone)]
+struct LaterEvents<T> {
+    /// The events, while each has been scheduled for after those before it, as periodic events are.
+    queue: VecDeque<Entry<T>>,
+    /// The events, once one has come out of order.
     heap: BinaryHeap<Entry<T>>,
+}
+
+impl<T> LaterEvents<T> {
+    fn new() -> Box<Self> {
+        Box::new(Self { queue: VecDeque::new(), heap: BinaryHeap::new() })
+    }
+
+    #[inline(always)]
+    fn push(&mut self, entry: Entry<T>) {
+        match self.queue.back() {
+            Some(last) if last.id.precedes(&entry.id) => self.queue.push_back(entry),
+            None if self.heap.is_empty() => self.queue.push_back(entry),
+            last => {
+                if last.is_some() {
+                    self.move_queue_to_heap();
+                }
+                self.heap.push(entry);
+            }
+        }
+    }
+
+    #[cold]
+    fn move_queue_to_heap(&mut self) {
+        self.heap.extend(self.queue.drain(..));
+    }
+
+    #[inline]
+    fn pop(&mut self) -> Option<Entry<T>> {
+        self.queue.pop_front().or_else(|| self.heap.pop())
+    }
 }
 
 impl<T> Timer<T> {
@@ -108,45 +149,66 @@ impl<T> Timer<T> {
     pub fn set_in_phase(&mut self, cx: &mut Context, time: Time, phase: u8, value: T) -> TimerId {
         let id = TimerId { at: cx.instant(time, phase), order: cx.state.timers_set };
         cx.state.timers_set += 1;
-        if !self.is_set() {
-            self.only = Some(Entry { id, value });
-            return id;
+        if self.is_set() {
+            self.add_another(Entry { id, value });
+        } else {
+            self.next = id;
+            self.value = Some(value);
         }
-        if let Some(only) = self.only.take() {
-            self.heap.push(only);
-        }
-        self.heap.push(Entry { id, value });
         id
+    }
+
+    /// Adds an event to a timer that is set.
+    #[inline]
+    fn add_another(&mut self, mut entry: Entry<T>) {
+        if let Some(value) = &mut self.value
+            && entry.id.precedes(&self.next)
+        {
+            entry.id = std::mem::replace(&mut self.next, entry.id);
+            std::mem::swap(&mut entry.value, value);
+        }
+        self.later.get_or_insert_with(LaterEvents::new).push(entry);
     }
 
     /// Cancels one event. Returns false if the event has already fired or been cancelled.
     pub fn cancel(&mut self, id: TimerId) -> bool {
-        let before = self.heap.len();
-        self.heap.retain(|entry| entry.id != id);
-        self.heap.len() < before || self.only.take_if(|entry| entry.id == id).is_some()
+        if self.next == id {
+            self.__pop();
+            return true;
+        }
+        let Some(LaterEvents { queue, heap }) = self.later.as_deref_mut() else { return false };
+        let before = heap.len() + queue.len();
+        heap.retain(|entry| entry.id != id);
+        queue.retain(|entry| entry.id != id);
+        heap.len() + queue.len() < before
     }
 
     /// Whether the timer has any event that has yet to fire.
     #[inline]
     pub fn is_set(&self) -> bool {
-        self.only.is_some() || !self.heap.is_empty()
+        self.value.is_some()
     }
 
     #[doc(hidden)]
     pub fn __new() -> Self {
-        Self { only: None, heap: BinaryHeap::new() }
+        Self { next: TimerId::NEVER, value: None, later: None }
     }
 
     #[doc(hidden)]
     #[inline]
     pub fn __peek(&self) -> &TimerId {
-        self.only.as_ref().or(self.heap.peek()).map_or(&TimerId::NEVER, |entry| &entry.id)
+        &self.next
     }
 
     #[doc(hidden)]
     #[inline]
     pub fn __pop(&mut self) -> T {
-        self.only.take().or_else(|| self.heap.pop()).expect("only a timer that is due fires").value
+        let value = self.value.take().expect("only a timer that is due fires");
+        match self.later.as_deref_mut().and_then(LaterEvents::pop) {
+            Some(Entry { id, value }) => (self.next, self.value) = (id, Some(value)),
+            None => self.next = TimerId::NEVER,
+        }
+        value
     }
 }
 
@@ -160,8 +222,12 @@ pub struct NextTimer {
 }
 
 /// Finds the earliest event, given the next event of each timer.
-#[inline]
+#[inline(always)]
 pub fn earliest<const N: usize>(timers: [&TimerId; N]) -> NextTimer {
+    // Most timers of a model are seldom set, and this needs no branch for each.
+    if N > 2 && timers.iter().fold(u64::MAX, |all, id| all & id.order) == u64::MAX {
+        return NextTimer { at: Instant::NEVER, timer: 0 };
+    }
     let mut first = timers.first().copied().unwrap_or(&TimerId::NEVER);
     let mut timer = 0;
     for (index, id) in timers.into_iter().enumerate().skip(1) {
@@ -221,5 +287,17 @@ mod tests {
             (at != Instant::NEVER).then(|| timers[timer].__pop())
         });
         assert_eq!(fired.collect::<String>(), "abcdef");
+    }
+
+    #[test]
+    fn events_that_come_in_order_can_be_cancelled_and_overtaken() {
+        let cx = &mut Context { state: &mut RunState::default(), host: &mut NoHost };
+        let mut timer = Timer::__new();
+        let ids = [1, 2, 3, 4, 6].map(|day| timer.set(cx, Duration::DAY * day, day));
+        assert!(timer.cancel(ids[0]) && timer.cancel(ids[2]) && !timer.cancel(ids[2]));
+        assert_eq!(timer.__pop(), 2);
+        timer.set(cx, Duration::DAY * 5, 5);
+        assert_eq!([(); 3].map(|()| timer.__pop()), [4, 5, 6]);
+        assert!(!timer.is_set());
     }
 }

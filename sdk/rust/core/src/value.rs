@@ -120,6 +120,20 @@ values! {
     Rate => Rate;
 }
 
+/// A box keeps parameters that only `on_start` reads away from the state that each event reads.
+impl<T: Value> Value for Box<T> {
+    const LOWER_LIMIT: Option<f64> = T::LOWER_LIMIT;
+    const UPPER_LIMIT: Option<f64> = T::UPPER_LIMIT;
+
+    fn shape() -> Shape {
+        T::shape()
+    }
+
+    fn check(&self) -> Result<(), Refusal> {
+        T::check(self)
+    }
+}
+
 impl<T: Value> Value for Option<T> {
     const LOWER_LIMIT: Option<f64> = T::LOWER_LIMIT;
     const UPPER_LIMIT: Option<f64> = T::UPPER_LIMIT;

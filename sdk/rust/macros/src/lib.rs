@@ -61,9 +61,17 @@ fn expand(
 /// -> Result<(), Refusal>`. To act once after all the messages of an instant, and before its
 /// timers, write `fn after_messages(&mut self, cx: &mut Context)`. To warn users about how a run
 /// has gone, write `fn closing_warnings(&self, cx: &Context) -> Vec<String>`.
+///
+/// `#[model(pool)]` lets many federates of the model share one sandbox, which is much faster in a
+/// large network. The handlers stay as they are, but the model must keep all its state in its
+/// struct, and none in statics.
 #[proc_macro_attribute]
 pub fn model(arguments: TokenStream, item: TokenStream) -> TokenStream {
-    expand(arguments, item, model::expand)
+    match syn::parse_macro_input!(arguments as Option<syn::Ident>) {
+        None => expand(TokenStream::new(), item, model::expand),
+        Some(option) if option == "pool" => expand(TokenStream::new(), item, model::expand_pooled),
+        Some(other) => syn::Error::new(other.span(), "expected `pool`").into_compile_error().into(),
+    }
 }
 
 /// Lets a struct that is part of a model have measures of its own.

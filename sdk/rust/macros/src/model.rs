@@ -16,6 +16,7 @@ use crate::measures::{Measures, default_initialiser, named_fields};
 struct ModelImpl {
     parameters: Vec<DescribedField>,
     ports: Vec<TokenStream>,
+    port_types: Vec<Type>,
     measures: Measures,
     deliveries: Vec<TokenStream>,
     timers: Vec<Ident>,
@@ -90,6 +91,7 @@ impl ModelImpl {
         let index = self.ports.len() as u32;
         let ty = &field.ty;
         let doc = doc(&field.attrs);
+        self.port_types.push(ty.clone());
         let min_peers = peers.min;
         let max_peers = peers.max.map_or(quote!(None), |max| quote!(Some(#max)));
         self.ports.push(quote!({
@@ -112,7 +114,7 @@ impl ModelImpl {
                 self.#handler(cx, entity, peer);
             }));
         }
-        Ok(Some(quote!(<#ty>::__new(#index, setup.peers, &mut classes))))
+        Ok(Some(quote!(<#ty>::__new(#index, setup.peers, &port_classes[#index as usize]))))
     }
 
     fn timer(&mut self, field: &mut Field, ident: &Ident) -> syn::Result<Option<TokenStream>> {
@@ -200,12 +202,43 @@ impl ModelImpl {
     }
 }
 
+/// Expands `#[model]`.
 pub(crate) fn expand(item: &mut DeriveInput) -> syn::Result<TokenStream> {
+    expand_with(item, TokenStream::new())
+}
+
+/// Expands `#[model(pool)]`.
+pub(crate) fn expand_pooled(item: &mut DeriveInput) -> syn::Result<TokenStream> {
+    let ident = &item.ident;
+    let pool_exports = quote! {
+        impl sdk::Pooled for #ident {
+            #[inline]
+            fn pool_slot() -> &'static ::std::thread::LocalKey<sdk::PoolSlot<Self>> {
+                ::std::thread_local!(static POOL: sdk::PoolSlot<#ident> = const { sdk::Pool::empty() });
+                &POOL
+            }
+        }
+
+        sdk::pool_bindings::export_pool!(Exports with_types_in sdk::pool_bindings);
+    };
+    expand_with(item, pool_exports)
+}
+
+fn expand_with(item: &mut DeriveInput, pool_exports: TokenStream) -> syn::Result<TokenStream> {
     let fields = named_fields(item)?;
     let mut model = ModelImpl::default();
     let initialisers = fields.iter_mut().map(|field| model.initialiser(field));
     let initialisers = initialisers.collect::<syn::Result<Vec<_>>>()?;
-    let ModelImpl { parameters, ports, measures, deliveries, timers, firings, deferred } = model;
+    let ModelImpl {
+        parameters,
+        ports,
+        port_types,
+        measures,
+        deliveries,
+        timers,
+        firings,
+        deferred,
+    } = model;
     let parameters = concat(&parameters);
     let Measures { declarations, readings } = measures;
     let ident = &item.ident;
@@ -230,7 +263,11 @@ pub(crate) fn expand(item: &mut DeriveInput) -> syn::Result<TokenStream> {
             }
 
             fn build(setup: &mut sdk::Setup<'_>) -> Result<Self, ::hermis_sdk::Refusal> {
-                let mut classes = Vec::<sdk::descriptor::Class>::new();
+                static PORT_CLASSES: ::std::sync::OnceLock<Vec<sdk::PortClasses>> = ::std::sync::OnceLock::new();
+                let port_classes: &'static [sdk::PortClasses] = PORT_CLASSES.get_or_init(|| {
+                    let mut classes = Vec::<sdk::descriptor::Class>::new();
+                    ::std::vec![#(<#port_types>::__classes(&mut classes)),*]
+                });
                 let next_measure = &mut 0u32;
                 Ok(Self { #(#initialisers),* })
             }
@@ -259,7 +296,7 @@ pub(crate) fn expand(item: &mut DeriveInput) -> syn::Result<TokenStream> {
                 sdk::earliest([#(self.#timers.__peek()),*])
             }
 
-            #[inline]
+            #[inline(always)]
             fn fire(&mut self, cx: &mut ::hermis_sdk::Context, timer: usize) {
                 match timer {
                     #(#firings)*
@@ -294,6 +331,7 @@ pub(crate) fn expand(item: &mut DeriveInput) -> syn::Result<TokenStream> {
 
             type Exports = sdk::Component<#ident>;
             sdk::bindings::export!(Exports with_types_in sdk::bindings);
+            #pool_exports
         };
     });
     Ok(quote!(#item #impls))
