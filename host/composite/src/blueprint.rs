@@ -21,6 +21,8 @@ struct GroupOutline {
     name: String,
     count: Option<u32>,
     speculation: Speculation,
+    #[serde(rename = "pool")]
+    may_pool: bool,
     /// An index into [`Blueprint::descriptors`].
     descriptor: usize,
     /// Present only if a member of the group runs on this node.
@@ -84,6 +86,7 @@ impl Plan {
                 name: group.name.clone(),
                 count: group.has_count.then_some(group.ids.len() as u32),
                 speculation: group.speculation,
+                may_pool: group.may_pool,
                 descriptor: known.unwrap_or(descriptors.len() - 1),
                 local: is_local.then(|| LocalModel {
                     name: name(&group.model),
@@ -123,7 +126,9 @@ impl Blueprint {
         });
         let descriptors = descriptors.collect::<Result<Vec<_>, Error>>()?;
         let mut groups = Vec::<FederateGroup>::new();
-        for GroupOutline { name, count, mut speculation, descriptor, local } in self.groups {
+        for GroupOutline { name, count, mut speculation, may_pool, descriptor, local } in
+            self.groups
+        {
             let first = groups.last().map_or(0, |group| group.ids.end);
             let ids = first..first.saturating_add(count.unwrap_or(1));
             let is_valid = name.split('/').all(is_name)
@@ -150,6 +155,7 @@ impl Blueprint {
                 ids,
                 has_count: count.is_some(),
                 speculation,
+                may_pool,
                 nodes: Vec::new(),
                 model,
                 descriptor: descriptor.clone(),

@@ -1,7 +1,7 @@
 //! Matches the entity classes of two linked ports, and then checks and converts each entity that
 //! passes between them.
 
-use hermis_descriptor::{Descriptor, Field, Port, Shape, fields_agree};
+use hermis_descriptor::{Descriptor, Field, PayloadCheck, Port, Shape, fields_agree};
 use hermis_topology::{ConvertedEntity, EntityConverter};
 
 use crate::Error;
@@ -49,12 +49,32 @@ enum Conversion {
     Adapt(usize),
 }
 
+/// A class whose entities pass unchanged, once a prepared check has recognised them.
+struct UnchangedClass {
+    check: PayloadCheck,
+    /// The receiver's index of the class.
+    class: u32,
+}
+
+impl UnchangedClass {
+    fn of(given: &GivenClass) -> Option<Self> {
+        match given.conversion? {
+            Conversion::Truncate { class, fields } if fields == given.fields.len() => {
+                Some(Self { check: PayloadCheck::new(&given.fields)?, class })
+            }
+            _ => None,
+        }
+    }
+}
+
 /// Converts the entities that travel in one direction of a link.
 pub(crate) struct ClassConverter {
     /// The name of the sender's port.
     port: String,
     /// Indexed by the sender's class. A class that the port does not give has `None`.
     given_classes: Vec<Option<GivenClass>>,
+    /// Indexed by the sender's class too.
+    unchanged_classes: Vec<Option<UnchangedClass>>,
     adapters: Vec<Adapter>,
 }
 
@@ -125,7 +145,9 @@ impl ClassConverter {
                 ),
             ));
         }
-        Ok(Self { port: sender.port.name.clone(), given_classes, adapters })
+        let unchanged_classes =
+            given_classes.iter().map(|given| UnchangedClass::of(given.as_ref()?)).collect();
+        Ok(Self { port: sender.port.name.clone(), given_classes, unchanged_classes, adapters })
     }
 
     /// Checks that two classes of the same name also agree in their fields and ancestors.
@@ -170,6 +192,11 @@ impl ClassConverter {
 }
 
 impl EntityConverter for ClassConverter {
+    fn pass_unchanged(&self, class: u32, payload: &[u8]) -> Option<u32> {
+        let unchanged = self.unchanged_classes.get(class as usize)?.as_ref()?;
+        unchanged.check.recognises(payload).then_some(unchanged.class)
+    }
+
     fn convert<'a>(
         &self,
         class: u32,

@@ -14,8 +14,8 @@ use crate::parameters::Encoder;
 use crate::{Error, ModelSource};
 
 pub(crate) const MAX_FEDERATES: u32 = 1_000_000;
-pub(crate) const KEYS: [&str; 6] =
-    ["model", "count", "params", "node", "rollback", "speculative-messages"];
+pub(crate) const KEYS: [&str; 7] =
+    ["model", "count", "params", "node", "rollback", "speculative-messages", "pool"];
 
 /// One table `[federate.NAME]`: a single federate, or a group of federates that differ only in
 /// name.
@@ -26,6 +26,8 @@ pub(crate) struct FederateGroup {
     /// Whether the table has a `count`, so that its members have names such as `shop[0]`.
     pub(crate) has_count: bool,
     pub(crate) speculation: Speculation,
+    /// Whether the members may share an instance with other federates of the same model.
+    pub(crate) may_pool: bool,
     /// The cluster nodes among which the members are divided, in consecutive blocks of even size.
     pub(crate) nodes: Vec<String>,
     pub(crate) model: ModelSource,
@@ -168,6 +170,11 @@ pub(crate) fn read(
                     DocumentNode::boolean,
                 )?,
             },
+            may_pool: table.read_or(
+                "pool",
+                matches!(model, ModelSource::Standard(_)),
+                DocumentNode::boolean,
+            )?,
             nodes: read_nodes(table, &model)?,
             model,
             descriptor,

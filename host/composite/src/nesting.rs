@@ -13,7 +13,7 @@ use crate::{Error, ModelSource, federates, format, network_tables};
 /// The most nested composites in all. Without a limit, a few small files could ask for very many.
 const MAX_NESTED: usize = 20_000;
 /// The keys that a nested composite's federates inherit from its table in the outer composite.
-const INHERITED_KEYS: [&str; 3] = ["node", "rollback", "speculative-messages"];
+const INHERITED_KEYS: [&str; 4] = ["node", "rollback", "speculative-messages", "pool"];
 
 pub(crate) struct Flattener<'a, 'f> {
     pub(crate) context: ReadContext<'a>,

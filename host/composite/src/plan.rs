@@ -4,7 +4,7 @@ use std::ops::Range;
 use std::sync::Arc;
 
 use hermis_descriptor::{Descriptor, PeerRun};
-use hermis_topology::{Endpoint, FederateId, RunSetup, Topology};
+use hermis_topology::{Endpoint, FederateId, Pools, RunSetup, Topology};
 
 use crate::document::DocumentNode;
 use crate::error::Location;
@@ -65,6 +65,8 @@ pub struct Federate<'a> {
     pub parameters: &'a Arc<[u8]>,
     /// The cluster node on which the federate is placed, if any.
     pub node: Option<&'a str>,
+    /// Whether the composite lets the federate share an instance with others of the same model.
+    pub may_pool: bool,
 }
 
 impl Plan {
@@ -132,7 +134,13 @@ impl Plan {
     /// What a federate is made from.
     pub fn federate(&self, id: FederateId) -> Federate<'_> {
         let group @ FederateGroup { model, descriptor, parameters, .. } = self.group(id);
-        Federate { model, descriptor, parameters, node: group.node_of(id.0) }
+        Federate {
+            model,
+            descriptor,
+            parameters,
+            node: group.node_of(id.0),
+            may_pool: group.may_pool,
+        }
     }
 
     /// The peers that are linked to a federate's ports. Peers in the same nested composite have the
@@ -155,10 +163,21 @@ impl Plan {
         std::collections::BTreeSet::from_iter(all).into_iter().cloned().collect()
     }
 
-    /// What the kernel needs for a replication.
+    /// An error at the table of a federate's group.
+    pub fn error_at(&self, id: FederateId, message: String, help: &str) -> Error {
+        self.group(id).location.error(message, help)
+    }
+
+    /// What the kernel needs for a replication in which each federate has an instance of its own.
     pub fn run_setup(&self, replication: u64) -> RunSetup {
+        self.pooled_run_setup(replication, Pools::singletons(self.ids().len()))
+    }
+
+    /// What the kernel needs for a replication with these pools.
+    pub fn pooled_run_setup(&self, replication: u64, pools: Pools) -> RunSetup {
         RunSetup {
             topology: self.topology.clone(),
+            pools: pools.into(),
             limits: self.limits.kernel,
             link_key: self.experiment.link_key(replication),
         }

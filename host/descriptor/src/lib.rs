@@ -6,11 +6,13 @@
 
 mod disclosure;
 mod payload;
+mod payload_check;
 mod setup;
 mod validate;
 
 pub use disclosure::{Disclosure, ParameterAccess};
 pub use payload::PayloadError;
+pub use payload_check::PayloadCheck;
 use serde::{Deserialize, Serialize};
 pub use setup::{PeerRun, ReferenceModel};
 pub use validate::{Invalid, is_name};

@@ -29,18 +29,18 @@ pub enum WarningKind {
 }
 
 impl<F: Federate> LogicalProcess<F> {
-    /// Returns the LP's warnings at `end`. The federate's measures must have just been read for
+    /// Returns a member's warnings at `end`. That member's measures must have just been read for
     /// that time.
-    pub(crate) fn closing_warnings(&mut self, end: Duration) -> Vec<ClosingWarning> {
-        let logged = self.federate.take_warnings().into_iter().map(WarningKind::Logged);
-        let unread = (0..).zip(self.mailbox.batched_queues()).filter_map(|(port, queue)| {
+    pub(crate) fn closing_warnings(&mut self, member: u32, end: Duration) -> Vec<ClosingWarning> {
+        let federate = self.sender.members[member as usize].id;
+        let logged = self.federate.take_warnings(member).into_iter().map(WarningKind::Logged);
+        let unread = self.mailbox.batched_queues(federate).filter_map(|(port, queue)| {
             let arrivals = queue.messages().map(|message| message.arrival.time());
             let arrivals = Vec::from_iter(arrivals.filter(|time| *time < end.0));
             let has_old_message = arrivals.iter().any(|time| *time < end.0 / 2);
             let messages = arrivals.len() as u64;
             has_old_message.then_some(WarningKind::UnreadMessages { port, messages })
         });
-        let federate = self.sender.id;
         logged.chain(unread).map(|kind| ClosingWarning { federate, kind }).collect()
     }
 }

@@ -2,45 +2,27 @@
 
 use std::sync::Arc;
 
-use hermis_topology::{FederatePort, Peer};
+use hermis_topology::{Destination, FederatePort};
 
-use crate::digest::HashChain;
 use crate::jitter_keys::JitterKeys;
-use crate::mailbox::Poll;
-use crate::message::ENTRY_BYTES;
+use crate::mailbox::{BatchedPort, Poll};
+use crate::message::{ENTRY_BYTES, PortKind};
 use crate::meter::Meter;
 use crate::outgoing::Outgoing;
 use crate::queue_limit::QueueLimit;
+use crate::sender::SenderState;
 use crate::slice::Slice;
 use crate::{
-    Cause, Duration, Event, FederateId, Instant, Interest, Level, Limits, Message, Payload, Record,
-    Topology,
+    Cause, Duration, Event, FederateId, Instant, Interest, Level, Limits, Message, Payload, Pools,
+    Record, RunSetup, Topology,
 };
 
 /// A call is asked to return once its outputs take this many bytes, so that the kernel can pass
 /// them on.
 const CALL_OUTPUT_BYTES: usize = 256 * ENTRY_BYTES;
 
-/// The state of an LP that is needed to send its messages.
-#[derive(Clone, Copy)]
-pub(crate) struct SenderState {
-    pub(crate) id: FederateId,
-    /// The minimum delay of a message from another LP that would wake this one.
-    pub(crate) lookahead: Duration,
-    /// The hash of all the messages that the LP has sent.
-    pub(crate) chain: HashChain,
-    /// The number of times that the LP has rolled back.
-    pub(crate) rollbacks: u64,
-}
-
-impl SenderState {
-    /// The state of an LP that has sent nothing.
-    pub(crate) fn new(id: FederateId, lookahead: Duration) -> Self {
-        Self { id, lookahead, chain: HashChain::default(), rollbacks: 0 }
-    }
-}
-
-/// The messages, polls, observations and log lines of one instant, counted against the limits.
+/// One federate's messages, polls, observations and log lines in one instant, counted against the
+/// limits.
 #[derive(Default)]
 struct InstantOutputs {
     count: u32,
@@ -53,14 +35,19 @@ struct InstantOutputs {
 /// An error from any method is a fault, which the federate must return at once.
 pub struct Context {
     pub(crate) topology: Arc<Topology>,
+    pub(crate) pools: Arc<Pools>,
     limits: Limits,
     interest: Interest,
     jitter_keys: JitterKeys,
     pub(crate) sender: SenderState,
     now: Instant,
+    /// The member that is running.
+    member: u32,
     horizon: Instant,
-    /// The number of further instants that the current call may run.
-    pub(crate) instants_left: u32,
+    /// The most instants that the current call should run.
+    max_instants: u32,
+    /// The instants that the current call has run, summed over the members.
+    pub(crate) instants_run: u32,
     instant_outputs: InstantOutputs,
     /// The approximate memory that is needed to keep the current call and its outputs.
     call_bytes: usize,
@@ -78,21 +65,20 @@ pub struct Context {
 
 #[expect(clippy::missing_errors_doc, reason = "the errors are described once, on the type")]
 impl Context {
-    pub(crate) fn new(
-        topology: Arc<Topology>,
-        limits: Limits,
-        interest: Interest,
-        jitter_keys: JitterKeys,
-    ) -> Self {
+    pub(crate) fn new(setup: &RunSetup, interest: Interest, jitter_keys: JitterKeys) -> Self {
+        let limits = setup.limits;
         Self {
-            topology,
+            topology: setup.topology.clone(),
+            pools: setup.pools.clone(),
             limits,
             interest,
             jitter_keys,
-            sender: SenderState::new(FederateId(0), Duration::ZERO),
+            sender: SenderState::default(),
             now: Instant::ZERO,
+            member: 0,
             horizon: Instant::ZERO,
-            instants_left: 0,
+            max_instants: 0,
+            instants_run: 0,
             instant_outputs: InstantOutputs::default(),
             call_bytes: 0,
             is_coasting_forward: false,
@@ -107,8 +93,13 @@ impl Context {
 
     /// Creates a context with the same settings for another thread.
     pub(crate) fn fork(&self) -> Self {
-        let mut fork =
-            Self::new(self.topology.clone(), self.limits, self.interest, self.jitter_keys.clone());
+        let setup = RunSetup {
+            topology: self.topology.clone(),
+            pools: self.pools.clone(),
+            limits: self.limits,
+            link_key: self.jitter_keys.key,
+        };
+        let mut fork = Self::new(&setup, self.interest, JitterKeys::new(setup.link_key));
         fork.meter.mode = self.meter.mode;
         fork.queue_limit = self.queue_limit;
         fork
@@ -127,27 +118,35 @@ impl Context {
         self.call_bytes
     }
 
-    /// Prepares for a call that runs `slice` of the LP that `sender` belongs to.
+    /// Prepares for a call that runs `slice`, beginning with `member`. The LP must have lent its
+    /// sender state.
     #[inline]
-    pub(crate) fn begin_call(&mut self, sender: SenderState, slice: Slice) -> Result<(), Cause> {
-        self.sender = sender;
+    pub(crate) fn begin_call(&mut self, slice: Slice, member: u32) -> Result<(), Cause> {
         self.call_bytes = ENTRY_BYTES;
         self.horizon = slice.until;
-        self.instants_left = slice.max_instants;
+        self.max_instants = slice.max_instants;
+        self.instants_run = 0;
+        self.member = member;
         self.move_to(slice.at).map(drop)
+    }
+
+    #[inline]
+    fn begin_turn(&mut self, at: Instant) -> Result<(), Cause> {
+        self.now = at;
+        self.instant_outputs = InstantOutputs::default();
+        self.jitter_keys.new_turn();
+        if at.step_in_phase() > self.limits.steps {
+            return Err(Cause::Loop(Vec::new()));
+        }
+        Ok(())
     }
 
     /// Makes `at` the current instant. Returns whether the call may continue beyond it.
     #[inline]
     fn move_to(&mut self, at: Instant) -> Result<bool, Cause> {
-        self.now = at;
-        self.instant_outputs = InstantOutputs::default();
-        self.jitter_keys.new_instant();
-        if at.step_in_phase() > self.limits.steps {
-            return Err(Cause::Loop(Vec::new()));
-        }
-        self.instants_left -= 1;
-        let may_continue = self.instants_left > 0 && self.call_bytes < CALL_OUTPUT_BYTES;
+        self.begin_turn(at)?;
+        self.instants_run += 1;
+        let may_continue = self.instants_run < self.max_instants && !self.has_much_output();
         if !may_continue {
             self.horizon = at.next();
         }
@@ -158,10 +157,9 @@ impl Context {
     /// would either arrive after the fault, or be cancelled together with it.
     #[cold]
     pub(crate) fn discard_failed_instant(&mut self) {
-        let kept = self.outgoing.partition_point(|outgoing| outgoing.sent_at < self.now);
-        self.sender.chain =
-            self.outgoing.get(kept).map_or(self.sender.chain, |first| first.chain_before);
-        self.outgoing.truncate(kept);
+        while let Some(last) = self.outgoing.pop_if(|outgoing| outgoing.sent_at >= self.now) {
+            self.sender.undo_send(last.member, last.chain_before);
+        }
         self.outgoing.shrink_to_fit();
     }
 
@@ -196,6 +194,70 @@ impl Context {
         }
     }
 
+    /// The member that is running.
+    #[inline]
+    pub fn member(&self) -> u32 {
+        self.member
+    }
+
+    /// A federate's index among the members of its pool.
+    #[inline]
+    pub fn member_of(&self, federate: FederateId) -> u32 {
+        self.pools.place(federate).member
+    }
+
+    /// Says that a member of a pool is running at an instant. Turns must go in the order of
+    /// instants, and then of members. A pool need not mention a turn that has no output, unless
+    /// that turn is the last of the call or fails.
+    #[inline]
+    pub fn enter_turn(&mut self, at: Instant, member: u32) -> Result<(), Cause> {
+        if at == self.now && member == self.member {
+            return Ok(());
+        }
+        if member as usize >= self.sender.members.len() || at == self.now && member < self.member {
+            return Err(Cause::OutOfTurn);
+        }
+        self.member = member;
+        if at < self.now {
+            return Err(Cause::Backwards(at));
+        }
+        if at > self.now && at >= self.horizon {
+            return Err(Cause::PastHorizon);
+        }
+        self.begin_turn(at)
+    }
+
+    /// Says how many turns a pool has taken in this call.
+    #[inline]
+    pub fn count_turns(&mut self, turns: u32) {
+        self.instants_run = turns.max(1);
+    }
+
+    /// The number of turns after which a pool should begin no further instant.
+    #[inline]
+    pub fn max_turns(&self) -> u32 {
+        self.max_instants
+    }
+
+    /// Whether the call has made so much output that it should begin no further instant.
+    #[inline]
+    pub fn has_much_output(&self) -> bool {
+        self.call_bytes >= CALL_OUTPUT_BYTES
+    }
+
+    /// A message that is sent with a delay never brings the horizon closer than that delay plus
+    /// this one. A pool that tells the host of its messages only later needs this bound.
+    #[inline]
+    pub fn reply_delay(&self) -> Duration {
+        if self.is_coasting_forward { Duration(u64::MAX) } else { self.sender.reply_delay }
+    }
+
+    /// The federate that is running.
+    #[inline]
+    pub fn federate(&self) -> FederateId {
+        self.sender.members[self.member as usize].id
+    }
+
     #[inline]
     fn count_output(&mut self, bytes: usize) -> Result<(), Cause> {
         let Limits { outputs, output_bytes, .. } = self.limits;
@@ -212,7 +274,7 @@ impl Context {
 
     fn record(&mut self, event: Event) {
         self.call_bytes += event.bytes();
-        self.records.push(Record { at: self.now, federate: self.sender.id, event });
+        self.records.push(Record { at: self.now, federate: self.federate(), event });
     }
 
     /// Sends an entity to a peer of a port. Returns the new horizon, which the earliest possible
@@ -233,15 +295,22 @@ impl Context {
             return Err(Cause::TooLarge(self.limits.payload));
         }
         self.count_output(payload.len())?;
-        let sender = self.sender.id;
-        let Some(Peer { federate: receiver, route }) = self.topology.resolve(sender, port, peer)
+        let sender = self.federate();
+        let Some(Destination { receiver, peer: peer_at_receiver, direction }) =
+            self.topology.resolve(FederatePort { federate: sender, port }, peer)
         else {
             return Err(Cause::NoSuchPeer { port, peer });
         };
-        let direction = &route.direction;
-        let converted = direction.converter.convert(class, payload);
-        let Some((class, payload)) = converted.map_err(Cause::BadEntity)? else {
-            return Ok(self.horizon);
+        let FederatePort { federate: receiver, port: receiver_port } = receiver;
+        let converted;
+        let (class, payload) = match direction.converter.pass_unchanged(class, payload) {
+            Some(class) => (class, payload),
+            None => {
+                converted =
+                    direction.converter.convert(class, payload).map_err(Cause::BadEntity)?;
+                let Some((class, payload)) = &converted else { return Ok(self.horizon) };
+                (*class, &**payload)
+            }
         };
         let mut total_delay = delay.0.checked_add(direction.delay.0);
         if let Some(jitter) = &direction.jitter {
@@ -254,32 +323,35 @@ impl Context {
         if arrival == Instant::NEVER {
             return Err(Cause::Overflow(Duration(total_delay.unwrap_or(delay.0))));
         }
-        let chain_before = self.sender.chain;
         let message = Message {
             arrival,
             sender,
             receiver,
-            port: route.far.port,
-            peer: self.topology.peer_index(
-                FederatePort { federate: receiver, port: route.far.port },
-                FederatePort { federate: sender, port },
-            ),
+            port: receiver_port,
+            peer: peer_at_receiver,
             class,
             payload: Payload::new(),
             priority: direction.priority,
-            batched: direction.batched,
-            serial: chain_before.length,
-            rollbacks: self.sender.rollbacks,
+            port_kind: PortKind::at_end_of(direction),
+            serial: self.sender.serial,
+            rollback_tag: self.sender.rollback_tag,
         };
-        self.sender.chain.extend(&message, &payload);
+        self.sender.serial += 1;
+        let chain = &mut self.sender.members[self.member as usize].chain;
+        let chain_before = *chain;
+        chain.extend(&message, payload);
         // The payload is copied in last, because moving bytes that were just written stalls the
         // processor.
-        let Outgoing { message, .. } =
-            self.outgoing.push_mut(Outgoing { sent_at: self.now, chain_before, message });
-        message.payload.extend_from_slice(&payload);
-        let earliest_reply =
-            if receiver == sender { arrival } else { arrival.after(self.sender.lookahead) };
-        self.horizon = self.horizon.min(earliest_reply);
+        let outgoing = Outgoing { sent_at: self.now, member: self.member, chain_before, message };
+        let Outgoing { message, .. } = self.outgoing.push_mut(outgoing);
+        message.payload.extend_from_slice(payload);
+        // A batched message wakes no one, so it can cause no reply that was not possible before.
+        if !message.is_batched() && arrival < self.horizon {
+            let is_to_own_pool = self.pools.place(receiver).pool == self.pools.place(sender).pool;
+            let earliest_reply =
+                if is_to_own_pool { arrival } else { arrival.after(self.sender.lookahead) };
+            self.horizon = self.horizon.min(earliest_reply);
+        }
         // The journal needs the messages deep in a phase, to name the members of an endless loop.
         if self.interest.messages || arrival.step_in_phase() > self.limits.steps / 2 {
             let sent = Event::Sent(message.clone());
@@ -295,14 +367,15 @@ impl Context {
             return Ok(self.horizon);
         }
         self.count_output(0)?;
-        if !self.topology.is_batched(self.sender.id, port) {
+        let federate = self.federate();
+        if !self.topology.is_batched(federate, port) {
             return Err(Cause::NotBatched(port));
         }
         if at <= self.now {
             return Err(Cause::Backwards(at));
         }
         self.call_bytes += ENTRY_BYTES;
-        self.polls.push(Poll { at, port, scheduled_at: self.now });
+        self.polls.push(Poll { at, port: BatchedPort { federate, port }, scheduled_at: self.now });
         self.horizon = self.horizon.min(at);
         Ok(self.horizon)
     }

@@ -7,7 +7,7 @@
 use serde::{Deserialize, Serialize};
 use xxhash_rust::xxh3::{Xxh3, xxh3_128};
 
-use crate::{Message, Reading};
+use crate::{Message, Readings};
 
 /// The fingerprint of all committed messages and measures.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -55,7 +55,7 @@ impl HashChain {
 pub(crate) struct Contribution<'a> {
     pub(crate) name: &'a str,
     pub(crate) chain: HashChain,
-    pub(crate) readings: &'a [Reading],
+    pub(crate) readings: &'a Readings,
 }
 
 /// Computes the digest of a run. The federates must come in the order of their ids.
@@ -67,11 +67,9 @@ pub(crate) fn combine<'a>(federates: impl Iterator<Item = Contribution<'a>>) -> 
         words.iter().for_each(|word| hasher.update(&word.to_le_bytes()));
     };
     for Contribution { name, chain, readings } in federates {
-        write(name, &[chain.hash[0], chain.hash[1], readings.len() as u64]);
-        let mut readings: Vec<_> = readings.iter().collect();
-        readings.sort_by_key(|reading| &reading.name);
-        for reading in readings {
-            write(&reading.name, &[reading.value.to_bits()]);
+        write(name, &[chain.hash[0], chain.hash[1], readings.measures().len() as u64]);
+        for (name, value) in readings.values().iter() {
+            write(name, &[value.to_bits()]);
         }
     }
     Digest(hasher.digest128())

@@ -28,7 +28,7 @@ use crate::digest::HashChain;
 use crate::gvt::GvtOutcome;
 use crate::time_warp::cancellation::Cancel;
 use crate::{
-    Cause, ClosingWarning, Duration, Fault, FederateId, Instant, Interest, Message, Mode, Reading,
+    Cause, ClosingWarning, Duration, Fault, FederateId, Instant, Interest, Message, Mode, Readings,
     Record, Statistics, Usage,
 };
 
@@ -139,7 +139,7 @@ enum ReportKind {
         statistics: Statistics,
         summaries: Vec<FederateSummary>,
     },
-    Measures(Vec<Result<Vec<Reading>, Cause>>),
+    Measures(Vec<Result<Readings, Cause>>),
     ClosingWarnings(Vec<ClosingWarning>),
 }
 

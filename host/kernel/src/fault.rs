@@ -95,4 +95,18 @@ pub enum Cause {
     /// The federate's nested calls took more than this many bytes of the machine's stack.
     #[error("its call stack is exhausted, at its limit of {} KiB", .0 >> 10)]
     StackExhausted(usize),
+    /// A pool named a member that it does not have, or ran its members in the wrong order.
+    #[error("its pool ran a member out of turn")]
+    OutOfTurn,
+    /// The members of a pool together asked for more memory than the pool may have.
+    #[error(
+        "its pool of {members} federates ran out of memory, at their joint limit of {} MiB",
+        .bytes >> 20
+    )]
+    PoolOutOfMemory {
+        /// The number of federates in the pool.
+        members: u32,
+        /// The pool's limit.
+        bytes: usize,
+    },
 }

@@ -220,7 +220,7 @@ impl<F: Federate> Worker<'_, '_, F> {
         if let Some(GvtProfile { first_due, last_outcome }) = &mut self.gvt_profile {
             let round_time = std::mem::replace(last_outcome, std::time::Instant::now()).elapsed();
             if first_due.at == outcome.gvt && !self.is_finished {
-                let id = self.lps[first_due.index].lp.sender.id;
+                let id = self.lps[first_due.index].lp.sender.leader();
                 self.context.meter.usage(id).holding_gvt += round_time;
             }
         }

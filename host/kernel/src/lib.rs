@@ -1,7 +1,7 @@
 //! The simulation kernel of hermis: time, ordering, routing and synchronisation.
 //!
 //! The kernel sees models only through the [`Federate`] trait, and does no I/O. Build a
-//! [`Topology`], hand it to a [`Simulation`] with one federate per name, and [`Run`] it. A
+//! [`Topology`], hand it to a [`Simulation`] with one instance per pool, and [`Run`] it. A
 //! distributed run has a [`Coordinator`] instead, and one [`Partition`] on each node.
 //!
 //! # Guarantees
@@ -18,7 +18,9 @@
 //!
 //! | Term | Meaning |
 //! |---|---|
-//! | Logical process (LP) | A federate, with its mailbox and its local virtual time |
+//! | Logical process (LP) | A federate or a pool, with its mailbox and its local virtual time |
+//! | Pool | Federates of one model that share an instance. They are its members, and the first is its leader |
+//! | Turn | All that one member does in one instant |
 //! | Worker | A thread that runs some of the LPs |
 //! | Partition | The LPs that one node runs in a distributed run |
 //! | Slice | The instants that one call to a federate may run |
@@ -52,9 +54,12 @@ mod gvt;
 mod image;
 mod jitter_keys;
 mod journal;
+mod legs;
 mod logical_process;
 mod mailbox;
+mod measure_values;
 mod message;
+mod message_queue;
 mod meter;
 mod mode_selector;
 mod options;
@@ -63,6 +68,7 @@ mod placement;
 mod queue_limit;
 mod reading;
 mod run;
+mod sender;
 mod sequential;
 mod simulation;
 mod slice;
@@ -81,14 +87,15 @@ pub use fault::{Cause, Fault};
 pub use federate::Federate;
 pub use hermis_topology::{
     ConvertedEntity, Direction, Duration, Endpoint, EntityConverter, FederateId, Instant, Jitter,
-    Limits, RunSetup, Speculation, Topology,
+    Limits, Place, PoolCandidate, PoolLabel, Pooling, Pools, RunSetup, Speculation, Topology,
 };
 pub use image::SimulationImage;
 pub use journal::{Event, Interest, Level, Observer, Record};
+pub use measure_values::{MeasureNames, MeasureValues};
 pub use message::{Message, Payload};
 pub use meter::Usage;
 pub use options::{Mode, Options, Stress};
-pub use reading::Reading;
+pub use reading::{Reading, Readings};
 pub use run::Run;
 pub use simulation::Simulation;
 pub use statistics::Statistics;

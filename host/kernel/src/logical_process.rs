@@ -1,7 +1,8 @@
-//! A logical process (LP) is a federate, together with what the kernel keeps for it in every mode.
+//! A logical process (LP) is one federate or one pool of federates, together with what the kernel
+//! keeps for it in every mode.
 
-use crate::context::SenderState;
-use crate::mailbox::Mailbox;
+use crate::mailbox::{Mailbox, Poll};
+use crate::sender::SenderState;
 use crate::slice::Slice;
 use crate::{Cause, Context, Fault, Federate, FederateId, Instant, Message, Topology};
 
@@ -11,27 +12,25 @@ pub(crate) struct LogicalProcess<F> {
     pub(crate) federate: F,
     pub(crate) sender: SenderState,
     pub(crate) mailbox: Mailbox,
-    /// The local virtual time, which is the last instant that the federate ran or failed in.
+    /// The local virtual time, which is the last instant that any member ran or failed in.
     pub(crate) local_time: Instant,
-    /// The instant of the federate's next internal event.
+    /// The instant of the next internal event of any member.
     pub(crate) next_event: Instant,
-    /// The number of instants that the federate has run and that have not been undone.
+    /// The number of instants that the members have run and that have not been undone.
     pub(crate) instants: u64,
-    /// Why the federate failed at `local_time`. The LP does not run while this is set.
-    pub(crate) fault: Option<Box<Cause>>,
+    /// The fault of a member at `local_time`. The LP does not run while this is set.
+    pub(crate) fault: Option<Box<Fault>>,
 }
 
-impl<F: Federate> LogicalProcess<F> {
-    pub(crate) fn new(federate: F, id: FederateId, topology: &Topology) -> Self {
-        Self {
-            federate,
-            sender: SenderState::new(id, topology.lookahead(id)),
-            mailbox: Mailbox::default(),
-            local_time: Instant::ZERO,
-            next_event: Instant::NEVER,
-            instants: 0,
-            fault: None,
-        }
+impl<F> LogicalProcess<F> {
+    /// Marks the LP as failed for a reason that no one member is to blame for.
+    pub(crate) fn fail(&mut self, cause: Cause) {
+        let fault = Fault { at: self.local_time, federate: self.sender.leader(), cause };
+        self.fault.get_or_insert_with(|| Box::new(fault));
+    }
+
+    pub(crate) fn fault(&self) -> Option<Fault> {
+        self.fault.as_deref().cloned()
     }
 
     /// The next instant at which this LP has an internal event or a delivery.
@@ -42,37 +41,71 @@ impl<F: Federate> LogicalProcess<F> {
             Some(_) => Instant::NEVER,
         }
     }
+}
 
-    /// The first instant that this LP may not run, if no other LP is due before `others_due`.
+impl<F: Federate> LogicalProcess<F> {
+    pub(crate) fn new(federate: F, members: &[FederateId], topology: &Topology) -> Self {
+        assert!(members.len() == 1 || federate.is_pool(), "only a pool can have several members");
+        let mut mailbox = Mailbox::default();
+        mailbox.adds_wake_ups = federate.is_pool();
+        Self {
+            federate,
+            sender: SenderState::new(members, topology),
+            mailbox,
+            local_time: Instant::ZERO,
+            next_event: Instant::NEVER,
+            instants: 0,
+            fault: None,
+        }
+    }
+
+    /// The first instant at which another LP can affect this one, if none is due before
+    /// `others_due`.
     #[inline]
     pub(crate) fn horizon(&self, others_due: Instant) -> Instant {
-        self.mailbox.next_delivery().min(others_due.after(self.sender.lookahead))
+        others_due.after(self.sender.lookahead)
     }
 
-    pub(crate) fn fault(&self) -> Option<Fault> {
-        let cause = Cause::clone(self.fault.as_ref()?);
-        Some(Fault { at: self.local_time, federate: self.sender.id, cause })
-    }
-
-    pub(crate) fn start(&mut self, context: &mut Context) {
+    pub(crate) fn start_member(&mut self, member: u32, context: &mut Context) {
         let slice = Slice::new(Instant::ZERO, Instant::ZERO.next());
-        self.call_federate(context, slice, |federate, context| federate.start(context));
+        let others_first_event = self.next_event;
+        self.call_federate(context, slice, member, |federate, context| {
+            Ok(federate.start(context)?.min(others_first_event))
+        });
     }
 
-    /// Takes the delivery at `at` from the mailbox, and runs the slice that `choose_slice` then
-    /// returns. Nothing is kept for a rollback.
+    /// Runs a slice with its messages from the mailbox, and keeps nothing for a rollback.
     #[inline]
-    pub(crate) fn run(
-        &mut self,
-        context: &mut Context,
-        at: Instant,
-        choose_slice: impl FnOnce(&Self) -> Slice,
-    ) {
+    pub(crate) fn run(&mut self, context: &mut Context, slice: Slice) {
         let mut inbox = std::mem::take(&mut context.inbox_buffer);
-        self.mailbox.take_delivery(at, &mut inbox, drop);
-        self.advance(context, choose_slice(self), &inbox);
+        self.deliver_and_advance(context, slice, &mut inbox, drop);
         inbox.clear();
         context.inbox_buffer = inbox;
+    }
+
+    /// Runs a slice, but not past any message that stays in the mailbox. The messages that it
+    /// processes are appended to `processed`, and `on_poll` gets each poll that it serves.
+    #[inline]
+    pub(crate) fn deliver_and_advance(
+        &mut self,
+        context: &mut Context,
+        mut slice: Slice,
+        processed: &mut Vec<Message>,
+        on_poll: impl FnMut(Poll),
+    ) {
+        let start = processed.len();
+        self.mailbox.take_delivery(slice.at, processed, on_poll);
+        let mut next_delivery = self.mailbox.next_delivery();
+        let takes_later_deliveries = next_delivery < slice.until && self.federate.is_pool();
+        if takes_later_deliveries {
+            self.mailbox.take_later_deliveries(slice.until, processed);
+            next_delivery = self.mailbox.next_delivery();
+        }
+        slice.until = slice.until.min(next_delivery);
+        self.advance(context, slice, &processed[start..]);
+        if takes_later_deliveries {
+            self.mailbox.take_back(self.local_time, processed);
+        }
     }
 
     /// Runs a slice. The messages and records of the slice are left in the context.
@@ -80,7 +113,7 @@ impl<F: Federate> LogicalProcess<F> {
     pub(crate) fn advance(&mut self, context: &mut Context, slice: Slice, inbox: &[Message]) {
         let is_timed = !context.is_coasting_forward && context.meter.should_time_call();
         let began = is_timed.then(std::time::Instant::now);
-        self.call_federate(context, slice, |federate, context| {
+        self.call_federate(context, slice, 0, |federate, context| {
             let next_event = federate.advance(context, inbox)?;
             match next_event.cmp(&context.now()) {
                 std::cmp::Ordering::Greater => Ok(next_event),
@@ -88,31 +121,43 @@ impl<F: Federate> LogicalProcess<F> {
                 std::cmp::Ordering::Less => Err(Cause::Backwards(next_event)),
             }
         });
-        let instants = u64::from(slice.max_instants - context.instants_left);
+        // A call that would go too many steps deep fails before any member runs. The member that it
+        // was to wake is then the one in the loop.
+        if let Some(fault) = &mut self.fault
+            && let (0, Some(first)) = (context.instants_run, inbox.first())
+        {
+            fault.federate = first.receiver;
+        }
+        let instants = u64::from(context.instants_run);
         self.instants += instants;
         if let Some(began) = began {
-            context.meter.note_call(self.sender.id, began.elapsed(), instants, &context.outgoing);
+            let leader = self.sender.leader();
+            context.meter.note_call(leader, began.elapsed(), instants);
+            context.meter.note_traffic(leader, &context.outgoing, &context.pools);
         }
     }
 
-    /// Makes one call to the federate, and stores its next event or its fault.
+    /// Makes one call to the instance, and stores its next event or its fault.
     #[inline]
     fn call_federate(
         &mut self,
         context: &mut Context,
         slice: Slice,
+        first_member: u32,
         call: impl FnOnce(&mut F, &mut Context) -> Result<Instant, Cause>,
     ) {
-        let begun = context.begin_call(self.sender, slice);
+        std::mem::swap(&mut self.sender, &mut context.sender);
+        let begun = context.begin_call(slice, first_member);
         match begun.and_then(|()| call(&mut self.federate, context)) {
             Ok(next_event) => self.next_event = next_event,
             Err(cause) => {
-                self.fault = Some(Box::new(cause));
+                let federate = context.sender.members[context.member() as usize].id;
+                self.fault = Some(Box::new(Fault { at: context.now(), federate, cause }));
                 context.discard_failed_instant();
             }
         }
+        std::mem::swap(&mut self.sender, &mut context.sender);
         self.local_time = context.now();
-        self.sender.chain = context.sender.chain;
         while let Some(poll) = context.polls.pop() {
             self.mailbox.schedule_poll(poll);
         }

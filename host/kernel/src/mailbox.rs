@@ -1,92 +1,40 @@
 //! The mailbox is an LP's input queue. It holds the unprocessed messages, and the polls that the
-//! federate has scheduled.
+//! LP's federates have scheduled.
 //!
 //! A batched port is a clocked queue (Arunachalam 2000, section 6.3). Its messages do not wake the
 //! federate, and are delivered only at a poll.
 
-use std::cmp::{Ordering, Reverse};
-use std::collections::binary_heap::PeekMut;
-use std::collections::{BinaryHeap, VecDeque};
+use std::cmp::Reverse;
+use std::collections::{BTreeMap, BinaryHeap};
 
-use crate::{Instant, Message};
+use crate::message::ENTRY_BYTES;
+use crate::message_queue::MessageQueue;
+use crate::{FederateId, Instant, Message};
+
+/// No further delivery is added to an inbox whose later deliveries have this many bytes.
+const MAX_LATER_BYTES: usize = 16 << 10;
+
+/// A batched port of one federate.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+pub(crate) struct BatchedPort {
+    pub(crate) federate: FederateId,
+    pub(crate) port: u32,
+}
+
+impl BatchedPort {
+    /// The port at which a message arrives.
+    pub(crate) fn of(message: &Message) -> Self {
+        Self { federate: message.receiver, port: message.port }
+    }
+}
 
 /// A scheduled delivery from a batched port.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 pub(crate) struct Poll {
     pub(crate) at: Instant,
-    pub(crate) port: u32,
+    pub(crate) port: BatchedPort,
     /// The instant at which the federate asked for the delivery.
     pub(crate) scheduled_at: Instant,
-}
-
-/// Reverses the order of delivery, so that the first message to deliver is on top of a heap.
-struct EarliestFirst(Message);
-
-impl Ord for EarliestFirst {
-    #[inline]
-    fn cmp(&self, other: &Self) -> Ordering {
-        other.0.delivery_order(&self.0)
-    }
-}
-
-impl PartialOrd for EarliestFirst {
-    #[inline]
-    fn partial_cmp(&self, other: &Self) -> Option<Ordering> {
-        Some(self.cmp(other))
-    }
-}
-
-impl PartialEq for EarliestFirst {
-    fn eq(&self, other: &Self) -> bool {
-        self.cmp(other).is_eq()
-    }
-}
-
-impl Eq for EarliestFirst {}
-
-/// A queue of messages in the order of delivery. Most messages come in that order, and so never
-/// enter the heap.
-#[derive(Default)]
-pub(crate) struct MessageQueue {
-    in_order: VecDeque<Message>,
-    out_of_order: BinaryHeap<EarliestFirst>,
-}
-
-impl MessageQueue {
-    #[inline]
-    fn insert(&mut self, message: Message) {
-        if self.in_order.back().is_none_or(|last| last.delivery_order(&message).is_le()) {
-            self.in_order.push_back(message);
-        } else if message.delivery_order(&self.in_order[0]).is_le() {
-            self.in_order.push_front(message);
-        } else {
-            self.out_of_order.push(EarliestFirst(message));
-        }
-    }
-
-    #[inline]
-    fn first_arrival(&self) -> Instant {
-        let first = self.in_order.front().map_or(Instant::NEVER, |first| first.arrival);
-        self.out_of_order.peek().map_or(first, |other| first.min(other.0.arrival))
-    }
-
-    /// Moves the messages that have arrived by `at` to `inbox`, in the order of delivery.
-    #[inline]
-    fn move_due(&mut self, at: Instant, inbox: &mut Vec<Message>) {
-        while let Some(other) = self.out_of_order.peek_mut().filter(|other| other.0.arrival <= at) {
-            let is_earlier = |first: &mut Message| first.delivery_order(&other.0).is_le();
-            inbox.extend(std::iter::from_fn(|| self.in_order.pop_front_if(is_earlier)));
-            inbox.push(PeekMut::pop(other).0);
-        }
-        while let Some(first) = self.in_order.pop_front_if(|first| first.arrival <= at) {
-            inbox.push(first);
-        }
-    }
-
-    /// All the messages, in no particular order.
-    pub(crate) fn messages(&self) -> impl Iterator<Item = &Message> {
-        self.in_order.iter().chain(self.out_of_order.iter().map(|entry| &entry.0))
-    }
 }
 
 #[derive(Default)]
@@ -94,26 +42,30 @@ pub(crate) struct Mailbox {
     /// The messages for the ports that are not batched. These wake the federate when they arrive.
     pushed: MessageQueue,
     polls: BinaryHeap<Reverse<Poll>>,
-    /// The messages for the batched ports, indexed by port.
-    batched: Vec<MessageQueue>,
+    batched: BTreeMap<BatchedPort, MessageQueue>,
+    /// Whether each poll adds a [wake-up](Message::WAKE_UP_PORT) to the inbox.
+    pub(crate) adds_wake_ups: bool,
+    /// How many later deliveries the next call to a pool is offered. This follows the number that
+    /// its calls have been able to process.
+    later_deliveries: u32,
 }
 
 impl Mailbox {
     #[inline]
     pub(crate) fn insert(&mut self, message: Message) {
-        if message.batched {
-            self.batched_queue(message.port).insert(message);
+        if message.is_batched() {
+            self.insert_batched(message);
         } else {
             self.pushed.insert(message);
         }
     }
 
-    fn batched_queue(&mut self, port: u32) -> &mut MessageQueue {
-        let port = port as usize;
-        if self.batched.len() <= port {
-            self.batched.resize_with(port + 1, MessageQueue::default);
+    /// A rollback puts a whole inbox back. Its wake-ups are dropped, because its polls go back too.
+    #[inline(never)]
+    fn insert_batched(&mut self, message: Message) {
+        if message.port != Message::WAKE_UP_PORT {
+            self.batched.entry(BatchedPort::of(&message)).or_default().insert(message);
         }
-        &mut self.batched[port]
     }
 
     pub(crate) fn schedule_poll(&mut self, poll: Poll) {
@@ -133,8 +85,8 @@ impl Mailbox {
         self.polls.peek().is_some_and(|first| first.0.at == at)
     }
 
-    /// Appends the messages that are delivered at `at` to `inbox`, and calls `on_poll` for each
-    /// poll that this serves.
+    /// Appends the messages that are delivered at `at` to `inbox` in the order of delivery, and
+    /// calls `on_poll` for each poll that this serves.
     #[inline]
     pub(crate) fn take_delivery(
         &mut self,
@@ -144,39 +96,79 @@ impl Mailbox {
     ) {
         let start = inbox.len();
         self.pushed.move_due(at, inbox);
-        let pushed = inbox.len();
-        while let Some(&Reverse(poll)) = self.polls.peek().filter(|first| first.0.at == at) {
-            self.polls.pop();
-            self.batched_queue(poll.port).move_due(at, inbox);
-            on_poll(poll);
+        while self.polls_at(at) {
+            on_poll(self.serve_first_poll(inbox));
         }
-        if inbox.len() > pushed {
+        if inbox.len() > start + 1 {
             inbox[start..].sort_by(Message::delivery_order);
         }
     }
 
-    pub(crate) fn messages(&self) -> impl Iterator<Item = &Message> {
-        self.batched.iter().chain([&self.pushed]).flat_map(MessageQueue::messages)
+    /// Appends some of the next deliveries before `until` to `inbox`, so that a pool needs no call
+    /// for each. A delivery with a poll, or after the first step of its time, has a call of its
+    /// own. Give the inbox to [`Self::take_back`] after the call.
+    #[inline(never)]
+    pub(crate) fn take_later_deliveries(&mut self, until: Instant, inbox: &mut Vec<Message>) {
+        let until = self.polls.peek().map_or(until, |first| until.min(first.0.at));
+        let mut bytes = 0;
+        for _ in 0..=self.later_deliveries {
+            let at = self.pushed.first_arrival();
+            if at >= until || at.step() != 0 || bytes >= MAX_LATER_BYTES {
+                return;
+            }
+            let start = inbox.len();
+            self.take_delivery(at, inbox, drop);
+            bytes += inbox[start..].iter().map(|it| ENTRY_BYTES + it.payload.len()).sum::<usize>();
+        }
+        self.later_deliveries += 1 + self.later_deliveries / 8;
     }
 
-    /// The queues of the batched ports, indexed by port.
-    pub(crate) fn batched_queues(&self) -> &[MessageQueue] {
-        &self.batched
+    /// Takes back the messages at the end of `inbox` that arrive after `last`, which is the last
+    /// instant that the call has run.
+    #[inline(never)]
+    pub(crate) fn take_back(&mut self, last: Instant, inbox: &mut Vec<Message>) {
+        let unprocessed = inbox.iter().rev().take_while(|it| it.arrival > last).count();
+        self.later_deliveries = self.later_deliveries.saturating_sub(unprocessed as u32 / 2);
+        inbox.drain(inbox.len() - unprocessed..).for_each(|message| self.pushed.insert(message));
+    }
+
+    #[inline(never)]
+    fn serve_first_poll(&mut self, inbox: &mut Vec<Message>) -> Poll {
+        let Reverse(poll) = self.polls.pop().expect("a poll is due");
+        if self.adds_wake_ups {
+            inbox.push(Message::wake_up(poll.port.federate));
+        }
+        if let Some(queue) = self.batched.get_mut(&poll.port) {
+            queue.move_due(poll.at, inbox);
+        }
+        poll
+    }
+
+    pub(crate) fn messages(&self) -> impl Iterator<Item = &Message> {
+        self.batched.values().chain([&self.pushed]).flat_map(MessageQueue::messages)
+    }
+
+    /// Each batched port of a federate that has had any message, with its queue.
+    pub(crate) fn batched_queues(
+        &self,
+        federate: FederateId,
+    ) -> impl Iterator<Item = (u32, &MessageQueue)> {
+        let ports = BatchedPort { federate, port: 0 }..BatchedPort { federate, port: u32::MAX };
+        self.batched.range(ports).map(|(batched, queue)| (batched.port, queue))
     }
 
     pub(crate) fn polls(&self) -> impl Iterator<Item = &Poll> {
         self.polls.iter().map(|Reverse(poll)| poll)
     }
 
-    /// Removes the polls that the federate scheduled at or after `point`.
+    /// Removes the polls that were scheduled at or after `point`.
     pub(crate) fn undo_polls_from(&mut self, point: Instant) {
         self.polls.retain(|poll| poll.0.scheduled_at < point);
     }
 
     pub(crate) fn remove_where(&mut self, should_remove: impl Fn(&Message) -> bool) {
-        for queue in self.batched.iter_mut().chain([&mut self.pushed]) {
-            queue.in_order.retain(|message| !should_remove(message));
-            queue.out_of_order.retain(|entry| !should_remove(&entry.0));
+        for queue in self.batched.values_mut().chain([&mut self.pushed]) {
+            queue.remove_where(&should_remove);
         }
     }
 }

@@ -2,9 +2,10 @@
 
 use std::cmp::{Ordering, Reverse};
 
-use hermis_topology::FederatePort;
+use hermis_topology::{Direction, FederatePort};
 use serde::{Deserialize, Serialize};
 
+use crate::sender::RollbackTag;
 use crate::{Duration, FederateId, Instant, Topology};
 
 /// The approximate memory that is needed to keep one call, message or record.
@@ -35,18 +36,59 @@ pub struct Message {
     /// checkpoint is never trusted.
     #[serde(skip)]
     pub(crate) priority: i32,
-    /// Whether the message waits for a poll. This also follows from the topology.
+    /// The kind of the receiver's port. This also follows from the topology.
     #[serde(skip)]
-    pub(crate) batched: bool,
-    /// The number of messages that the sender had sent before this one.
+    pub(crate) port_kind: PortKind,
+    /// The number of messages that the sender's LP had sent before this one.
     pub(crate) serial: u64,
-    /// The number of times that the sender had rolled back when it sent this message.
-    pub(crate) rollbacks: u64,
+    pub(crate) rollback_tag: RollbackTag,
+}
+
+/// Whether a message wakes its receiver, or waits for a poll. This fills a word, because the
+/// processor stalls on each move of a message that ends in a few bytes of padding.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[repr(u64)]
+pub(crate) enum PortKind {
+    #[default]
+    Push,
+    Batched,
+}
+
+impl PortKind {
+    #[inline]
+    pub(crate) fn at_end_of(direction: &Direction) -> Self {
+        if direction.batched { Self::Batched } else { Self::Push }
+    }
 }
 
 impl Message {
+    #[inline]
+    pub(crate) fn is_batched(&self) -> bool {
+        self.port_kind == PortKind::Batched
+    }
+
+    /// The port of a wake-up. A wake-up is no entity. It is in the inbox of a pool only to say that
+    /// its receiver has a poll at this instant, and so has a turn even if nothing has arrived.
+    pub const WAKE_UP_PORT: u32 = u32::MAX;
+
+    pub(crate) fn wake_up(receiver: FederateId) -> Self {
+        Self {
+            arrival: Instant::ZERO,
+            sender: receiver,
+            receiver,
+            port: Self::WAKE_UP_PORT,
+            peer: 0,
+            class: 0,
+            payload: Payload::new(),
+            priority: 0,
+            port_kind: PortKind::Batched,
+            serial: 0,
+            rollback_tag: RollbackTag::COMMITTED,
+        }
+    }
+
     /// Checks a message from another node or from a checkpoint, and fills in its `priority` and
-    /// `batched`.
+    /// `port_kind`.
     ///
     /// Returns the minimum delay of the message's link. Returns `None` if no link could have
     /// carried the message, or if the host does not accept its entity.
@@ -57,25 +99,22 @@ impl Message {
     ) -> Option<Duration> {
         let Self { sender, receiver, port, peer, .. } = *self;
         topology.names().get(receiver.index())?;
-        let back = topology.resolve(receiver, port, peer).filter(|back| back.federate == sender)?;
-        let sender_port = FederatePort { federate: sender, port: back.route.far.port };
-        let receiver_index =
-            topology.peer_index(sender_port, FederatePort { federate: receiver, port });
-        let forward = topology.resolve(sender, sender_port.port, receiver_index)?;
-        let direction = &forward.route.direction;
+        let back = topology.resolve(FederatePort { federate: receiver, port }, peer);
+        let back = back.filter(|back| back.receiver.federate == sender)?;
+        let direction = topology.resolve(back.receiver, back.peer)?.direction;
         self.priority = direction.priority;
-        self.batched = direction.batched;
+        self.port_kind = PortKind::at_end_of(direction);
         let is_valid = direction.carries && self.arrival < Instant::NEVER && accepts_entity(self);
         is_valid.then_some(direction.delay)
     }
 
-    /// Orders messages by arrival, then by higher priority, then by sender, then in the order of
-    /// sending.
+    /// Orders the messages of an inbox by receiver, then by arrival, then by higher priority, then
+    /// by sender, then in the order of sending.
     #[inline]
     pub(crate) fn delivery_order(&self, other: &Self) -> Ordering {
-        let tie_breaker =
-            |message: &Self| (Reverse(message.priority), message.sender, message.serial);
-        let by_arrival = self.arrival.cmp(&other.arrival);
-        by_arrival.then_with(|| tie_breaker(self).cmp(&tie_breaker(other)))
+        let key = |message: &Self| {
+            (message.arrival, Reverse(message.priority), message.sender, message.serial)
+        };
+        self.receiver.cmp(&other.receiver).then_with(|| key(self).cmp(&key(other)))
     }
 }

@@ -6,8 +6,9 @@ use std::time::Duration;
 
 use serde::{Deserialize, Serialize};
 
-use crate::FederateId;
+use crate::logical_process::LogicalProcess;
 use crate::outgoing::Outgoing;
+use crate::{FederateId, Pools};
 
 /// Sampling times about one call in each period of this length.
 const SAMPLE_EVERY: Duration = Duration::from_micros(20);
@@ -48,6 +49,23 @@ impl Usage {
         }
     }
 
+    /// The share of one of a pool's `members` in the pool's usage. Members are not timed one by
+    /// one, so each gets an equal share. The first also gets the pool's rollbacks.
+    pub(crate) fn share(&self, member: u32, members: u32) -> Self {
+        let count = |total: u64| (total + u64::from(members - 1 - member)) / u64::from(members);
+        Self {
+            instants: count(self.instants),
+            undone: count(self.undone),
+            guest: self.guest / members,
+            snapshots: self.snapshots / members,
+            replay: self.replay / members,
+            waiting: self.waiting / members,
+            holding_gvt: self.holding_gvt / members,
+            rollbacks: if member == 0 { self.rollbacks.clone() } else { BTreeMap::new() },
+            timed_instants: count(self.timed_instants),
+        }
+    }
+
     /// Adds every field except `instants`.
     fn add_costs(&mut self, more: &Self) {
         self.undone += more.undone;
@@ -63,14 +81,14 @@ impl Usage {
     }
 }
 
-/// A sender and its receiver.
+/// The indices of an LP that sends and an LP that receives.
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
 pub(crate) struct Flow {
-    pub(crate) from: FederateId,
-    pub(crate) to: FederateId,
+    pub(crate) from: usize,
+    pub(crate) to: usize,
 }
 
-/// The estimated number of messages from one federate to another.
+/// The estimated number of messages from one LP to another.
 #[derive(Clone, Copy, Default)]
 pub(crate) struct Traffic {
     pub(crate) messages: f64,
@@ -97,6 +115,9 @@ pub(crate) struct Meter {
     calls_until_sample: u32,
     /// The number of calls that the next timed call stands for.
     sample_weight: u32,
+    /// The number of calls that the last timed call stood for.
+    last_weight: u32,
+    /// The usage of each LP, by the id of its leader.
     pub(crate) usages: HashMap<FederateId, Usage>,
     pub(crate) traffic: HashMap<Flow, Traffic>,
 }
@@ -116,25 +137,33 @@ impl Meter {
         self.calls_until_sample == 0
     }
 
-    /// Adds a timed call, which ran `instants` instants and sent the messages in `sent`.
-    pub(crate) fn note_call(
-        &mut self,
-        id: FederateId,
-        time: Duration,
-        instants: u64,
-        sent: &[Outgoing],
-    ) {
-        let usage = self.usage(id);
-        usage.guest += time;
-        usage.timed_instants += instants;
-        let sample_weight = f64::from(self.sample_weight.max(1));
-        for Outgoing { sent_at, message, .. } in sent {
-            let traffic = self.traffic.entry(Flow { from: id, to: message.receiver }).or_default();
-            traffic.messages += sample_weight;
-            if !message.batched && message.arrival.time() == sent_at.time() {
-                traffic.zero_delay += sample_weight;
+    /// Adds the messages of the call that has just been timed.
+    pub(crate) fn note_traffic(&mut self, leader: FederateId, sent: &[Outgoing], pools: &Pools) {
+        let lp_of = |id| pools.place(id).pool as usize;
+        let weight = f64::from(self.last_weight);
+        let from = lp_of(leader);
+        let mut to_others =
+            sent.iter().filter(|sent| lp_of(sent.message.receiver) != from).peekable();
+        while let Some(first) = to_others.peek() {
+            let to = lp_of(first.message.receiver);
+            let traffic = self.traffic.entry(Flow { from, to }).or_default();
+            while let Some(Outgoing { sent_at, message, .. }) =
+                to_others.next_if(|sent| lp_of(sent.message.receiver) == to)
+            {
+                traffic.messages += weight;
+                if !message.is_batched() && message.arrival.time() == sent_at.time() {
+                    traffic.zero_delay += weight;
+                }
             }
         }
+    }
+
+    /// Adds a timed call, which ran `instants` instants.
+    pub(crate) fn note_call(&mut self, leader: FederateId, time: Duration, instants: u64) {
+        let usage = self.usage(leader);
+        usage.guest += time;
+        usage.timed_instants += instants;
+        self.last_weight = self.sample_weight.max(1);
         if self.mode == MeterMode::Sample {
             // The gap is random, so that federates which take turns are all sampled.
             let mean = SAMPLE_EVERY.as_nanos() / time.as_nanos().max(100);
@@ -142,6 +171,12 @@ impl Meter {
                 fastrand::Rng::with_seed(time.as_nanos() as u64).u32(1..=1 + 2 * mean as u32);
             self.sample_weight = self.calls_until_sample;
         }
+    }
+
+    /// The usage of one member of an LP.
+    pub(crate) fn usage_of_member<F>(&self, lp: &LogicalProcess<F>, member: u32) -> Usage {
+        let of_lp = self.usages.get(&lp.sender.leader()).cloned().unwrap_or_default();
+        Usage { instants: lp.instants, ..of_lp }.share(member, lp.sender.members.len() as u32)
     }
 
     pub(crate) fn merge(&mut self, other: Self) {

@@ -1,255 +1,296 @@
-//! Divides a run into legs, and chooses the mode and the placement of each leg.
+//! The mode `auto`, which finds the fastest mode by trying each during the run.
 //!
-//! At the end of a leg, every LP is at one committed time and nothing is speculative, so the next
-//! leg may be in any mode. The mode `auto` uses this to try each mode for a few milliseconds.
+//! A short trial can mislead, above all on a busy machine. Two rules bound what that can cost:
+//!
+//! - The mode in the lead is never trusted for long. Each of its legs is at most twice as long as
+//!   its last, and it loses the lead as soon as it falls behind the known speed of another mode.
+//! - Each mode has a *regret*, which is the time that its legs have lost against the fastest mode.
+//!   A mode is tried again only while its regret is a small share of the run.
 
-use std::collections::BTreeMap;
 use std::convert::Infallible;
 use std::time::Duration as RealTime;
 
-use crate::journal::Journal;
-use crate::logical_process::LogicalProcess;
+use crate::Mode;
 use crate::meter::MeterMode;
-use crate::placement::{LoadGraph, Placement};
-use crate::{
-    Context, Duration, Fault, Federate, Instant, Mode, Options, Statistics, sequential, worker,
-};
 
-/// The real time of a trial of one mode, before the extra time for each LP.
-const TRIAL_TIME: RealTime = RealTime::from_millis(6);
-/// The extra time of a trial for each LP, which the trial must set up.
-const TRIAL_TIME_PER_LP: RealTime = RealTime::from_micros(10);
-/// A round of trials pays only if the rest of the run is at least as long as this many trials.
-const MIN_TRIALS_LEFT: u64 = 16;
+/// A mode may lose this share of the expected time of the whole run, and the same share again of
+/// the time that has passed.
+const REGRET_SHARE: f64 = 0.015;
+/// A mode is tried again only when the run has become this many times as long.
+const RETRY_GROWTH: f64 = 2.0;
+/// That wait is never longer than this many trials.
+const MAX_TRIALS_BETWEEN_RETRIES: f64 = 2048.0;
+/// The longest leg, in trials.
+const MAX_TRIALS_PER_LEG: f64 = 256.0;
+/// Time Warp is not tried if another mode exceeds this fraction of a perfect speed-up, because
+/// speculation can only win back the time that threads would spend waiting.
+const NEAR_PERFECT_SPEED_UP: f64 = 0.9;
 
-/// Between rounds of trials, the fastest mode runs for at least the time of this many trials.
-const MIN_TRIALS_BETWEEN_ROUNDS: u32 = 24;
-/// Between rounds of trials, the fastest mode runs for at most the time of this many trials.
-const MAX_TRIALS_BETWEEN_ROUNDS: u32 = 4096;
-/// Time Warp is not tried if another mode exceeds this fraction of a perfect speed-up.
-const NEAR_PERFECT_SPEED_UP: f64 = 0.92;
+/// What the first snapshots of Time Warp cost for each byte of state. They also double that memory,
+/// so they count as regret in advance.
+const SNAPSHOT_SECONDS_PER_BYTE: f64 = 2e-9;
 
-/// The measured speed of one leg.
-#[derive(Clone, Copy)]
-struct LegTiming {
-    mode: Mode,
-    /// The leg's length, in microseconds of simulated time.
-    span: u64,
-    instants: u64,
-    real_time: RealTime,
+/// The work and the real time of one leg, or a weighted sum of several.
+#[derive(Clone, Copy, Default)]
+pub(crate) struct LegTiming {
+    /// The simulated time, in microseconds.
+    pub(crate) span: f64,
+    pub(crate) instants: f64,
+    pub(crate) seconds: f64,
 }
 
 impl LegTiming {
-    /// The instants that the leg ran in each second of real time.
+    /// The instants in each second of real time, which is zero if nothing has run.
     fn speed(&self) -> f64 {
-        self.instants as f64 / self.real_time.as_secs_f64().max(1e-9)
+        self.instants / self.seconds.max(1e-9)
     }
 
-    /// The span of simulated time that would take `real_time` at this leg's pace.
-    fn span_for(&self, real_time: RealTime) -> u64 {
-        (self.span as f64 * real_time.as_secs_f64() / self.real_time.as_secs_f64().max(1e-9))
-            .max(1.0) as u64
+    /// The span of simulated time that would take `seconds` at this pace.
+    fn span_for(&self, seconds: f64) -> f64 {
+        self.span * seconds / self.seconds.max(1e-9)
+    }
+
+    /// Adds a later leg, and halves the weight of the earlier ones.
+    fn blend(&mut self, later: Self) {
+        self.span = self.span / 2.0 + later.span;
+        self.instants = self.instants / 2.0 + later.instants;
+        self.seconds = self.seconds / 2.0 + later.seconds;
     }
 }
 
-/// Why there is no next leg.
-enum RunEnd {
-    /// The run has reached its end, or an LP has a committed fault, which stays in that LP.
-    Finished,
-    /// An LP could not be restored, or the queues have overflowed.
-    Aborted(Fault),
-}
+/// The run that the selector directs.
+pub(crate) trait LegRunner {
+    /// Why there is no next leg.
+    type End;
 
-pub(crate) struct ModeSelector<'a, 'j, F> {
-    lps: &'a mut [LogicalProcess<F>],
-    context: &'a mut Context,
-    journal: &'a mut Journal<'j>,
-    options: &'a Options,
-    placement: Placement,
-    now: u64,
-    until: u64,
-    instants_by_mode: BTreeMap<Mode, u64>,
-    statistics: Statistics,
-}
+    /// The microseconds of simulated time that are left.
+    fn span_left(&self) -> u64;
 
-impl<'a, 'j, F: Federate> ModeSelector<'a, 'j, F> {
-    pub(crate) fn new(
-        lps: &'a mut [LogicalProcess<F>],
-        context: &'a mut Context,
-        journal: &'a mut Journal<'j>,
-        options: &'a Options,
-        span: std::ops::Range<Duration>,
-    ) -> Self {
-        Self {
-            placement: Placement::new(lps.len(), options.threads.get()),
-            lps,
-            context,
-            journal,
-            options,
-            now: span.start.0,
-            until: span.end.0.max(span.start.0),
-            instants_by_mode: BTreeMap::new(),
-            statistics: Statistics::default(),
-        }
-    }
-
-    /// Runs to the end, or to a committed fault, which stays in its LP.
-    pub(crate) fn run(mut self) -> Result<Statistics, Fault> {
-        let Err(end) = match (self.options.mode, self.options.stress) {
-            (Mode::Auto, _) if self.placement.threads() > 1 => self.run_fastest_mode(),
-            (Mode::Auto | Mode::Sequential, _) => self.run_last_leg(Mode::Sequential),
-            (mode, Some(stress)) => {
-                fastrand::Rng::with_seed(stress.seed).shuffle(&mut self.placement.worker_of);
-                self.run_last_leg(mode)
-            }
-            (mode, None) => self.run_fixed_mode(mode),
-        };
-        if let RunEnd::Aborted(fault) = end {
-            return Err(fault);
-        }
-        let most_used =
-            self.instants_by_mode.into_iter().rev().max_by_key(|(_, instants)| *instants);
-        let mode = most_used.map_or(Mode::Sequential, |(mode, _)| mode);
-        let threads = if mode == Mode::Sequential { 1 } else { self.placement.threads() };
-        Ok(Statistics { mode, threads, ..self.statistics })
-    }
-
-    fn total_instants(&self) -> u64 {
-        self.lps.iter().map(|lp| lp.instants).sum()
-    }
-
-    /// Runs one leg of at most `span` microseconds. A profiled run times every call, whatever
-    /// `meter_mode` is.
+    /// Runs one leg of at most `span` microseconds.
     fn run_leg(
         &mut self,
         mode: Mode,
         span: u64,
         meter_mode: MeterMode,
-    ) -> Result<LegTiming, RunEnd> {
-        self.context.meter.mode =
-            if self.options.profile { MeterMode::Profile } else { meter_mode };
-        let span = span.max(1).min(self.until - self.now);
-        self.now += span;
-        let end = Instant::new(self.now, 0);
-        let instants_before = self.total_instants();
-        let options = Options { mode, ..*self.options };
-        let began = std::time::Instant::now();
-        if mode == Mode::Sequential {
-            sequential::run_leg(self.lps, end, self.context, self.journal, &options)
-                .map_err(RunEnd::Aborted)?;
-        } else {
-            let placement = &mut self.placement;
-            let outcome =
-                worker::run_leg(self.lps, end, self.context, self.journal, &options, placement);
-            self.statistics += outcome.map_err(RunEnd::Aborted)?;
-        }
-        let real_time = began.elapsed();
-        let instants = self.total_instants() - instants_before;
-        *self.instants_by_mode.entry(mode).or_default() += instants;
-        if self.now == self.until || self.lps.iter().any(|lp| lp.fault.is_some()) {
-            return Err(RunEnd::Finished);
-        }
-        Ok(LegTiming { mode, span, instants, real_time })
+    ) -> Result<LegTiming, Self::End>;
+
+    /// Places the LPs by what has been measured since they were last placed.
+    fn update_placement(&mut self);
+}
+
+/// What is known of one mode.
+struct Contender {
+    mode: Mode,
+    /// A trial of this mode pays only if the rest of the run is as long as this many trials.
+    min_trials_left: f64,
+    /// The recent legs in this mode.
+    recent: LegTiming,
+    /// The seconds that this mode has lost against the fastest.
+    regret: f64,
+    /// The seconds that the run had taken when this mode last ran.
+    last_ran: f64,
+}
+
+struct Selector<'a, R> {
+    runner: &'a mut R,
+    threads: usize,
+    trial_seconds: f64,
+    /// The sequential mode is first.
+    contenders: [Contender; 3],
+    /// The seconds of all legs so far.
+    elapsed: f64,
+}
+
+impl<R: LegRunner> Selector<'_, R> {
+    fn fastest(&self) -> usize {
+        let speed = |index: &usize| self.contenders[*index].recent.speed();
+        (0..self.contenders.len()).rev().max_by(|a, b| speed(a).total_cmp(&speed(b))).unwrap_or(0)
     }
 
-    /// Runs all the rest of the run as one leg.
-    fn run_last_leg(&mut self, mode: Mode) -> Result<Infallible, RunEnd> {
-        self.run_leg(mode, u64::MAX, MeterMode::Off).and(Err(RunEnd::Finished))
-    }
-
-    /// Places the LPs by the work that each has done since it had run the number of instants in
-    /// `baseline`. An LP that has no entry there is judged by all its work.
-    fn update_placement(&mut self, baseline: &[u64]) {
-        let baseline = baseline.iter().chain(std::iter::repeat(&0));
-        let instants =
-            Vec::from_iter(self.lps.iter().zip(baseline).map(|(lp, before)| lp.instants - before));
-        let workers = self.placement.threads();
-        LoadGraph::from_measurements(&instants, &self.context.meter)
-            .rebalance(&mut self.placement.worker_of, workers);
-    }
-
-    /// Runs in one parallel mode, and places the LPs again after each of a few growing legs. Each
-    /// placement is based on the last leg alone, because work reaches the far end of a chain only
-    /// late.
-    fn run_fixed_mode(&mut self, mode: Mode) -> Result<Infallible, RunEnd> {
-        if (2..self.lps.len()).contains(&self.placement.threads()) {
-            for divisor in [512, 32, 8, 8] {
-                let baseline = Vec::from_iter(self.lps.iter().map(|lp| lp.instants));
-                self.run_leg(mode, (self.until - self.now) / divisor, MeterMode::Sample)?;
-                self.update_placement(&baseline);
-                self.context.meter.traffic.clear();
-            }
-        }
-        self.run_last_leg(mode)
-    }
-
-    /// Runs longer and longer legs in a mode until one lasts long enough to judge by, and returns
-    /// the timing of the fastest.
-    ///
-    /// The trial ends early if the mode is far below `speed_to_beat`. It never ends after the first
-    /// leg, because that leg pays for cold caches and first snapshots.
-    fn try_mode(
+    /// Runs a leg in a contender's mode, and adds to the contender's regret.
+    fn run_leg(
         &mut self,
-        mode: Mode,
-        mut span: u64,
-        trial_time: RealTime,
-        speed_to_beat: f64,
-    ) -> Result<LegTiming, RunEnd> {
-        let meter_mode = if mode == Mode::Sequential { MeterMode::Sample } else { MeterMode::Off };
-        let mut best = self.run_leg(mode, span, meter_mode)?;
-        let mut last = best;
+        index: usize,
+        span: f64,
+        meter_mode: MeterMode,
+    ) -> Result<LegTiming, R::End> {
+        let leg = self.runner.run_leg(self.contenders[index].mode, span as u64, meter_mode)?;
+        let others = self.contenders.iter().enumerate().filter(|(other, _)| *other != index);
+        let rival_speed = others.map(|(_, other)| other.recent.speed()).fold(1e-9, f64::max);
+        self.elapsed += leg.seconds;
+        let contender = &mut self.contenders[index];
+        contender.regret = (contender.regret + leg.seconds - leg.instants / rival_speed).max(0.0);
+        contender.last_ran = self.elapsed;
+        Ok(leg)
+    }
+
+    /// Runs longer and longer legs in a contender's mode, until one lasts long enough to judge by.
+    ///
+    /// The first leg pays for cold caches and first snapshots, so it does not count. The trial ends
+    /// early if the mode is far behind the leader.
+    fn try_mode(&mut self, index: usize, first_span: f64) -> Result<(), R::End> {
+        let leader = self.fastest();
+        let speed_to_beat =
+            if leader == index { 0.0 } else { self.contenders[leader].recent.speed() };
+        let mut last = self.run_leg(index, first_span, MeterMode::Sample)?;
         loop {
             // The load may change with time, so the pace of a short leg is not extrapolated far.
-            span = last.span_for(trial_time).min(span.saturating_mul(4));
-            last = self.run_leg(mode, span, meter_mode)?;
-            if best.real_time < trial_time / 8 || last.speed() > best.speed() {
-                best = last;
-            }
-            let is_hopeless = last.real_time > trial_time / 8 && best.speed() < speed_to_beat / 2.0;
-            if last.real_time > trial_time / 2 || is_hopeless {
-                return Ok(best);
+            let span = last.span_for(self.trial_seconds).min(4.0 * last.span);
+            last = self.run_leg(index, span, MeterMode::Sample)?;
+            let is_hopeless =
+                last.seconds > self.trial_seconds / 8.0 && last.speed() < speed_to_beat / 2.0;
+            if last.seconds > self.trial_seconds / 2.0 || is_hopeless {
+                self.contenders[index].recent = last;
+                return Ok(());
             }
         }
     }
 
-    /// Repeatedly tries each mode and then runs the fastest, each time for longer than before.
-    fn run_fastest_mode(&mut self) -> Result<Infallible, RunEnd> {
-        let trial_time = TRIAL_TIME + TRIAL_TIME_PER_LP * self.lps.len() as u32;
-        let first_span = ((self.until - self.now) >> 24).max(1);
-        let mut best = self.try_mode(Mode::Sequential, first_span, trial_time, 0.0)?;
-        let mut time_between_rounds = MIN_TRIALS_BETWEEN_ROUNDS * trial_time;
-        let mut sequential_speed = best.speed();
+    fn is_trial_due(&self, index: usize) -> bool {
+        let contender = &self.contenders[index];
+        let leader = &self.contenders[self.fastest()];
+        let seconds_left = self.runner.span_left() as f64 / leader.recent.span_for(1.0);
+        let wait = ((RETRY_GROWTH - 1.0) * contender.last_ran)
+            .max(if contender.last_ran > 0.0 { 8.0 * self.trial_seconds } else { 0.0 })
+            .min(MAX_TRIALS_BETWEEN_RETRIES * self.trial_seconds);
+        let perfect_speed = self.contenders[0].recent.speed() * self.threads as f64;
+        let is_pointless = contender.mode == Mode::Optimistic
+            && leader.recent.speed() > NEAR_PERFECT_SPEED_UP * perfect_speed;
+        leader.mode != contender.mode
+            && !is_pointless
+            && seconds_left >= contender.min_trials_left * self.trial_seconds
+            && self.elapsed >= contender.last_ran + wait
+            && contender.regret <= REGRET_SHARE * (2.0 * self.elapsed + seconds_left)
+    }
+
+    fn run(&mut self) -> Result<Infallible, R::End> {
+        self.try_mode(0, (self.runner.span_left() >> 24) as f64)?;
+        let mut last_leader = 0;
+        let mut leg_seconds = self.trial_seconds;
         loop {
-            let span = best.span_for(trial_time);
-            if (self.until - self.now) / span >= MIN_TRIALS_LEFT {
-                self.update_placement(&[]);
-                let current_mode = best.mode;
-                for mode in [Mode::Sequential, Mode::Conservative, Mode::Optimistic] {
-                    // Speculation can only win back the time that threads would spend waiting.
-                    let is_near_perfect = best.speed()
-                        > NEAR_PERFECT_SPEED_UP
-                            * sequential_speed
-                            * self.placement.threads() as f64;
-                    if mode == current_mode || mode == Mode::Optimistic && is_near_perfect {
-                        continue;
-                    }
-                    let timing = self.try_mode(mode, span / 8 + 1, trial_time, best.speed())?;
-                    if mode == Mode::Sequential {
-                        sequential_speed = timing.speed();
-                    }
-                    if timing.speed() > best.speed() {
-                        best = timing;
-                    }
+            if (0..self.contenders.len()).any(|index| self.is_trial_due(index)) {
+                self.runner.update_placement();
+            }
+            for index in 0..self.contenders.len() {
+                if self.is_trial_due(index) {
+                    let pace = self.contenders[self.fastest()].recent;
+                    self.try_mode(index, pace.span_for(self.trial_seconds / 8.0))?;
                 }
             }
-            best = self.run_leg(best.mode, best.span_for(time_between_rounds), MeterMode::Off)?;
-            if best.mode == Mode::Sequential {
-                sequential_speed = best.speed();
-            }
-            time_between_rounds = (4 * best.real_time).clamp(
-                MIN_TRIALS_BETWEEN_ROUNDS * trial_time,
-                MAX_TRIALS_BETWEEN_ROUNDS * trial_time,
-            );
+            let leader = self.fastest();
+            leg_seconds =
+                2.0 * if leader == last_leader { leg_seconds } else { self.trial_seconds };
+            leg_seconds = leg_seconds.min(MAX_TRIALS_PER_LEG * self.trial_seconds);
+            last_leader = leader;
+            let span = self.contenders[leader].recent.span_for(leg_seconds);
+            let leg = self.run_leg(leader, span, MeterMode::Sample)?;
+            self.contenders[leader].recent.blend(leg);
+        }
+    }
+}
+
+/// Runs to the end, mostly in the mode that is fastest on `threads` threads. A leg of `trial_time`
+/// is long enough to judge a mode by. `state_bytes` is the size of the state of all LPs.
+pub(crate) fn run_fastest_mode<R: LegRunner>(
+    runner: &mut R,
+    threads: usize,
+    trial_time: RealTime,
+    state_bytes: usize,
+) -> Result<Infallible, R::End> {
+    let contender = |mode, min_trials_left| Contender {
+        mode,
+        min_trials_left,
+        recent: LegTiming::default(),
+        regret: 0.0,
+        last_ran: 0.0,
+    };
+    let contenders = [
+        contender(Mode::Sequential, 16.0),
+        contender(Mode::Conservative, 12.0),
+        Contender {
+            regret: state_bytes as f64 * SNAPSHOT_SECONDS_PER_BYTE,
+            ..contender(Mode::Optimistic, 48.0)
+        },
+    ];
+    let trial_seconds = trial_time.as_secs_f64();
+    Selector { runner, threads, trial_seconds, contenders, elapsed: 0.0 }.run()
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    /// The seconds that an instant takes in a mode, given the seconds that the run has taken so
+    /// far.
+    type Cost = fn(Mode, f64) -> f64;
+
+    /// A run with one instant in each microsecond, on a made-up clock.
+    struct ImaginedRun {
+        span_left: u64,
+        seconds: f64,
+        cost: Cost,
+    }
+
+    impl LegRunner for ImaginedRun {
+        type End = ();
+
+        fn span_left(&self) -> u64 {
+            self.span_left
+        }
+
+        fn run_leg(&mut self, mode: Mode, span: u64, _: MeterMode) -> Result<LegTiming, ()> {
+            let span = span.clamp(1, self.span_left);
+            let began = self.seconds;
+            (0..span).for_each(|_| self.seconds += (self.cost)(mode, self.seconds));
+            self.span_left -= span;
+            let leg = LegTiming {
+                span: span as f64,
+                instants: span as f64,
+                seconds: self.seconds - began,
+            };
+            (self.span_left > 0).then_some(leg).ok_or(())
+        }
+
+        fn update_placement(&mut self) {}
+    }
+
+    /// The time of `auto`, divided by that of the best fixed mode.
+    fn time_against_best(cost: Cost) -> f64 {
+        let new_run = || ImaginedRun { span_left: 200_000, seconds: 0.0, cost };
+        let fixed = [Mode::Sequential, Mode::Conservative, Mode::Optimistic].map(|mode| {
+            let mut run = new_run();
+            assert!(run.run_leg(mode, u64::MAX, MeterMode::Off).is_err());
+            run.seconds
+        });
+        let mut run = new_run();
+        let Err(()) = run_fastest_mode(&mut run, 2, RealTime::from_millis(5), 0);
+        run.seconds / fixed.into_iter().fold(f64::MAX, f64::min)
+    }
+
+    #[test]
+    fn a_misleading_trial_costs_little() {
+        let cases: [(&str, Cost); 5] = [
+            ("threads always win", |mode, _| if mode == Mode::Conservative { 6e-6 } else { 1e-5 }),
+            ("threads always lose", |mode, _| if mode == Mode::Sequential { 1e-5 } else { 2e-4 }),
+            ("the machine turns busy after the first trials", |mode, seconds| match mode {
+                Mode::Sequential => 1e-5,
+                _ if seconds < 0.04 => 6e-6,
+                _ => 3e-5,
+            }),
+            ("the machine is busy only during the first trials", |mode, seconds| match mode {
+                Mode::Sequential => 1e-5,
+                _ if seconds < 0.04 => 3e-5,
+                _ => 6e-6,
+            }),
+            ("a second core is free only now and then", |mode, seconds| match mode {
+                Mode::Sequential => 1e-5,
+                _ if seconds % 0.05 < 0.015 => 6e-6,
+                _ => 1e-4,
+            }),
+        ];
+        for (case, cost) in cases {
+            let ratio = time_against_best(cost);
+            assert!(ratio < 1.12, "{case}: {ratio}");
         }
     }
 }

@@ -4,6 +4,8 @@ use std::num::NonZeroUsize;
 
 use serde::{Deserialize, Serialize};
 
+use crate::Pooling;
+
 /// How the federates are synchronised.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
 pub enum Mode {
@@ -40,14 +42,24 @@ pub struct Options {
     pub memory: usize,
     /// Whether to measure each federate's [`Usage`](crate::Usage), which slows the run.
     pub profile: bool,
+    /// How the host groups federates into instances, when it starts them.
+    pub pooling: Pooling,
     /// Deliberate disturbances of the run, which test the models and the kernel.
     pub stress: Option<Stress>,
 }
 
 impl Options {
-    /// The options of a run with the default memory budget, no profile and no stress.
+    /// The options of a run with the default memory budget, the usual pools, no profile and no
+    /// stress.
     pub const fn new(mode: Mode, threads: NonZeroUsize) -> Self {
-        Self { mode, threads, memory: threads.get() * (16 << 20), profile: false, stress: None }
+        Self {
+            mode,
+            threads,
+            memory: threads.get() * (16 << 20),
+            profile: false,
+            pooling: Pooling::Usual,
+            stress: None,
+        }
     }
 }
 

@@ -3,10 +3,11 @@
 //! The cost of a placement is the load of its busiest worker, plus the cost of the messages that
 //! cross between workers. Two first guesses are each improved by moving one LP at a time.
 
-use std::collections::BinaryHeap;
+use std::collections::{BTreeSet, BinaryHeap};
 
-use crate::FederateId;
 use crate::meter::{Flow, Meter};
+use crate::worker::shared_state::Location;
+use crate::{Duration, Pools, Topology};
 
 /// The cost in seconds of a message that crosses between threads.
 const CROSSING_COST: f64 = 1e-7;
@@ -25,14 +26,54 @@ pub(crate) struct Placement {
     pub(crate) worker_of: Vec<u32>,
     /// The width of each worker's optimism window.
     pub(crate) window_widths: Vec<u64>,
+    /// The layout of the last leg, which the next leg can use if no LP has moved.
+    layout: Option<Layout>,
+}
+
+/// What follows from the worker of each LP. It takes time in proportion to the number of federates
+/// to work this out.
+pub(crate) struct Layout {
+    worker_of: Vec<u32>,
+    /// The location of each federate's LP.
+    pub(crate) locations: Vec<Location>,
+    /// `lookaheads[to][from]` is the minimum delay of any link between two workers.
+    pub(crate) lookaheads: Vec<Vec<Option<Duration>>>,
+    pub(crate) has_opt_outs: bool,
 }
 
 impl Placement {
-    /// Gives each worker an equal range of consecutive LPs. No worker is left empty.
-    pub(crate) fn new(lps: usize, threads: usize) -> Self {
+    /// Gives each worker an equal range of the network's regions. If there are too few regions,
+    /// each gets an equal range of the LPs instead. No worker is left empty.
+    pub(crate) fn new(pools: &Pools, threads: usize) -> Self {
+        let lps = pools.all().len();
         let workers = threads.min(lps).max(1);
-        let worker_of = (0..lps).map(|id| (id * workers / lps) as u32).collect();
-        Self { worker_of, window_widths: vec![1 << 20; workers] }
+        let region_of = || pools.all().map(|members| pools.labels()[members[0].index()].region);
+        let regions = Vec::from_iter(BTreeSet::from_iter(region_of()));
+        let worker = |(lp, region)| match regions.binary_search(&region) {
+            Ok(rank) if regions.len() >= workers => (rank * workers / regions.len()) as u32,
+            _ => (lp * workers / lps) as u32,
+        };
+        let worker_of = region_of().enumerate().map(worker).collect();
+        Self { worker_of, window_widths: vec![1 << 20; workers], layout: None }
+    }
+
+    pub(crate) fn take_layout(&mut self, topology: &Topology, pools: &Pools) -> Layout {
+        self.layout.take().filter(|layout| layout.worker_of == self.worker_of).unwrap_or_else(
+            || {
+                let locations = Location::of_federates(pools, &self.worker_of, self.threads());
+                let workers = Vec::from_iter(locations.iter().map(|location| location.worker));
+                Layout {
+                    worker_of: self.worker_of.clone(),
+                    locations,
+                    lookaheads: topology.lookaheads_between(&workers, self.threads()),
+                    has_opt_outs: topology.has_opt_outs(),
+                }
+            },
+        )
+    }
+
+    pub(crate) fn keep_layout(&mut self, layout: Layout) {
+        self.layout = Some(layout);
     }
 
     pub(crate) fn threads(&self) -> usize {
@@ -58,35 +99,36 @@ pub(crate) struct LoadGraph {
 impl LoadGraph {
     /// Builds the graph from the number of instants that each LP has run, and the meter's samples
     /// of them.
-    pub(crate) fn from_measurements(instants: &[u64], meter: &Meter) -> Self {
+    pub(crate) fn from_measurements(instants: &[u64], meter: &Meter, pools: &Pools) -> Self {
         let mut total_time: f64 = 1e-7;
         let mut total_count: f64 = 1.0;
         for usage in meter.usages.values() {
             total_time += usage.guest.as_secs_f64();
             total_count += usage.timed_instants as f64;
         }
-        let load = |(id, instants): (u32, u64)| {
-            let usage = meter.usages.get(&FederateId(id));
+        let load = |(leader, instants): (_, u64)| {
+            let usage = meter.usages.get(&leader);
             let time = usage.map_or(0.0, |usage| usage.guest.as_secs_f64());
             let count = usage.map_or(0, |usage| usage.timed_instants);
             let time_per_instant = (time + PRIOR_INSTANTS * total_time / total_count)
                 / (count as f64 + PRIOR_INSTANTS);
             time_per_instant * (instants + 1) as f64
         };
-        let loads: Vec<f64> = (0..).zip(instants.iter().copied()).map(load).collect();
+        let leaders = pools.all().map(|members| members[0]);
+        let loads: Vec<f64> = leaders.zip(instants.iter().copied()).map(load).collect();
         let mut graph = Self::unconnected(loads);
         let flows = meter.traffic.iter().filter(|(flow, _)| flow.from != flow.to);
         let mut zero_delay_senders = vec![0.0f64; instants.len()];
         for (flow, _) in flows.clone().filter(|(_, traffic)| traffic.zero_delay > 0.0) {
-            zero_delay_senders[flow.to.index()] += 1.0;
+            zero_delay_senders[flow.to] += 1.0;
         }
-        for (Flow { from, to }, traffic) in flows {
+        for (&Flow { from, to }, traffic) in flows {
             // With no lookahead, a receiver must wait at each of its instants, however few messages
             // come.
-            let waits = instants[to.index()] as f64 / zero_delay_senders[to.index()];
+            let waits = instants[to] as f64 / zero_delay_senders[to];
             let waits = if traffic.zero_delay > 0.0 { traffic.zero_delay.max(waits) } else { 0.0 };
             let cut_cost = traffic.messages * CROSSING_COST + waits * ZERO_DELAY_CROSSING_COST;
-            graph.connect(from.index(), to.index(), cut_cost);
+            graph.connect(from, to, cut_cost);
         }
         graph
     }
@@ -203,7 +245,8 @@ impl LoadGraph {
 
 #[cfg(test)]
 mod tests {
-    use super::{FederateId, Flow, LoadGraph, Meter, Placement};
+    use super::{Flow, LoadGraph, Meter, Placement, Pools};
+    use crate::FederateId;
     use crate::meter::Traffic;
 
     /// Places LPs on two workers, and returns whether each shares a worker with the first LP.
@@ -212,7 +255,7 @@ mod tests {
         for &(a, b, cut_cost) in edges {
             graph.connect(a, b, cut_cost);
         }
-        let mut worker_of = Placement::new(loads.len(), 2).worker_of;
+        let mut worker_of = Placement::new(&Pools::singletons(loads.len()), 2).worker_of;
         graph.rebalance(&mut worker_of, 2);
         worker_of.iter().map(|worker| *worker == worker_of[0]).collect()
     }
@@ -240,14 +283,15 @@ mod tests {
             usage.guest = std::time::Duration::from_micros(25 * count);
         }
         let mut send = |from, to, messages, zero_delay| {
-            let flow = Flow { from: FederateId(from), to: FederateId(to) };
+            let flow = Flow { from, to };
             meter.traffic.insert(flow, Traffic { messages, zero_delay });
         };
         send(4, 0, 10.0, 10.0);
         send(0, 1, 1e5, 0.0);
         send(2, 3, 1e5, 0.0);
         let mut worker_of = vec![0, 1, 1, 1, 1];
-        LoadGraph::from_measurements(&instants, &meter).rebalance(&mut worker_of, 2);
+        LoadGraph::from_measurements(&instants, &meter, &Pools::singletons(5))
+            .rebalance(&mut worker_of, 2);
         let with_first = Vec::from_iter(worker_of.iter().map(|worker| *worker == worker_of[0]));
         assert_eq!(with_first, [true, true, false, false, true]);
     }

@@ -77,26 +77,34 @@ impl QueueLimit {
         let Some((&sender, _)) = bytes_by_sender.iter().find(|(_, bytes)| **bytes > allowed) else {
             return Ok(());
         };
-        let entries_from_sender = |lp: &&LogicalProcess<F>| {
-            queued_entries(lp).filter(|entry| entry.sender == sender).count()
-        };
-        let federate = lps.max_by_key(entries_from_sender).map_or(sender, |lp| lp.sender.id);
+        let mut entries_by_receiver = BTreeMap::<FederateId, usize>::new();
+        for entry in lps.flat_map(queued_entries).filter(|entry| entry.sender == sender) {
+            *entries_by_receiver.entry(entry.receiver).or_default() += 1;
+        }
+        let fullest = entries_by_receiver.into_iter().max_by_key(|(_, entries)| *entries);
+        let federate = fullest.map_or(sender, |(receiver, _)| receiver);
         let cause = Cause::QueueOverflow(topology.name(sender).into(), self.limit);
         Err(Fault { at, federate, cause })
     }
 }
 
-/// A message or a poll in a mailbox. The sender of a poll is the mailbox's own LP.
+/// A message or a poll in a mailbox. A poll's federate is both its sender and its receiver.
 struct QueuedEntry {
     sender: FederateId,
+    receiver: FederateId,
     payload_bytes: usize,
 }
 
 fn queued_entries<F>(lp: &LogicalProcess<F>) -> impl Iterator<Item = QueuedEntry> {
     let messages = lp.mailbox.messages().map(|message| QueuedEntry {
         sender: message.sender,
+        receiver: message.receiver,
         payload_bytes: message.payload.len(),
     });
-    let polls = lp.mailbox.polls().map(|_| QueuedEntry { sender: lp.sender.id, payload_bytes: 0 });
+    let polls = lp.mailbox.polls().map(|poll| QueuedEntry {
+        sender: poll.port.federate,
+        receiver: poll.port.federate,
+        payload_bytes: 0,
+    });
     messages.chain(polls)
 }

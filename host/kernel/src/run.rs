@@ -2,7 +2,7 @@
 
 use crate::{
     Cause, ClosingWarning, Digest, Duration, Fault, FederateId, Instant, Observer, Options,
-    Reading, Statistics, Usage,
+    Readings, Statistics, Usage,
 };
 
 /// A run that is paused at a committed time. After an error, the run is of no further use.
@@ -38,7 +38,7 @@ pub trait Run {
     /// # Errors
     ///
     /// Fails if the federate fails to return its measures, or returns one that is not finite.
-    fn measures(&mut self, federate: FederateId) -> Result<Vec<Reading>, Self::Error>;
+    fn measures(&mut self, federate: FederateId) -> Result<Readings, Self::Error>;
 
     /// Reads every federate's measures up to the committed time, and computes the digest of the run
     /// so far.
@@ -46,7 +46,7 @@ pub trait Run {
     /// # Errors
     ///
     /// Fails as [`Self::measures`] does.
-    fn results(&mut self) -> Result<(Vec<Vec<Reading>>, Digest), Self::Error>;
+    fn results(&mut self) -> Result<(Vec<Readings>, Digest), Self::Error>;
 
     /// Returns the warnings at the committed time, in the order of the federates. Call this after
     /// [`Self::results`].
@@ -60,13 +60,14 @@ pub trait Run {
 /// Turns the outcome of reading a federate's measures at `time` into a fault, if the federate
 /// failed or if a value is not finite.
 pub(crate) fn check_finite(
-    read: Result<Vec<Reading>, Cause>,
+    read: Result<Readings, Cause>,
     time: Duration,
     federate: FederateId,
-) -> Result<Vec<Reading>, Fault> {
+) -> Result<Readings, Fault> {
     let checked = read.and_then(|readings| {
-        match readings.iter().find(|reading| !reading.value.is_finite()) {
-            Some(bad) => Err(Cause::NotFinite(format!("the measure `{}`", bad.name))),
+        let infinite = readings.values().iter().find(|(_, value)| !value.is_finite());
+        match infinite.map(|(name, _)| format!("the measure `{name}`")) {
+            Some(measure) => Err(Cause::NotFinite(measure)),
             None => Ok(readings),
         }
     });

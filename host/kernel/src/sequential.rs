@@ -35,22 +35,26 @@ pub(crate) fn run_leg<F: Federate>(
         }
         let lp = &mut lps[index];
         let others_due = event_list.remove(index);
-        lp.run(context, at, |lp| {
-            let slice = Slice::new(at, lp.horizon(others_due).min(max_horizon));
-            stress_random.as_mut().map_or(slice, |random| slice.shorten_at_random(random))
-        });
-        if lp.fault.is_some() {
-            // The LP may have run ahead, so another LP could still fail at an earlier instant.
-            stop = stop.min(Entry { at: lp.local_time, index });
-            max_horizon = max_horizon.min(lp.local_time.next());
+        let slice = Slice::new(at, lp.horizon(others_due).min(max_horizon));
+        lp.run(
+            context,
+            stress_random.as_mut().map_or(slice, |random| slice.shorten_at_random(random)),
+        );
+        event_list.bring_forward(index, lp.due());
+        if let Some(&Fault { at, federate, .. }) = lp.fault.as_deref() {
+            // The LP may have run ahead, so another LP could still fail at an earlier instant. In
+            // the same instant, an LP can fail first only if it has a member with a lower id.
+            let index = lps.partition_point(|lp| lp.sender.leader() < federate);
+            stop = stop.min(Entry { at, index });
+            max_horizon = max_horizon.min(at.next());
         }
         output_bytes += context.call_bytes();
-        event_list.bring_forward(index, lp.due());
         for outgoing in context.outgoing.drain(..) {
             let message = outgoing.message;
-            let receiver = &mut lps[message.receiver.index()];
-            if !message.batched && receiver.fault.is_none() {
-                event_list.bring_forward(message.receiver.index(), message.arrival);
+            let index = context.pools.place(message.receiver).pool as usize;
+            let receiver = &mut lps[index];
+            if !message.is_batched() && receiver.fault.is_none() {
+                event_list.bring_forward(index, message.arrival);
             }
             receiver.mailbox.insert(message);
         }

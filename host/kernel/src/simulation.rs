@@ -1,25 +1,22 @@
 //! A run on one machine, from its start to its results.
 
-use std::sync::Arc;
-
 use crate::digest::{self, Contribution, Digest};
-use crate::image::{LpImage, SimulationImage};
+use crate::image::{FederateImage, SimulationImage};
 use crate::jitter_keys::JitterKeys;
 use crate::journal::Journal;
+use crate::legs::Legs;
 use crate::logical_process::LogicalProcess;
-use crate::mode_selector::ModeSelector;
 use crate::queue_limit::QueueLimit;
 use crate::run::{Run, check_finite};
 use crate::{
     ClosingWarning, Context, Duration, Fault, Federate, FederateId, Instant, Limits, Message,
-    Observer, Options, Reading, Record, RunSetup, Statistics, Topology, Usage,
+    Observer, Options, Place, Pools, Readings, Record, RunSetup, Statistics, Usage,
 };
 
 /// A run on one machine: the federates, and the messages between them.
 pub struct Simulation<F> {
-    topology: Arc<Topology>,
-    limits: Limits,
-    link_key: (u64, u64),
+    setup: RunSetup,
+    /// There is one LP for each pool.
     lps: Vec<LogicalProcess<F>>,
     /// The committed time. Everything before this time has run.
     time: Duration,
@@ -31,26 +28,33 @@ pub struct Simulation<F> {
 }
 
 impl<F: Federate> Simulation<F> {
-    /// Creates a simulation whose LPs are all at the committed time `time`.
-    fn at_time(
-        RunSetup { topology, limits, link_key }: RunSetup,
-        lps: Vec<LogicalProcess<F>>,
-        time: Duration,
-    ) -> Self {
+    /// Creates a simulation whose instances have not been started.
+    fn new(setup: RunSetup, instances: Vec<F>) -> Self {
+        let lps = instances.into_iter().zip(setup.pools.all());
+        let lps =
+            lps.map(|(instance, members)| LogicalProcess::new(instance, members, &setup.topology));
         Self {
-            topology,
-            limits,
-            link_key,
-            lps,
-            time,
+            lps: lps.collect(),
+            setup,
+            time: Duration::ZERO,
             start_records: Vec::new(),
             profile: Vec::new(),
             queue_limit: None,
         }
     }
 
-    /// Starts the federates, which are given in the order of the topology's names. If this observer
-    /// wants no observations, the federates may make none for the whole run.
+    fn ids(&self) -> impl Iterator<Item = FederateId> + use<F> {
+        (0..self.setup.topology.names().len() as u32).map(FederateId)
+    }
+
+    /// The LP of a federate, and the federate's index among its members.
+    fn locate(&mut self, id: FederateId) -> (&mut LogicalProcess<F>, u32) {
+        let Place { pool, member } = self.setup.pools.place(id);
+        (&mut self.lps[pool as usize], member)
+    }
+
+    /// Starts the federates in the order of their ids. There is one instance for each pool. If this
+    /// observer wants no observations, the federates may make none for the whole run.
     ///
     /// # Errors
     ///
@@ -58,60 +62,55 @@ impl<F: Federate> Simulation<F> {
     ///
     /// # Panics
     ///
-    /// Panics if there is not one federate per name, or if the limits are out of range.
+    /// Panics if there is not one instance per pool, or if the limits are out of range.
     pub fn start(
         setup: RunSetup,
-        federates: Vec<F>,
+        instances: Vec<F>,
         observer: &mut dyn Observer,
     ) -> Result<Self, Fault> {
-        let RunSetup { topology, limits, link_key } = setup.clone();
-        assert_eq!(federates.len(), topology.names().len());
-        assert!(limits.steps <= Limits::MAX_STEPS);
-        let lp = |(id, federate)| LogicalProcess::new(federate, FederateId(id), &topology);
-        let mut lps: Vec<_> = (0..).zip(federates).map(lp).collect();
-        let mut context = Context::new(
-            topology.clone(),
-            limits,
-            observer.interest(),
-            JitterKeys::for_start(link_key),
-        );
-        for lp in &mut lps {
-            lp.start(&mut context);
+        assert_eq!(instances.len(), setup.pools.all().len());
+        assert!(setup.limits.steps <= Limits::MAX_STEPS);
+        let jitter_keys = JitterKeys::for_start(setup.link_key);
+        let mut context = Context::new(&setup, observer.interest(), jitter_keys);
+        let mut simulation = Self::new(setup, instances);
+        for id in simulation.ids() {
+            let (lp, member) = simulation.locate(id);
+            lp.start_member(member, &mut context);
             if let Some(fault) = lp.fault() {
                 context.records.into_iter().for_each(|record| observer.record(record));
                 return Err(fault);
             }
+            for outgoing in context.outgoing.drain(..) {
+                simulation.locate(outgoing.message.receiver).0.mailbox.insert(outgoing.message);
+            }
         }
-        for outgoing in context.outgoing {
-            lps[outgoing.message.receiver.index()].mailbox.insert(outgoing.message);
-        }
-        Ok(Self { start_records: context.records, ..Self::at_time(setup, lps, Duration::ZERO) })
+        Ok(Self { start_records: context.records, ..simulation })
     }
 
     /// Captures the kernel's own state. The simulation must have run beyond time zero.
     pub fn image(&self) -> SimulationImage {
-        SimulationImage { time: self.time, lps: self.lps.iter().map(LpImage::capture).collect() }
+        SimulationImage { time: self.time, federates: FederateImage::capture_all(&self.lps) }
     }
 
-    /// Resumes from an image, with federates in the state that they had when it was captured.
-    /// Returns `None` if no run could have reached that image, or if the host does not accept an
-    /// entity in it.
+    /// Resumes from an image, with the pools that it was captured with, and with their instances in
+    /// the state that they had then. Returns `None` if no run could have reached that image, or if
+    /// the host does not accept an entity in it.
     pub fn resume(
         setup: RunSetup,
-        federates: Vec<F>,
-        SimulationImage { time, lps }: SimulationImage,
+        instances: Vec<F>,
+        SimulationImage { time, federates }: SimulationImage,
         accepts_entity: &dyn Fn(&Message) -> bool,
     ) -> Option<Self> {
         let topology = setup.topology.clone();
-        if lps.len() != topology.names().len() || lps.len() != federates.len() {
+        if federates.len() != topology.names().len() || instances.len() != setup.pools.all().len() {
             return None;
         }
-        let lps = (0..).zip(federates).zip(lps).map(|((id, federate), image)| {
-            let mut lp = LogicalProcess::new(federate, FederateId(id), &topology);
-            image.restore(&mut lp, Instant::at(time), &topology, accepts_entity).map(|()| lp)
-        });
-        let lps = lps.collect::<Option<_>>()?;
-        Some(Self::at_time(setup, lps, time))
+        let mut simulation = Self { time, ..Self::new(setup, instances) };
+        for (id, image) in simulation.ids().zip(federates) {
+            let (lp, member) = simulation.locate(id);
+            image.restore(lp, member, Instant::at(time), &topology, accepts_entity)?;
+        }
+        Some(simulation)
     }
 
     /// Gives the observer the records that the federates made as they started. [`Run::run`] does
@@ -120,12 +119,22 @@ impl<F: Federate> Simulation<F> {
         self.start_records.drain(..).for_each(|record| observer.record(record));
     }
 
-    /// One of the federates, in its state at the committed time.
-    pub fn federate(&mut self, id: FederateId) -> &mut F {
-        &mut self.lps[id.index()].federate
+    /// The pools that the simulation runs with.
+    pub fn pools(&self) -> &Pools {
+        &self.setup.pools
     }
 
-    /// Ends the simulation, and returns its federates.
+    /// The instance that a federate runs in, in its state at the committed time.
+    pub fn federate(&mut self, id: FederateId) -> &mut F {
+        &mut self.locate(id).0.federate
+    }
+
+    /// The instance of each pool, in its state at the committed time.
+    pub fn instances(&mut self) -> impl Iterator<Item = &mut F> {
+        self.lps.iter_mut().map(|lp| &mut lp.federate)
+    }
+
+    /// Ends the simulation, and returns its instances.
     pub fn into_federates(self) -> impl Iterator<Item = F> {
         self.lps.into_iter().map(|lp| lp.federate)
     }
@@ -140,32 +149,27 @@ impl<F: Federate> Run for Simulation<F> {
         options: &Options,
         observer: &mut dyn Observer,
     ) -> Result<Statistics, Fault> {
-        let topology = &self.topology;
-        let limits = self.limits;
+        let RunSetup { topology, pools, limits, link_key } = &self.setup;
+        let ids = self.ids();
         let lps = &mut self.lps[..];
-        let mut context = Context::new(
-            topology.clone(),
-            limits,
-            observer.interest(),
-            JitterKeys::new(self.link_key),
-        );
+        let mut context =
+            Context::new(&self.setup, observer.interest(), JitterKeys::new(*link_key));
         context.queue_limit = self.queue_limit.unwrap_or(context.queue_limit);
         let mut journal = Journal::new(observer, limits.steps / 2);
         journal.pending.append(&mut self.start_records);
         let mut statistics =
-            ModeSelector::new(lps, &mut context, &mut journal, options, self.time..until).run()?;
+            Legs::new(lps, &mut context, &mut journal, options, self.time..until).run()?;
         if let Some(fault) = Fault::earliest(lps.iter().filter_map(LogicalProcess::fault)) {
             return Err(journal.release_up_to_fault(fault, topology));
         }
         self.time = self.time.max(until);
         self.queue_limit = Some(context.queue_limit);
-        statistics.messages = lps.iter().map(|lp| lp.sender.chain.length).sum();
+        statistics.messages = lps.iter().map(|lp| lp.sender.serial).sum();
         statistics.instants = lps.iter().map(|lp| lp.instants).sum();
-        let usage = |lp: &LogicalProcess<F>| {
-            let usage = context.meter.usages.remove(&lp.sender.id);
-            Usage { instants: lp.instants, ..usage.unwrap_or_default() }
-        };
-        self.profile = lps.iter().filter(|_| options.profile).map(usage).collect();
+        let usage =
+            |Place { pool, member }| context.meter.usage_of_member(&lps[pool as usize], member);
+        self.profile =
+            ids.take_while(|_| options.profile).map(|id| usage(pools.place(id))).collect();
         Ok(statistics)
     }
 
@@ -182,23 +186,29 @@ impl<F: Federate> Run for Simulation<F> {
         self.lps.iter().map(|lp| lp.local_time).max().filter(|_| is_idle)
     }
 
-    fn measures(&mut self, federate: FederateId) -> Result<Vec<Reading>, Fault> {
-        check_finite(self.lps[federate.index()].federate.measures(self.time), self.time, federate)
+    fn measures(&mut self, federate: FederateId) -> Result<Readings, Fault> {
+        let time = self.time;
+        let (lp, member) = self.locate(federate);
+        check_finite(lp.federate.measures(member, time), time, federate)
     }
 
-    fn results(&mut self) -> Result<(Vec<Vec<Reading>>, Digest), Fault> {
-        let ids = (0..self.lps.len() as u32).map(FederateId);
-        let readings: Vec<_> = ids.map(|id| self.measures(id)).collect::<Result<_, _>>()?;
-        let contributions = self.lps.iter().zip(&readings).map(|(lp, readings)| Contribution {
-            name: self.topology.name(lp.sender.id),
-            chain: lp.sender.chain,
-            readings: &readings[..],
+    fn results(&mut self) -> Result<(Vec<Readings>, Digest), Fault> {
+        let readings: Vec<_> = self.ids().map(|id| self.measures(id)).collect::<Result<_, _>>()?;
+        let contributions = self.ids().zip(&readings).map(|(id, readings)| {
+            let Place { pool, member } = self.setup.pools.place(id);
+            let chain = self.lps[pool as usize].sender.members[member as usize].chain;
+            Contribution { name: self.setup.topology.name(id), chain, readings }
         });
         let digest = digest::combine(contributions);
         Ok((readings, digest))
     }
 
     fn closing_warnings(&mut self) -> Result<Vec<ClosingWarning>, Fault> {
-        Ok(self.lps.iter_mut().flat_map(|lp| lp.closing_warnings(self.time)).collect())
+        let time = self.time;
+        let warnings = self.ids().flat_map(|id| {
+            let (lp, member) = self.locate(id);
+            lp.closing_warnings(member, time)
+        });
+        Ok(warnings.collect())
     }
 }

@@ -38,7 +38,9 @@ use crate::time_warp::RollbackState;
 use crate::time_warp::cancellation::Cancel;
 use crate::time_warp::fossil_collection::MemoryUse;
 use crate::time_warp::optimism_window::OptimismWindow;
-use crate::{Context, Fault, Federate, FederateId, Instant, Message, Mode, Record, Statistics};
+use crate::{
+    Context, Duration, Fault, Federate, FederateId, Instant, Message, Mode, Record, Statistics,
+};
 
 /// An LP that a worker owns, with what the worker keeps in order to synchronise it.
 pub(crate) struct OwnedLp<'a, F: Federate> {
@@ -54,6 +56,19 @@ pub(crate) struct OwnedLp<'a, F: Federate> {
 
 type WithheldMessages = VecDeque<Outgoing>;
 
+/// A fault that a rollback may yet undo. Faults are ordered by instant, and then by federate.
+#[derive(PartialEq, Eq, PartialOrd, Ord)]
+pub(crate) struct PendingFault {
+    pub(crate) at: Instant,
+    federate: FederateId,
+}
+
+impl PendingFault {
+    pub(crate) fn of(fault: &Fault) -> Self {
+        Self { at: fault.at, federate: fault.federate }
+    }
+}
+
 /// A worker is aligned so that no two workers write to the same cache line.
 #[repr(align(128))]
 pub(crate) struct Worker<'a, 'j, F: Federate> {
@@ -67,9 +82,11 @@ pub(crate) struct Worker<'a, 'j, F: Federate> {
     pub(crate) context: Context,
     /// The channel on which other workers' packets come in.
     pub(crate) incoming: Receiver<Packet>,
-    /// In the conservative mode, the messages for each worker that will go with the next null
-    /// message.
+    /// The messages that have yet to be sent to each worker. They go with the next null message in
+    /// the conservative mode, and otherwise after each call.
     pub(crate) outboxes: Vec<Vec<Message>>,
+    /// The workers whose outboxes are not empty.
+    pub(crate) filled_outboxes: Vec<usize>,
     /// The cancels for this worker's LPs. They wait here so that rollbacks do not nest.
     pub(crate) pending_cancels: VecDeque<Cancel>,
     /// The records that no rollback can undo, until they go to the journal.
@@ -83,8 +100,8 @@ pub(crate) struct Worker<'a, 'j, F: Federate> {
     pub(crate) gvt: Instant,
     /// Whether GVT has reached the end of the leg, or a fault has been committed.
     pub(crate) is_finished: bool,
-    /// The instant and the LP of each fault that no rollback has undone.
-    pub(crate) faults: BTreeSet<Entry>,
+    /// The faults that no rollback has undone.
+    pub(crate) faults: BTreeSet<PendingFault>,
     pub(crate) memory: MemoryUse,
     pub(crate) calls_since_gvt_report: usize,
     pub(crate) calls_since_fossil_collection: usize,
@@ -111,12 +128,13 @@ impl<'a, 'j, F: Federate> Worker<'a, 'j, F> {
         context: Context,
         shared: &'a SharedState<'a, 'j>,
         null_messages: NullMessages<'a>,
-        window: OptimismWindow,
+        mut window: OptimismWindow,
     ) -> Self {
+        window.set_lookahead(null_messages.incoming_lookahead().unwrap_or(Duration::ZERO));
         let options = shared.options;
         let event_list = EventList::new(lps.iter().map(|lp| lp.due()));
         let owned = lps.into_iter().map(|lp| {
-            let speculation = shared.topology.speculation(lp.sender.id);
+            let speculation = shared.topology.speculation(lp.sender.leader());
             let is_optimistic = options.mode == Mode::Optimistic && speculation.rollback;
             OwnedLp {
                 is_conservative: !is_optimistic,
@@ -128,7 +146,6 @@ impl<'a, 'j, F: Federate> Worker<'a, 'j, F> {
         let lps: Vec<_> = owned.collect();
         let any_withholds = lps.iter().any(|owned| owned.withheld.is_some());
         let workers = shared.channels.len();
-        let outboxes = if options.mode == Mode::Conservative { workers } else { 0 };
         Self {
             index,
             shared,
@@ -138,7 +155,8 @@ impl<'a, 'j, F: Federate> Worker<'a, 'j, F> {
             lps,
             context,
             incoming,
-            outboxes: vec![Vec::new(); outboxes],
+            outboxes: vec![Vec::new(); workers],
+            filled_outboxes: Vec::new(),
             pending_cancels: VecDeque::new(),
             committed_records: Vec::new(),
             gvt_reporter: GvtReporter::new(&shared.gvt_rounds, index),
@@ -189,7 +207,10 @@ impl<'a, 'j, F: Federate> Worker<'a, 'j, F> {
     /// Running that work would be useless, and could cost a time-out for each member of a group.
     #[inline]
     pub(crate) fn is_past_fault(&self) -> bool {
-        self.faults.first().is_some_and(|fault| self.event_list.first() > *fault)
+        self.faults.first().is_some_and(|fault| {
+            let Entry { at, index } = self.event_list.first();
+            at > fault.at || at == fault.at && self.lps[index].lp.sender.leader() > fault.federate
+        })
     }
 
     /// Notes that this worker has begun to wait.
@@ -207,7 +228,7 @@ impl<'a, 'j, F: Federate> Worker<'a, 'j, F> {
         }
         let Entry { at, index } = self.event_list.first();
         if self.shared.options.profile && at < self.shared.end {
-            self.context.meter.usage(self.lps[index].lp.sender.id).waiting += time;
+            self.context.meter.usage(self.lps[index].lp.sender.leader()).waiting += time;
         }
     }
 

@@ -28,15 +28,12 @@ pub(crate) struct EncodedString {
 
 impl Encoding {
     pub(crate) fn encode(self, text: &str) -> EncodedString {
-        let utf16: Vec<u8> = text.encode_utf16().flat_map(u16::to_le_bytes).collect();
-        let units = utf16.len() as u32 / 2;
-        match self {
-            Self::Utf8 => EncodedString { bytes: text.into(), align: 1, length: text.len() as u32 },
-            Self::Utf16 => EncodedString { bytes: utf16, align: 2, length: units },
-            Self::Latin1OrUtf16 => {
-                EncodedString { bytes: utf16, align: 2, length: units | UTF16_TAG }
-            }
+        if self == Self::Utf8 {
+            return EncodedString { bytes: text.into(), align: 1, length: text.len() as u32 };
         }
+        let bytes: Vec<u8> = text.encode_utf16().flat_map(u16::to_le_bytes).collect();
+        let tag = if self == Self::Latin1OrUtf16 { UTF16_TAG } else { 0 };
+        EncodedString { length: (bytes.len() as u32 / 2) | tag, align: 2, bytes }
     }
 }
 

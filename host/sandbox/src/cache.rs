@@ -17,7 +17,7 @@ use xxhash_rust::xxh3::xxh3_128;
 
 /// This number must change whenever the layout of an entry, or the rewriting and checking of
 /// modules, changes.
-const FORMAT: u32 = 2;
+const FORMAT: u32 = 3;
 const EXTENSION: &str = "compiled";
 /// When the cache exceeds this many bytes, the least recently used entries are removed.
 const CAPACITY: u64 = 1 << 30;

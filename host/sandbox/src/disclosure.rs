@@ -21,6 +21,17 @@ pub(crate) fn require_public_index(disclosed: &[u32], own_index: u32) -> Result<
         .ok_or_else(|| abi_violation("a port or class that its terms do not disclose"))
 }
 
+/// Converts the indices of the port and the class of an entity that the model sends.
+#[inline]
+pub(crate) fn public_port_and_class(
+    disclosure: Option<&Disclosure>,
+    port: u32,
+    class: u32,
+) -> Result<(u32, u32), Cause> {
+    let Some(Disclosure { ports, classes, .. }) = disclosure else { return Ok((port, class)) };
+    Ok((require_public_index(ports, port)?, require_public_index(classes, class)?))
+}
+
 pub(crate) fn shows_log_level(disclosure: &Disclosure, level: Level) -> bool {
     disclosure.log.is_some_and(|minimum| level as u8 >= minimum)
 }

@@ -1,6 +1,6 @@
 //! Sets wasmtime up so that guests compute the same bits on every machine.
 
-use wasmtime::{Config, Engine, WasmBacktraceDetails};
+use wasmtime::{Config, Engine};
 
 use crate::{Limits, LoadError, backtrace, watchdog};
 
@@ -24,12 +24,12 @@ fn has_little_address_space() -> bool {
 
 pub(crate) fn new(limits: Limits) -> Result<Engine, LoadError> {
     let mut config = Config::new();
-    // These two settings make floating point give the same bits on every machine.
-    config.cranelift_nan_canonicalization(true).relaxed_simd_deterministic(true);
+    // This setting and the module `nan` make floating point give the same bits on every machine.
+    config.relaxed_simd_deterministic(true);
     config.epoch_interruption(true).wasm_memory64(false);
     config.max_wasm_stack(limits.stack).async_stack_size(limits.stack + (1 << 20));
     config.wasm_backtrace_max_frames(Some(backtrace::MAX_FRAMES));
-    config.wasm_backtrace_details(WasmBacktraceDetails::Enable);
+    config.wasm_backtrace_details(wasmtime::WasmBacktraceDetails::Disable);
     // Copy-on-write images take three more mappings per memory, of the 65,530 that Linux allows.
     config.memory_init_cow(false);
     if has_little_address_space() {

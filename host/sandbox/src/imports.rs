@@ -1,4 +1,4 @@
-//! Implements the `host` interface of the WIT as core functions.
+//! Implements the interfaces `host` and `pool-host` of the WIT as core functions.
 
 use std::sync::Arc;
 
@@ -7,6 +7,7 @@ use hermis_kernel::{Cause, Duration, Instant, Level};
 use wasmtime::{Caller, Func, FuncType, Memory, Store};
 
 use crate::abi::{self, Encoding, MemoryView, abi_violation};
+use crate::control_block::{ControlBlock, PoolState};
 use crate::layout::{self, level};
 use crate::store::{HostState, Realloc};
 use crate::{disclosure, wasi};
@@ -23,6 +24,7 @@ pub(crate) enum Import {
     Log,
     Follow,
     Fail,
+    Flush,
     Wasi(wasi::Function),
 }
 
@@ -44,14 +46,44 @@ impl ImportMemory {
         body: impl FnOnce(&mut [u8], &mut HostState) -> Result<(), Cause>,
     ) -> wasmtime::Result<()> {
         let memory = self.memory.ok_or_else(|| abi_violation("no memory"))?;
-        let (memory, state) = memory.data_and_store_mut(call);
-        Ok(body(memory, state)?)
+        in_current_turn(call, |call| {
+            let (memory, state) = memory.data_and_store_mut(call);
+            body(memory, state)
+        })
     }
 
     #[inline]
     pub(crate) fn view(self, memory: &[u8]) -> MemoryView<'_> {
         MemoryView { memory, encoding: self.encoding }
     }
+}
+
+/// Runs the body of an import. If the guest is a pool, the host first catches up with it, so that
+/// the body acts for the right member at the right instant.
+#[inline]
+fn in_current_turn(
+    call: &mut HostCall<'_>,
+    body: impl FnOnce(&mut HostCall<'_>) -> Result<(), Cause>,
+) -> wasmtime::Result<()> {
+    let pool = call.data().pool.filter(|_| call.data().has_context());
+    if let Some(pool) = pool {
+        catch_up(call, pool)?;
+    }
+    body(call)?;
+    if let Some(pool) = pool {
+        let (memory, state) = pool.memory.data_and_store_mut(call);
+        ControlBlock::at(memory, pool.address)?.narrow_horizon(state.context()?);
+    }
+    Ok(())
+}
+
+#[inline(never)]
+fn catch_up(call: &mut HostCall<'_>, pool: PoolState) -> Result<(), Cause> {
+    let (memory, state) = pool.memory.data_and_store_mut(call);
+    let (context, disclosure) = state.context_and_disclosure()?;
+    let outcome = ControlBlock::at(memory, pool.address)?.catch_up(context, disclosure);
+    state.pool = Some(PoolState { has_failed_in_outbox: outcome.is_err(), ..pool });
+    outcome
 }
 
 #[inline]
@@ -86,6 +118,9 @@ impl Import {
             Self::Wasi(function) => function.define(store, ty, import_memory, realloc),
             Self::Now => Func::wrap(store, |mut call: HostCall<'_>, time: u64, step: u32| {
                 let state = call.data_mut();
+                if state.pool.is_some() {
+                    return Err(Cause::Failed("it called `now` in a pool".into()).into());
+                }
                 state.end_instant()?;
                 let may_continue = state.context()?.enter(Instant::new(time, step))?;
                 Ok(u32::from(may_continue))
@@ -102,13 +137,11 @@ impl Import {
                       result_address| {
                     import_memory.with_memory(&mut call, |memory, state| {
                         let payload = import_memory.view(memory).bytes(at, length.into())?;
-                        let (port, class) = match &state.disclosure {
-                            None => (port, class),
-                            Some(disclosure) => (
-                                disclosure::require_public_index(&disclosure.ports, port)?,
-                                disclosure::require_public_index(&disclosure.classes, class)?,
-                            ),
-                        };
+                        let (port, class) = disclosure::public_port_and_class(
+                            state.disclosure.as_deref(),
+                            port,
+                            class,
+                        )?;
                         let context = state.context()?;
                         let horizon = context.send(port, peer, class, Duration(delay), payload)?;
                         write_instant(memory, result_address, horizon)
@@ -175,6 +208,9 @@ impl Import {
             }
             Self::Follow => Func::wrap(store, |mut call: HostCall<'_>, port, model| {
                 wasmtime::Result::Ok(call.data_mut().follow(port, model)?)
+            }),
+            Self::Flush => Func::wrap(store, |mut call: HostCall<'_>| {
+                in_current_turn(&mut call, |call| call.data_mut().context().map(drop))
             }),
             Self::Fail => Func::wrap(store, move |mut call: HostCall<'_>, at, length| {
                 import_memory.with_memory(&mut call, |memory, _| {

@@ -7,8 +7,9 @@ use hermis_kernel::Cause;
 use wasmtime::{Engine, Extern, ExternType, Global, Memory, Module, Store, TypedFunc, WasmParams};
 
 use crate::abi::abi_violation;
-use crate::export_state::STATE_EXPORT_PREFIX;
+use crate::backtrace::DebuggableModule;
 use crate::imports::ImportMemory;
+use crate::rewrite::STATE_EXPORT_PREFIX;
 use crate::store::{Export, HostState, with_stack};
 use crate::wasi::WasiState;
 use crate::wiring::{CoreItem, LiftedFunction};
@@ -29,6 +30,18 @@ pub(crate) struct CompiledComponent {
     pub(crate) describe: LiftedFunction,
     pub(crate) start: LiftedFunction,
     pub(crate) advance: LiftedFunction,
+    pub(crate) measures: LiftedFunction,
+    /// This is absent unless the component exports the interface `pool`.
+    pub(crate) pool: Option<PoolFunctions>,
+    pub(crate) debuggable_modules: Arc<[DebuggableModule]>,
+}
+
+/// The functions of the interface `pool`.
+pub(crate) struct PoolFunctions {
+    pub(crate) open: LiftedFunction,
+    pub(crate) add_member: LiftedFunction,
+    pub(crate) reserve_inbox: LiftedFunction,
+    pub(crate) run: LiftedFunction,
     pub(crate) measures: LiftedFunction,
 }
 
@@ -78,6 +91,14 @@ impl Instance {
             .into_func()
             .ok_or_else(|| abi_violation("a missing function"))?
             .typed(&self.store)
+    }
+
+    /// Looks up an export that has nothing to lift from memory or to lower into it.
+    pub(crate) fn plain_export<P: WasmParams, R: wasmtime::WasmResults>(
+        &mut self,
+        lifted: &LiftedFunction,
+    ) -> Result<TypedFunc<P, R>, Cause> {
+        self.function(&lifted.function).map_err(|error| self.store.data().cause_of(error))
     }
 
     pub(crate) fn export<P: WasmParams>(
@@ -141,12 +162,7 @@ impl Instance {
         setup: Option<&Setup>,
     ) -> Result<Self, Cause> {
         let mut instance = Self {
-            store: HostState::new_store(
-                &component.engine,
-                component.limits,
-                descriptor,
-                disclosure,
-            ),
+            store: HostState::new_store(component, descriptor, disclosure),
             instances: Vec::new(),
             memories: Vec::new(),
             globals: Vec::new(),

@@ -7,10 +7,14 @@ use hermis_descriptor::{Descriptor, Disclosure};
 use hermis_kernel::Cause;
 use wasmtime::{Engine, Module};
 
-use crate::instance::{AdvanceArguments, CompiledComponent, Instance, WiredModule};
-use crate::instance_pool::InstancePool;
+use crate::backtrace::DebuggableModule;
+use crate::guest::ReadingLayouts;
+use crate::instance::{AdvanceArguments, CompiledComponent, Instance, PoolFunctions, WiredModule};
+use crate::spare_instances::SpareInstances;
+use crate::store::call_with_context;
 use crate::wiring::Wiring;
-use crate::{Cipher, Limits, LoadError, cache, describe, disclosure, engine, export_state, world};
+use crate::world::{MODEL, POOL};
+use crate::{Cipher, Limits, LoadError, cache, describe, disclosure, engine, rewrite, world};
 
 /// Compiles models, and enforces the limits on their federates.
 pub struct Sandbox {
@@ -25,7 +29,10 @@ pub struct Model {
     pub(crate) component: Arc<CompiledComponent>,
     descriptor: Arc<Descriptor>,
     pub(crate) disclosure: Option<Arc<Disclosure>>,
-    pub(crate) instance_pool: Arc<InstancePool>,
+    pub(crate) spare_instances: Arc<SpareInstances>,
+    pub(crate) reading_layouts: Arc<ReadingLayouts>,
+    /// The address of the control block in each of the model's pools, if it can be pooled.
+    pub(crate) control_block: Option<u32>,
     /// Whether the model's allocator really allocates for an empty list. Most allocators answer a
     /// request for no bytes with the alignment, and then the host need not ask them.
     pub(crate) frees_empty_lists: bool,
@@ -40,16 +47,24 @@ impl Model {
         &self.descriptor
     }
 
+    /// Whether many federates of the model can run in one instance. That takes the interface
+    /// `pool`. A model that imports WASI cannot, because its members would share one source of
+    /// random bytes.
+    pub fn can_pool(&self) -> bool {
+        self.control_block.is_some()
+    }
+
     /// Returns the same model, restricted to what `disclosure` makes public. Returns `None` if the
     /// disclosure is for another model, or if this model already has one.
     pub fn with_disclosure(&self, disclosure: Disclosure) -> Option<Self> {
         let descriptor = Arc::new(disclosure.public.clone());
-        let instance_pool = Arc::new(self.instance_pool.empty_copy());
+        let spare_instances = Arc::new(self.spare_instances.empty_copy());
         let fits = self.disclosure.is_none() && disclosure.fits(&self.descriptor);
         fits.then(|| Self {
             descriptor,
             disclosure: Some(disclosure.into()),
-            instance_pool,
+            spare_instances,
+            reading_layouts: Arc::default(),
             ..self.clone()
         })
     }
@@ -103,14 +118,28 @@ impl Sandbox {
                 module.imports().map(|import| instantiation.import(import.module(), import.name()));
             Ok(WiredModule { module: module.clone(), imports: imports.collect::<Result<_, _>>()? })
         });
+        let pool_functions = || {
+            Ok::<_, LoadError>(PoolFunctions {
+                open: wiring.export(POOL, "open")?,
+                add_member: wiring.export(POOL, "add-member")?,
+                reserve_inbox: wiring.export(POOL, "reserve-inbox")?,
+                run: wiring.export(POOL, "run")?,
+                measures: wiring.export(POOL, "measures")?,
+            })
+        };
+        let originals = modules.iter().zip(&wiring.modules);
         let compiled = Arc::new(CompiledComponent {
+            pool: wiring.exports_interface(POOL).then(pool_functions).transpose()?,
+            debuggable_modules: originals
+                .filter_map(|(module, bytes)| DebuggableModule::new(module, bytes))
+                .collect(),
             engine: self.engine.clone(),
             limits: self.limits,
             modules: wired_modules.collect::<Result<_, LoadError>>()?,
-            describe: wiring.export("describe")?,
-            start: wiring.export("start")?,
-            advance: wiring.export("advance")?,
-            measures: wiring.export("measures")?,
+            describe: wiring.export(MODEL, "describe")?,
+            start: wiring.export(MODEL, "start")?,
+            advance: wiring.export(MODEL, "advance")?,
+            measures: wiring.export(MODEL, "measures")?,
         });
         self.probe(compiled).map_err(LoadError::Undescribed)
     }
@@ -120,18 +149,28 @@ impl Sandbox {
     fn probe(&self, component: Arc<CompiledComponent>) -> Result<Model, Cause> {
         let mut instance = Instance::new(&component, Arc::default(), None, None)?;
         let draws_in_constructors = instance.has_drawn_in_constructors;
-        let instance_pool = Arc::new(InstancePool::new(&mut instance));
+        let spare_instances = Arc::new(SpareInstances::new(&mut instance));
         let describe = instance.export(&component.describe)?;
         let descriptor = describe.call(&mut instance.store, None, (), |view, at| {
             describe::lift(view, at, self.limits.descriptor)
         })?;
         let advance = instance.export::<AdvanceArguments>(&component.advance)?;
         let frees_empty_lists = advance.allocate(&mut instance.store, 1, 0)?.address != 1;
+        let control_block = match &component.pool {
+            Some(functions) if instance.store.data().wasi_state.is_none() => {
+                let mut pool = Instance::new(&component, Arc::default(), None, None)?;
+                let open = pool.plain_export(&functions.open)?;
+                Some(call_with_context(&open, &mut pool.store, None, 0_u32)?)
+            }
+            _ => None,
+        };
         Ok(Model {
             component,
+            reading_layouts: Arc::default(),
+            control_block,
             descriptor: Arc::new(descriptor),
             disclosure: None,
-            instance_pool,
+            spare_instances,
             frees_empty_lists,
             draws_in_constructors,
         })
@@ -145,8 +184,8 @@ impl Sandbox {
         }) {
             return Ok(module);
         }
-        let module = Module::from_binary(&self.engine, &export_state::export_state(bytes)?)
-            .map_err(|error| {
+        let module =
+            Module::from_binary(&self.engine, &rewrite::rewrite(bytes)?).map_err(|error| {
                 let feature = format!("a feature of WebAssembly ({})", error.root_cause());
                 wasmparser::validate(bytes)
                     .map_or_else(LoadError::from, |_| LoadError::Unsupported(feature))

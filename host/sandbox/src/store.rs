@@ -8,17 +8,23 @@ use std::sync::Arc;
 use hermis_descriptor::{Descriptor, Disclosure, Measure, ReferenceModel};
 use hermis_kernel::{Cause, Context};
 use wasmtime::{
-    Engine, Memory, ResourceLimiter, Store, Trap, TypedFunc, UpdateDeadline, WasmBacktrace,
-    WasmParams,
+    Memory, ResourceLimiter, Store, StoreContextMut, Trap, TypedFunc, UpdateDeadline,
+    WasmBacktrace, WasmParams,
 };
 
 use crate::abi::{self, Encoding, GuestList, MemoryView, abi_violation};
+use crate::backtrace::DebuggableModule;
+use crate::control_block::{ControlBlock, PoolState, Turn};
+use crate::instance::CompiledComponent;
 use crate::wasi::WasiState;
 use crate::watchdog::ProgressWatch;
 use crate::{FollowedModel, Limits, backtrace, disclosure};
 
 /// The bytes that one table entry counts for against the memory limit.
 const TABLE_ENTRY_BYTES: usize = 8;
+
+/// A memory of 32 bits has no more than this many bytes that an allocator can use.
+const MAX_POOL_BYTES: usize = 0xffff_0000;
 
 /// The most warnings that are kept from one reading of a guest's measures.
 const MAX_CLOSING_WARNINGS: usize = 16;
@@ -46,6 +52,9 @@ pub(crate) struct HostState {
     /// If the model has a disclosure, `descriptor` is the public descriptor.
     pub(crate) disclosure: Option<Arc<Disclosure>>,
     limits: Limits,
+    debuggable_modules: Arc<[DebuggableModule]>,
+    /// This is present only while the instance is used as a pool.
+    pub(crate) pool: Option<PoolState>,
     /// The bytes of all the guest's memories and tables.
     used_bytes: usize,
     watch: ProgressWatch,
@@ -59,8 +68,7 @@ pub(crate) struct HostState {
 
 impl HostState {
     pub(crate) fn new_store(
-        engine: &Engine,
-        limits: Limits,
+        component: &CompiledComponent,
         descriptor: Arc<Descriptor>,
         disclosure: Option<Arc<Disclosure>>,
     ) -> Store<Self> {
@@ -68,7 +76,9 @@ impl HostState {
             loan: None,
             descriptor,
             disclosure,
-            limits,
+            limits: component.limits,
+            debuggable_modules: component.debuggable_modules.clone(),
+            pool: None,
             used_bytes: 0,
             watch: ProgressWatch::default(),
             wasi_state: None,
@@ -76,28 +86,41 @@ impl HostState {
             reference_models: BTreeSet::new(),
             closing_warnings: Vec::new(),
         };
-        let mut store = Store::new(engine, state);
+        let mut store = Store::new(&component.engine, state);
         store.limiter(|state| state);
         store.set_epoch_deadline(1);
         store.epoch_deadline_callback(|mut store| {
+            let turn = current_turn(&mut store);
             let state = store.data_mut();
-            let now = state.context().ok().map(|context| context.now());
-            state.watch.tick(now, state.limits.timeout)?;
+            state.watch.tick(turn, state.limits.timeout)?;
             Ok(UpdateDeadline::Continue(1))
         });
         store
     }
 
     #[inline]
+    pub(crate) fn has_context(&self) -> bool {
+        self.loan.is_some()
+    }
+
+    #[inline]
     pub(crate) fn context(&mut self) -> Result<&mut Context, Cause> {
+        Ok(self.context_and_disclosure()?.0)
+    }
+
+    #[inline]
+    pub(crate) fn context_and_disclosure(
+        &mut self,
+    ) -> Result<(&mut Context, Option<&Disclosure>), Cause> {
         let Some(ContextLoan(context)) = &mut self.loan else {
             return Err(Cause::Failed("it called the host outside `start` and `advance`".into()));
         };
         #[expect(unsafe_code)]
-        // SAFETY: only `Export::call` sets the loan, from a `&mut Context` that it holds and does
-        // not touch until it has cleared the loan again. The result borrows `self`, so it is
+        // SAFETY: only `call_with_context` sets the loan, from a `&mut Context` that it holds and
+        // does not touch until it has cleared the loan again. The result borrows `self`, so it is
         // unique.
-        Ok(unsafe { context.as_mut() })
+        let context = unsafe { context.as_mut() };
+        Ok((context, self.disclosure.as_deref()))
     }
 
     /// Logs any unfinished line that the guest has printed, so that nothing is carried from one
@@ -137,7 +160,8 @@ impl HostState {
         self.descriptor.ports.get(port as usize).ok_or_else(|| abi_violation("an unknown port"))?;
         let model = ReferenceModel::ALL.get(model as usize);
         let model = *model.ok_or_else(|| abi_violation("an unknown reference model"))?;
-        self.reference_models.insert(FollowedModel { port, model });
+        let federate = self.context()?.federate();
+        self.reference_models.insert(FollowedModel { federate, port, model });
         Ok(())
     }
 
@@ -162,21 +186,54 @@ impl HostState {
                 let calls =
                     error.downcast_ref::<WasmBacktrace>().filter(|_| self.disclosure.is_none());
                 let reason = trap.to_string().replace("wasm trap", "it trapped");
-                Cause::Failed(reason + &calls.map(backtrace::describe).unwrap_or_default())
+                let calls = calls.map(|calls| backtrace::describe(calls, &self.debuggable_modules));
+                Cause::Failed(reason + &calls.unwrap_or_default())
             }
             // Only the root cause is shown, because the outer layers of the error have a backtrace.
             None => Cause::Host(error.root_cause().to_string()),
         }
     }
 
-    fn count_growth(&mut self, bytes: usize) -> wasmtime::Result<bool> {
-        self.used_bytes = self.used_bytes.saturating_add(bytes);
-        if self.used_bytes > self.limits.memory {
-            self.used_bytes -= bytes;
-            return Err(Cause::OutOfMemory(self.limits.memory).into());
-        }
-        Ok(true)
+    /// The members of a pool share one allocator, so they have the sum of their limits together.
+    fn memory_limit(&self) -> usize {
+        let joint =
+            self.limits.memory.saturating_mul(self.pool.map_or(1, |pool| pool.members as usize));
+        joint.min(MAX_POOL_BYTES).max(self.limits.memory)
     }
+
+    fn count_growth(&mut self, bytes: usize) -> wasmtime::Result<bool> {
+        let limit = self.memory_limit();
+        let used_bytes = self.used_bytes.saturating_add(bytes);
+        // One step of this size is the running member's own, and would have failed alone too.
+        let is_over_own_limit = bytes > self.limits.memory && self.has_context();
+        match self.pool {
+            Some(PoolState { members: members @ 2.., .. })
+                if used_bytes > limit && !is_over_own_limit =>
+            {
+                Err(Cause::PoolOutOfMemory { members, bytes: limit }.into())
+            }
+            _ if used_bytes > limit || is_over_own_limit => {
+                Err(Cause::OutOfMemory(self.limits.memory).into())
+            }
+            _ => {
+                self.used_bytes = used_bytes;
+                Ok(true)
+            }
+        }
+    }
+}
+
+/// The turn that a guest is in, if its call has turns. A pool's word for it counts only if it could
+/// be true, so that a pool cannot feign progress.
+fn current_turn(store: &mut StoreContextMut<'_, HostState>) -> Option<Turn> {
+    let Some(pool) = store.data().pool else {
+        return Some(Turn { at: store.data_mut().context().ok()?.now(), member: 0 });
+    };
+    let (memory, state) = pool.memory.data_and_store_mut(store);
+    let turn = ControlBlock::at(memory, pool.address).ok()?.turn();
+    let context = state.context().ok()?;
+    (turn.member < pool.members && (turn.at == context.now() || turn.at < context.horizon()))
+        .then_some(turn)
 }
 
 impl ResourceLimiter for HostState {
@@ -186,7 +243,7 @@ impl ResourceLimiter for HostState {
         to: usize,
         maximum: Option<usize>,
     ) -> wasmtime::Result<bool> {
-        if to <= self.limits.memory && maximum.is_some_and(|maximum| to > maximum) {
+        if to <= self.memory_limit() && maximum.is_some_and(|maximum| to > maximum) {
             return Ok(false);
         }
         self.count_growth(to - from)
@@ -230,7 +287,26 @@ fn call_guest<P: WasmParams, R: wasmtime::WasmResults>(
     outcome.map_err(|error| store.data().cause_of(error))
 }
 
-/// An export of the `model` interface. Each export returns the address of its result.
+/// Calls an export, and lends the context to the store for the length of the call.
+#[inline]
+pub(crate) fn call_with_context<P: WasmParams, R: wasmtime::WasmResults>(
+    function: &TypedFunc<P, R>,
+    store: &mut Store<HostState>,
+    context: Option<&mut Context>,
+    parameters: P,
+) -> Result<R, Cause> {
+    let state = store.data_mut();
+    state.loan = context.map(|context| ContextLoan(context.into()));
+    state.watch.begin_call();
+    let guard = EndLoanOnDrop(store);
+    let outcome = call_guest(function, guard.0, parameters);
+    match guard.0.data_mut() {
+        state if state.wasi_state.is_none() => outcome,
+        state => state.with_wasi_state(|wasi_state, context| wasi_state.end_call(context, outcome)),
+    }
+}
+
+/// An export that returns the address of its result.
 pub(crate) struct Export<P> {
     pub(crate) function: TypedFunc<P, u32>,
     pub(crate) memory: Memory,
@@ -268,18 +344,7 @@ impl<P: WasmParams> Export<P> {
         parameters: P,
         lift: impl FnOnce(MemoryView<'_>, u32) -> Result<T, Cause>,
     ) -> Result<T, Cause> {
-        let state = store.data_mut();
-        state.loan = context.map(|context| ContextLoan(context.into()));
-        state.watch.begin_call();
-        let at = {
-            let guard = EndLoanOnDrop(store);
-            let outcome = call_guest(&self.function, guard.0, parameters);
-            match guard.0.data_mut() {
-                state if state.wasi_state.is_none() => outcome?,
-                state => state
-                    .with_wasi_state(|wasi_state, context| wasi_state.end_call(context, outcome))?,
-            }
-        };
+        let at = call_with_context(&self.function, store, context, parameters)?;
         let value =
             lift(MemoryView { memory: self.memory.data(&*store), encoding: self.encoding }, at)?;
         if let Some(post_return) = &self.post_return {

@@ -2,8 +2,10 @@
 
 use std::time::Duration;
 
-use hermis_kernel::{Cause, Instant};
+use hermis_kernel::Cause;
 use wasmtime::Engine;
+
+use crate::control_block::Turn;
 
 const TICK: Duration = Duration::from_millis(50);
 
@@ -20,20 +22,20 @@ pub(crate) fn start_ticking(engine: &Engine) -> std::io::Result<()> {
     std::thread::Builder::new().name("watchdog".into()).spawn(tick).map(drop)
 }
 
-/// Counts the processor time that a guest spends on one instant. Time in which its thread waits for
-/// a busy machine, or the machine sleeps, does not count.
+/// Counts the processor time that one federate spends on one instant. Time in which its thread
+/// waits for a busy machine, or the machine sleeps, does not count.
 #[derive(Default)]
 pub(crate) struct ProgressWatch {
     /// This is `None` until the first tick of a call.
     stall: Option<Stall>,
 }
 
-/// How long a guest has been at one instant.
+/// How long a guest has been in one turn.
 #[derive(Clone, Copy)]
 struct Stall {
-    /// The guest's instant at the last tick, if the call has instants.
-    at: Option<Instant>,
-    /// The thread's processor time at the first tick in that instant. A call never moves to another
+    /// The latest turn at any tick, if the call has turns.
+    at: Option<Turn>,
+    /// The thread's processor time at the first tick in that turn. A call never moves to another
     /// thread.
     since: Duration,
 }
@@ -44,15 +46,15 @@ impl ProgressWatch {
         self.stall = None;
     }
 
-    pub(crate) fn tick(&mut self, now: Option<Instant>, timeout: Duration) -> Result<(), Cause> {
+    pub(crate) fn tick(&mut self, now: Option<Turn>, timeout: Duration) -> Result<(), Cause> {
         // On a system that cannot measure a thread's processor time, the guest has no time-out.
         let Ok(spent) = cpu_time::ThreadTime::try_now() else { return Ok(()) };
         let spent = spent.as_duration();
         match self.stall {
-            Some(Stall { at, since }) if at == now && spent.saturating_sub(since) > timeout => {
+            Some(Stall { at, since }) if now <= at && spent.saturating_sub(since) > timeout => {
                 return Err(Cause::TimedOut(timeout));
             }
-            Some(Stall { at, .. }) if at == now => {}
+            Some(Stall { at, .. }) if now <= at => {}
             _ => self.stall = Some(Stall { at: now, since: spent }),
         }
         Ok(())

@@ -6,6 +6,7 @@
 
 use std::collections::HashMap;
 use std::rc::Rc;
+use std::sync::LazyLock;
 
 use wasmparser::{
     CanonicalFunction, CanonicalOption, ComponentAlias, ComponentExternalKind as Kind,
@@ -14,12 +15,15 @@ use wasmparser::{
 
 use crate::abi::Encoding;
 use crate::imports::Import;
-use crate::world::{HOST, MODEL, sections};
+use crate::world::{HOST, POOL_HOST, names_of, sections};
 use crate::{LoadError, wasi};
 
 /// Instantiations are limited, because nesting lets a small file ask for very many.
 const MAX_INSTANTIATIONS: usize = 1000;
 const MAX_NESTING: usize = 16;
+
+static HOST_NAMES: LazyLock<Vec<String>> = LazyLock::new(|| names_of(HOST).collect());
+static POOL_HOST_NAMES: LazyLock<Vec<String>> = LazyLock::new(|| names_of(POOL_HOST).collect());
 
 /// A core function, table, memory, global or tag.
 #[derive(Clone)]
@@ -49,9 +53,9 @@ pub(crate) struct LiftedFunction {
 }
 
 #[derive(Clone)]
-enum CoreInstance<'argument> {
+enum CoreInstance<'a> {
     Instantiation(usize),
-    Items(Rc<HashMap<&'argument str, CoreItem>>),
+    Items(Rc<HashMap<&'a str, CoreItem>>),
 }
 
 impl CoreInstance<'_> {
@@ -66,10 +70,10 @@ impl CoreInstance<'_> {
 }
 
 /// One core instantiation.
-pub(crate) struct Instantiation<'argument> {
+pub(crate) struct Instantiation<'a> {
     /// An index into [`Wiring::modules`].
     pub(crate) module: usize,
-    arguments: HashMap<&'argument str, CoreInstance<'argument>>,
+    arguments: HashMap<&'a str, CoreInstance<'a>>,
 }
 
 impl Instantiation<'_> {
@@ -79,35 +83,35 @@ impl Instantiation<'_> {
 }
 
 #[derive(Default)]
-pub(crate) struct Wiring<'argument> {
-    pub(crate) modules: Vec<&'argument [u8]>,
-    pub(crate) instantiations: Vec<Instantiation<'argument>>,
-    exports: Items<'argument>,
+pub(crate) struct Wiring<'a> {
+    pub(crate) modules: Vec<&'a [u8]>,
+    pub(crate) instantiations: Vec<Instantiation<'a>>,
+    exports: Items<'a>,
     /// The number of core modules and components that have been instantiated so far.
     instantiation_count: usize,
 }
 
-type Items<'argument> = HashMap<&'argument str, Item<'argument>>;
+type Items<'a> = HashMap<&'a str, Item<'a>>;
 
 #[derive(Clone)]
-enum Item<'argument> {
-    Module(&'argument [u8]),
+enum Item<'a> {
+    Module(&'a [u8]),
     /// A nested component, with the modules and components of each scope around its definition,
     /// innermost last.
-    Component(&'argument [u8], Vec<Rc<IndexSpaces<'argument>>>),
-    Instance(Rc<Items<'argument>>),
+    Component(&'a [u8], Vec<Rc<IndexSpaces<'a>>>),
+    Instance(Rc<Items<'a>>),
     /// An interface of WASI, by the name that it is imported under.
-    Wasi(&'argument str),
+    Wasi(&'a str),
     Host(Import),
     LiftedFunction(Box<LiftedFunction>),
 }
 
 /// The index spaces of one component instance.
 #[derive(Default)]
-struct IndexSpaces<'argument> {
-    items: HashMap<u8, Vec<Item<'argument>>>,
+struct IndexSpaces<'a> {
+    items: HashMap<u8, Vec<Item<'a>>>,
     core_items: HashMap<u8, Vec<CoreItem>>,
-    core_instances: Vec<CoreInstance<'argument>>,
+    core_instances: Vec<CoreInstance<'a>>,
 }
 
 fn defined<T: Clone>(item: Option<&T>) -> Result<T, LoadError> {
@@ -122,12 +126,12 @@ fn unsupported<T>(what: &str) -> Result<T, LoadError> {
     Err(LoadError::Unsupported(what.into()))
 }
 
-impl<'argument> IndexSpaces<'argument> {
-    fn get(&self, kind: Kind, index: u32) -> Result<Item<'argument>, LoadError> {
+impl<'a> IndexSpaces<'a> {
+    fn get(&self, kind: Kind, index: u32) -> Result<Item<'a>, LoadError> {
         defined(self.items.get(&(kind as u8)).and_then(|space| space.get(index as usize)))
     }
 
-    fn add(&mut self, kind: Kind, item: Item<'argument>) {
+    fn add(&mut self, kind: Kind, item: Item<'a>) {
         self.items.entry(kind as u8).or_default().push(item);
     }
 
@@ -141,8 +145,8 @@ impl<'argument> IndexSpaces<'argument> {
 
     fn named(
         &self,
-        names: impl Iterator<Item = (&'argument str, Kind, u32)>,
-    ) -> Result<Items<'argument>, LoadError> {
+        names: impl Iterator<Item = (&'a str, Kind, u32)>,
+    ) -> Result<Items<'a>, LoadError> {
         let items = names.filter(|(_, kind, _)| *kind != Kind::Type);
         items.map(|(name, kind, index)| Ok((name, self.get(kind, index)?))).collect()
     }
@@ -155,11 +159,7 @@ impl<'argument> IndexSpaces<'argument> {
         Rc::new(Self { items, ..Self::default() })
     }
 
-    fn alias(
-        &mut self,
-        alias: ComponentAlias<'argument>,
-        outer: &[Rc<Self>],
-    ) -> Result<(), LoadError> {
+    fn alias(&mut self, alias: ComponentAlias<'a>, outer: &[Rc<Self>]) -> Result<(), LoadError> {
         match alias {
             ComponentAlias::InstanceExport { kind: Kind::Type, .. } => {}
             ComponentAlias::InstanceExport { kind, instance_index, name } => {
@@ -242,23 +242,33 @@ impl<'argument> IndexSpaces<'argument> {
     }
 }
 
-impl<'argument> Wiring<'argument> {
-    pub(crate) fn new(component: &'argument [u8]) -> Result<Self, LoadError> {
+impl<'a> Wiring<'a> {
+    pub(crate) fn new(component: &'a [u8]) -> Result<Self, LoadError> {
         let host = Import::ALL.into_iter().map(|(name, import)| (name, Item::Host(import)));
-        let imports = HashMap::from([(HOST, Item::Instance(Rc::new(host.collect())))]);
+        let host = Item::Instance(Rc::new(host.collect()));
+        let pool_host = Item::Instance(Rc::new([("flush", Item::Host(Import::Flush))].into()));
+        let imports = HOST_NAMES.iter().map(|name| (&**name, host.clone()));
+        let imports =
+            imports.chain(POOL_HOST_NAMES.iter().map(|name| (&**name, pool_host.clone())));
         let mut wiring = Self::default();
-        let Item::Instance(model) =
-            defined(wiring.component(component, &[], &imports, 0)?.get(MODEL))?
-        else {
-            return Err(undefined_reference());
-        };
-        wiring.exports = Rc::unwrap_or_clone(model);
+        wiring.exports = wiring.component(component, &[], &imports.collect(), 0)?;
         Ok(wiring)
     }
 
-    /// Looks up a function of the `model` interface.
-    pub(crate) fn export(&self, name: &str) -> Result<LiftedFunction, LoadError> {
-        match self.exports.get(name) {
+    fn interface(&self, interface: &str) -> Option<&Items<'a>> {
+        match names_of(interface).find_map(|name| self.exports.get(&*name))? {
+            Item::Instance(functions) => Some(functions),
+            _ => None,
+        }
+    }
+
+    pub(crate) fn exports_interface(&self, interface: &str) -> bool {
+        self.interface(interface).is_some()
+    }
+
+    /// Looks up a function of an exported interface.
+    pub(crate) fn export(&self, interface: &str, name: &str) -> Result<LiftedFunction, LoadError> {
+        match self.interface(interface).and_then(|functions| functions.get(name)) {
             Some(Item::LiftedFunction(lifted)) => Ok(LiftedFunction::clone(lifted)),
             _ => Err(undefined_reference()),
         }
@@ -274,9 +284,9 @@ impl<'argument> Wiring<'argument> {
 
     fn core_instance(
         &mut self,
-        spaces: &IndexSpaces<'argument>,
-        instance: wasmparser::Instance<'argument>,
-    ) -> Result<CoreInstance<'argument>, LoadError> {
+        spaces: &IndexSpaces<'a>,
+        instance: wasmparser::Instance<'a>,
+    ) -> Result<CoreInstance<'a>, LoadError> {
         match instance {
             wasmparser::Instance::Instantiate { module_index, args } => {
                 self.count_instantiation(0)?;
@@ -307,10 +317,10 @@ impl<'argument> Wiring<'argument> {
 
     fn instance(
         &mut self,
-        spaces: &IndexSpaces<'argument>,
-        instance: ComponentInstance<'argument>,
+        spaces: &IndexSpaces<'a>,
+        instance: ComponentInstance<'a>,
         depth: usize,
-    ) -> Result<Items<'argument>, LoadError> {
+    ) -> Result<Items<'a>, LoadError> {
         match instance {
             ComponentInstance::Instantiate { component_index, args } => {
                 let Item::Component(bytes, outer) = spaces.get(Kind::Component, component_index)?
@@ -331,11 +341,11 @@ impl<'argument> Wiring<'argument> {
     /// component's exports.
     fn component(
         &mut self,
-        bytes: &'argument [u8],
-        outer: &[Rc<IndexSpaces<'argument>>],
-        imports: &Items<'argument>,
+        bytes: &'a [u8],
+        outer: &[Rc<IndexSpaces<'a>>],
+        imports: &Items<'a>,
         depth: usize,
-    ) -> Result<Items<'argument>, LoadError> {
+    ) -> Result<Items<'a>, LoadError> {
         self.count_instantiation(depth)?;
         let mut spaces = IndexSpaces::default();
         let mut exports = Items::new();

@@ -10,15 +10,35 @@ use wit_parser::Resolve;
 use crate::{LoadError, wasi};
 
 /// The WIT package that models implement.
-pub const INTERFACE: &str = "hermis:federate@1.0.0";
-pub(crate) const HOST: &str = "hermis:federate/host@1.0.0";
-pub(crate) const MODEL: &str = "hermis:federate/model@1.0.0";
-const TYPES: &str = "hermis:federate/types@1.0.0";
+pub const INTERFACE: &str = "hermis:federate@1.1.0";
+
+/// The versions of that package that a component may have been built with. Each only adds to the
+/// one before it.
+const VERSIONS: [&str; 2] = ["1.0.0", "1.1.0"];
+pub(crate) const HOST: &str = "host";
+pub(crate) const POOL_HOST: &str = "pool-host";
+const TYPES: &str = "types";
+pub(crate) const MODEL: &str = "model";
+pub(crate) const POOL: &str = "pool";
+
+/// The names under which a component may import or export one of the package's interfaces, with the
+/// newest first.
+pub(crate) fn names_of(interface: &str) -> impl Iterator<Item = String> {
+    VERSIONS.iter().rev().map(move |version| format!("hermis:federate/{interface}@{version}"))
+}
+
+fn newest_name(interface: &str) -> String {
+    names_of(interface).next().expect("there is a version")
+}
+
+/// A world with everything that a component may import or export.
+const FULL_WORLD: &str = "world full { import host; import pool-host; export model; export pool; }";
 
 /// The WIT package, encoded as a component that holds only types.
 static PACKAGE: LazyLock<Vec<u8>> = LazyLock::new(|| {
     let mut resolve = Resolve::new();
-    let package = resolve.push_str("federate.wit", hermis_files::FEDERATE_WIT);
+    let package =
+        resolve.push_str("federate.wit", &[hermis_files::FEDERATE_WIT, FULL_WORLD].concat());
     let encoded = package.and_then(|package| wit_component::encode(&resolve, package));
     encoded.expect("the interface is valid WIT")
 });
@@ -44,7 +64,7 @@ fn check_types(bytes: &[u8]) -> Result<(), LoadError> {
     validator.reset();
     let theirs = types(&mut validator, bytes)?;
     let ComponentEntityType::Type { created: ComponentAnyTypeId::Component(wrapper), .. } =
-        ours.component_item_for_export("federate").expect(HAS_WORLD).ty
+        ours.component_item_for_export("full").expect(HAS_WORLD).ty
     else {
         unreachable!("{HAS_WORLD}")
     };
@@ -52,14 +72,22 @@ fn check_types(bytes: &[u8]) -> Result<(), LoadError> {
         unreachable!("{HAS_WORLD}")
     };
     let mut cx = SubtypeCx::new_with_refs(ours.as_ref(), theirs.as_ref());
-    let mut imports = [HOST, TYPES].into_iter().filter_map(|name| {
-        Some((ours[world].imports[name].ty, theirs.component_item_for_import(name)?.ty))
-    });
-    let fits = imports.try_for_each(|(given, wanted)| cx.component_entity_type(&given, &wanted, 0));
+    let mut fits = Ok(());
+    for interface in [HOST, POOL_HOST, TYPES] {
+        let given = ours[world].imports[&*newest_name(interface)].ty;
+        for wanted in names_of(interface).filter_map(|name| theirs.component_item_for_import(&name))
+        {
+            fits = fits.and_then(|()| cx.component_entity_type(&given, &wanted.ty, 0));
+        }
+    }
     cx.swap();
-    let given = theirs.component_item_for_export(MODEL).ok_or(LoadError::NotWasm)?.ty;
-    let fits =
-        fits.and_then(|()| cx.component_entity_type(&given, &ours[world].exports[MODEL].ty, 0));
+    for interface in [MODEL, POOL] {
+        let wanted = ours[world].exports[&*newest_name(interface)].ty;
+        for given in names_of(interface).filter_map(|name| theirs.component_item_for_export(&name))
+        {
+            fits = fits.and_then(|()| cx.component_entity_type(&given.ty, &wanted, 0));
+        }
+    }
     fits.map_err(|mismatch| LoadError::WrongWorld(mismatch.message().replace('\n', ": ")))
 }
 
@@ -86,7 +114,8 @@ pub(crate) fn check(bytes: &[u8]) -> Result<(), LoadError> {
     if !Parser::is_component(bytes) {
         return Err(LoadError::NotWasm);
     }
-    let (mut imports, mut exports) = (Vec::new(), Vec::new());
+    let mut imports = Vec::new();
+    let mut exports = Vec::new();
     for section in sections(bytes) {
         match section? {
             Payload::ComponentImportSection(section) => {
@@ -102,11 +131,15 @@ pub(crate) fn check(bytes: &[u8]) -> Result<(), LoadError> {
             _ => {}
         }
     }
-    if !exports.contains(&MODEL) {
+    if !names_of(MODEL).any(|name| exports.contains(&&*name)) {
         let found = exports.first().map_or("nothing".into(), |name| format!("`{name}`"));
-        return Err(LoadError::WrongWorld(format!("it exports {found}, not `{MODEL}`")));
+        return Err(LoadError::WrongWorld(format!(
+            "it exports {found}, not `{}`",
+            newest_name(MODEL)
+        )));
     }
-    let is_provided = |name: &&str| [HOST, TYPES].contains(name) || wasi::provides(name);
+    let own = Vec::from_iter([HOST, POOL_HOST, TYPES].into_iter().flat_map(names_of));
+    let is_provided = |name: &&str| own.iter().any(|own| own == name) || wasi::provides(name);
     match imports.into_iter().find(|name| !is_provided(name)) {
         Some(name) => Err(LoadError::UnknownImport(name.into())),
         None => check_types(bytes),

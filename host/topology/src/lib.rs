@@ -5,16 +5,20 @@
 //! those crates depends on the other.
 
 mod limits;
+mod pools;
+mod routing_table;
 mod time;
 mod topology;
 
 use std::sync::Arc;
 
 pub use limits::Limits;
+pub use pools::{Place, PoolCandidate, PoolLabel, Pooling, Pools};
+pub use routing_table::Destination;
 pub use time::{Duration, Instant};
 pub use topology::{
-    ConvertedEntity, Direction, Endpoint, EntityConverter, FederateId, FederatePort, Jitter, Peer,
-    Route, Speculation, Topology,
+    ConvertedEntity, Direction, Endpoint, EntityConverter, FederateId, FederatePort, Jitter, Route,
+    Speculation, Topology,
 };
 
 /// Everything that the kernel needs for one replication, apart from the federates.
@@ -22,6 +26,8 @@ pub use topology::{
 pub struct RunSetup {
     /// The federates' names and their links.
     pub topology: Arc<Topology>,
+    /// The federates that share an instance.
+    pub pools: Arc<Pools>,
     /// The limits that stop a runaway model.
     pub limits: Limits,
     /// The seed of the links' random delays.

@@ -3,11 +3,12 @@
 
 use std::borrow::Cow;
 use std::ops::Range;
-use std::sync::Arc;
+use std::sync::{Arc, OnceLock};
 
 use serde::{Deserialize, Serialize};
 
-use crate::Duration;
+use crate::routing_table::RoutingTable;
+use crate::{Destination, Duration};
 
 /// A federate's position in the order of names. Messages that otherwise tie are delivered in this
 /// order of their senders.
@@ -26,6 +27,12 @@ pub type ConvertedEntity<'a> = (u32, Cow<'a, [u8]>);
 
 /// Checks the entities that travel in one direction of a link, and converts them for the receiver.
 pub trait EntityConverter: Send + Sync {
+    /// Returns the receiver's class for an entity that is valid and needs no conversion. This is a
+    /// fast path, and may return `None` for any entity.
+    fn pass_unchanged(&self, _class: u32, _payload: &[u8]) -> Option<u32> {
+        None
+    }
+
     /// Returns the receiver's class and payload for an entity, or `None` if the receiver does not
     /// need the entity.
     ///
@@ -83,7 +90,7 @@ pub struct Direction {
 }
 
 /// What a federate allows under Time Warp. Neither choice changes results.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
 pub struct Speculation {
     /// Whether the federate may be rolled back. If not, it runs only safe events, and no snapshot
     /// of it is taken.
@@ -103,20 +110,11 @@ impl Default for Speculation {
 #[derive(Clone)]
 pub struct Route {
     /// The peer index that this port gives to the first of `far.federates`.
-    first_peer: u32,
+    pub(crate) first_peer: u32,
     /// The other end of the link.
     pub far: Endpoint,
     /// The direction from this port to the far end.
     pub direction: Direction,
-}
-
-/// A federate that is linked to a port, and the route to it.
-#[derive(Clone, Copy)]
-pub struct Peer<'a> {
-    /// The federate at the far end.
-    pub federate: FederateId,
-    /// The route from the port to that federate.
-    pub route: &'a Route,
 }
 
 /// The links of one federate, and the settings that go with them.
@@ -135,6 +133,8 @@ struct FederateLinks {
 pub struct Topology {
     names: Vec<String>,
     links_by_id: Vec<FederateLinks>,
+    /// This is made for the first message.
+    routing_table: OnceLock<RoutingTable>,
 }
 
 impl Topology {
@@ -157,7 +157,7 @@ impl Topology {
         };
         let links_by_id = federates.into_iter().map(|(name, ports)| (name, links(ports)));
         let (names, links_by_id) = links_by_id.unzip();
-        Self { names, links_by_id }
+        Self { names, links_by_id, routing_table: OnceLock::new() }
     }
 
     /// Joins every federate of `from` to every federate of `to`.
@@ -169,6 +169,7 @@ impl Topology {
     ///
     /// Panics if an end names a federate or port that does not exist.
     pub fn link(&mut self, from: &Endpoint, to: &Endpoint, forward: &Direction, back: &Direction) {
+        self.routing_table.take();
         self.attach(from, to, forward);
         if from != to {
             self.attach(to, from, back);
@@ -282,6 +283,24 @@ impl Topology {
         ports.flat_map(|(port, routes)| routes.iter().map(move |route| (port, &route.far)))
     }
 
+    /// The routes from all the ports of a federate.
+    pub fn routes_from(&self, federate: FederateId) -> impl Iterator<Item = &Route> {
+        self.links_by_id[federate.index()].routes.iter().flatten()
+    }
+
+    pub(crate) fn routes_by_port(&self, federate: FederateId) -> &[Vec<Route>] {
+        &self.links_by_id[federate.index()].routes
+    }
+
+    /// Whether two linked federates share their routes. If so, all federates between them do too.
+    pub(crate) fn have_same_routes(&self, first: FederateId, last: FederateId) -> bool {
+        std::ptr::eq(self.routes_by_port(first), self.routes_by_port(last))
+    }
+
+    pub(crate) fn route_count(&self, federate: FederateId) -> usize {
+        self.links_by_id[federate.index()].routes.iter().map(Vec::len).sum()
+    }
+
     #[inline]
     fn routes(&self, federate: FederateId, port: u32) -> &[Route] {
         let ports = &self.links_by_id[federate.index()].routes;
@@ -290,21 +309,13 @@ impl Topology {
 
     /// Looks up a peer of a sender's port by its index.
     #[inline]
-    pub fn resolve(&self, sender: FederateId, port: u32, peer: u32) -> Option<Peer<'_>> {
-        let routes = self.routes(sender, port);
-        let route = match routes {
-            [only] => only,
-            _ => {
-                &routes[routes.partition_point(|route| route.first_peer <= peer).checked_sub(1)?]
-            }
-        };
-        let id = route.far.federates.clone().nth((peer - route.first_peer) as usize)?;
-        Some(Peer { federate: FederateId(id), route })
+    pub fn resolve(&self, sender: FederatePort, peer: u32) -> Option<Destination<'_>> {
+        self.routing_table.get_or_init(|| RoutingTable::new(self)).destination(self, sender, peer)
     }
 
     /// The index that the sender's port has among the peers of the receiver's port.
-    #[inline]
-    pub fn peer_index(&self, receiver: FederatePort, sender: FederatePort) -> u32 {
+    #[inline(never)]
+    pub(crate) fn peer_index(&self, receiver: FederatePort, sender: FederatePort) -> u32 {
         let FederatePort { federate: FederateId(id), port } = sender;
         let routes = self.routes(receiver.federate, receiver.port);
         if let [only] = routes {

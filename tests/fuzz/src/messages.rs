@@ -6,7 +6,7 @@ use hermis_composite::{Blueprint, Plan};
 use hermis_kernel::{
     Batch, Cause, Command, Context, Coordinator, CoordinatorTransport, Duration, Federate,
     FederateId, Instant, Interest, Message, Mode, Options, Partition, PartitionTransport,
-    Partitioning, Reading, Report, Run, Signal, Validator,
+    Partitioning, Report, Run, Signal, Validator,
 };
 use hermis_study::{Override, Study};
 
@@ -53,8 +53,8 @@ impl Federate for Ticker {
         Ok(if time < 10 { Instant::new(time + 1, 0) } else { Instant::NEVER })
     }
 
-    fn measures(&mut self, _: Duration) -> Result<Vec<Reading>, Cause> {
-        Ok(Vec::new())
+    fn measures(&mut self, _: u32, _: Duration) -> Result<hermis_kernel::Readings, Cause> {
+        Ok(Default::default())
     }
 
     fn save(&mut self, _: Option<&()>) -> ((), usize) {

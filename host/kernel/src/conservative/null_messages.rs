@@ -89,6 +89,11 @@ impl<'a> NullMessages<'a> {
         }
     }
 
+    /// The minimum delay of the links from all other workers, if there are any.
+    pub(crate) fn incoming_lookahead(&self) -> Option<Duration> {
+        self.sources.iter().map(|source| source.lookahead).min()
+    }
+
     /// Whether the other workers could soon run out of safe work, now that this worker's next
     /// instant is `next`.
     #[inline]

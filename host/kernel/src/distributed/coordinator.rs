@@ -16,7 +16,7 @@ use crate::journal::Journal;
 use crate::run::{Run, check_finite};
 use crate::{
     ClosingWarning, Duration, Event, Fault, FederateId, Instant, Limits, Mode, Observer, Options,
-    Reading, Record, Statistics, Topology, Usage,
+    Readings, Record, Statistics, Topology, Usage,
 };
 
 /// How often the status of the partitions is published while their reports keep coming.
@@ -288,7 +288,7 @@ impl<'a, T: CoordinatorTransport> Coordinator<'a, T> {
 
     /// Reads the measures of some federates, which are listed by partition. The result is in the
     /// order of their ids.
-    fn read_measures(&mut self, wanted: Vec<Vec<FederateId>>) -> Outcome<Vec<Vec<Reading>>, T> {
+    fn read_measures(&mut self, wanted: Vec<Vec<FederateId>>) -> Outcome<Vec<Readings>, T> {
         let mut unanswered =
             BTreeMap::from_iter((0..).zip(wanted).filter(|(_, ids)| !ids.is_empty()));
         for (partition, ids) in &unanswered {
@@ -298,11 +298,13 @@ impl<'a, T: CoordinatorTransport> Coordinator<'a, T> {
         let mut answers = BTreeMap::new();
         while !unanswered.is_empty() {
             let ReceivedReport { partition, report } = self.wait_for_report()?;
-            let is_declared = |(id, answer): (&FederateId, &Result<Vec<Reading>, _>)| {
-                answer
-                    .iter()
-                    .flatten()
-                    .all(|reading| self.validator.declares_measure(*id, reading.measure))
+            let is_declared = |(id, answer): (&FederateId, &Result<Readings, _>)| {
+                answer.iter().all(|readings| {
+                    let is_declared =
+                        |measure: &u32| self.validator.declares_measure(*id, *measure);
+                    readings.measures().iter().all(is_declared)
+                        && readings.values().names().duplicate().is_none()
+                })
             };
             match (unanswered.remove(&partition), report.kind) {
                 (Some(ids), ReportKind::Measures(measures))
@@ -372,13 +374,13 @@ impl<T: CoordinatorTransport> Run for Coordinator<'_, T> {
             .try_fold(Instant::ZERO, |last, summary| Some(last.max(summary.final_instant?)))
     }
 
-    fn measures(&mut self, federate: FederateId) -> Outcome<Vec<Reading>, T> {
+    fn measures(&mut self, federate: FederateId) -> Outcome<Readings, T> {
         let mut wanted = vec![Vec::new(); self.members.len()];
         wanted[self.partitioning.partition_of[federate.index()] as usize].push(federate);
         Ok(self.read_measures(wanted)?.remove(0))
     }
 
-    fn results(&mut self) -> Outcome<(Vec<Vec<Reading>>, Digest), T> {
+    fn results(&mut self) -> Outcome<(Vec<Readings>, Digest), T> {
         let readings = self.read_measures(self.members.clone())?;
         let federates = self.topology.names().iter().zip(self.summaries()).zip(&readings);
         let digest = digest::combine(federates.map(|((name, summary), readings)| Contribution {

@@ -119,11 +119,16 @@ impl Neighbours {
                     let delay = message
                         .validate(topology, &|message| validator.accepts_entity(message))
                         .ok_or(NO_LINK)?;
+                    if partition_of(message.rollback_tag.leader()) != Some(from) {
+                        return Err(NO_LINK);
+                    }
                     ([message.sender, message.receiver], delay, Packet::Message(message))
                 }
-                BatchItem::Cancel(cancel) => {
-                    ([cancel.sender, cancel.receiver], lookahead, Packet::Cancel(cancel))
-                }
+                BatchItem::Cancel(cancel) => (
+                    [cancel.rollback_tag.leader(), cancel.receiver],
+                    lookahead,
+                    Packet::Cancel(cancel),
+                ),
             };
             if ends.map(partition_of) != [Some(from), Some(self.own_partition)] {
                 Err(NO_LINK)

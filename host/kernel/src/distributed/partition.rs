@@ -15,7 +15,7 @@ use crate::worker::Packet;
 use crate::worker::shared_state::Location;
 use crate::{
     ClosingWarning, Context, Duration, Event, Fault, Federate, FederateId, Instant, Mode, Options,
-    Record, RunSetup, Statistics, Usage, WarningKind,
+    Pools, Record, RunSetup, Statistics, Usage, WarningKind,
 };
 
 /// The number that stands for the coordinator in a [`Halt::ProtocolViolation`].
@@ -85,11 +85,30 @@ impl Report {
     }
 }
 
+/// Where a partition has one of its federates.
+struct OwnFederate {
+    lp: usize,
+    member: u32,
+}
+
+/// The federates of a partition, in the order of their ids.
+fn own_federates(
+    locations: &[Location],
+    pools: &Pools,
+    own_partition: u32,
+) -> impl Iterator<Item = OwnFederate> {
+    let own = (0..).zip(locations).filter(move |(_, location)| location.worker == own_partition);
+    own.map(|(id, location)| OwnFederate {
+        lp: location.index as usize,
+        member: pools.place(FederateId(id)).member,
+    })
+}
+
 /// Some of the federates of a distributed run. They all run on one thread.
 pub struct Partition<'a, F> {
     own_partition: u32,
     validator: &'a dyn Validator,
-    /// The location of every LP of the run, by the id of its federate.
+    /// The location of the LP of each federate of the run.
     locations: Vec<Location>,
     lps: Vec<LogicalProcess<F>>,
     context: Context,
@@ -105,43 +124,45 @@ pub struct Partition<'a, F> {
 }
 
 impl<'a, F: Federate> Partition<'a, F> {
-    /// Starts the federates of `own_partition`, which are given in the order of their ids. If one
-    /// fails to start, the later ones are not started.
+    /// Starts the federates of `own_partition` in the order of their ids. If one fails to start,
+    /// the later ones are not started.
+    ///
+    /// There is one instance for each pool of this partition. Each partition chooses its own pools,
+    /// and may take each federate of another partition to be a pool of one.
     ///
     /// # Panics
     ///
-    /// Panics if the partitioning does not match the topology or those federates.
+    /// Panics if the partitioning does not match the pools or those instances.
     pub fn start(
-        RunSetup { topology, limits, link_key }: RunSetup,
+        setup: RunSetup,
         partitioning: &Partitioning,
         own_partition: u32,
-        federates: Vec<F>,
+        instances: Vec<F>,
         validator: &'a dyn Validator,
     ) -> Self {
-        let mut sizes = vec![0u32; partitioning.count as usize];
-        let mut locations = Vec::new();
-        for &partition in &partitioning.partition_of {
-            locations.push(Location { worker: partition, index: sizes[partition as usize] });
-            sizes[partition as usize] += 1;
-        }
-        assert_eq!(locations.len(), topology.names().len());
-        assert_eq!(federates.len(), sizes[own_partition as usize] as usize);
-        let own = (0..).zip(&locations).filter(|(_, location)| location.worker == own_partition);
-        let mut lps =
-            Vec::from_iter(own.zip(federates).map(|((id, _), federate)| {
-                LogicalProcess::new(federate, FederateId(id), &topology)
-            }));
-        let new_context = |jitter_keys| {
-            Context::new(topology.clone(), limits, partitioning.interest, jitter_keys)
-        };
-        let mut start_context = new_context(JitterKeys::for_start(link_key));
-        for lp in &mut lps {
-            lp.start(&mut start_context);
+        let RunSetup { topology, pools, link_key, .. } = &setup;
+        let partition_of = |members: &[FederateId]| partitioning.partition_of[members[0].index()];
+        let pool_partitions = Vec::from_iter(pools.all().map(partition_of));
+        let locations =
+            Location::of_federates(pools, &pool_partitions, partitioning.count as usize);
+        assert!(locations.iter().map(|location| &location.worker).eq(&partitioning.partition_of));
+        let own_pools =
+            Vec::from_iter(pools.all().filter(|members| partition_of(members) == own_partition));
+        assert_eq!(instances.len(), own_pools.len());
+        let lps = instances.into_iter().zip(own_pools);
+        let mut lps = Vec::from_iter(
+            lps.map(|(instance, members)| LogicalProcess::new(instance, members, topology)),
+        );
+        let new_context = |jitter_keys| Context::new(&setup, partitioning.interest, jitter_keys);
+        let mut start_context = new_context(JitterKeys::for_start(*link_key));
+        for OwnFederate { lp, member } in own_federates(&locations, pools, own_partition) {
+            let lp = &mut lps[lp];
+            lp.start_member(member, &mut start_context);
             if lp.fault.is_some() {
                 break;
             }
         }
-        let mut neighbours = Neighbours::new(own_partition, partitioning, &topology);
+        let mut neighbours = Neighbours::new(own_partition, partitioning, topology);
         for message in start_context.outgoing.into_iter().map(|outgoing| outgoing.message) {
             let location = locations[message.receiver.index()];
             if location.worker == own_partition {
@@ -156,7 +177,7 @@ impl<'a, F: Federate> Partition<'a, F> {
             locations,
             has_failed: lps.iter().any(|lp| lp.fault.is_some()),
             lps,
-            context: new_context(JitterKeys::new(link_key)),
+            context: new_context(JitterKeys::new(*link_key)),
             neighbours,
             time: Duration::ZERO,
             window_width: None,
@@ -164,12 +185,12 @@ impl<'a, F: Federate> Partition<'a, F> {
         }
     }
 
-    /// The partition's federates, with their ids.
-    pub fn federates(&self) -> impl Iterator<Item = (FederateId, &F)> {
-        self.lps.iter().map(|lp| (lp.sender.id, &lp.federate))
+    /// The instance of each of the partition's pools.
+    pub fn instances(&self) -> impl Iterator<Item = &F> {
+        self.lps.iter().map(|lp| &lp.federate)
     }
 
-    /// Ends the partition, and passes each federate that has not failed to `take`.
+    /// Ends the partition, and passes each instance that has not failed to `take`.
     pub fn finish(self, take: impl FnMut(F)) {
         self.lps.into_iter().filter(|lp| lp.fault.is_none()).map(|lp| lp.federate).for_each(take);
     }
@@ -220,7 +241,8 @@ impl<'a, F: Federate> Partition<'a, F> {
                             .locations
                             .get(id.index())
                             .filter(|location| location.worker == self.own_partition)?;
-                        Some(self.lps[location.index as usize].federate.measures(self.time))
+                        let member = self.context.member_of(id);
+                        Some(self.lps[location.index as usize].federate.measures(member, self.time))
                     };
                     let Some(measures) = ids.into_iter().map(read).collect::<Option<Vec<_>>>()
                     else {
@@ -243,7 +265,10 @@ impl<'a, F: Federate> Partition<'a, F> {
     /// The warnings that may be disclosed. A private federate does not disclose which of its
     /// messages it has read.
     fn closing_warnings(&mut self) -> Vec<ClosingWarning> {
-        let warnings = self.lps.iter_mut().flat_map(|lp| lp.closing_warnings(self.time));
+        let warnings = own_federates(&self.locations, &self.context.pools, self.own_partition)
+            .flat_map(|OwnFederate { lp, member }| {
+                self.lps[lp].closing_warnings(member, self.time)
+            });
         let is_disclosed = |warning: &ClosingWarning| {
             matches!(warning.kind, WarningKind::Logged(_))
                 || !self.validator.is_private(warning.federate)
@@ -254,25 +279,27 @@ impl<'a, F: Federate> Partition<'a, F> {
     /// Describes the partition as it pauses. A fault after `committed` may be speculative, and is
     /// not reported.
     fn paused_report(&mut self, mut statistics: Statistics, committed: Instant) -> ReportKind {
-        if self.lps.iter().any(|lp| self.validator.is_private(lp.sender.id)) {
+        if self.lps.iter().any(|lp| self.validator.is_private(lp.sender.leader())) {
             statistics.snapshots = 0;
             statistics.cancelled = 0;
             statistics.faults_undone = 0;
         }
         let fault = Fault::earliest(self.lps.iter().filter_map(LogicalProcess::fault));
-        let summary = |lp: &LogicalProcess<F>| {
-            let usage = self.context.meter.usages.remove(&lp.sender.id).unwrap_or_default();
+        let summary = |OwnFederate { lp, member }| {
+            let lp: &LogicalProcess<F> = &self.lps[lp];
             FederateSummary {
-                chain: lp.sender.chain,
+                chain: lp.sender.members[member as usize].chain,
                 final_instant: (lp.due() == Instant::NEVER).then_some(lp.local_time),
-                usage: if self.validator.is_private(lp.sender.id) {
+                usage: if self.validator.is_private(lp.sender.leader()) {
                     Usage::default()
                 } else {
-                    Usage { instants: lp.instants, ..usage }
+                    self.context.meter.usage_of_member(lp, member)
                 },
             }
         };
-        let summaries = self.lps.iter().map(summary).collect();
+        let own = own_federates(&self.locations, &self.context.pools, self.own_partition);
+        let summaries = own.map(summary).collect();
+        self.context.meter.usages.clear();
         ReportKind::Paused {
             fault: fault.filter(|fault| fault.at <= committed),
             statistics,

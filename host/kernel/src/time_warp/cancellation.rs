@@ -1,27 +1,27 @@
 //! Cancellation: a rollback withdraws the messages that its LP should not have sent.
 //!
 //! Textbook Time Warp sends an anti-message for each of those messages. Here, one [`Cancel`] for
-//! each receiver annihilates all of them, by means of the sender's rollback count (Arunachalam
+//! each receiving LP annihilates all of them, by means of the sender's rollback count (Arunachalam
 //! 2000, chapter 6). A receiver that has already processed one of them makes a secondary rollback.
 
 use serde::{Deserialize, Serialize};
 
-use super::history::History;
-use crate::context::SenderState;
+use super::history::{History, SentMessage};
+use crate::sender::{RollbackTag, SenderState};
 use crate::worker::{Packet, Worker};
-use crate::{Fault, Federate, FederateId, Instant, Message};
+use crate::{Fault, Federate, FederateId, Instant, Message, Pools};
 
-/// One control message that replaces all the anti-messages from one rollback to one receiver.
+/// One control message that replaces all the anti-messages from one rollback to one LP.
 ///
 /// A cancel must not overtake the messages that it annihilates, and the channels keep that order.
 /// Messages that are sent after the rollback may overtake the cancel, because their higher rollback
 /// count protects them.
 #[derive(Clone, Copy, Serialize, Deserialize)]
 pub(crate) struct Cancel {
-    pub(crate) sender: FederateId,
+    /// Any member of the receiving LP.
     pub(crate) receiver: FederateId,
-    /// The sender's rollback count, including this rollback.
-    pub(crate) rollbacks: u64,
+    /// The LP that has rolled back, and its rollback count, including this rollback.
+    pub(crate) rollback_tag: RollbackTag,
     /// The serial number of the first message that was sent at or after the rollback point.
     pub(crate) first_serial: u64,
     /// The earliest arrival of any message that this cancel annihilates.
@@ -30,8 +30,7 @@ pub(crate) struct Cancel {
 
 impl Cancel {
     pub(crate) fn annihilates(&self, message: &Message) -> bool {
-        message.sender == self.sender
-            && message.rollbacks < self.rollbacks
+        message.rollback_tag.precedes(self.rollback_tag)
             && message.serial >= self.first_serial
             // This condition follows from the others, unless another node has sent a false cancel.
             && message.arrival >= self.earliest_arrival
@@ -48,6 +47,7 @@ pub(super) struct OutgoingCancel {
 impl<F: Federate> Worker<'_, '_, F> {
     /// Sends the cancels of one rollback.
     pub(super) fn send_cancels(&mut self, cancels: Vec<OutgoingCancel>) {
+        self.flush_outboxes();
         for OutgoingCancel { cancel, messages } in cancels {
             self.statistics.cancel_messages += 1;
             self.statistics.cancelled += messages as u64;
@@ -68,7 +68,7 @@ impl<F: Federate> Worker<'_, '_, F> {
         if let Some(point) =
             state.and_then(|state| state.history.rollback_point_for_cancel(&cancel))
         {
-            self.roll_back(index, point, cancel.sender)?;
+            self.roll_back(index, point, cancel.rollback_tag.leader())?;
         }
         let lp = &mut self.lps[index].lp;
         lp.mailbox.remove_where(|message| cancel.annihilates(message));
@@ -78,25 +78,26 @@ impl<F: Federate> Worker<'_, '_, F> {
 }
 
 impl<S> History<S> {
-    /// Undoes the sending of the messages from `point` on, and returns a cancel for each of their
-    /// receivers.
+    /// Undoes the sending of the messages from `point` on, and returns a cancel for each LP that
+    /// they went to.
     pub(super) fn undo_sends_from(
         &mut self,
         sender: &mut SenderState,
         point: Instant,
+        pools: &Pools,
     ) -> Vec<OutgoingCancel> {
-        sender.rollbacks += 1;
+        sender.rollback_tag.count_rollback();
         let kept = self.sent_messages.partition_point(|sent| sent.sent_at < point);
         let mut undone = self.sent_messages.split_off(kept);
-        sender.chain = undone.first().map_or(sender.chain, |first| first.chain_before);
-        undone.sort_unstable_by_key(|sent| (sent.receiver, sent.arrival));
-        let by_receiver = undone.chunk_by(|a, b| a.receiver == b.receiver);
+        undone.iter().rev().for_each(|sent| sender.undo_send(sent.member, sent.chain_before));
+        let lp_of = |sent: &SentMessage| pools.place(sent.receiver).pool;
+        undone.sort_unstable_by_key(|sent| (lp_of(sent), sent.arrival));
+        let by_receiver = undone.chunk_by(|a, b| lp_of(a) == lp_of(b));
         let cancels = by_receiver.map(|sent| {
             let cancel = Cancel {
-                sender: sender.id,
                 receiver: sent[0].receiver,
-                rollbacks: sender.rollbacks,
-                first_serial: sender.chain.length,
+                rollback_tag: sender.rollback_tag,
+                first_serial: sender.serial,
                 earliest_arrival: sent[0].arrival,
             };
             OutgoingCancel { cancel, messages: sent.len() }
@@ -109,11 +110,11 @@ impl<S> History<S> {
     fn rollback_point_for_cancel(&self, cancel: &Cancel) -> Option<Instant> {
         let mut processed = &self.processed_messages[..];
         let mut point = None;
-        for call in self.calls.iter().rev().take_while(|call| call.first >= cancel.earliest_arrival)
+        for call in self.calls.iter().rev().take_while(|call| call.last >= cancel.earliest_arrival)
         {
             let (earlier, inbox) = processed.split_at(processed.len() - call.inbox_length as usize);
-            if inbox.iter().any(|message| cancel.annihilates(message)) {
-                point = Some(call.first);
+            if let Some(first) = inbox.iter().find(|message| cancel.annihilates(message)) {
+                point = Some(call.first.max(first.arrival));
             }
             processed = earlier;
         }

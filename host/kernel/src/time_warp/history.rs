@@ -23,6 +23,8 @@ pub(super) struct SentMessage {
     pub(super) sent_at: Instant,
     pub(super) arrival: Instant,
     pub(super) receiver: FederateId,
+    /// The sender's index among the members of the LP.
+    pub(super) member: u32,
     /// The sender's hash chain before this message was added to it.
     pub(super) chain_before: HashChain,
     /// The size of the payload, which may still be waiting for its receiver.
@@ -78,20 +80,20 @@ impl<S> History<S> {
         &mut self,
         lp: &mut LogicalProcess<F>,
         context: &mut Context,
-        at: Instant,
-        choose_slice: impl FnOnce(&LogicalProcess<F>) -> Slice,
+        slice: Slice,
     ) -> usize {
         let inbox_start = self.processed_messages.len();
-        lp.mailbox
-            .take_delivery(at, &mut self.processed_messages, |poll| self.served_polls.push(poll));
+        let keep_poll = |poll| self.served_polls.push(poll);
+        lp.deliver_and_advance(context, slice, &mut self.processed_messages, keep_poll);
         let inbox = &self.processed_messages[inbox_start..];
-        lp.advance(context, choose_slice(lp), inbox);
-        self.calls.push(Call { first: at, last: lp.local_time, inbox_length: inbox.len() as u32 });
-        for Outgoing { sent_at, chain_before, message } in &context.outgoing {
+        let inbox_length = inbox.len() as u32;
+        self.calls.push(Call { first: slice.at, last: lp.local_time, inbox_length });
+        for Outgoing { sent_at, member, chain_before, message } in &context.outgoing {
             self.sent_messages.push(SentMessage {
                 sent_at: *sent_at,
                 arrival: message.arrival,
                 receiver: message.receiver,
+                member: *member,
                 chain_before: *chain_before,
                 payload_bytes: message.payload.len() as u32,
             });

@@ -1,7 +1,7 @@
 //! The optimism window limits how far beyond GVT a worker may run.
 //!
 //! A narrow window costs time in waiting, and a wide window costs time in rollbacks. The width
-//! moves toward the point at which the two costs are equal.
+//! moves toward the point at which the sum of the two costs is least.
 
 use std::time::Duration as RealTime;
 
@@ -10,8 +10,15 @@ use crate::{Duration, Instant};
 /// The number of waits and rollbacks between two adjustments of the width.
 const SAMPLES_PER_ADJUSTMENT: u32 = 16;
 
+/// The time of a rollback counts this many times against the time of waiting. A rollback also loses
+/// the undone work and calls for more snapshots, and its cost grows faster with the width than the
+/// cost of waiting falls.
+const ROLLBACK_WEIGHT: u32 = 4;
+
 pub(crate) struct OptimismWindow {
-    /// The width, in microseconds of simulated time.
+    /// The minimum delay of a message from another worker. To run this far beyond GVT is no risk.
+    lookahead: u64,
+    /// The microseconds of simulated time by which the window reaches beyond the lookahead.
     width: u64,
     wait_time: RealTime,
     rollback_time: RealTime,
@@ -23,12 +30,22 @@ pub(crate) struct OptimismWindow {
 impl OptimismWindow {
     pub(crate) fn new(width: u64) -> Self {
         Self {
+            lookahead: 0,
             width,
             wait_time: RealTime::ZERO,
             rollback_time: RealTime::ZERO,
             samples: 0,
             is_growing_fast: true,
         }
+    }
+
+    pub(crate) fn set_lookahead(&mut self, lookahead: Duration) {
+        self.lookahead = lookahead.0;
+    }
+
+    #[inline]
+    fn reach(&self) -> u64 {
+        self.lookahead.saturating_add(self.width)
     }
 
     pub(crate) fn width(&self) -> u64 {
@@ -38,14 +55,14 @@ impl OptimismWindow {
     /// The first instant outside the window.
     #[inline]
     pub(crate) fn end(&self, gvt: Instant) -> Instant {
-        gvt.after(Duration(self.width))
+        gvt.after(Duration(self.reach()))
     }
 
     /// The instant at which to open a GVT round, so that the new GVT comes before the window is
     /// used up.
     #[inline]
     pub(crate) fn middle(&self, gvt: Instant) -> Instant {
-        gvt.after(Duration(self.width / 2))
+        gvt.after(Duration(self.reach() / 2))
     }
 
     /// Notes that the worker has begun to wait, because all its work lies outside the window.
@@ -60,7 +77,7 @@ impl OptimismWindow {
 
     /// Notes time spent on a rollback.
     pub(crate) fn note_rollback(&mut self, time: RealTime) {
-        self.rollback_time += time;
+        self.rollback_time += ROLLBACK_WEIGHT * time;
         self.count_sample();
     }
 
@@ -74,9 +91,11 @@ impl OptimismWindow {
         if self.samples < SAMPLES_PER_ADJUSTMENT {
             return;
         }
-        let width = if self.rollback_time > 4 * self.wait_time {
+        // The width can save only its own share of the waits.
+        let wait_time = self.wait_time.mul_f64(self.width as f64 / self.reach().max(1) as f64);
+        let width = if self.rollback_time > 4 * wait_time {
             self.width.div_ceil(2)
-        } else if self.rollback_time > self.wait_time {
+        } else if self.rollback_time > wait_time {
             self.width - self.width / 8
         } else if self.rollback_time.is_zero() && self.is_growing_fast {
             self.width.saturating_mul(2)
@@ -85,6 +104,7 @@ impl OptimismWindow {
         };
         *self = Self {
             is_growing_fast: self.is_growing_fast && self.rollback_time.is_zero(),
+            lookahead: self.lookahead,
             ..Self::new(width)
         };
     }

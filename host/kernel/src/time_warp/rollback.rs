@@ -11,11 +11,11 @@
 use super::RollbackState;
 use super::cancellation::OutgoingCancel;
 use super::history::History;
-use crate::event_list::Entry;
 use crate::logical_process::LogicalProcess;
+use crate::mailbox::BatchedPort;
 use crate::slice::Slice;
-use crate::worker::{OwnedLp, Worker};
-use crate::{Cause, Context, Fault, Federate, FederateId, Instant, Message};
+use crate::worker::{OwnedLp, PendingFault, Worker};
+use crate::{Cause, Context, Fault, Federate, FederateId, Instant, Message, Pools};
 
 const SNAPSHOT_IS_KEPT: &str = "a snapshot before GVT is always kept";
 
@@ -35,21 +35,21 @@ impl<F: Federate> Worker<'_, '_, F> {
         else {
             return Ok(());
         };
-        let id = lp.sender.id;
+        let id = lp.sender.leader();
         let instants_before_rollback = lp.instants;
-        if let Some(cause) = &lp.fault {
-            self.faults.remove(&Entry { at: lp.local_time, index });
+        if let Some(fault) = lp.fault.take() {
+            self.faults.remove(&PendingFault::of(&fault));
             self.statistics.faults_undone += 1;
             // Each speculative endless loop costs a whole time-out, so an LP is allowed only one.
-            *is_conservative |= matches!(**cause, Cause::TimedOut(_));
+            *is_conservative |= matches!(fault.cause, Cause::TimedOut(_));
         }
-        let mut cancels = history.undo_from(lp, point);
+        let mut cancels = history.undo_from(lp, point, &self.context.pools);
         if let (Some(withheld), Some(withheld_list)) = (withheld, &mut self.withheld_list) {
             while withheld.pop_back_if(|outgoing| outgoing.sent_at >= point).is_some() {}
             withheld_list
                 .set(index, withheld.front().map_or(Instant::NEVER, |first| first.sent_at));
             // The undone messages to other LPs were still withheld, so they need no cancels.
-            cancels.retain(|outgoing| outgoing.cancel.receiver == id);
+            cancels.retain(|outgoing| lp.sender.has_member(outgoing.cancel.receiver));
         }
         history.restore_last_snapshot(lp);
         let restore_time = began.elapsed();
@@ -82,7 +82,7 @@ impl<F: Federate> Worker<'_, '_, F> {
         let lp = &self.lps[index].lp;
         let point = if random.bool() { at } else { lp.local_time };
         if random.u64(..one_in) == 0 && point > Instant::ZERO {
-            self.roll_back(index, point, lp.sender.id)?;
+            self.roll_back(index, point, lp.sender.leader())?;
         }
         Ok(())
     }
@@ -100,12 +100,12 @@ impl<S> History<S> {
         if lp.local_time < message.arrival {
             return None;
         }
-        if !message.batched {
+        if !message.is_batched() {
             return Some(message.arrival);
         }
         let earlier_polls = self.served_polls.partition_point(|poll| poll.at < message.arrival);
-        let first =
-            self.served_polls[earlier_polls..].iter().find(|poll| poll.port == message.port);
+        let port = BatchedPort::of(message);
+        let first = self.served_polls[earlier_polls..].iter().find(|poll| poll.port == port);
         first.map(|poll| poll.at)
     }
 
@@ -115,12 +115,23 @@ impl<S> History<S> {
     ///
     /// Returns the cancels to send. [`Self::restore_last_snapshot`] and [`Self::coast_forward`]
     /// must be called next.
-    fn undo_from<F>(&mut self, lp: &mut LogicalProcess<F>, point: Instant) -> Vec<OutgoingCancel> {
+    fn undo_from<F>(
+        &mut self,
+        lp: &mut LogicalProcess<F>,
+        point: Instant,
+        pools: &Pools,
+    ) -> Vec<OutgoingCancel> {
         while let Some(call) = self.calls.pop_if(|call| call.first >= point) {
             let inbox_start = self.processed_messages.len() - call.inbox_length as usize;
             self.processed_messages
                 .drain(inbox_start..)
                 .for_each(|message| lp.mailbox.insert(message));
+        }
+        // A call to a pool can have messages for several instants, and may be undone only in part.
+        while let Some(message) = self.processed_messages.pop_if(|message| message.arrival >= point)
+        {
+            self.calls.last_mut().expect("a call processed the message").inbox_length -= 1;
+            lp.mailbox.insert(message);
         }
         while let Some(poll) = self.served_polls.pop_if(|poll| poll.at >= point) {
             lp.mailbox.schedule_poll(poll);
@@ -128,15 +139,17 @@ impl<S> History<S> {
         lp.mailbox.undo_polls_from(point);
         while self.records.pop_if(|record| record.at >= point).is_some() {}
         while self.saved_states.pop_if(|saved| saved.local_time >= point).is_some() {}
-        self.undo_sends_from(&mut lp.sender, point)
+        self.undo_sends_from(&mut lp.sender, point, pools)
     }
 
     fn restore_last_snapshot<F: Federate<Snapshot = S>>(&self, lp: &mut LogicalProcess<F>) {
         let saved = self.saved_states.last().expect(SNAPSHOT_IS_KEPT);
-        lp.fault = lp.federate.restore(&saved.snapshot).err().map(Box::new);
         lp.local_time = saved.local_time;
         lp.next_event = saved.next_event;
         lp.instants = saved.instants;
+        if let Err(cause) = lp.federate.restore(&saved.snapshot) {
+            lp.fail(cause);
+        }
     }
 
     /// Repeats the calls since the last snapshot, up to just before `point`, with their outputs
@@ -158,11 +171,11 @@ impl<S> History<S> {
             // A federate may return early, so repeating one call can take several calls.
             while at < until && lp.fault.is_none() {
                 lp.advance(context, Slice { at, until, max_instants: u32::MAX }, inbox);
-                at = lp.next_event;
-                inbox = &[];
+                inbox = &inbox[inbox.partition_point(|message| message.arrival <= lp.local_time)..];
+                at = inbox.first().map_or(lp.next_event, |first| first.arrival.min(lp.next_event));
             }
             if call.last < point && call.last != lp.local_time {
-                lp.fault.get_or_insert_with(|| Box::new(Cause::Diverged));
+                lp.fail(Cause::Diverged);
             }
             call.last = lp.local_time;
         }

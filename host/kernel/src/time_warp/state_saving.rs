@@ -29,7 +29,7 @@ impl<F: Federate> Worker<'_, '_, F> {
         self.memory.add_history(if history.saved_states.len() > 1 { bytes } else { 0 });
         self.statistics.snapshots += 1;
         if self.shared.options.profile {
-            self.context.meter.usage(lp.sender.id).snapshots += cost;
+            self.context.meter.usage(lp.sender.leader()).snapshots += cost;
         }
     }
 }

@@ -33,6 +33,7 @@ impl<F: Federate> Worker<'_, '_, F> {
             let outgoing = withheld.pop_front().expect("a listed LP has a withheld message");
             withheld_list.set(index, withheld.front().map_or(Instant::NEVER, |next| next.sent_at));
             self.route(outgoing.message)?;
+            self.flush_outboxes_if_optimistic();
         }
     }
 }

@@ -3,7 +3,7 @@
 use super::{OwnedLp, Packet, Worker};
 use crate::message::ENTRY_BYTES;
 use crate::time_warp::RollbackState;
-use crate::{Fault, Federate, Message};
+use crate::{Fault, Federate, Message, Mode};
 
 impl<F: Federate> Worker<'_, '_, F> {
     /// Takes one packet from the channel, and returns whether there was one.
@@ -56,12 +56,12 @@ impl<F: Federate> Worker<'_, '_, F> {
                 }
             }
             None => assert!(
-                message.batched || lp.local_time < message.arrival,
+                message.is_batched() || lp.local_time < message.arrival,
                 "a straggler reached a federate that cannot roll back"
             ),
         }
         let lp = &mut self.lps[index].lp;
-        if !message.batched && lp.fault.is_none() {
+        if !message.is_batched() && lp.fault.is_none() {
             self.event_list.bring_forward(index, message.arrival);
         }
         let bytes = ENTRY_BYTES + message.payload.len();
@@ -95,9 +95,11 @@ impl<F: Federate> Worker<'_, '_, F> {
         // context.
         let mut messages = std::mem::take(&mut self.context.outgoing);
         for outgoing in messages.drain(..) {
-            let is_to_another_lp = outgoing.message.receiver != outgoing.message.sender;
-            match (&mut self.lps[index].withheld, &mut self.withheld_list) {
-                (Some(withheld), Some(withheld_list)) if is_to_another_lp => {
+            let OwnedLp { lp, withheld, .. } = &mut self.lps[index];
+            match (withheld, &mut self.withheld_list) {
+                (Some(withheld), Some(withheld_list))
+                    if !lp.sender.has_member(outgoing.message.receiver) =>
+                {
                     withheld_list.bring_forward(index, outgoing.sent_at);
                     withheld.push_back(outgoing);
                 }
@@ -105,17 +107,22 @@ impl<F: Federate> Worker<'_, '_, F> {
             }
         }
         self.context.outgoing = messages;
+        self.flush_outboxes_if_optimistic();
         Ok(())
     }
 
-    /// Delivers a message if its receiver is on this worker, and otherwise passes it to the
-    /// receiver's worker.
+    /// Delivers a message if its receiver is on this worker, and otherwise puts it in the
+    /// outbox for the receiver's worker.
     #[inline]
     pub(crate) fn route(&mut self, message: Message) -> Result<(), Fault> {
         match self.worker_of(message.receiver) {
             worker if worker == self.index => self.deliver(message)?,
-            worker if !self.outboxes.is_empty() => self.outboxes[worker].push(message),
-            worker => self.send_packet(worker, Packet::Message(message)),
+            worker => {
+                if self.outboxes[worker].is_empty() {
+                    self.filled_outboxes.push(worker);
+                }
+                self.outboxes[worker].push(message);
+            }
         }
         Ok(())
     }
@@ -129,12 +136,21 @@ impl<F: Federate> Worker<'_, '_, F> {
         self.gvt_reporter.note_sent(instant);
     }
 
+    /// An optimistic worker does not wait for messages, so the sooner it has them, the less it must
+    /// undo.
+    #[inline]
+    pub(crate) fn flush_outboxes_if_optimistic(&mut self) {
+        if self.shared.options.mode == Mode::Optimistic {
+            self.flush_outboxes();
+        }
+    }
+
     /// Sends the messages of each outbox as one packet.
+    #[inline]
     pub(crate) fn flush_outboxes(&mut self) {
-        for worker in 0..self.outboxes.len() {
+        while let Some(worker) = self.filled_outboxes.pop() {
             let outbox = &mut self.outboxes[worker];
             let packet = match outbox.len() {
-                0 => continue,
                 1 => Packet::Message(outbox.remove(0)),
                 count => Packet::Bundle(std::mem::replace(outbox, Vec::with_capacity(count))),
             };

@@ -5,7 +5,7 @@ use std::sync::atomic::AtomicBool;
 
 use crossbeam_utils::CachePadded;
 
-use super::shared_state::{Location, SharedJournal, SharedState};
+use super::shared_state::{SharedJournal, SharedState};
 use super::{Worker, driver};
 use crate::conservative::null_messages::{NullMessageClocks, NullMessages};
 use crate::gvt::GvtRounds;
@@ -31,19 +31,18 @@ pub(crate) fn run_leg<F: Federate>(
     let count = placement.threads();
     let topology = context.topology.clone();
     let mut lps_by_worker: Vec<Vec<_>> = (0..count).map(|_| Vec::new()).collect();
-    let mut locations = Vec::new();
+    let layout = placement.take_layout(&topology, &context.pools);
     for (lp, &worker) in lps.iter_mut().zip(&placement.worker_of) {
-        locations.push(Location { worker, index: lps_by_worker[worker as usize].len() as u32 });
         lps_by_worker[worker as usize].push(lp);
     }
     let (channels, receivers): (_, Vec<_>) =
         (0..count).map(|_| crossbeam_channel::unbounded()).unzip();
-    let needs_null_messages = options.mode == Mode::Conservative || topology.has_opt_outs();
+    let needs_null_messages = options.mode == Mode::Conservative || layout.has_opt_outs;
     let shared = SharedState {
         end,
         options,
         topology: &topology,
-        locations,
+        locations: &layout.locations,
         channels,
         gvt_rounds: GvtRounds::new(count),
         null_message_clocks: needs_null_messages.then(|| NullMessageClocks::new(count)),
@@ -51,11 +50,10 @@ pub(crate) fn run_leg<F: Federate>(
         fossil_collections: CachePadded::default(),
         is_aborted: AtomicBool::new(false),
     };
-    let lookaheads = topology.lookaheads_between(&placement.worker_of, count);
     let workers =
         lps_by_worker.into_iter().zip(receivers).enumerate().map(|(index, (lps, incoming))| {
             let null_messages =
-                NullMessages::new(shared.null_message_clocks.as_ref(), index, &lookaheads);
+                NullMessages::new(shared.null_message_clocks.as_ref(), index, &layout.lookaheads);
             let window = OptimismWindow::new(placement.window_widths[index]);
             Worker::new(index, lps, incoming, context.fork(), &shared, null_messages, window)
         });
@@ -73,5 +71,6 @@ pub(crate) fn run_leg<F: Federate>(
         forks.push(finished.context);
     }
     context.join(forks);
+    placement.keep_layout(layout);
     Ok(statistics)
 }

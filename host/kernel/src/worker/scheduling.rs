@@ -1,8 +1,7 @@
 //! Scheduling: which LP a worker runs next, and how far.
 
-use super::{OwnedLp, Worker};
+use super::{OwnedLp, PendingFault, Worker};
 use crate::event_list::Entry;
-use crate::logical_process::LogicalProcess;
 use crate::slice::Slice;
 use crate::time_warp::RollbackState;
 use crate::{Fault, Federate, Instant};
@@ -79,8 +78,7 @@ impl<F: Federate> Worker<'_, '_, F> {
 
         let OwnedLp { lp, rollback_state, is_conservative, .. } = &mut self.lps[index];
         let context = &mut self.context;
-        let stress_random = &mut self.stress_random;
-        let choose_slice = |lp: &LogicalProcess<F>| match stress_random {
+        let slice = match &mut self.stress_random {
             None => Slice::new(at, lp.horizon(others_due).min(limit)),
             Some(random) => {
                 // An optimistic LP that ignores the other LPs of its worker provokes stragglers.
@@ -91,25 +89,20 @@ impl<F: Federate> Worker<'_, '_, F> {
         };
         match rollback_state.as_deref_mut() {
             Some(RollbackState { history, snapshot_interval }) => {
-                snapshot_interval.note_call(history.run_speculatively(
-                    lp,
-                    context,
-                    at,
-                    choose_slice,
-                ));
+                snapshot_interval.note_call(history.run_speculatively(lp, context, slice));
                 self.memory.add_history(context.call_bytes());
                 history.keep_records(&mut context.records);
             }
             None => {
-                lp.run(context, at, choose_slice);
+                lp.run(context, slice);
                 self.memory.add_conservative_outputs(lp.local_time, context.call_bytes());
                 if !context.records.is_empty() {
                     self.committed_records.append(&mut context.records);
                 }
             }
         }
-        if lp.fault.is_some() {
-            self.faults.insert(Entry { at: lp.local_time, index });
+        if let Some(fault) = &lp.fault {
+            self.faults.insert(PendingFault::of(fault));
         }
         self.event_list.bring_forward(index, lp.due());
         let call_bytes = self.context.call_bytes();

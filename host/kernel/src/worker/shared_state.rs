@@ -9,7 +9,7 @@ use super::Packet;
 use crate::conservative::null_messages::NullMessageClocks;
 use crate::gvt::GvtRounds;
 use crate::journal::Journal;
-use crate::{Instant, Options, Record, Topology};
+use crate::{Instant, Options, Pools, Record, Topology};
 
 /// Where an LP runs. In a distributed run, each partition is one worker.
 #[derive(Clone, Copy)]
@@ -17,6 +17,20 @@ pub(crate) struct Location {
     pub(crate) worker: u32,
     /// The LP's index among the LPs of that worker.
     pub(crate) index: u32,
+}
+
+impl Location {
+    /// The location of each federate's LP, given the worker of each LP.
+    pub(crate) fn of_federates(pools: &Pools, worker_of: &[u32], workers: usize) -> Vec<Self> {
+        let mut locations = vec![Self { worker: 0, index: 0 }; pools.labels().len()];
+        let mut lp_counts = vec![0; workers];
+        for (members, &worker) in pools.all().zip(worker_of) {
+            let index = &mut lp_counts[worker as usize];
+            members.iter().for_each(|id| locations[id.index()] = Self { worker, index: *index });
+            *index += 1;
+        }
+        locations
+    }
 }
 
 /// The journal, and how far each worker has filled it.
@@ -31,8 +45,8 @@ pub(crate) struct SharedState<'a, 'j> {
     pub(crate) end: Instant,
     pub(crate) options: &'a Options,
     pub(crate) topology: &'a Topology,
-    /// The location of each LP, by the id of its federate.
-    pub(crate) locations: Vec<Location>,
+    /// The location of each federate's LP.
+    pub(crate) locations: &'a [Location],
     /// The channel to each worker.
     pub(crate) channels: Vec<crossbeam_channel::Sender<Packet>>,
     pub(crate) gvt_rounds: GvtRounds,

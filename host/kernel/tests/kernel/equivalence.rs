@@ -5,8 +5,8 @@ use std::collections::HashSet;
 use std::num::NonZeroUsize;
 
 use hermis_kernel::{
-    Digest, Duration, Event, FederateId, Halt, Limits, Mode, Options, Reading, Record, Run,
-    Simulation, Statistics, Stress,
+    Digest, Duration, Event, FederateId, Halt, Limits, Mode, Options, Pools, Readings, Record, Run,
+    RunSetup, Simulation, Statistics, Stress,
 };
 use proptest::prelude::*;
 use proptest::test_runner::{Config, RngSeed, TestRunner};
@@ -14,6 +14,7 @@ use proptest::test_runner::{Config, RngSeed, TestRunner};
 use crate::network::{Link, Network, OptOuts, networks, run_setup, topology};
 use crate::oracle::{self, Entry, Failure, History, HistoryEntry};
 use crate::partitions::{Tampering, run_distributed};
+use crate::pool::Instance;
 use crate::scrambler::{Scrambler, SentWord, word};
 
 const UNTIL: u64 = 300;
@@ -48,23 +49,39 @@ fn run_legs<R: Run>(
     legs: &[Leg],
     records: &mut Vec<Record>,
     statistics: &mut Statistics,
-) -> Result<(Vec<Vec<Reading>>, Digest), R::Error> {
+) -> Result<(Vec<Readings>, Digest), R::Error> {
     for Leg { until, options } in legs {
         *statistics += run.run(Duration(*until), options, records)?;
     }
     run.results()
 }
 
-/// Runs a network, and checks that no speculative message has left a federate that may not send
-/// one.
-fn run(network: &Network, legs: &[Leg], layout: Layout, seed: u64) -> Outcome {
+/// The set-up of a network, and an instance for each of its pools.
+fn instantiate(network: &Network) -> (RunSetup, Vec<Instance>) {
     let topology = topology(network.federates, &network.links, &network.speculations);
-    let model = |id| Scrambler::new(network, id, topology.peers(FederateId(id)));
-    let models: Vec<_> = (0..network.federates).map(model).collect();
-    let ever_received: Vec<_> = models.iter().map(|model| model.ever_received.clone()).collect();
+    let mut setup = run_setup(topology.clone(), Limits::default());
+    if !network.pool_labels.is_empty() {
+        setup.pools = Pools::from_labels(network.pool_labels.clone()).into();
+    }
+    let model = |id: &FederateId| Scrambler::new(network, id.0, topology.peers(*id));
+    let instances = setup.pools.all().map(|members| Instance {
+        members: members.iter().map(model).collect(),
+        is_pool: setup.pools.labels()[members[0].index()].class.is_some(),
+    });
+    (setup.clone(), instances.collect())
+}
+
+/// Runs a network, and checks that no speculative message has left a federate or pool that may not
+/// send one.
+fn run(network: &Network, legs: &[Leg], layout: Layout, seed: u64) -> Outcome {
+    let (setup, models) = instantiate(network);
+    let pools = setup.pools.clone();
+    let received_by = |instance: &Instance| {
+        Vec::from_iter(instance.members.iter().map(|model| model.ever_received.clone()))
+    };
+    let ever_received: Vec<_> = models.iter().map(received_by).collect();
     let mut records: Vec<Record> = Vec::new();
     let mut statistics = Statistics::default();
-    let setup = run_setup(topology, Limits::default());
     let results = match layout {
         Layout::Distributed => {
             let outcome =
@@ -83,7 +100,9 @@ fn run(network: &Network, legs: &[Leg], layout: Layout, seed: u64) -> Outcome {
     };
     let digest = results.as_ref().ok().map(|(_, digest)| *digest);
     let end = match results {
-        Ok((readings, _)) => Ok(readings.iter().map(|readings| readings[0].value).collect()),
+        Ok((readings, _)) => {
+            Ok(readings.iter().map(|readings| readings.values()["state"]).collect())
+        }
         Err(fault) => Err(Failure { at: fault.at, federate: fault.federate.0 }),
     };
     if digest.is_some() {
@@ -92,11 +111,17 @@ fn run(network: &Network, legs: &[Leg], layout: Layout, seed: u64) -> Outcome {
             _ => None,
         });
         let committed: HashSet<_> = committed.collect();
-        for received in ever_received.iter().flat_map(|words| words.lock().unwrap().clone()) {
-            let speculation = network.speculations.get(received.sender as usize);
-            let may_speculate =
-                speculation.is_none_or(|allows| allows.rollback && allows.speculative_messages);
-            assert!(may_speculate || committed.contains(&received), "a speculative message leaked");
+        for (pool, lists) in (0..).zip(&ever_received) {
+            for received in lists.iter().flat_map(|words| words.lock().unwrap().clone()) {
+                let speculation = network.speculations.get(received.sender as usize);
+                let may_speculate = pools.place(FederateId(received.sender)).pool == pool
+                    || speculation
+                        .is_none_or(|allows| allows.rollback && allows.speculative_messages);
+                assert!(
+                    may_speculate || committed.contains(&received),
+                    "a speculative message leaked"
+                );
+            }
         }
     }
     let history_entry = |Record { at, federate, event }: Record| {
@@ -135,6 +160,8 @@ fn check(layout: Layout, opt_outs: OptOuts, legs: impl Fn(u64) -> Vec<Leg>) -> S
         config.rng_seed = RngSeed::Fixed(1);
     }
     let total = Cell::new(Statistics::default());
+    // The rollbacks in those networks in which every LP has several members.
+    let pool_rollbacks = Cell::new(0);
     let outcome =
         TestRunner::new(config).run(&(networks(opt_outs), any::<u64>()), |(network, seed)| {
             let expected = oracle::history(&network, UNTIL);
@@ -145,10 +172,15 @@ fn check(layout: Layout, opt_outs: OptOuts, legs: impl Fn(u64) -> Vec<Leg>) -> S
             prop_assert_eq!(history.entries.len(), expected.entries.len());
             prop_assert_eq!(history.end, expected.end);
             let sequential = one_leg(options(Mode::Sequential, 1, None));
-            let reference = run(&network, &sequential, Layout::Local, seed);
+            let unpooled = Network { pool_labels: Vec::new(), ..network.clone() };
+            let reference = run(&unpooled, &sequential, Layout::Local, seed);
             prop_assert_eq!(digest, reference.digest);
             if legs(seed).len() == 1 {
                 prop_assert_eq!(statistics.instants, reference.statistics.instants);
+            }
+            let pools = Pools::from_labels(network.pool_labels.clone());
+            if pools.all().len() > 1 && pools.all().all(|members| members.len() > 1) {
+                pool_rollbacks.set(pool_rollbacks.get() + statistics.rollbacks);
             }
             statistics += total.get();
             total.set(statistics);
@@ -156,6 +188,7 @@ fn check(layout: Layout, opt_outs: OptOuts, legs: impl Fn(u64) -> Vec<Leg>) -> S
         });
     outcome.unwrap_or_else(|error| panic!("{error}"));
     assert!(total.get().messages > 10_000, "the networks are too quiet: {total:?}");
+    assert!(total.get().rollbacks < 10_000 || pool_rollbacks.get() > 100, "{pool_rollbacks:?}");
     total.get()
 }
 
@@ -245,6 +278,36 @@ fn a_run_can_go_on_in_another_mode() {
 }
 
 #[test]
+fn a_run_resumes_from_its_image_in_any_mode() {
+    let config =
+        Config { failure_persistence: None, rng_seed: RngSeed::Fixed(1), ..Config::default() };
+    let outcome = TestRunner::new(config).run(
+        &(networks(OptOuts::Random), any::<u64>()),
+        |(network, seed)| {
+            let network = Network { fault_one_in: None, ..network };
+            let stress = Some(Stress { seed, interleave: true, rollbacks: true });
+            let (setup, instances) = instantiate(&network);
+            let mut first = Simulation::start(setup.clone(), instances, &mut ()).unwrap();
+            first
+                .run(Duration(1 + seed % 200), &options(Mode::Optimistic, 2, stress), &mut ())
+                .unwrap();
+            let image =
+                serde_json::from_value(serde_json::to_value(first.image()).unwrap()).unwrap();
+            let mut resumed =
+                Simulation::resume(setup, first.into_federates().collect(), image, &|_| true)
+                    .unwrap();
+            let mode = [Mode::Sequential, Mode::Conservative, Mode::Optimistic][seed as usize % 3];
+            resumed.run(Duration(UNTIL), &options(mode, 3, stress), &mut ()).unwrap();
+            let whole =
+                run(&network, &one_leg(options(Mode::Sequential, 1, None)), Layout::Local, seed);
+            prop_assert_eq!(Some(resumed.results().unwrap().1), whole.digest);
+            Ok(())
+        },
+    );
+    outcome.unwrap_or_else(|error| panic!("{error}"));
+}
+
+#[test]
 fn a_distributed_run_follows_the_rules_however_its_signals_are_delayed() {
     let total =
         check(Layout::Distributed, OptOuts::None, |_| one_leg(options(Mode::Optimistic, 1, None)));
@@ -279,7 +342,8 @@ fn a_partition_refuses_what_its_neighbour_could_not_have_sent() {
                 .for_each(|field| *field = value.into());
         }
     }
-    let tamperings: [(Tampering, &str); 6] = [
+    let tamperings: [(Tampering, &str); 7] = [
+        (|batch| set(batch, "rollback_tag", 0), "no link"),
         (|batch| set(batch, "arrival/time", 0), "promised"),
         (|batch| set(batch, "sender", 99), "no link"),
         (|batch| set(batch, "receiver", 99), "no link"),
@@ -288,15 +352,20 @@ fn a_partition_refuses_what_its_neighbour_could_not_have_sent() {
         (|batch| batch["null_message"] = u64::MAX.into(), "promised"),
     ];
     let links = Vec::from_iter((0..8).map(|id| Link::between(id, (id + 1) % 8, 2)));
-    let network =
-        Network { federates: 8, links, speculations: Vec::new(), seed: 1, fault_one_in: None };
-    let topology = topology(8, &network.links, &[]);
+    let network = Network {
+        federates: 8,
+        links,
+        speculations: Vec::new(),
+        pool_labels: Vec::new(),
+        seed: 1,
+        fault_one_in: None,
+    };
     for (tampering, cause) in tamperings {
-        let models = (0..8).map(|id| Scrambler::new(&network, id, topology.peers(FederateId(id))));
+        let (setup, instances) = instantiate(&network);
         let legs = one_leg(options(Mode::Conservative, 1, None));
         let outcome = run_distributed(
-            run_setup(topology.clone(), Limits::default()),
-            models.collect(),
+            setup,
+            instances,
             0,
             Some(tampering),
             &mut Vec::new(),

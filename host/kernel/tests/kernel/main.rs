@@ -4,5 +4,6 @@ mod equivalence;
 mod network;
 mod oracle;
 mod partitions;
+mod pool;
 mod rules;
 mod scrambler;

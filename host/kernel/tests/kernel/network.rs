@@ -3,8 +3,8 @@
 use std::sync::Arc;
 
 use hermis_kernel::{
-    ConvertedEntity, Direction, Duration, Endpoint, EntityConverter, FederateId, Limits, RunSetup,
-    Speculation, Topology,
+    ConvertedEntity, Direction, Duration, Endpoint, EntityConverter, FederateId, Limits, PoolLabel,
+    Pools, RunSetup, Speculation, Topology,
 };
 use hermis_topology::FederatePort;
 use proptest::prelude::*;
@@ -28,6 +28,8 @@ pub(crate) struct Network {
     pub(crate) links: Vec<Link>,
     /// What each federate allows under Time Warp. The list is empty if no federate opts out.
     pub(crate) speculations: Vec<Speculation>,
+    /// The pool of each federate. The list is empty if no federate is pooled.
+    pub(crate) pool_labels: Vec<PoolLabel>,
     pub(crate) seed: u64,
     /// If this is set, one instant in this many fails.
     pub(crate) fault_one_in: Option<u64>,
@@ -93,7 +95,8 @@ pub(crate) fn topology(
 }
 
 pub(crate) fn run_setup(topology: Arc<Topology>, limits: Limits) -> RunSetup {
-    RunSetup { topology, limits, link_key: (0, 0) }
+    let pools = Pools::singletons(topology.names().len()).into();
+    RunSetup { topology, pools, limits, link_key: (0, 0) }
 }
 
 fn link(federates: u32) -> impl Strategy<Value = Link> {
@@ -127,8 +130,18 @@ pub(crate) fn networks(opt_outs: OptOuts) -> impl Strategy<Value = Network> {
         let mut random = fastrand::Rng::with_seed(seed);
         let speculation =
             |_| Speculation { rollback: random.u8(..3) > 0, speculative_messages: random.bool() };
-        let speculations =
+        let speculations: Vec<_> =
             (0..federates).filter(|_| opt_outs == OptOuts::Random).map(speculation).collect();
-        Network { federates, links, speculations, seed, fault_one_in }
+        // Two networks in three have pools, whose members allow the same under Time Warp.
+        let label = |id: u32| {
+            let allows = speculations.get(id as usize).copied().unwrap_or_default();
+            let class = u32::from(allows.rollback) + 2 * u32::from(allows.speculative_messages);
+            PoolLabel {
+                region: random.u32(..1 + federates / 3),
+                class: (random.u8(..5) > 0).then_some(class),
+            }
+        };
+        let pool_labels = (0..federates).filter(|_| seed % 3 > 0).map(label).collect();
+        Network { federates, links, speculations, pool_labels, seed, fault_one_in }
     })
 }

@@ -5,8 +5,8 @@ use std::sync::mpsc::{Receiver, Sender, channel};
 
 use hermis_kernel::{
     Batch, Command, Coordinator, CoordinatorTransport, Federate, FederateId, Halt, Message,
-    Observer, Partition, PartitionTransport, Partitioning, ReceivedReport, Report, RunSetup,
-    Signal, Validator, Wait,
+    Observer, Partition, PartitionTransport, Partitioning, PoolLabel, Pools, ReceivedReport,
+    Report, RunSetup, Signal, Validator, Wait,
 };
 
 /// The sender's number in an envelope from the coordinator.
@@ -131,7 +131,7 @@ pub(crate) struct DistributedOutcome<T> {
     pub(crate) violations: Vec<&'static str>,
 }
 
-/// Assigns the federates to partitions at random, and lets `drive` run their coordinator.
+/// Assigns the pools to partitions at random, and lets `drive` run their coordinator.
 pub(crate) fn run_distributed<F: Federate, O: Observer, T>(
     setup: RunSetup,
     federates: Vec<F>,
@@ -142,10 +142,12 @@ pub(crate) fn run_distributed<F: Federate, O: Observer, T>(
 ) -> DistributedOutcome<T> {
     let mut random = fastrand::Rng::with_seed(seed);
     let count = 2 + seed as u32 % 3;
-    let partition_of = Vec::from_iter(federates.iter().map(|_| random.u32(..count)));
+    let pool_partitions = Vec::from_iter(federates.iter().map(|_| random.u32(..count)));
+    let ids = (0..setup.topology.names().len() as u32).map(FederateId);
+    let partition_of = ids.map(|id| pool_partitions[setup.pools.place(id).pool as usize]).collect();
     let partitioning = &Partitioning { partition_of, count, interest: observer.interest() };
     let mut members = Vec::from_iter((0..count).map(|_| Vec::new()));
-    for (federate, partition) in federates.into_iter().zip(&partitioning.partition_of) {
+    for (federate, partition) in federates.into_iter().zip(&pool_partitions) {
         members[*partition as usize].push(federate);
     }
     let (partitions, signals): (Vec<_>, Vec<_>) = (0..count).map(|_| channel()).unzip();
@@ -160,7 +162,16 @@ pub(crate) fn run_distributed<F: Federate, O: Observer, T>(
                     coordinator: coordinator.clone(),
                     tampering,
                 };
-                let setup = setup.clone();
+                // A partition knows only its own pools.
+                let labels = setup.pools.labels().iter().zip(&partitioning.partition_of);
+                let labels = labels.map(|(label, partition)| PoolLabel {
+                    class: label.class.filter(|_| *partition == own_partition),
+                    ..*label
+                });
+                let setup = RunSetup {
+                    pools: Pools::from_labels(labels.collect()).into(),
+                    ..setup.clone()
+                };
                 scope.spawn(move || {
                     let mut partition =
                         Partition::start(setup, partitioning, own_partition, federates, &AcceptAll);

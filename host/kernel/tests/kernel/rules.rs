@@ -6,7 +6,7 @@ use std::sync::atomic::{AtomicU64, Ordering};
 
 use hermis_kernel::{
     Cause, Context, Duration, Fault, Federate, FederateId, Instant, Interest, Level, Limits,
-    Message, Mode, Observer, Options, Reading, Record, Run, Simulation,
+    Message, Mode, Observer, Options, Readings, Record, Run, Simulation,
 };
 
 use crate::network::{Link, run_setup, topology};
@@ -45,8 +45,8 @@ impl Federate for Scripted {
         (self.script)(context, inbox)
     }
 
-    fn measures(&mut self, _: Duration) -> Result<Vec<Reading>, Cause> {
-        Ok(Vec::new())
+    fn measures(&mut self, _: u32, _: Duration) -> Result<Readings, Cause> {
+        Ok(Default::default())
     }
 
     fn save(&mut self, _: Option<&()>) -> ((), usize) {

@@ -4,7 +4,7 @@
 use std::collections::BTreeSet;
 use std::sync::{Arc, Mutex};
 
-use hermis_kernel::{Cause, Context, Duration, Federate, Instant, Message, Reading};
+use hermis_kernel::{Cause, Context, Duration, Instant, Message, Reading, Readings};
 
 use crate::network::{BATCHED, Network};
 
@@ -45,8 +45,8 @@ pub(crate) struct Scrambler {
     timers: BTreeSet<Instant>,
     peers: Vec<u32>,
     fault_one_in: Option<u64>,
-    may_roll_back: bool,
-    /// Every word that the model has received from another, even if a rollback later undid that.
+    pub(crate) may_roll_back: bool,
+    /// Every word that the model has received, even if a rollback later undid that.
     pub(crate) ever_received: Arc<Mutex<Vec<SentWord>>>,
 }
 
@@ -128,25 +128,30 @@ pub(crate) fn word(message: &Message) -> u64 {
     u64::from_le_bytes(message.payload[..].try_into().unwrap())
 }
 
-impl Federate for Scrambler {
-    type Snapshot = Self;
-
-    fn start(&mut self, _: &mut Context) -> Result<Instant, Cause> {
-        Ok(self.next())
-    }
-
-    fn advance(&mut self, context: &mut Context, inbox: &[Message]) -> Result<Instant, Cause> {
+impl Scrambler {
+    pub(crate) fn receive_and_run<'a>(
+        &mut self,
+        at: Instant,
+        messages: impl Iterator<Item = &'a Message> + Clone,
+    ) -> Vec<Action> {
         let arrival = |message: &Message| Arrival {
             time: message.arrival.time(),
             port: message.port,
             peer: message.peer,
             word: word(message),
         };
-        let from_others = inbox.iter().filter(|message| message.sender != message.receiver);
-        self.ever_received.lock().unwrap().extend(from_others.map(SentWord::of));
-        let mut inbox: Vec<_> = inbox.iter().map(arrival).collect();
+        self.ever_received.lock().unwrap().extend(messages.clone().map(SentWord::of));
+        self.run(at, &Vec::from_iter(messages.map(arrival)))
+    }
+
+    /// Runs as a federate that is not in a pool.
+    pub(crate) fn advance(
+        &mut self,
+        context: &mut Context,
+        mut inbox: &[Message],
+    ) -> Result<Instant, Cause> {
         loop {
-            for action in self.run(context.now(), &std::mem::take(&mut inbox)) {
+            for action in self.receive_and_run(context.now(), std::mem::take(&mut inbox).iter()) {
                 match action {
                     Action::Send { port, peer, delay, word } => {
                         context.send(port, peer, 0, Duration(delay), &word.to_le_bytes())?;
@@ -164,17 +169,7 @@ impl Federate for Scrambler {
         }
     }
 
-    fn measures(&mut self, _: Duration) -> Result<Vec<Reading>, Cause> {
-        Ok(vec![Reading { name: "state".into(), measure: 0, value: self.value() }])
-    }
-
-    fn save(&mut self, _: Option<&Self>) -> (Self, usize) {
-        assert!(self.may_roll_back, "it has opted out of rollback");
-        (self.clone(), 1 << 10)
-    }
-
-    fn restore(&mut self, snapshot: &Self) -> Result<(), Cause> {
-        self.clone_from(snapshot);
-        Ok(())
+    pub(crate) fn readings(&self) -> Readings {
+        vec![Reading { name: "state".into(), measure: 0, value: self.value() }].into()
     }
 }

@@ -219,7 +219,7 @@ fn the_offsets_in_options_match_the_wit() {
 #[test]
 fn the_set_up_matches_the_wit() {
     let wit = Wit::new();
-    // `Guest::call_start` passes the fields of the set-up as arguments, in this order.
+    // `guest::start::call` passes the fields of the set-up as arguments, in this order.
     let names = Vec::from_iter(wit.fields("setup").iter().map(|field| field.name.as_str()));
     assert_eq!(
         names,

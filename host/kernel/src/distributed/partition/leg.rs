@@ -237,7 +237,7 @@ impl<F: Federate> Partition<'_, F> {
             end: Instant::at(until),
             options,
             topology: &topology,
-            locations: self.locations.clone(),
+            locations: &self.locations,
             channels: vec![outgoing; count],
             gvt_rounds: GvtRounds::new(count),
             null_message_clocks: needs_null_messages.then(|| NullMessageClocks::new(count)),

@@ -1,10 +1,13 @@
-//! Rewrites a core module so that it exports all its state, and refuses a module with state that a
-//! snapshot would miss.
+//! Rewrites a core module so that it exports all its state and makes its [NaNs](crate::nan)
+//! canonical, and refuses a module with state that a snapshot would miss.
 
-use wasm_encoder::{CustomSection, ExportKind, ExportSection, RawSection, SectionId};
-use wasmparser::{FunctionBody, Operator, Parser, Payload, TypeRef, ValType};
+use wasm_encoder::{CodeSection, CustomSection, ExportKind, ExportSection, RawSection, SectionId};
+use wasmparser::{
+    FunctionBody, Operator, Parser, Payload, TypeRef, ValType, ValidPayload, Validator,
+};
 
 use crate::LoadError;
+use crate::nan::CheckedBody;
 
 /// The prefix of the names of the added exports.
 pub(crate) const STATE_EXPORT_PREFIX: &str = "hermis:state/";
@@ -13,16 +16,30 @@ pub(crate) const STATE_EXPORT_PREFIX: &str = "hermis:state/";
 const AFTER_EXPORTS: [SectionId; 5] =
     [SectionId::Start, SectionId::Element, SectionId::DataCount, SectionId::Code, SectionId::Data];
 
-/// Returns the module with an added export for each memory and mutable global that it defines.
-pub(crate) fn export_state(module: &[u8]) -> Result<Vec<u8>, LoadError> {
+/// Returns the module with an added export for each memory and mutable global that it defines, and
+/// with its checks for NaNs.
+pub(crate) fn rewrite(module: &[u8]) -> Result<Vec<u8>, LoadError> {
     let mut rewritten = wasm_encoder::Module::new();
     let mut exports = ExportSection::new();
     let mut has_written_exports = false;
     let mut memories = 0;
     let mut globals = 0;
-    let mut debug_sections = Vec::new();
+    let mut name_section = None;
+    let mut validator = Validator::new();
+    let mut code = CodeSection::new();
+    let mut function_count = 0;
     for payload in Parser::new(0).parse_all(module) {
         let payload = payload?;
+        if let ValidPayload::Func(function, body) = validator.payload(&payload)? {
+            check_code(&body)?;
+            code.raw(
+                &CheckedBody::new(&body, &mut function.into_validator(Default::default()))?.bytes,
+            );
+            if code.len() == function_count {
+                rewritten.section(&code);
+            }
+            continue;
+        }
         match &payload {
             Payload::ImportSection(section) => {
                 for import in section.clone().into_imports() {
@@ -68,15 +85,12 @@ pub(crate) fn export_state(module: &[u8]) -> Result<Vec<u8>, LoadError> {
                 }
                 continue;
             }
-            Payload::CodeSectionEntry(body) => check_code(body)?,
+            Payload::CodeSectionStart { count, .. } => function_count = *count,
             Payload::CustomSection(section) => {
-                // Backtraces need these sections. Their offsets count from the start of the code
-                // section, which is not changed.
-                if section.name() == "name" || section.name().starts_with(".debug_") {
-                    debug_sections.push(CustomSection {
-                        name: section.name().into(),
-                        data: section.data().into(),
-                    });
+                // Backtraces need the names of the functions.
+                if section.name() == "name" {
+                    name_section =
+                        Some(CustomSection { name: "name".into(), data: section.data().into() });
                 }
                 continue;
             }
@@ -91,11 +105,11 @@ pub(crate) fn export_state(module: &[u8]) -> Result<Vec<u8>, LoadError> {
             rewritten.section(&exports);
             has_written_exports = true;
         }
-        if let Some((id, range)) = section {
+        if let Some((id, range)) = section.filter(|(id, _)| *id != SectionId::Code as u8) {
             rewritten.section(&RawSection { id, data: &module[range] });
         }
     }
-    for section in &debug_sections {
+    if let Some(section) = &name_section {
         rewritten.section(section);
     }
     Ok(rewritten.finish())
