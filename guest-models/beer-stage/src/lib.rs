@@ -11,7 +11,7 @@ const TURN_PHASE: u8 = 1;
 /// In each round, the stage receives goods, ships, pays its costs, and orders
 /// max(0, round(F + alpha × (target - net stock - beta × on order))). The forecast F moves by the
 /// share theta toward each round's demand.
-#[model]
+#[model(pool)]
 struct BeerStage {
     /// The customer's orders come in, and goods go out.
     #[port(peers = 1)]

@@ -44,7 +44,7 @@ enum ReadyReason {
 ///
 /// Orders and refusals pass through the carrier in no time. Each trip goes to one customer: the
 /// one whose goods have waited longest.
-#[model]
+#[model(pool)]
 struct Carrier {
     /// Customers' orders come in, and goods go out.
     #[port]

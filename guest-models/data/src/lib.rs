@@ -8,7 +8,7 @@ use hermis_sdk::prelude::*;
 /// A shared table of numbers, of which each member has a copy.
 ///
 /// This model puts the members' changes in one order, so that all copies agree.
-#[model]
+#[model(pool)]
 struct Data {
     /// The members' changes come in, and each new value goes out to all members.
     #[port]

@@ -4,7 +4,9 @@ use std::collections::BTreeMap;
 
 use hermis_sdk::entities::{Order, Shipment};
 use hermis_sdk::prelude::*;
-use site::{BacklogTrend, Origin, Purchasing, PurchasingParams, Shortage, Sourcing, inherit};
+use site::{
+    BacklogTrend, Origin, PerProduct, Purchasing, PurchasingParams, Shortage, Sourcing, inherit,
+};
 
 #[value]
 #[derive(Clone)]
@@ -95,23 +97,50 @@ impl DemandPattern {
 
 /// The state of the demand for one product.
 struct ProductDemand {
-    pattern: DemandPattern,
-    gaps: Stream,
+    quantity: Distribution<f64>,
     sizes: Stream,
+    /// Absent for the usual gap of one day.
+    gaps: Option<Box<Gaps>>,
+    /// Absent if there is neither a trend nor a season.
+    variation: Option<Box<Variation>>,
     backlog_trend: BacklogTrend,
+}
+
+/// The times between the orders of one product.
+struct Gaps {
+    every: Distribution<Duration>,
+    stream: Stream,
+}
+
+/// How the size of an order changes with time.
+struct Variation {
+    trend: Option<Rate>,
+    season: Option<Season>,
+}
+
+impl Variation {
+    fn apply(&self, mut quantity: f64, time: Time) -> f64 {
+        if let Some(trend) = self.trend {
+            quantity += trend.over(time.elapsed());
+        }
+        if let Some(season) = &self.season {
+            quantity *= season.factor_at(time);
+        }
+        quantity
+    }
 }
 
 /// A market, which is a source of customer demand.
 ///
 /// The market places an order at `start`, and then after each interval `every`. If `quantity` or
 /// `every` is a list, the market stops when that list runs out.
-#[model]
+#[model(pool)]
 struct Demand {
     /// The market's orders go out, and goods come in.
     #[port]
     supplier: Port<Shipment, Order>,
     #[param(flatten)]
-    usual: DemandPattern,
+    usual: Box<DemandPattern>,
     /// The products (SKUs) by name, if there are several. Each product may have its own value of
     /// any parameter above.
     #[param(default = {})]
@@ -142,7 +171,7 @@ struct Demand {
     next: Timer<usize>,
     #[measure]
     purchasing: Purchasing,
-    demands: Vec<ProductDemand>,
+    demands: PerProduct<ProductDemand>,
 }
 
 impl Demand {
@@ -156,33 +185,34 @@ impl Demand {
             pattern.validate().map_err(&in_product)?;
             pattern.convert_history();
             inherit!(pattern, self.usual, quantity, every, start, trend, season);
-            if pattern.quantity.is_none() {
+            let DemandPattern { quantity, every, start, trend, season, .. } = pattern;
+            let Some(quantity) = quantity else {
                 let reason = "it needs one, such as \"poisson(6)\", or a `history`";
                 return Err(in_product(Refusal::new("quantity", reason)));
-            }
+            };
             let no_overrides = PurchasingParams::default();
             self.purchasing.add_product(cx, "products", &name, no_overrides, &buying)?;
-            self.next.set_at(cx, pattern.start.unwrap_or(Time::START), self.demands.len());
-            self.demands.push(ProductDemand {
-                pattern,
-                gaps: self.gaps.named(&name),
+            self.next.set_at(cx, start.unwrap_or(Time::START), self.demands.len());
+            let varies = trend.is_some() || season.is_some();
+            let demand = ProductDemand {
+                quantity,
                 sizes: self.sizes.named(&name),
+                gaps: every.map(|every| Box::new(Gaps { every, stream: self.gaps.named(&name) })),
+                variation: varies.then(|| Box::new(Variation { trend, season })),
                 backlog_trend: BacklogTrend::default(),
-            });
+            };
+            self.demands.push(demand);
         }
         Ok(())
     }
 
     fn on_next(&mut self, cx: &mut Context, product: usize) {
-        let ProductDemand { pattern, gaps, sizes, backlog_trend } = &mut self.demands[product];
+        let ProductDemand { quantity, sizes, gaps, variation, backlog_trend } =
+            &mut self.demands[product];
         backlog_trend.record(cx, self.purchasing.on_order(product));
-        let drawn = pattern.quantity.as_mut().and_then(|quantity| quantity.sample_once(sizes));
-        let Some(mut quantity) = drawn else { return };
-        if let Some(trend) = pattern.trend {
-            quantity += trend.over(cx.now().elapsed());
-        }
-        if let Some(season) = &pattern.season {
-            quantity *= season.factor_at(cx.now());
+        let Some(mut quantity) = quantity.sample_once(sizes) else { return };
+        if let Some(variation) = variation {
+            quantity = variation.apply(quantity, cx.now());
         }
         if self.whole_units {
             quantity = (quantity + sizes.uniform()).floor();
@@ -190,8 +220,8 @@ impl Demand {
         if quantity > 0.0 {
             self.purchasing.place_order(cx, product, quantity);
         }
-        let gap = match &mut pattern.every {
-            Some(every) => every.sample_once(gaps),
+        let gap = match gaps {
+            Some(gaps) => gaps.every.sample_once(&mut gaps.stream),
             None => Some(Duration::DAY),
         };
         if let Some(gap) = gap {

@@ -6,7 +6,7 @@ use hermis_sdk::prelude::*;
 /// A source of outages, such as breakdowns or strikes, at set times or at random.
 ///
 /// Each outage affects all linked sites together.
-#[model]
+#[model(pool)]
 struct Disruption {
     /// Outages go out. Link this port to the port `disruption` of each site, supplier or carrier
     /// that they affect.

@@ -6,7 +6,7 @@ use hermis_sdk::prelude::*;
 /// A channel for shared events.
 ///
 /// Each event that a member raises happens to all members, at the same time and in the same order.
-#[model]
+#[model(pool)]
 struct Events {
     /// The members' events come in, and each event goes out to all members.
     #[port]

@@ -30,7 +30,7 @@ struct ProductParams {
 ///
 /// The factory makes to stock if it has a `policy`, and otherwise makes to order. Batches start in
 /// the order in which they were planned.
-#[model]
+#[model(pool)]
 struct Factory {
     /// Customers' orders come in, and goods go out.
     #[port(peers = 0..)]

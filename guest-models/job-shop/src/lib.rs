@@ -60,7 +60,7 @@ enum Arrival {
 /// Once in each period, the shop takes in the orders and parts that have arrived. Each unit ordered
 /// is a job, which visits random stations. Some orders must first wait for parts from a random
 /// supplier.
-#[model]
+#[model(pool)]
 #[derive(Clone)]
 pub struct JobShop {
     /// Customers' orders come in, and goods go out.

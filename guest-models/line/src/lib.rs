@@ -15,7 +15,7 @@ use supply_chain::{ProductionControl, SupplyChain, SupplyChainParams};
 ///
 /// A line with no links runs by itself. A linked line can sell what it makes, or pass single parts
 /// on to another federate.
-#[model]
+#[model(pool)]
 struct Line {
     /// Customers' orders come in, and goods go out.
     #[port(peers = 0..)]

@@ -11,7 +11,7 @@ struct Token {}
 /// Each federate starts with one event. Each event schedules one more, on a random peer or on the
 /// same federate. The new event comes after the lookahead plus an exponential time. For an event
 /// on a peer, the link's delay is the lookahead.
-#[model]
+#[model(pool)]
 struct Phold {
     /// Events go out to other federates.
     #[port(peers = 0.., partner = "phold")]

@@ -17,7 +17,7 @@ struct WaitingClaim {
 /// A pool of a resource that several federates share, such as workers or tools.
 ///
 /// Claims are granted first come, first served.
-#[model]
+#[model(pool)]
 struct Resource {
     /// The users' claims come in, and each change in the free units goes out to all users.
     #[port]

@@ -7,6 +7,7 @@
 
 mod backlog_trend;
 mod calendar;
+mod compact_queue;
 mod lots;
 mod materials;
 mod order_book;
@@ -14,6 +15,7 @@ mod part_values;
 mod period_variance;
 pub mod phase;
 mod planning;
+mod product_names;
 mod products;
 mod purchasing;
 mod purchasing_params;
@@ -29,7 +31,7 @@ pub use materials::{BillLine, MaterialInventory, MaterialParams};
 pub use order_book::Urgency;
 pub use part_values::{PartValues, sum_by_part, sum_of_totals, with_total};
 pub use planning::{InventoryPosition, Planning, Policy, ReviewParams, ReviewTiming};
-pub use products::{in_table_entry, list_products};
+pub use products::{PerProduct, in_table_entry, list_products};
 pub use purchasing::{Origin, Purchasing, ScheduledReceipt};
 pub use purchasing_params::PurchasingParams;
 pub use quantity::{reduce_level, tolerance};

@@ -1,8 +1,8 @@
 //! The customers' orders for one product that have not been shipped in full.
 
-use std::collections::VecDeque;
-
 use hermis_sdk::prelude::*;
+
+use crate::compact_queue::CompactQueue;
 
 /// Whether an order goes ahead of other orders. Urgent orders sort first.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
@@ -23,12 +23,13 @@ pub(crate) struct Rank {
 /// A customer's order that has not been shipped in full.
 pub(crate) struct CustomerOrder {
     /// The index of the port at which the order arrived.
-    pub(crate) port: usize,
+    pub(crate) port: u8,
     pub(crate) customer: Peer,
     pub(crate) id: u64,
     pub(crate) remaining: f64,
-    /// When the order arrived. The opening backlog has no such time.
-    pub(crate) arrived: Option<Time>,
+    pub(crate) arrived: Time,
+    /// Whether the order is the opening backlog, which counts toward no fill rate.
+    pub(crate) is_opening: bool,
     pub(crate) rank: Rank,
     /// Whether the order is refused, and not backordered, if it cannot be filled at this time.
     pub(crate) immediate: bool,
@@ -50,7 +51,7 @@ impl Entry {
 #[derive(Default)]
 pub(crate) struct OrderBook {
     /// The orders, in the order in which they are served.
-    queue: VecDeque<Entry>,
+    queue: CompactQueue<Entry>,
     orders_received: u64,
     /// The sum of the remaining units of the orders in `queue`.
     backorders: f64,
@@ -94,24 +95,25 @@ impl OrderBook {
         self.insert(Entry { order, arrival_number: self.orders_received });
     }
 
-    #[inline]
+    #[inline(always)]
     fn insert(&mut self, entry: Entry) {
         self.backorders += entry.order.remaining;
         self.may_have_immediate_orders |= entry.order.immediate;
-        if self.queue.back().is_none_or(|last| last.is_ahead_of(&entry)) {
+        if self.queue.is_empty() || self.queue.back().is_none_or(|last| last.is_ahead_of(&entry)) {
             self.queue.push_back(entry);
         } else {
-            let index = self.queue.partition_point(|other| other.is_ahead_of(&entry));
-            self.queue.insert(index, entry);
+            self.queue.edit(|queue| {
+                queue.insert(queue.partition_point(|other| other.is_ahead_of(&entry)), entry);
+            });
         }
     }
 
     /// Puts the orders that were set aside back in their old positions, for another attempt.
     #[cold]
     pub(crate) fn requeue_set_aside(&mut self) {
-        for entry in std::mem::take(&mut self.set_aside) {
-            self.insert(entry);
-        }
+        let mut set_aside = std::mem::take(&mut self.set_aside);
+        set_aside.drain(..).for_each(|entry| self.insert(entry));
+        self.set_aside = set_aside;
     }
 
     /// Subtracts shipped units from the first order, and removes that order if it is complete.
@@ -136,16 +138,21 @@ impl OrderBook {
             return false;
         };
         self.reduce_backorders(first.order.remaining);
+        // A vector would begin with room for four.
+        self.set_aside.reserve_exact(usize::from(self.set_aside.is_empty()));
         self.set_aside.push(first);
         true
     }
 
     #[inline]
     pub(crate) fn set_aside_all_immediate(&mut self) {
-        if std::mem::take(&mut self.may_have_immediate_orders) {
-            let (immediate, waiting): (Vec<_>, Vec<_>) =
-                self.queue.drain(..).partition(|entry| entry.order.immediate);
-            self.queue.extend(waiting);
+        if std::mem::take(&mut self.may_have_immediate_orders) && !self.queue.is_empty() {
+            let immediate = self.queue.edit(|queue| {
+                let (immediate, waiting): (Vec<_>, Vec<_>) =
+                    queue.drain(..).partition(|entry| entry.order.immediate);
+                queue.extend(waiting);
+                immediate
+            });
             self.reduce_backorders(immediate.iter().map(|entry| entry.order.remaining).sum());
             self.set_aside.extend(immediate);
         }

@@ -5,9 +5,9 @@ use hermis_sdk::prelude::*;
 use crate::tolerance;
 
 /// The periods count from time 0. Only the periods that lie wholly in the measured time are used.
+/// Every method must be given the same `period`.
 #[derive(Clone)]
 pub(crate) struct PeriodVariance {
-    period: Duration,
     current_start: Time,
     current_amount: f64,
     periods_ended: u64,
@@ -22,7 +22,6 @@ impl PeriodVariance {
     pub(crate) fn new(cx: &Context, period: Duration) -> Self {
         let warm_up_periods = cx.warm_up().elapsed().as_micros().div_ceil(period.as_micros());
         Self {
-            period,
             current_start: Time::START + period * warm_up_periods,
             current_amount: 0.0,
             periods_ended: 0,
@@ -33,43 +32,42 @@ impl PeriodVariance {
     }
 
     #[inline]
-    pub(crate) fn add(&mut self, now: Time, amount: f64) {
+    pub(crate) fn add(&mut self, period: Duration, now: Time, amount: f64) {
         if now >= self.current_start {
-            if now - self.current_start >= self.period {
-                self.end_periods_before(now);
+            if now - self.current_start >= period {
+                self.end_periods_before(period, now);
             }
             self.current_amount += amount;
         }
     }
 
-    fn end_periods_before(&mut self, now: Time) {
+    fn end_periods_before(&mut self, period: Duration, now: Time) {
         let amount = std::mem::take(&mut self.current_amount);
         if self.periods_ended == 0 {
             self.first_amount = amount;
         }
-        self.record_periods(amount, 1);
-        if now - self.current_start >= self.period {
-            let empty_periods = (now - self.current_start).as_micros() / self.period.as_micros();
-            self.record_periods(0.0, empty_periods);
+        self.record_periods(period, amount, 1);
+        if now - self.current_start >= period {
+            let empty_periods = (now - self.current_start).as_micros() / period.as_micros();
+            self.record_periods(period, 0.0, empty_periods);
         }
     }
 
     /// Records `count` periods that each had the same amount.
     #[inline]
-    fn record_periods(&mut self, amount: f64, count: u64) {
+    fn record_periods(&mut self, period: Duration, amount: f64, count: u64) {
         let difference = amount - self.first_amount;
         self.sum += difference * count as f64;
         self.sum_of_squares += difference * difference * count as f64;
         self.periods_ended += count;
-        self.current_start =
-            self.current_start + Duration::from_micros(self.period.as_micros() * count);
+        self.current_start = self.current_start + Duration::from_micros(period.as_micros() * count);
     }
 
     /// Returns the variance over the periods that have ended by `now`. A variance that rounding
     /// errors alone could explain counts as zero.
-    pub(crate) fn at(&self, now: Time) -> f64 {
+    pub(crate) fn at(&self, period: Duration, now: Time) -> f64 {
         let mut updated = self.clone();
-        updated.add(now, 0.0);
+        updated.add(period, now, 0.0);
         let periods = updated.periods_ended.max(1) as f64;
         let mean = updated.sum / periods;
         let variance = updated.sum_of_squares / periods - mean * mean;

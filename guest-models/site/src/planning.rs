@@ -6,7 +6,7 @@ use hermis_sdk::prelude::*;
 
 use crate::part_values::ratios;
 use crate::period_variance::PeriodVariance;
-use crate::{PartValues, Sales, Schedule, Timetable, phase, tolerance, with_total};
+use crate::{PartValues, PerProduct, Sales, Schedule, Timetable, phase, tolerance, with_total};
 
 #[value]
 #[derive(Clone)]
@@ -118,35 +118,45 @@ pub enum ReviewTiming {
     Postponed,
 }
 
-/// One product's policy, and the record of its demand and orders.
+/// One product's policy, and the record of its demand and orders. The fields are in the order in
+/// which an order reads them.
+#[repr(C)]
 struct ProductPlan {
-    name: String,
     policy: Policy,
-    forecast: Option<f64>,
     demand_this_period: f64,
-    /// The demand of each period that the moving average covers, oldest first.
-    demand_history: VecDeque<f64>,
     demand_variance: PeriodVariance,
     order_variance: PeriodVariance,
+    /// This is present only under a policy that forecasts.
+    forecast: Option<Box<Forecast>>,
+    name: Box<str>,
+}
+
+struct Forecast {
+    demand: Option<f64>,
+    /// The demand of each period that the moving average covers, oldest first.
+    history: VecDeque<f64>,
 }
 
 impl ProductPlan {
     /// Ends a period, and updates the forecast with the demand of that period.
     fn end_period(&mut self) {
         let demand = std::mem::take(&mut self.demand_this_period);
-        self.forecast = match self.policy {
+        let Some(Forecast { demand: forecast, history }) = self.forecast.as_deref_mut() else {
+            return;
+        };
+        *forecast = match self.policy {
             Policy::MovingAverage { periods, forecast: initial_forecast, .. } => {
-                self.demand_history.push_back(demand);
-                self.demand_history.drain(..self.demand_history.len().saturating_sub(periods));
-                let observed = self.demand_history.len();
+                history.push_back(demand);
+                history.drain(..history.len().saturating_sub(periods));
+                let observed = history.len();
                 // The initial forecast stands for the periods that have not been observed.
                 let assumed = if initial_forecast.is_some() { periods - observed } else { 0 };
-                let sum = self.demand_history.iter().sum::<f64>()
-                    + initial_forecast.unwrap_or(0.0) * assumed as f64;
+                let sum =
+                    history.iter().sum::<f64>() + initial_forecast.unwrap_or(0.0) * assumed as f64;
                 Some(sum / (observed + assumed) as f64)
             }
             Policy::Smoothed { weight, .. } => {
-                Some(self.forecast.map_or(demand, |last| last + weight * (demand - last)))
+                Some(forecast.map_or(demand, |last| last + weight * (demand - last)))
             }
             _ => None,
         };
@@ -160,7 +170,7 @@ pub struct Planning {
     /// period, divided by the variance of its demand in a period.
     #[measure(computed)]
     bullwhip: Computed,
-    plans: Vec<ProductPlan>,
+    plans: PerProduct<ProductPlan>,
     period: Duration,
     is_periodic: bool,
     /// The times of periodic reviews or, under continuous review, of forecast updates.
@@ -208,7 +218,8 @@ impl Planning {
             Policy::OrderOnDemand => policy = Policy::BaseStock { level: opening_supply },
             Policy::MovingAverage { forecast: initial_forecast, .. }
             | Policy::Smoothed { forecast: initial_forecast, .. } => {
-                forecast = initial_forecast;
+                forecast =
+                    Some(Box::new(Forecast { demand: initial_forecast, history: VecDeque::new() }));
                 self.schedule.get_or_insert_with(|| Schedule::every(self.period));
             }
             _ => {}
@@ -218,7 +229,6 @@ impl Planning {
             policy,
             forecast,
             demand_this_period: 0.0,
-            demand_history: VecDeque::new(),
             demand_variance: PeriodVariance::new(cx, self.period),
             order_variance: PeriodVariance::new(cx, self.period),
         });
@@ -277,12 +287,12 @@ impl Planning {
     #[inline]
     pub fn record_demand(&mut self, cx: &Context, product: usize, quantity: f64) {
         self.plans[product].demand_this_period += quantity;
-        self.plans[product].demand_variance.add(cx.now(), quantity);
+        self.plans[product].demand_variance.add(self.period, cx.now(), quantity);
     }
 
     #[inline]
     pub fn record_order(&mut self, cx: &Context, product: usize, quantity: f64) {
-        self.plans[product].order_variance.add(cx.now(), quantity);
+        self.plans[product].order_variance.add(self.period, cx.now(), quantity);
     }
 
     /// Returns how much the product's policy orders at an inventory position, if it orders at all.
@@ -301,7 +311,8 @@ impl Planning {
             Policy::FixedQuantity { quantity } => quantity,
             Policy::MovingAverage { cover, safety, .. }
             | Policy::Smoothed { cover, safety, .. } => {
-                let order_up_to_level = cover * plan.forecast.unwrap_or(0.0) + safety;
+                let forecast = plan.forecast.as_ref().and_then(|forecast| forecast.demand);
+                let order_up_to_level = cover * forecast.unwrap_or(0.0) + safety;
                 order_up_to_level - position
             }
             _ => 0.0,
@@ -310,8 +321,14 @@ impl Planning {
     }
 
     fn bullwhip(&self, cx: &Context) -> PartValues {
-        let orders = self.plans.iter().map(|plan| (&*plan.name, plan.order_variance.at(cx.now())));
-        let demand = self.plans.iter().map(|plan| (&*plan.name, plan.demand_variance.at(cx.now())));
+        let orders = self
+            .plans
+            .iter()
+            .map(|plan| (&*plan.name, plan.order_variance.at(self.period, cx.now())));
+        let demand = self
+            .plans
+            .iter()
+            .map(|plan| (&*plan.name, plan.demand_variance.at(self.period, cx.now())));
         ratios(with_total(orders), with_total(demand))
     }
 }

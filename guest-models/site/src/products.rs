@@ -29,16 +29,6 @@ macro_rules! inherit {
     };
 }
 
-/// Returns the index of a product in a list that is sorted by name. If the list has only one
-/// product, the empty name finds that product too.
-#[inline]
-pub(crate) fn find_product<T>(
-    products: &[T],
-    name: &str,
-    name_of: impl Fn(&T) -> &str,
-) -> Option<usize> {
-    if name.is_empty() && products.len() == 1 {
-        return Some(0);
-    }
-    products.binary_search_by(|product| name_of(product).cmp(name)).ok()
-}
+/// A value for each product. Most sites have one, whose value then lies beside the site's other
+/// state.
+pub type PerProduct<T> = smallvec::SmallVec<[T; 1]>;

@@ -1,17 +1,16 @@
 //! A site's orders to its suppliers, and the goods that it receives for them.
 
-use std::collections::VecDeque;
-
 use hermis_sdk::entities::{Order, Shipment};
 use hermis_sdk::prelude::*;
 
+use crate::compact_queue::CompactQueue;
 use crate::part_values::ratios;
-use crate::products::find_product;
+use crate::product_names::ProductNames;
 use crate::purchasing_params::PipelineEntry;
 use crate::sourcing::{ChosenSupplier, Suppliers};
 use crate::{
-    BacklogStatistics, PartValues, PurchasingParams, Shortage, Urgency, in_table_entry, tolerance,
-    with_total,
+    BacklogStatistics, PartValues, PerProduct, PurchasingParams, Shortage, Urgency, in_table_entry,
+    tolerance, with_total,
 };
 
 /// Goods of the opening pipeline. The model must receive them at the time `at`.
@@ -50,6 +49,31 @@ struct OpenOrder {
     is_partly_refused: bool,
 }
 
+/// A value for normal orders, and one for urgent orders.
+#[derive(Default)]
+struct ByUrgency<T> {
+    normal: T,
+    urgent: T,
+}
+
+impl<T> ByUrgency<T> {
+    #[inline]
+    fn get(&self, urgency: Urgency) -> &T {
+        match urgency {
+            Urgency::Normal => &self.normal,
+            Urgency::Urgent => &self.urgent,
+        }
+    }
+
+    #[inline]
+    fn get_mut(&mut self, urgency: Urgency) -> &mut T {
+        match urgency {
+            Urgency::Normal => &mut self.normal,
+            Urgency::Urgent => &mut self.urgent,
+        }
+    }
+}
+
 /// Keeps a site from repeating a refused order endlessly at one time.
 #[derive(Default)]
 struct RetryState {
@@ -57,52 +81,53 @@ struct RetryState {
     last_refused: Option<Time>,
     /// When the model has been told to wake and try again.
     next_retry: Time,
-    /// Whether there has been any demand since the last order.
-    has_new_demand: bool,
 }
 
-/// The purchasing state of one product.
-struct PurchasedProduct {
-    name: String,
-    params: PurchasingParams,
-    suppliers: Suppliers,
-    /// The open orders, oldest first, and therefore sorted by id.
-    open_orders: VecDeque<OpenOrder>,
-    urgent_on_order: f64,
-    /// The measured time that the received goods spent in transit, in unit-microseconds.
-    transit_time: f64,
+/// How well the orders for one product have met the time that is allowed for a delivery.
+struct Punctuality {
+    due: Duration,
     /// The number of closed orders that count toward `on_time_rate`.
     orders_closed: f64,
     /// How many of `orders_closed` arrived on time and in full.
     orders_on_time: f64,
-    normal_retry: RetryState,
-    urgent_retry: RetryState,
+}
+
+/// The rules for the size of an order.
+struct LotSizing {
+    minimum_order: Option<f64>,
+    pack_size: Option<f64>,
+}
+
+/// The costs of one product, which only the measures need.
+struct ProductCosts {
+    order_cost: Option<f64>,
+    price: Option<f64>,
+}
+
+/// The purchasing state of one product.
+struct PurchasedProduct {
+    punctuality: Option<Box<Punctuality>>,
+    lot_sizing: Option<Box<LotSizing>>,
+    suppliers: Suppliers,
+    /// The open orders, oldest first, and therefore sorted by id.
+    open_orders: CompactQueue<OpenOrder>,
+    urgent_on_order: f64,
+    /// The measured time that the received goods spent in transit, in unit-microseconds.
+    transit_time: f64,
+    /// This is absent until an order has been refused.
+    retries: Option<Box<ByUrgency<RetryState>>>,
+    /// Whether there has been any demand since the last order.
+    has_new_demand: ByUrgency<bool>,
 }
 
 impl PurchasedProduct {
-    #[inline]
-    fn retry_state(&self, urgency: Urgency) -> &RetryState {
-        match urgency {
-            Urgency::Normal => &self.normal_retry,
-            Urgency::Urgent => &self.urgent_retry,
-        }
-    }
-
-    #[inline]
-    fn retry_state_mut(&mut self, urgency: Urgency) -> &mut RetryState {
-        match urgency {
-            Urgency::Normal => &mut self.normal_retry,
-            Urgency::Urgent => &mut self.urgent_retry,
-        }
-    }
-
     /// Returns the index of the open order that has an id or, with no id, of the oldest.
     #[inline]
-    fn find_open_order(&self, id: Option<u64>) -> Option<usize> {
+    fn find_open_order(&mut self, id: Option<u64>) -> Option<usize> {
         let oldest = self.open_orders.front()?;
         match id {
             Some(id) if id != oldest.id => {
-                self.open_orders.binary_search_by_key(&id, |order| order.id).ok()
+                self.open_orders.edit(|orders| orders.binary_search_by_key(&id, |it| it.id).ok())
             }
             _ => Some(0),
         }
@@ -144,7 +169,9 @@ pub struct Purchasing {
     #[measure(computed)]
     purchase_cost: Computed,
     port: Port<Shipment, Order>,
-    products: Vec<PurchasedProduct>,
+    names: ProductNames,
+    products: PerProduct<PurchasedProduct>,
+    product_costs: Vec<ProductCosts>,
     last_order_id: u64,
     last_receipt_had_zero_lead_time: bool,
     /// Whether even a supplier with no fallback must refuse what it cannot ship at once.
@@ -183,21 +210,26 @@ impl Purchasing {
 
         let product = self.products.len();
         let pipeline = params.pipeline.take().unwrap_or_default();
+        let PurchasingParams { due, minimum_order, pack_size, order_cost, price, .. } = params;
+        let has_lot_sizing = minimum_order.is_some() || pack_size.is_some();
+        self.names.push(name);
+        self.product_costs.reserve_exact(usize::from(self.product_costs.is_empty()));
+        self.product_costs.push(ProductCosts { order_cost, price });
+        let punctuality = |due| Punctuality { due, orders_closed: 0.0, orders_on_time: 0.0 };
         self.products.push(PurchasedProduct {
-            name: name.into(),
-            params,
+            punctuality: due.map(punctuality).map(Box::new),
+            lot_sizing: has_lot_sizing.then(|| Box::new(LotSizing { minimum_order, pack_size })),
             suppliers,
-            open_orders: VecDeque::new(),
+            open_orders: CompactQueue::default(),
             urgent_on_order: 0.0,
             transit_time: 0.0,
-            orders_closed: 0.0,
-            orders_on_time: 0.0,
-            normal_retry: RetryState::default(),
-            urgent_retry: RetryState::default(),
+            retries: None,
+            has_new_demand: ByUrgency::default(),
         });
         let mut receipts = Vec::new();
         for PipelineEntry { quantity, at } in pipeline {
-            let order = self.open_order(cx, product, quantity, None, Urgency::Normal);
+            let id = self.open_order(cx, product, quantity, None, Urgency::Normal);
+            let order = Order { product: name.into(), id, ..Order::new(quantity) };
             receipts.push(ScheduledReceipt { at, goods: order.fill(cx) });
         }
         Ok(receipts)
@@ -230,22 +262,22 @@ impl Purchasing {
     }
 
     pub fn product_name(&self, product: usize) -> &str {
-        &self.products[product].name
+        self.names.name(product)
     }
 
     /// Records that more of a product is needed, which allows a new order just after a refusal.
     #[inline]
     pub fn record_new_demand(&mut self, product: usize) {
-        let item = &mut self.products[product];
-        item.normal_retry.has_new_demand = true;
-        item.urgent_retry.has_new_demand = true;
+        self.products[product].has_new_demand = ByUrgency { normal: true, urgent: true };
     }
 
     /// Whether a new order would only repeat an order that was refused at this time.
     #[inline]
     pub fn was_just_refused(&self, cx: &Context, product: usize, urgency: Urgency) -> bool {
-        let state = self.products[product].retry_state(urgency);
-        state.last_refused == Some(cx.now()) && !state.has_new_demand
+        let PurchasedProduct { retries, has_new_demand, .. } = &self.products[product];
+        retries.as_ref().is_some_and(|retries| {
+            retries.get(urgency).last_refused == Some(cx.now()) && !has_new_demand.get(urgency)
+        })
     }
 
     /// Returns when the model must try again, if an order was refused at this time and no later
@@ -256,15 +288,15 @@ impl Purchasing {
         product: usize,
         delay: Duration,
     ) -> Option<Time> {
-        let item = &mut self.products[product];
-        let state = [&mut item.normal_retry, &mut item.urgent_retry]
+        let ByUrgency { normal, urgent } = self.products[product].retries.as_deref_mut()?;
+        let state = [normal, urgent]
             .into_iter()
             .find(|state| state.last_refused == Some(cx.now()) && state.next_retry <= cx.now())?;
         state.next_retry = cx.now() + delay;
         Some(state.next_retry)
     }
 
-    /// Records a new open order, and returns the entity to send for it.
+    /// Records a new open order, and returns its id.
     #[inline]
     fn open_order(
         &mut self,
@@ -273,11 +305,11 @@ impl Purchasing {
         quantity: f64,
         placed: Option<Time>,
         urgency: Urgency,
-    ) -> Order {
+    ) -> u64 {
         self.last_order_id += 1;
         let id = self.last_order_id;
         let item = &mut self.products[product];
-        item.retry_state_mut(urgency).has_new_demand = false;
+        *item.has_new_demand.get_mut(urgency) = false;
         item.open_orders.push_back(OpenOrder {
             id,
             remaining: quantity,
@@ -290,23 +322,24 @@ impl Purchasing {
             self.orders[product].add(cx, 1.0);
             self.ordered[product].add(cx, quantity);
         }
-        let urgent = urgency == Urgency::Urgent;
-        Order { quantity, product: item.name.clone(), id, urgent, immediate: false }
+        id
     }
 
     /// Orders at least `quantity` units of a product. Returns the quantity that was ordered, after
     /// the minimum order quantity and the pack size have been applied.
     #[inline]
     pub fn place_order(&mut self, cx: &mut Context, product: usize, mut quantity: f64) -> f64 {
-        let PurchasedProduct { params, suppliers, .. } = &mut self.products[product];
-        if let Some(minimum) = params.minimum_order {
-            quantity = quantity.max(minimum);
+        let PurchasedProduct { lot_sizing, suppliers, .. } = &mut self.products[product];
+        if let Some(lot_sizing) = lot_sizing {
+            if let Some(minimum) = lot_sizing.minimum_order {
+                quantity = quantity.max(minimum);
+            }
+            if let Some(pack_size) = lot_sizing.pack_size {
+                let packs = ((quantity - tolerance(quantity)) / pack_size).ceil().max(1.0);
+                quantity = packs * pack_size;
+            }
         }
-        if let Some(pack_size) = params.pack_size {
-            let packs = ((quantity - tolerance(quantity)) / pack_size).ceil().max(1.0);
-            quantity = packs * pack_size;
-        }
-        let may_split = params.minimum_order.is_none() && params.pack_size.is_none();
+        let may_split = lot_sizing.is_none();
         match suppliers {
             Suppliers::Shares(shares) if may_split => {
                 let shares: Vec<_> =
@@ -332,29 +365,50 @@ impl Purchasing {
         quantity: f64,
         chosen: ChosenSupplier,
     ) {
-        let order = self.open_order(cx, product, quantity, Some(cx.now()), Urgency::Normal);
-        self.send_order(cx, order, chosen);
+        let id = self.open_order(cx, product, quantity, Some(cx.now()), Urgency::Normal);
+        self.send_order(cx, product, id, quantity, chosen);
     }
 
-    #[inline]
-    fn send_order(&self, cx: &mut Context, order: Order, chosen: ChosenSupplier) {
+    #[inline(always)]
+    fn send_order(
+        &mut self,
+        cx: &mut Context,
+        product: usize,
+        id: u64,
+        quantity: f64,
+        chosen: ChosenSupplier,
+    ) {
         let immediate = chosen.has_fallback || self.never_waits;
-        self.port.send(cx, chosen.supplier, Order { immediate, ..order });
+        self.names.lend(
+            product,
+            #[inline(always)]
+            |product| {
+                let order = Order { quantity, product, id, urgent: false, immediate };
+                self.port.send_copy(cx, chosen.supplier, &order);
+                order.product
+            },
+        );
     }
 
     /// Records an urgent order, and returns it for the model to send to its emergency supplier.
     pub fn open_urgent_order(&mut self, cx: &mut Context, product: usize, quantity: f64) -> Order {
         self.products[product].urgent_on_order += quantity;
-        self.open_order(cx, product, quantity, Some(cx.now()), Urgency::Urgent)
+        let id = self.open_order(cx, product, quantity, Some(cx.now()), Urgency::Urgent);
+        Order {
+            quantity,
+            product: self.names.name(product).into(),
+            id,
+            urgent: true,
+            immediate: false,
+        }
     }
 
     /// Matches a shipment with its order, deals with any refused units, and returns the product.
     #[inline]
     pub fn receive(&mut self, cx: &mut Context, goods: &Shipment, origin: Origin) -> usize {
         // A site whose one product has no name accepts goods of any name.
-        let is_unnamed = self.products.first().is_some_and(|item| item.name.is_empty());
-        let name = if is_unnamed { "" } else { &goods.product };
-        let Some(product) = find_product(&self.products, name, |item| &item.name) else {
+        let name = if self.names.is_unnamed() { "" } else { &goods.product };
+        let Some(product) = self.names.find(name) else {
             cx.fail(format!("it was sent the product `{name}`, which it does not buy"))
         };
         if goods.quantity < 0.0 || goods.refused.is_some_and(|refused| refused < 0.0) {
@@ -375,6 +429,7 @@ impl Purchasing {
     }
 
     /// Orders refused units from the fallback supplier or, if there is none, writes them off.
+    #[inline(never)]
     fn handle_refusal(
         &mut self,
         cx: &mut Context,
@@ -387,16 +442,14 @@ impl Purchasing {
         if let Origin::Supplier(supplier) = origin
             && let Some(fallback) = item.suppliers.fallback_for(supplier)
         {
-            let id = order_id.unwrap_or(0);
-            let order = Order { product: item.name.clone(), id, ..Order::new(quantity) };
-            self.send_order(cx, order, fallback);
+            self.send_order(cx, product, order_id.unwrap_or(0), quantity, fallback);
             return;
         }
         let urgency = match origin {
             Origin::Supplier(_) | Origin::OpeningPipeline => Urgency::Normal,
             Origin::EmergencySupplier => Urgency::Urgent,
         };
-        item.retry_state_mut(urgency).last_refused = Some(cx.now());
+        item.retries.get_or_insert_default().get_mut(urgency).last_refused = Some(cx.now());
         self.refused[product].add(cx, quantity);
         self.reduce_open_orders(cx, product, order_id, quantity, Outcome::Refused);
     }
@@ -416,8 +469,8 @@ impl Purchasing {
         let mut on_order = self.on_order[product].get();
         while units > 0.0
             && let Some(index) = item.find_open_order(order_id)
+            && let Some(order) = item.open_orders.get_mut(index)
         {
-            let order = &mut item.open_orders[index];
             let is_closed = order.remaining <= units + tolerance(on_order);
             let matched = if is_closed { order.remaining } else { units };
             order.remaining -= matched;
@@ -433,18 +486,19 @@ impl Purchasing {
                     self.last_receipt_had_zero_lead_time = lead_time == Duration::ZERO;
                     self.lead_time[product].record_weighted(cx, lead_time, matched);
                 }
-                if let Some(due) = item.params.due
+                if let Some(punctuality) = &mut item.punctuality
                     && is_closed
                     && placed >= cx.warm_up()
                 {
-                    item.orders_on_time += f64::from(!order.is_partly_refused && lead_time <= due);
-                    item.orders_closed += 1.0;
+                    let is_on_time = !order.is_partly_refused && lead_time <= punctuality.due;
+                    punctuality.orders_on_time += f64::from(is_on_time);
+                    punctuality.orders_closed += 1.0;
                 }
             }
             if is_closed && index == 0 {
                 item.open_orders.pop_front();
             } else if is_closed {
-                item.open_orders.remove(index);
+                item.open_orders.edit(|orders| orders.remove(index));
             }
         }
         self.on_order[product].set(cx, if item.open_orders.is_empty() { 0.0 } else { on_order });
@@ -453,7 +507,11 @@ impl Purchasing {
     /// Lists a value for each product that has one, and their total.
     fn per_product(&self, value: impl Fn(usize, &PurchasedProduct) -> Option<f64>) -> PartValues {
         let items = self.products.iter().enumerate();
-        with_total(items.filter_map(|(product, item)| Some((&*item.name, value(product, item)?))))
+        with_total(
+            items.filter_map(|(product, item)| {
+                Some((self.names.name(product), value(product, item)?))
+            }),
+        )
     }
 
     fn in_transit(&self, cx: &Context) -> PartValues {
@@ -463,23 +521,27 @@ impl Purchasing {
 
     /// An open order that is already overdue counts as late.
     fn on_time_rate(&self, cx: &Context) -> PartValues {
-        let on_time = self.per_product(|_, item| item.params.due.map(|_| item.orders_on_time));
+        let on_time = self.per_product(|_, item| Some(item.punctuality.as_ref()?.orders_on_time));
         let closed_or_overdue = self.per_product(|_, item| {
-            let due = item.params.due?;
+            let Punctuality { due, orders_closed, .. } = **item.punctuality.as_ref()?;
             let placed = item.open_orders.iter().filter_map(|order| order.placed);
             let overdue =
                 placed.filter(|placed| *placed >= cx.warm_up() && cx.now() - *placed > due);
-            Some(item.orders_closed + overdue.count() as f64)
+            Some(orders_closed + overdue.count() as f64)
         });
         ratios(on_time, closed_or_overdue)
     }
 
     fn order_cost(&self, _: &Context) -> PartValues {
-        self.per_product(|product, item| Some(self.orders[product].get() * item.params.order_cost?))
+        self.per_product(|product, _| {
+            Some(self.orders[product].get() * self.product_costs[product].order_cost?)
+        })
     }
 
     fn purchase_cost(&self, _: &Context) -> PartValues {
-        self.per_product(|product, item| Some(self.received[product].get() * item.params.price?))
+        self.per_product(|product, _| {
+            Some(self.received[product].get() * self.product_costs[product].price?)
+        })
     }
 
     /// Lists the values of every kind of cost, one kind after another.

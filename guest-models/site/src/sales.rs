@@ -1,18 +1,17 @@
 //! A site's on-hand inventory, and the customers' orders that are filled from it.
 
-use std::collections::VecDeque;
-
 use hermis_sdk::entities::{Order, Shipment};
 use hermis_sdk::irm::Priority;
 use hermis_sdk::prelude::*;
 
+use crate::compact_queue::CompactQueue;
 use crate::lots::{Lots, Withdrawal};
 use crate::order_book::{CustomerOrder, OrderBook, Rank};
-use crate::products::find_product;
+use crate::product_names::ProductNames;
 use crate::sales_params::Shipments;
 use crate::{
-    Availability, BacklogStatistics, BacklogTrend, InventoryParams, PartValues, ServiceParams,
-    Urgency, phase, tolerance, with_total,
+    Availability, BacklogStatistics, BacklogTrend, InventoryParams, PartValues, PerProduct,
+    ServiceParams, Urgency, phase, tolerance, with_total,
 };
 
 /// Says which products a site must serve again when a timer fires.
@@ -37,17 +36,31 @@ struct CustomerPort {
 /// The inventory and the unfilled orders of one product.
 #[derive(Default)]
 struct StockedProduct {
-    name: String,
-    params: InventoryParams,
     lots: Lots,
     order_book: OrderBook,
     backlog_trend: BacklogTrend,
+    /// This is absent until it is needed.
+    timing: Option<Box<ProductTiming>>,
+    /// Whether the product is in the queue `Sales::changed`.
+    is_changed: bool,
+}
+
+/// What only a product that expires, or whose orders are served in a later phase, needs.
+#[derive(Default)]
+struct ProductTiming {
+    shelf_life: Option<Duration>,
     /// The expiry for which the recheck timer was last set.
     expiry_recheck: Option<Time>,
     /// The later phase for which the recheck timer was last set.
     phase_recheck: Option<TimeAndPhase>,
-    /// Whether the product is in the queue `Sales::changed`.
-    is_changed: bool,
+}
+
+/// The costs of one product, which only the measures need.
+struct ProductCosts {
+    holding_cost: Option<Rate>,
+    backorder_cost: Option<Rate>,
+    lost_sale_cost: Option<f64>,
+    waste_cost: Option<f64>,
 }
 
 /// The selling side of a site.
@@ -91,10 +104,12 @@ pub struct Sales {
     /// The total cost of the units that expired.
     #[measure(computed)]
     waste_cost: Computed,
-    ports: Vec<CustomerPort>,
-    products: Vec<StockedProduct>,
+    ports: smallvec::SmallVec<[CustomerPort; 2]>,
+    names: ProductNames,
+    products: PerProduct<StockedProduct>,
+    product_costs: Vec<ProductCosts>,
     /// The products that have changed and must be served.
-    changed: VecDeque<usize>,
+    changed: CompactQueue<usize>,
     has_priority: bool,
     loses_sales: bool,
     ships_whole_orders: bool,
@@ -164,17 +179,32 @@ impl Sales {
 
         let opening_inventory = params.initial.unwrap_or(0.0);
         let opening_backlog = params.backlog.unwrap_or(0.0);
-        let mut item = StockedProduct { name: name.into(), params, ..StockedProduct::default() };
+        let InventoryParams {
+            shelf_life,
+            holding_cost,
+            backorder_cost,
+            lost_sale_cost,
+            waste_cost,
+            ..
+        } = params;
+        let costs = ProductCosts { holding_cost, backorder_cost, lost_sale_cost, waste_cost };
+        self.product_costs.reserve_exact(usize::from(self.product_costs.is_empty()));
+        self.product_costs.push(costs);
+        self.names.push(name);
+        let timing =
+            shelf_life.map(|_| Box::new(ProductTiming { shelf_life, ..ProductTiming::default() }));
+        let mut item = StockedProduct { timing, ..StockedProduct::default() };
         if opening_backlog > 0.0 {
             let Some(port) = self.ports.iter().position(|entry| entry.port.is_linked()) else {
                 return Err(Refusal::new("backlog", "it has no customer to owe that to"));
             };
             item.order_book.add(CustomerOrder {
-                port,
+                port: port as u8,
                 customer: Peer::FIRST,
                 id: 0,
                 remaining: opening_backlog,
-                arrived: None,
+                arrived: Time::START,
+                is_opening: true,
                 rank: Rank { urgency: Urgency::Normal, customer_priority: 0 },
                 immediate: false,
             });
@@ -244,14 +274,15 @@ impl Sales {
         expires: Option<Time>,
     ) {
         let item = &mut self.products[product];
-        let end_of_shelf_life = item.params.shelf_life.map(|life| cx.now() + life);
+        let end_of_shelf_life =
+            item.timing.as_ref().and_then(|timing| Some(cx.now() + timing.shelf_life?));
         item.lots.add(quantity, end_of_shelf_life.into_iter().chain(expires).min());
         self.mark_changed(product);
     }
 
     #[cold]
     fn fail_on_unknown_product(&self, cx: &Context, product: &str, customer: &str) -> ! {
-        let names = Vec::from_iter(self.products.iter().map(|item| &*item.name)).join("`, `");
+        let names = Vec::from_iter(self.names.all()).join("`, `");
         let known = format!("its products are `{names}`");
         cx.fail(if product.is_empty() {
             format!("`{customer}` ordered with no product named, and {known}")
@@ -273,7 +304,7 @@ impl Sales {
         customer: Peer,
     ) -> usize {
         let CustomerPort { port, priority } = &self.ports[port_index];
-        let Some(product) = find_product(&self.products, &order.product, |item| &item.name) else {
+        let Some(product) = self.names.find(&order.product) else {
             self.fail_on_unknown_product(cx, &order.product, &port.peer_name(customer))
         };
         if order.quantity < 0.0 {
@@ -284,11 +315,12 @@ impl Sales {
         }
         let urgency = if order.urgent { Urgency::Urgent } else { Urgency::Normal };
         self.products[product].order_book.add(CustomerOrder {
-            port: port_index,
+            port: port_index as u8,
             customer,
             id: order.id,
             remaining: order.quantity,
-            arrived: Some(cx.now()),
+            arrived: cx.now(),
+            is_opening: false,
             rank: Rank { urgency, customer_priority: priority.rank(customer) },
             immediate: order.immediate || self.loses_sales,
         });
@@ -325,15 +357,17 @@ impl Sales {
         item.backlog_trend.record(cx, item.order_book.backorders());
         if let Some(phase) = later_phase {
             let when = Some(TimeAndPhase { time: cx.now(), phase });
-            if item.phase_recheck != when {
-                item.phase_recheck = when;
+            let timing = item.timing.get_or_insert_default();
+            if timing.phase_recheck != when {
+                timing.phase_recheck = when;
                 recheck_timer.set_in_phase(cx, cx.now(), phase, Recheck::Product(product));
             }
         }
         if let Some(expiry) = item.lots.next_expiry()
-            && !item.expiry_recheck.is_some_and(|set_for| cx.now() < set_for && set_for <= expiry)
+            && let timing = item.timing.get_or_insert_default()
+            && !timing.expiry_recheck.is_some_and(|set_for| cx.now() < set_for && set_for <= expiry)
         {
-            item.expiry_recheck = Some(expiry);
+            timing.expiry_recheck = Some(expiry);
             recheck_timer.set_at(cx, expiry, Recheck::Product(product));
         }
     }
@@ -368,11 +402,13 @@ impl Sales {
     ///
     /// Call this before adding goods that were ordered only at this time. Such goods replace a
     /// sale, so they come too late to be used for that sale.
+    #[inline(never)]
     pub fn refuse_unfilled_orders(&mut self, cx: &mut Context, product: usize) {
-        let StockedProduct { name, order_book, .. } = &mut self.products[product];
+        let order_book = &mut self.products[product].order_book;
+        let name = self.names.name(product);
         for CustomerOrder { port, customer, id, remaining, .. } in order_book.take_set_aside() {
-            let unfilled = Order { product: name.clone(), id, ..Order::new(remaining) };
-            self.ports[port].port.send(cx, customer, unfilled.refuse(cx));
+            let unfilled = Order { product: name.into(), id, ..Order::new(remaining) };
+            self.ports[usize::from(port)].port.send(cx, customer, unfilled.refuse(cx));
             self.lost[product].add(cx, remaining);
         }
     }
@@ -381,7 +417,7 @@ impl Sales {
     /// will not wait. Returns whether it did either. No later order may pass an order that waits.
     #[inline]
     fn serve_first_order(&mut self, cx: &mut Context, product: usize) -> bool {
-        let StockedProduct { name, lots, order_book, .. } = &mut self.products[product];
+        let StockedProduct { lots, order_book, .. } = &mut self.products[product];
         let Some(order) = order_book.first() else { return false };
         let on_hand = lots.on_hand();
         if on_hand == 0.0
@@ -390,15 +426,19 @@ impl Sales {
             return order_book.set_aside_first_if_immediate();
         }
         let Withdrawal { quantity, expires } = lots.withdraw(order.remaining);
-        let goods = Shipment {
-            product: name.clone(),
-            order: Some(order.id),
-            expires,
-            ..Shipment::new(cx, quantity)
-        };
-        self.ports[order.port].port.send(cx, order.customer, goods);
+        self.names.lend(
+            product,
+            #[inline(always)]
+            |product| {
+                let order_id = Some(order.id);
+                let goods =
+                    Shipment { product, order: order_id, expires, ..Shipment::new(cx, quantity) };
+                self.ports[usize::from(order.port)].port.send_copy(cx, order.customer, &goods);
+                goods.product
+            },
+        );
         self.shipped[product].add(cx, quantity);
-        if order.arrived == Some(cx.now()) {
+        if order.arrived == cx.now() && !order.is_opening {
             self.fill_rate[product].add(cx, quantity, 0.0);
             self.order_fill_rate[product].add(cx, f64::from(quantity == order.remaining), 0.0);
         }
@@ -423,17 +463,15 @@ impl Sales {
                 mean_backlog: self.backorders[product].mean(cx)?,
                 final_backlog: item.order_book.backorders(),
             };
-            item.backlog_trend.warning(cx, &item.name, statistics)
+            item.backlog_trend.warning(cx, self.names.name(product), statistics)
         })
     }
 
     /// Lists a cost for each product that has one, and their total.
-    fn per_product(&self, cost: impl Fn(usize, &InventoryParams) -> Option<f64>) -> PartValues {
+    fn per_product(&self, cost: impl Fn(usize, &ProductCosts) -> Option<f64>) -> PartValues {
+        let products = self.names.all().zip(&self.product_costs).enumerate();
         with_total(
-            self.products
-                .iter()
-                .enumerate()
-                .filter_map(|(product, item)| Some((&*item.name, cost(product, &item.params)?))),
+            products.filter_map(|(product, (name, costs))| Some((name, cost(product, costs)?))),
         )
     }
 

@@ -32,6 +32,7 @@ pub(crate) struct ChosenSupplier {
 
 /// The suppliers of one product.
 pub(crate) enum Suppliers {
+    Only(Peer),
     Shares(Vec<SupplierShare>),
     /// Each supplier is asked for what the suppliers before it have refused.
     Fallback(Vec<Peer>),
@@ -46,7 +47,7 @@ impl Suppliers {
         let mut suppliers = Vec::new();
         let mut shares = Vec::new();
         match sourcing {
-            None if port.peer_count() == 1 => suppliers.push(Peer::FIRST),
+            None if port.peer_count() == 1 => return Ok(Self::Only(Peer::FIRST)),
             None => {
                 return refuse(&format!(
                     "it has {} suppliers, so give their shares, like {{ a = 0.7, b = 0.3 }}, or \
@@ -91,6 +92,7 @@ impl Suppliers {
     #[inline]
     pub(crate) fn choose(&mut self, quantity: f64) -> ChosenSupplier {
         match self {
+            &mut Self::Only(supplier) => ChosenSupplier { supplier, has_fallback: false },
             Self::Fallback(suppliers) => {
                 ChosenSupplier { supplier: suppliers[0], has_fallback: suppliers.len() > 1 }
             }

@@ -42,7 +42,7 @@ struct TargetPeriod {
 /// A section of a factory: input buffers, and then stages in series that each hold one part.
 ///
 /// A stage is blocked by its finished part until the next stage, or the next station, has a place.
-#[model]
+#[model(pool)]
 struct Station {
     /// Parts come in, when there is a place for them.
     #[port(peers = 0.., partner = "station")]

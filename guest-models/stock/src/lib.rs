@@ -28,7 +28,7 @@ struct ProductParams {
 ///
 /// The stock point fills customers' orders from its on-hand inventory, and replenishes that
 /// inventory by a policy.
-#[model]
+#[model(pool)]
 struct Stock {
     /// Customers' orders come in, and goods go out.
     #[port(peers = 0..)]
@@ -47,15 +47,15 @@ struct Stock {
     #[port(peers = 0..)]
     disruption: Port<Outage, ()>,
     #[param(flatten)]
-    usual: ProductParams,
+    usual: Box<ProductParams>,
     /// The products (SKUs) by name, if there are several. Each product may have its own value of
     /// any parameter above.
     #[param(default = {})]
     products: BTreeMap<String, ProductParams>,
     #[param(flatten)]
-    reviewing: ReviewParams,
+    reviewing: Box<ReviewParams>,
     #[param(flatten)]
-    service: ServiceParams,
+    service: Box<ServiceParams>,
     /// When the stock point takes in the orders that wait at the port `scheduled-customer`. Give a
     /// period, or times of the week such as ["mon-fri 08:00"].
     #[param(default = "1d")]
@@ -68,13 +68,13 @@ struct Stock {
     overdue: Timer,
     /// This timer fires at each round, to schedule the next round.
     #[timer]
-    round: Timer<Schedule>,
+    round: Timer<Box<Schedule>>,
     /// This timer fires when goods may expire, or orders may be filled, refused or tried again.
     #[timer]
     recheck: Timer<Recheck>,
     /// This timer delivers the goods that were in transit at the start.
     #[timer]
-    pipeline: Timer<Shipment>,
+    pipeline: Timer<Box<Shipment>>,
     /// The total of the costs of all kinds.
     #[measure(computed)]
     cost: Computed,
@@ -103,7 +103,7 @@ impl Stock {
         self.planning.schedule_first_review(cx, &mut self.review);
         let rounds = self.rounds.to_schedule(cx, "rounds")?;
         if self.scheduled_customer.is_linked() {
-            self.schedule_round(cx, rounds.at_or_after(Time::START), rounds);
+            self.schedule_round(cx, rounds.at_or_after(Time::START), Box::new(rounds));
         }
         Ok(())
     }
@@ -127,7 +127,7 @@ impl Stock {
         let receipts =
             self.purchasing.add_product(cx, "products", name, buying, &self.usual.buying)?;
         for ScheduledReceipt { at, goods } in receipts {
-            self.pipeline.set_at(cx, at, goods);
+            self.pipeline.set_at(cx, at, Box::new(goods));
         }
         self.planning.add_product(cx, name, policy, self.inventory_position(product).supply());
         if self.emergency_supplier.is_linked() {
@@ -168,7 +168,7 @@ impl Stock {
         }
     }
 
-    fn on_pipeline(&mut self, cx: &mut Context, goods: Shipment) {
+    fn on_pipeline(&mut self, cx: &mut Context, goods: Box<Shipment>) {
         self.receive(cx, &goods, Origin::OpeningPipeline);
         self.serve_and_reorder(cx);
     }
@@ -250,12 +250,12 @@ impl Stock {
         }
     }
 
-    fn schedule_round(&mut self, cx: &mut Context, at: Time, rounds: Schedule) {
+    fn schedule_round(&mut self, cx: &mut Context, at: Time, rounds: Box<Schedule>) {
         self.scheduled_customer.poll_in_phase(cx, at, phase::ROUND);
         self.round.set_in_phase(cx, at, phase::ROUND, rounds);
     }
 
-    fn on_round(&mut self, cx: &mut Context, rounds: Schedule) {
+    fn on_round(&mut self, cx: &mut Context, rounds: Box<Schedule>) {
         self.schedule_round(cx, rounds.after(cx.now()), rounds);
     }
 

@@ -12,7 +12,7 @@ struct CustomerOrder {
 /// A source with unlimited stock of any product.
 ///
 /// The supplier ships whatever is ordered at once.
-#[model]
+#[model(pool)]
 struct Supplier {
     /// Customers' orders come in, and goods go out.
     #[port]
