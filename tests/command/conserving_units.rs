@@ -6,7 +6,7 @@ use fastrand::Rng;
 use hermis_kernel::{Statistics, Stress};
 use hermis_sdk::__private::decode;
 use hermis_sdk::entities::{Order, Shipment};
-use hermis_study::{Event, Interest, Mode, Observer, Options, Override, Record, Study};
+use hermis_study::{Event, Interest, Mode, Observer, Options, Override, Pooling, Record, Study};
 
 use crate::support::harness::Case;
 
@@ -209,11 +209,11 @@ fn every_unit_is_on_hand_in_transit_delivered_or_wasted() {
         balance(total("", "ordered"), total("", "received") + total("", "refused") + on_order);
         balance(on_order, ledger.level("backorders") + in_transit + ledger.word_in_flight);
 
-        let mut shares = results.measures.values().flatten();
+        let mut shares = results.measures.values().flat_map(|values| values.iter());
         assert!(
-            shares
-                .all(|(name, value)| !name.contains("rate") && name != "utilisation"
-                    || *value <= 1.0)
+            shares.all(
+                |(name, value)| !name.contains("rate") && name != "utilisation" || value <= 1.0
+            )
         );
         let parts = [made, waste, in_transit, total("", "refused"), total("", "carried")];
         seen.iter_mut().zip(parts).for_each(|(seen, part)| *seen += f64::from(part > 0.0));
@@ -228,6 +228,7 @@ fn random_networks_give_one_digest_in_every_mode() {
     let first = Case::market(1, "model = 'std:supplier'");
     let (first, mut totals) =
         (Study::open(&first.path("chain.toml"), &[]).unwrap(), Statistics::default());
+    let mut pool_rollbacks = 0;
     for seed in 0..count {
         let lines = Network::new(&mut Rng::with_seed(!seed)).lines;
         let text: toml::Table = Case::brief("20d", &lines).read("chain.toml").parse().unwrap();
@@ -239,16 +240,21 @@ fn random_networks_give_one_digest_in_every_mode() {
         let stress = Some(Stress { seed, interleave: true, rollbacks: true });
         let ways = [Mode::Sequential, Mode::Conservative, Mode::Optimistic, Mode::Auto]
             .map(|mode| (mode, None));
-        let digests = Vec::from_iter(ways.into_iter().chain([(Mode::Optimistic, stress)]).map(
-            |(mode, stress)| {
-                let options = Options { stress, ..Options::new(mode, 2.try_into().unwrap()) };
+        let ways = ways.into_iter().chain([(Mode::Optimistic, stress)]);
+        let mut digests = Vec::new();
+        for (mode, stress) in ways {
+            for pooling in [Pooling::Isolated, Pooling::Usual, Pooling::Widest] {
+                let options =
+                    Options { stress, pooling, ..Options::new(mode, 2.try_into().unwrap()) };
                 let results = study.replicate(seed + 1, &options, &mut ()).unwrap();
                 totals += results.engine;
-                results.digest
-            },
-        ));
+                pool_rollbacks +=
+                    if pooling == Pooling::Widest { results.engine.rollbacks } else { 0 };
+                digests.push((results.digest, results.engine.instants));
+            }
+        }
         assert!(digests.iter().all(|digest| *digest == digests[0]), "{seed}: {lines}");
     }
     println!("{totals:?}");
-    assert!(totals.messages > 500 * count && totals.rollbacks > 20 * count);
+    assert!(totals.messages > 1500 * count && pool_rollbacks > 20 * count);
 }

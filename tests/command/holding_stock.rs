@@ -301,7 +301,8 @@ fn parameters_that_cannot_work_are_refused() {
     }
 }
 
-/// The shop sells out each day, and its next goods come through the depot at the time of the demand.
+/// The shop sells out each day, and its next goods come through the depot at the time of the
+/// demand.
 #[test]
 fn no_sale_is_lost_to_goods_that_come_later_at_the_same_time() {
     for (depot, link) in [("", ""), ("priority = 'shop'", ""), ("", "via = 'van'")] {

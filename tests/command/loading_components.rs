@@ -45,7 +45,7 @@ fn other_worlds_are_refused() {
     let variant = |module: &str, from, to| {
         componentize(module, &wit().replace(from, to), StringEncoding::UTF8)
     };
-    refused(variant(&module.replace("1.0.0", "2.0.0"), "1.0.0", "2.0.0"), "model@2.0.0");
+    refused(variant(&module.replace("1.1.0", "2.0.0"), "1.1.0", "2.0.0"), "model@2.0.0");
     refused(variant(&module, "measures: func(at: u64)", "measures: func(at: s64)"), "`measures`");
     let nosy = module.replace("(module", "(module (import \"$root\" \"read-file\" (func))");
     refused(

@@ -35,6 +35,7 @@ mod nesting;
 mod network_tables;
 mod opening_released_files;
 mod periods;
+mod pooling;
 mod printing_results;
 mod publishing_and_pinning;
 mod python_models;

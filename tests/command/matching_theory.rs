@@ -15,7 +15,8 @@ fn shop(demand: &str, params: &str) -> Case {
     )
 }
 
-/// The cost is (h + p) σ φ(z) a day, with a deviation of about 1.7, and the fill rate 1 - σ L(z) / μ.
+/// The cost is (h + p) σ φ(z) a day, with a deviation of about 1.7, and the fill rate 1 - σ L(z) /
+/// μ.
 #[test]
 fn newsvendor() {
     let params = "policy = 'base-stock(56.604)', initial = 56.604, \

@@ -127,14 +127,14 @@ impl Federate for Reference {
         })
     }
 
-    fn measures(&mut self, at: Duration) -> Result<Vec<Reading>, Cause> {
+    fn measures(&mut self, _: u32, at: Duration) -> Result<hermis_kernel::Readings, Cause> {
         let readings = self.guest.hermis_federate_model().call_measures(&mut self.store, at.0);
         let reading = |types::Reading { measure, value, .. }| Reading {
             name: self.measures[measure as usize].name.clone(),
             measure,
             value,
         };
-        Ok(readings.unwrap().into_iter().map(reading).collect())
+        Ok(Vec::from_iter(readings.unwrap().into_iter().map(reading)).into())
     }
 
     fn save(&mut self, _: Option<&()>) -> ((), usize) {

@@ -46,13 +46,16 @@ pub struct Finished {
     folders: Folders,
 }
 
+/// Writes the findings as JSON.
+pub type JsonWriter<'a> = &'a dyn Fn(&Findings, &mut dyn std::io::Write) -> std::io::Result<()>;
+
 impl Finished {
-    /// Writes the results folder, if there is one, with these two renderings of the findings.
+    /// Writes the results folder, if there is one, with the findings as JSON and as a report.
     ///
     /// # Errors
     ///
     /// If a file cannot be written. The work then stays there, to be resumed.
-    pub fn save(&mut self, json: &[u8], report: &str) -> crate::Result<()> {
+    pub fn save(&mut self, json: JsonWriter<'_>, report: &str) -> crate::Result<()> {
         let folder = self.folders.results.take();
         folder.map_or(Ok(()), |folder| folder.finish(&self.findings, json, report))
     }

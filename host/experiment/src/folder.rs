@@ -173,7 +173,7 @@ impl Folder {
     pub(crate) fn finish(
         self,
         findings: &Findings,
-        json: &[u8],
+        json: crate::JsonWriter<'_>,
         report: &str,
     ) -> crate::Result<()> {
         let context = self.error_context();
@@ -183,7 +183,7 @@ impl Folder {
     fn write_results(
         mut self,
         findings: &Findings,
-        json: &[u8],
+        json: crate::JsonWriter<'_>,
         report: &str,
     ) -> crate::Result<()> {
         let path = &self.path;
@@ -200,7 +200,7 @@ impl Folder {
         for stale in old_copies.iter().filter(|copy| !copies.contains(copy)) {
             remove_if_present(&path.join(stale))?;
         }
-        write_atomically(path, RESULTS_FILE, |file| Ok(file.write_all(json)?))?;
+        write_atomically(path, RESULTS_FILE, |file| Ok(json(findings, file)?))?;
         write_atomically(path, REPORT_FILE, |file| Ok(file.write_all(report.as_bytes())?))?;
         write_atomically(path, MEASURES_FILE, |file| tables::write_measures(findings, file))?;
         write_atomically(path, SUMMARY_FILE, |file| tables::write_summary(findings, file))?;

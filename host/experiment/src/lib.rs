@@ -12,12 +12,13 @@ mod error;
 mod experiment;
 mod findings;
 mod folder;
+mod job_threads;
+mod measure_table;
 mod model_log;
 mod monitor;
 pub mod network;
 mod optimize;
 mod pattern_search;
-mod pool;
 mod ranges;
 mod recorder;
 mod remote;
@@ -30,7 +31,7 @@ mod variant;
 mod warnings;
 
 pub use error::{Error, Result};
-pub use experiment::{Experiment, Finished, Outcome};
+pub use experiment::{Experiment, Finished, JsonWriter, Outcome};
 pub use findings::{Effort, ExperimentKind, Findings};
 pub use folder::{
     CheckpointFolder, Destinations, IfExists, Manifest, REPORT_FILE, RESULTS_FILE, ResultsFolder,

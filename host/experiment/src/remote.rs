@@ -50,6 +50,7 @@ struct Job {
     replication: u64,
     mode: Mode,
     profile: bool,
+    pooling: hermis_study::Pooling,
     log: LogOptions,
     /// If time series are wanted, the number of CSV files to record rows for.
     #[serde(rename = "tapes")]
@@ -143,6 +144,7 @@ impl<'a> RemoteRunner<'a> {
             replication: task.replication,
             mode: task.options.mode,
             profile: task.options.profile,
+            pooling: task.options.pooling,
             log: log.clone(),
             series_files,
         };
@@ -274,7 +276,11 @@ impl<'a> Worker<'a> {
             study: &study,
             variant_name: &job.variant_name,
             replication: job.replication,
-            options: Options { profile: job.profile, ..Options::new(job.mode, NonZeroUsize::MIN) },
+            options: Options {
+                profile: job.profile,
+                pooling: job.pooling,
+                ..Options::new(job.mode, NonZeroUsize::MIN)
+            },
             series: series.as_mut(),
             checkpoint: None,
         };

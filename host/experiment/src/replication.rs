@@ -2,7 +2,7 @@
 
 use std::collections::BTreeMap;
 
-use hermis_kernel::{Duration, Statistics, Usage};
+use hermis_kernel::{Duration, MeasureValues, Statistics, Usage};
 use hermis_study::{Ending, Results, Study};
 use serde::{Deserialize, Serialize};
 
@@ -73,7 +73,7 @@ pub(crate) struct Replication {
     pub(crate) messages: u64,
     pub(crate) instants: u64,
     /// The value of each measure, by the names of the federate and of the measure.
-    pub(crate) measures: BTreeMap<String, BTreeMap<String, f64>>,
+    pub(crate) measures: BTreeMap<String, MeasureValues>,
     #[serde(rename = "sketch")]
     pub(crate) chart_data: Option<ChartData>,
     #[serde(default)]

@@ -10,8 +10,8 @@ use hermis_composite::printable;
 use hermis_study::{Cluster, Level, Mode, Options, Study};
 
 use crate::folder::{Checkpoint, Folders, SeriesBuffers};
+use crate::job_threads::{self, Schedule};
 use crate::model_log::LogOptions;
-use crate::pool::{self, Schedule};
 use crate::recorder::{Task, TaskOutput};
 use crate::remote::{RemoteRunner, UploadedFiles};
 use crate::replication::{Replication, ReplicationId};
@@ -60,7 +60,7 @@ enum Purpose {
     Explore,
 }
 
-/// One replication for the pool to run.
+/// One replication for a thread to run.
 struct Job {
     /// The variant's index within the batch.
     variant_index: usize,
@@ -277,7 +277,7 @@ impl EngineSettings {
         let threads = NonZeroUsize::new(self.options.threads.get() / concurrent);
         let defaults = Options::new(self.options.mode, threads.unwrap_or(NonZeroUsize::MIN));
         let memory = self.memory.map_or(defaults.memory, |total| total / concurrent);
-        Options { memory, profile: self.options.profile, ..defaults }
+        Options { memory, profile: self.options.profile, pooling: self.options.pooling, ..defaults }
     }
 }
 
@@ -356,7 +356,7 @@ impl Runner {
         let monitor = self.settings.monitor.clone();
         let remote = broker.map(|broker| RemoteRunner::open(&broker, &uploaded, monitor.clone()));
         let remote = remote.transpose().map_err(hermis_study::Error::from)?;
-        let pool_threads = match remote {
+        let threads = match remote {
             Some(_) => min_jobs.clamp(1, MAX_REMOTE_JOBS) as usize,
             None => local_workers,
         };
@@ -381,7 +381,7 @@ impl Runner {
             min_jobs,
         };
         let started = Instant::now();
-        pool::run(pool_threads, &mut batch, |mut job: Job| {
+        job_threads::run(threads, &mut batch, |mut job: Job| {
             let output = job.run(&context);
             FinishedJob { job, output }
         });

@@ -1,6 +1,6 @@
 //! One variant of a composite, and the results of its replications.
 
-use std::collections::{BTreeMap, BTreeSet};
+use std::collections::BTreeSet;
 use std::sync::Arc;
 
 use hermis_composite::Expression;
@@ -8,6 +8,7 @@ use hermis_kernel::{Duration, FederateId, Statistics, Usage};
 use hermis_study::Study;
 
 use crate::chart_data::ChartData;
+use crate::measure_table::MeasureTable;
 use crate::replication::{Performance, Replication, combine_digests};
 use crate::warnings::ModelWarning;
 use crate::{End, Estimate, IntervalMethod, ReplicationSummary};
@@ -93,9 +94,8 @@ pub struct VariantResults {
     pub study: Arc<Study>,
     /// The digest and the end of each replication, in order.
     pub replications: Vec<ReplicationSummary>,
-    /// By federate id and measure name, one value for each replication up to the last that has a
-    /// value. NaN stands for a missing value.
-    measures: Vec<BTreeMap<String, Vec<f64>>>,
+    /// The measures of each federate, by id.
+    measures: Vec<MeasureTable>,
     pub(crate) has_one_digest: bool,
     pub(crate) warnings: Vec<ModelWarning>,
     /// A warning, if a measure has not reached the precision that was asked for.
@@ -112,7 +112,7 @@ pub struct VariantResults {
 
 impl VariantResults {
     pub(crate) fn new(study: Arc<Study>) -> Self {
-        let measures = vec![BTreeMap::new(); study.plan().ids().len()];
+        let measures = vec![MeasureTable::default(); study.plan().ids().len()];
         Self {
             study,
             replications: Vec::new(),
@@ -128,13 +128,9 @@ impl VariantResults {
     }
 
     pub(crate) fn add(&mut self, mut replication: Replication) {
-        for (id, columns) in self.study.plan().ids().zip(&mut self.measures) {
+        for (id, table) in self.study.plan().ids().zip(&mut self.measures) {
             let measures = replication.measures.remove(self.study.plan().topology.name(id));
-            for (name, value) in measures.into_iter().flatten() {
-                let column = columns.entry(name).or_default();
-                column.resize(self.replications.len(), f64::NAN);
-                column.push(value);
-            }
+            table.add_row(measures.unwrap_or_default());
         }
         let Replication {
             digest, end, messages, instants, chart_data, warnings, performance, ..
@@ -181,16 +177,16 @@ impl VariantResults {
 
     /// The names of a federate's measures that have a value in any replication.
     pub fn measure_names(&self, id: FederateId) -> impl Iterator<Item = &str> + Clone {
-        self.measures[id.0 as usize].keys().map(String::as_str)
+        self.measures[id.0 as usize].names().iter()
     }
 
     fn measure_value(&self, id: FederateId, name: &str, index: usize) -> Option<f64> {
-        self.measures[id.0 as usize].get(name)?.get(index).copied().filter(|value| !value.is_nan())
+        self.measures[id.0 as usize].value(name, index)
     }
 
     /// The value of a federate's measure in each replication.
     pub fn measure_values(&self, id: FederateId, name: &str) -> Vec<Option<f64>> {
-        (0..self.replication_count()).map(|index| self.measure_value(id, name, index)).collect()
+        self.measures[id.index()].column(name)
     }
 
     /// The mean of a federate's measure, if it has a value in any replication.
@@ -272,7 +268,8 @@ impl VariantResults {
         let parsed = texts.iter().filter_map(|text| plan.expression("--measure", text).ok());
         let stop_condition = plan.frame.stop.as_ref().map(|stop| stop.when.clone());
         let expressions = Vec::from_iter(parsed.chain(stop_condition));
-        let has_value = |id: &FederateId, name| self.measures[id.0 as usize].contains_key(name);
+        let has_value =
+            |id: &FederateId, name| self.measures[id.0 as usize].names().position(name).is_some();
         let measures = expressions.iter().flat_map(Expression::measures);
         let missing = measures.filter(|(name, ids)| !ids.iter().any(|id| has_value(id, *name)));
         missing.map(|(name, ids)| format!("{}.{name}", plan.topology.name(ids[0]))).collect()

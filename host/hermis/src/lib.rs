@@ -24,8 +24,8 @@
 //! - A run that keeps within its `[limits]` is never stopped by them. Past `timeout` or
 //!   `queue-size`, whether and when it is stopped may depend on the machine and the mode.
 //!
-//! `docs/reference/time.md` gives the order of events. Experiments, reports, checkpoints and runs across
-//! machines are available only through the command. Programs can read its `--json` output.
+//! `docs/reference/time.md` gives the order of events. Experiments, reports, checkpoints and runs
+//! across machines are available only through the command. Programs can read its `--json` output.
 
 mod api;
 

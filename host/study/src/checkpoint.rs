@@ -4,8 +4,8 @@ use std::time::Duration as RealTime;
 
 use hermis_exchange::{Identity, PublicKey};
 use hermis_kernel::{
-    Digest, Duration, Endpoint, FederateId, Observer, Options, Reading, Run, Simulation,
-    SimulationImage, Statistics, Usage,
+    Digest, Duration, Endpoint, FederateId, Observer, Options, PoolLabel, Pooling, Pools, Readings,
+    Run, Simulation, SimulationImage, Statistics, Usage,
 };
 use hermis_sandbox::{Guest, GuestImage};
 use serde::{Deserialize, Serialize};
@@ -26,7 +26,20 @@ const MIN_INTERVAL: RealTime = RealTime::from_millis(50);
 struct State {
     fingerprint: [u8; 32],
     kernel: SimulationImage,
+    /// There is one guest for each pool.
     guests: Vec<GuestImage>,
+}
+
+/// What format 2 has after the [`State`]. In format 1, each federate is isolated.
+#[derive(Serialize, Deserialize)]
+struct StoredPools {
+    pooling: Pooling,
+    labels: Vec<PoolLabel>,
+}
+
+fn decode(bytes: &[u8]) -> Option<(State, Option<StoredPools>)> {
+    let (state, rest) = postcard::take_from_bytes(bytes).ok()?;
+    Some((state, if rest.is_empty() { None } else { Some(postcard::from_bytes(rest).ok()?) }))
 }
 
 /// Says how often a replication saves its state, and where the state goes.
@@ -43,6 +56,7 @@ struct CheckpointedRun<'a, 'c, E> {
     study: &'a Study,
     simulation: Simulation<Guest>,
     checkpointing: Checkpointing<'c, E>,
+    pooling: Pooling,
     fingerprint: [u8; 32],
     keys: Vec<Identity>,
     last_saved: std::time::Instant,
@@ -53,11 +67,12 @@ struct CheckpointedRun<'a, 'c, E> {
 
 impl<E> CheckpointedRun<'_, '_, E> {
     fn save(&mut self) -> Result<(), E> {
-        let guests =
-            self.study.plan().ids().map(|id| self.simulation.federate(id).image()).collect();
+        let guests = self.simulation.instances().map(Guest::image).collect();
+        let pools =
+            StoredPools { pooling: self.pooling, labels: self.simulation.pools().labels().into() };
         let state =
             State { fingerprint: self.fingerprint, kernel: self.simulation.image(), guests };
-        let plain = postcard::to_allocvec(&state).expect("its lengths are known");
+        let plain = postcard::to_allocvec(&(state, pools)).expect("its lengths are known");
         let encrypt = |bytes: Vec<u8>, key: &Identity| {
             PublicKey::encrypt(&[key.public()], &bytes).expect("it has opened a package")
         };
@@ -128,13 +143,13 @@ impl<E: From<Error>> Run for CheckpointedRun<'_, '_, E> {
         self.simulation.final_instant()
     }
 
-    fn measures(&mut self, federate: FederateId) -> Result<Vec<Reading>, E> {
+    fn measures(&mut self, federate: FederateId) -> Result<Readings, E> {
         self.simulation
             .measures(federate)
             .map_err(|fault| self.study.error_from_fault(fault).into())
     }
 
-    fn results(&mut self) -> Result<(Vec<Vec<Reading>>, Digest), E> {
+    fn results(&mut self) -> Result<(Vec<Readings>, Digest), E> {
         self.simulation.results().map_err(|fault| self.study.error_from_fault(fault).into())
     }
 
@@ -187,22 +202,33 @@ impl Study {
 
     /// Returns the simulation that a state was saved from, or `None` if the state does not match
     /// this study.
-    fn resume(&self, replication: u64, state: State) -> Result<Option<Simulation<Guest>>, Error> {
+    fn resume(
+        &self,
+        replication: u64,
+        state: State,
+        pools: Pools,
+        pooling: Pooling,
+    ) -> Result<Option<Simulation<Guest>>, Error> {
+        if !self.allows_pools(&pools) {
+            return Ok(None);
+        }
         let plan = self.plan();
-        let guests = plan.ids().map(|id| self.guest(replication, id));
+        let guests = pools.all().map(|members| self.instance(replication, members, pooling));
         let mut guests =
             guests.collect::<Result<Vec<_>, _>>().map_err(|fault| self.error_from_fault(fault))?;
         let fits = guests.len() == state.guests.len()
             && guests.iter_mut().zip(&state.guests).all(|(guest, image)| guest.resume(image));
-        let simulation =
-            Simulation::resume(plan.run_setup(replication), guests, state.kernel, &|message| {
-                self.accepts_entity(message)
-            });
+        let simulation = Simulation::resume(
+            plan.pooled_run_setup(replication, pools),
+            guests,
+            state.kernel,
+            &|message| self.accepts_entity(message),
+        );
         Ok(simulation.filter(|simulation| fits && simulation.time() < plan.experiment.until))
     }
 
     /// Runs a replication as [`Self::replicate`] does, and saves its state periodically. It resumes
-    /// from `saved_state`, if that is given.
+    /// from `saved_state`, if that is given, and then keeps the pools of that state.
     ///
     /// A state is encrypted to each key that a package was opened with. A run on nodes saves no
     /// state. Returns `None` if `saved_state` is not a state of this replication.
@@ -223,13 +249,23 @@ impl Study {
         }
         let fingerprint = self.fingerprint(replication, observer)?;
         let keys = self.keys();
+        let mut pooling = options.pooling;
         let simulation = match saved_state {
-            None => Some(self.start(replication, observer)?.simulation),
+            None => Some(self.start(replication, options, observer)?.simulation),
             Some(encrypted) => {
                 let plain = keys.iter().rev().try_fold(encrypted, |bytes, key| key.decrypt(&bytes));
-                let state = plain.and_then(|plain| postcard::from_bytes::<State>(&plain).ok());
-                let state = state.filter(|state| state.fingerprint == fingerprint);
-                state.map_or(Ok(None), |state| self.resume(replication, state))?
+                let decoded = plain.and_then(|plain| decode(&plain));
+                let Some((state, stored)) =
+                    decoded.filter(|(state, _)| state.fingerprint == fingerprint)
+                else {
+                    return Ok(None);
+                };
+                pooling = stored.as_ref().map_or(Pooling::Isolated, |stored| stored.pooling);
+                let pools = match stored {
+                    Some(stored) => Pools::from_labels(stored.labels),
+                    None => Pools::singletons(self.plan().ids().len()),
+                };
+                self.resume(replication, state, pools, pooling)?
             }
         };
         let Some(simulation) = simulation else { return Ok(None) };
@@ -237,6 +273,7 @@ impl Study {
             study: self,
             simulation,
             checkpointing,
+            pooling,
             fingerprint,
             keys,
             last_saved: std::time::Instant::now(),

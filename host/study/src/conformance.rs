@@ -146,7 +146,9 @@ impl Conformance {
         let replication = plan.experiment.first_replication;
         let party = |id| {
             if id == MODEL {
-                return study.guest(replication, id).map(|guest: Guest| Party::Model(guest.into()));
+                return study
+                    .instance(replication, &[id], trial.options.pooling)
+                    .map(|guest: Guest| Party::Model(guest.into()));
             }
             let name = plan.topology.name(id);
             let descriptor = plan.federate(id).descriptor;

@@ -12,7 +12,7 @@ mod partition;
 pub(crate) use coordinator::describe;
 use hermis_cluster::Error;
 use hermis_composite::Blueprint;
-use hermis_kernel::{Batch, Command, Fault, FederateId, Partitioning, Report};
+use hermis_kernel::{Batch, Command, Fault, FederateId, Partitioning, Pooling, Report};
 pub use node::{Node, Offer};
 use serde::{Deserialize, Serialize};
 
@@ -42,6 +42,7 @@ struct Assignment {
     nodes: Vec<String>,
     partitioning: Partitioning,
     replication: u64,
+    pooling: Pooling,
 }
 
 /// The first message that a node is sent. Anyone can send one, so reading it allocates nothing.

@@ -74,6 +74,9 @@ fn remedy(cause: &Cause) -> &'static str {
     match cause {
         Cause::TimedOut(_) => "if one instant really takes that long, raise `limits.timeout`",
         Cause::OutOfMemory(_) => "if it really needs more, raise `limits.memory`",
+        Cause::PoolOutOfMemory { .. } => {
+            "that federate was running when the memory ran out; `--isolate` gives each its own `limits.memory`"
+        }
         Cause::StackExhausted(_) => {
             "if its recursion does end, raise `limits.stack-size`; near that limit, the machine decides"
         }

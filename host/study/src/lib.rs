@@ -20,7 +20,7 @@ pub use conformance::Conformance;
 pub use distributed::{Node, Offer};
 pub use error::Error;
 pub use hermis_composite::{Inputs, Override, ReferenceModelUse};
-pub use hermis_kernel::{Event, Interest, Level, Mode, Observer, Options, Record};
+pub use hermis_kernel::{Event, Interest, Level, Mode, Observer, Options, Pooling, Record};
 pub use library::{Library, Listing, describe};
 pub use results::{Ending, Results, Warning};
 pub use standard::standard_models;

@@ -2,7 +2,7 @@
 
 use std::collections::BTreeMap;
 
-use hermis_kernel::{Digest, Duration, Statistics, Usage};
+use hermis_kernel::{Digest, Duration, MeasureValues, Statistics, Usage};
 
 /// Why a run ended.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -32,7 +32,7 @@ pub struct Results {
     pub digest: Digest,
     /// The values by federate and measure, with durations and rates in the experiment's unit of
     /// time. A measure that has no value is absent.
-    pub measures: BTreeMap<String, BTreeMap<String, f64>>,
+    pub measures: BTreeMap<String, MeasureValues>,
     /// Why the run ended.
     pub ending: Ending,
     /// The warnings about the state in which the run ended, in the order of federates.

@@ -1,5 +1,6 @@
 //! A checked composite with its compiled models, ready to run.
 
+mod pools;
 mod run;
 
 use std::collections::{BTreeMap, HashMap};
@@ -116,7 +117,9 @@ impl Study {
             }
             Ok(loaded.found())
         })?;
-        let study = Self { origin, overrides: overrides.into(), ..Self::from_plan(plan, models) };
+        let mut study =
+            Self { origin, overrides: overrides.into(), ..Self::from_plan(plan, models) };
+        study.plan.warnings.extend(study.pooling_warnings());
         Ok(study.check_terms().map(|()| study)?)
     }
 

@@ -7,9 +7,12 @@ use std::hash::{Hash, Hasher};
 use std::num::NonZeroUsize;
 
 use hermis_composite::ModelSource;
-use hermis_kernel::{Event, Interest, Level, Mode, Observer, Options, Record, Stress};
+use hermis_kernel::{Event, Interest, Level, Mode, Observer, Options, Pooling, Record, Stress};
 
 use crate::{Error, Results, Study};
+
+/// A machine may lack the address space to give more federates than this a sandbox each.
+const MAX_ISOLATED: usize = 10_000;
 
 /// One way to run a composite.
 #[derive(Clone, Copy, Debug)]
@@ -35,6 +38,10 @@ impl Trial {
         if self.extra_readings > 0 {
             return "a model, or the SDK that built it, must change nothing as it gives its measures";
         }
+        if self.options.pooling != Pooling::Usual {
+            return "the members of a pool share statics and an allocator, so a model with \
+                    `#[model(pool)]` must keep all its state in its own fields";
+        }
         "the host cuts each run into other calls, and the model or the SDK that built it depends on \
          those. A horizon may only decide when to return, and nothing may be ordered by its address, \
          as a set of objects is in Python. If the model's own code does neither, please report this"
@@ -54,12 +61,24 @@ fn trials() -> Vec<Trial> {
     };
     let random_slices = Some(Stress { seed: 1, interleave: false, rollbacks: false });
     let forced_rollbacks = |seed| Some(Stress { seed, interleave: false, rollbacks: true });
+    let with_pooling =
+        |pooling, trial: Trial| Trial { options: Options { pooling, ..trial.options }, ..trial };
     vec![
         trial("sequential, random slices", Mode::Sequential, 1, random_slices),
         trial("conservative, 2 threads", Mode::Conservative, 2, None),
         trial("optimistic, 2 threads", Mode::Optimistic, 2, None),
         trial("optimistic, 1 thread, forced rollbacks", Mode::Optimistic, 1, forced_rollbacks(2)),
         trial("optimistic, 2 threads, forced rollbacks", Mode::Optimistic, 2, forced_rollbacks(3)),
+        with_pooling(Pooling::Isolated, trial("sequential, isolated", Mode::Sequential, 1, None)),
+        with_pooling(
+            Pooling::Widest,
+            trial(
+                "optimistic, widest pools, forced rollbacks",
+                Mode::Optimistic,
+                2,
+                forced_rollbacks(4),
+            ),
+        ),
         Trial {
             name: "sequential, measures read on the way",
             extra_readings: 16,
@@ -133,7 +152,11 @@ impl Study {
         let expected =
             run(reference, &mut NumberingObserver::new(|_, record| hashes.push(hash(&record))))?;
         passed(reference, &expected);
-        for trial in &trials() {
+        let can_isolate = self.plan().ids().len() <= MAX_ISOLATED;
+        for trial in trials()
+            .iter()
+            .filter(|trial| can_isolate || trial.options.pooling != Pooling::Isolated)
+        {
             let mut departure = None;
             let mut observer = NumberingObserver::new(|index, record| {
                 if departure.is_none() && hashes.get(index) != Some(&hash(&record)) {
@@ -270,12 +293,15 @@ fn differing_federate(expected: &Results, found: &Results) -> Option<String> {
 }
 
 fn first_differing_measure(expected: &Results, found: &Results) -> Difference {
-    let show = |value: Option<&f64>| value.map_or("no value".into(), f64::to_string);
+    let show = |value: Option<f64>| value.map_or("no value".into(), |value| value.to_string());
     let mut federates = expected.measures.iter().zip(found.measures.values());
     let gap = federates.find_map(|((federate, ours), theirs)| {
         let values = |name| (show(ours.get(name)), show(theirs.get(name)));
-        let name =
-            ours.keys().chain(theirs.keys()).find(|name| values(*name).0 != values(*name).1)?;
+        let name = ours
+            .names()
+            .iter()
+            .chain(theirs.names().iter())
+            .find(|name| values(*name).0 != values(*name).1)?;
         let what = format!("the measure `{federate}.{}`", hermis_composite::printable(name));
         let (expected, found) = values(name);
         Some(Difference { what, expected, found })

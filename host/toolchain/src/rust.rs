@@ -79,8 +79,8 @@ fn rustflags(folder: &Path) -> String {
     let mut mappings = path_mappings(folder);
     if target.is_some() && mappings.len() > 1 {
         // Cargo names the crate's own files by relative paths, and nothing is generated in its
-        // folder. Without the last mapping, models that lie side by side have the same flags, and so
-        // share their dependencies.
+        // folder. Without the last mapping, models that lie side by side have the same flags, and
+        // so share their dependencies.
         mappings.pop();
     }
     let cargo_folders = [home].into_iter().chain(registries).chain(target);

@@ -65,7 +65,7 @@ impl Probe {
             words(640, &[656, 1]),                                          // readings
         ]
         .concat();
-        let (host, model) = ("hermis:federate/host@1.0.0", "hermis:federate/model@1.0.0");
+        let (host, model) = ("hermis:federate/host@1.1.0", "hermis:federate/model@1.1.0");
         format!(
             r#"(module
               (import "{host}" "now" (func $now (param i64 i32) (result i32)))

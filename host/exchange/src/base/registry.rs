@@ -248,12 +248,19 @@ impl Registry {
                 ("application/vnd.hermis.config.v1+json", "application/vnd.hermis.composite.v1")
             }
         };
+        // A component names its interfaces in plain text.
+        let first_interface = b"hermis:federate/model@1.0.0";
+        let is_first = model.windows(first_interface.len()).any(|bytes| bytes == first_interface);
+        let version = if is_first { "1.0.0" } else { "1.1.0" };
         let config = json!({
             "created": jiff::Timestamp::now().to_string(),
             "architecture": "wasm",
             "os": "wasip2",
             "layerDigests": [format!("sha256:{}", card.sha256)],
-            "component": { "exports": ["hermis:federate/model@1.0.0"], "imports": ["hermis:federate/host@1.0.0"] },
+            "component": {
+                "exports": [format!("hermis:federate/model@{version}")],
+                "imports": [format!("hermis:federate/host@{version}")],
+            },
         });
         let config = config.to_string();
         let config = Blob { media_type: config_type, bytes: config.as_bytes() };

@@ -19,7 +19,8 @@ use crate::error::Context;
 use crate::replication::ReplicationId;
 
 const HEADING: &str = "hermis-checkpoint ";
-const FORMAT: u64 = 1;
+/// Format 2 differs from format 1 only in the study's state, which also stores the pools.
+const FORMAT: u64 = 2;
 const STATE_EXTENSION: &str = "state";
 const DRAFT_EXTENSION: &str = "draft";
 const ROWS_EXTENSIONS: [&str; 2] = ["series", "trace"];
@@ -151,8 +152,7 @@ impl Checkpoint {
             .splitn(2, |byte| *byte == b'\n');
         let format = parts.next().and_then(|line| str::from_utf8(line).ok()?.parse::<u64>().ok());
         Error::if_newer(path.display(), format.unwrap_or(0), FORMAT)?;
-        let body =
-            parts.next().filter(|_| format == Some(FORMAT)).and_then(<[u8]>::split_first_chunk);
+        let body = parts.next().filter(|_| format >= Some(1)).and_then(<[u8]>::split_first_chunk);
         let body = body.filter(|(hash, body)| xxh3_128(body).to_le_bytes() == **hash);
         let saved = body.and_then(|(_, body)| postcard::from_bytes::<SavedState>(body).ok());
         let saved = saved.ok_or_else(|| self.error("is damaged"))?;

@@ -24,6 +24,7 @@ pub struct Options {
     mode: Mode,
     threads: usize,
     memory: Option<usize>,
+    is_isolated: bool,
 }
 
 impl Options {
@@ -42,6 +43,12 @@ impl Options {
         Self { memory: Some(bytes), ..self }
     }
 
+    /// Gives each federate a sandbox of its own, as `--isolate` does. By default, many federates of
+    /// a standard model share one.
+    pub fn isolate(self) -> Self {
+        Self { is_isolated: true, ..self }
+    }
+
     pub(crate) fn inner(&self) -> hermis_study::Options {
         let mode = match self.mode {
             Mode::Auto => hermis_study::Mode::Auto,
@@ -52,6 +59,12 @@ impl Options {
         let threads = NonZeroUsize::new(self.threads.min(1024));
         let threads = threads.or_else(|| std::thread::available_parallelism().ok());
         let defaults = hermis_study::Options::new(mode, threads.unwrap_or(NonZeroUsize::MIN));
-        hermis_study::Options { memory: self.memory.unwrap_or(defaults.memory), ..defaults }
+        let pooling =
+            if self.is_isolated { hermis_study::Pooling::Isolated } else { defaults.pooling };
+        hermis_study::Options {
+            pooling,
+            memory: self.memory.unwrap_or(defaults.memory),
+            ..defaults
+        }
     }
 }

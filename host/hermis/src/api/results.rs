@@ -55,6 +55,9 @@ impl Results {
         let digest = inner.digest.to_string();
         let messages = inner.engine.messages;
         let warnings = inner.warnings.into_iter().map(|it| (it.federate, it.text)).collect();
-        Self { digest, measures: inner.measures, ending, messages, warnings }
+        let measures = inner.measures.into_iter().map(|(federate, values)| {
+            (federate, values.iter().map(|(name, value)| (name.into(), value)).collect())
+        });
+        Self { digest, measures: measures.collect(), ending, messages, warnings }
     }
 }

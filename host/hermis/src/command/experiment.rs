@@ -14,7 +14,7 @@ use hermis_experiment::{
 use hermis_report::json::Profile;
 use hermis_report::text::Detail;
 use hermis_report::{html, json, text};
-use hermis_study::{Access, Level, Mode, Options};
+use hermis_study::{Access, Level, Mode, Options, Pooling};
 
 use super::cluster::BrokerFlags;
 use super::request::{open_study, pin_models};
@@ -53,6 +53,9 @@ pub(super) struct EngineFlags {
     /// threads wait, and nothing fails [default: 16MiB per thread]
     #[arg(long, value_name = "SIZE", value_parser = parse_size)]
     memory: Option<usize>,
+    /// Give each federate a sandbox of its own, in place of pools. Results are the same
+    #[arg(long)]
+    isolate: bool,
     /// The least level of the models' log to show
     #[arg(long, value_name = "LEVEL", default_value = "info")]
     log: LogFlag,
@@ -126,8 +129,9 @@ impl EngineFlags {
             LogFlag::Info => Some(Level::Info),
             LogFlag::Debug => Some(Level::Debug),
         };
+        let pooling = if self.isolate { Pooling::Isolated } else { Pooling::Usual };
         EngineSettings {
-            options: Options::new(mode, thread_count(self.threads)),
+            options: Options { pooling, ..Options::new(mode, thread_count(self.threads)) },
             memory: self.memory,
             cluster: access.cluster.clone(),
             log,
@@ -202,18 +206,20 @@ pub(super) fn run(
             return if failed { Err(output.earlier_failure().into()) } else { Ok(()) };
         }
     };
-    let mut json = Vec::new();
-    if output.json || output.out.is_some() {
-        let profile = if output.profile { Profile::Include } else { Profile::Omit };
-        json::write(&finished.findings, profile, &mut json)?;
-    }
+    let json = json::Writer::new(if output.profile { Profile::Include } else { Profile::Omit });
     // The folder and the terminal each get the results, even if the other fails.
     let saved = match output.out {
-        Some(_) => finished.save(&json, &html::render(request, &finished.findings)),
+        Some(_) => {
+            let report = html::render(request, &finished.findings);
+            finished.save(&|findings, file| json.write(findings, file), &report)
+        }
         None => Ok(()),
     };
-    let printed =
-        if output.json { out.write_all(&json) } else { output.print(&finished.findings, out) };
+    let printed = if output.json {
+        json.write(&finished.findings, out)
+    } else {
+        output.print(&finished.findings, out)
+    };
     let printed = printed.and_then(|()| out.flush());
     if saved.is_ok() && (output.out.is_some() || printed.is_ok()) {
         finished.remove_checkpoints()?;

@@ -28,7 +28,8 @@ pub(super) struct InputFlags {
     /// Begin with the replication of this number
     #[arg(long, value_name = "N", allow_hyphen_values = true)]
     first_replication: Option<String>,
-    /// Change a key of the file: federate.shop.params.policy.level=7, or for short shop.policy.level=7
+    /// Change a key of the file: federate.shop.params.policy.level=7, or for short
+    /// shop.policy.level=7
     #[arg(long, value_name = "KEY=VALUE")]
     set: Vec<String>,
 }

@@ -117,6 +117,7 @@ pub(super) fn write(out: &mut impl Write) -> anyhow::Result<()> {
         "params": typed("object", "The model's parameters."),
         "count": typed(["integer", "string"], "Makes a group of this many federates, or of as many as another group has."),
         "node": typed(["string", "array"], "With --nats, the node that runs it. A group may have several."),
+        "pool": typed("boolean", "If true, it may share a sandbox with other federates of its model. That is the default only for the standard models."),
         "rollback": typed("boolean", "If false, it runs only safe events under Time Warp."),
         "speculative-messages": typed("boolean", "If false, its messages wait until they are sure."),
     });

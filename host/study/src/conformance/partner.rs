@@ -2,7 +2,7 @@
 
 use fastrand::Rng;
 use hermis_descriptor::Descriptor;
-use hermis_kernel::{Cause, Context, Duration, Federate, Instant, Message, Reading};
+use hermis_kernel::{Cause, Context, Duration, Federate, Instant, Message, Readings};
 use hermis_sandbox::{Guest, Snapshot};
 
 use super::values;
@@ -90,6 +90,10 @@ pub(super) enum Saved<'a> {
 impl<'a> Federate for Party<'a> {
     type Snapshot = Saved<'a>;
 
+    fn is_pool(&self) -> bool {
+        matches!(self, Self::Model(guest) if guest.is_pool())
+    }
+
     fn start(&mut self, context: &mut Context) -> Result<Instant, Cause> {
         match self {
             Self::Model(guest) => guest.start(context),
@@ -104,10 +108,10 @@ impl<'a> Federate for Party<'a> {
         }
     }
 
-    fn measures(&mut self, at: Duration) -> Result<Vec<Reading>, Cause> {
+    fn measures(&mut self, member: u32, at: Duration) -> Result<Readings, Cause> {
         match self {
-            Self::Model(guest) => guest.measures(at),
-            Self::Partner(_) => Ok(Vec::new()),
+            Self::Model(guest) => guest.measures(member, at),
+            Self::Partner(_) => Ok(Readings::default()),
         }
     }
 

@@ -9,7 +9,7 @@ use hermis_composite::{ModelSource, ReferenceModelUse};
 use hermis_descriptor::ReferenceModel;
 use hermis_kernel::{
     Command, Coordinator, CoordinatorTransport, Duration, FederateId, Halt, Instant, Observer,
-    PartitionStatus, Partitioning, ReceivedReport,
+    PartitionStatus, Partitioning, Pooling, ReceivedReport,
 };
 
 use super::partition::{PartitionConnection, PartitionValidator};
@@ -186,6 +186,7 @@ impl Study {
         &self,
         access: &Access,
         replication: u64,
+        pooling: Pooling,
         observer: &mut dyn Observer,
         run: impl FnOnce(
             &mut Coordinator<'_, CoordinatorConnection<'_>>,
@@ -219,6 +220,7 @@ impl Study {
                 nodes: [&[broker.name().into()], &nodes[..]].concat(),
                 partitioning: partitioning.clone(),
                 replication,
+                pooling,
             }))
         })?;
         let validator =
@@ -228,7 +230,7 @@ impl Study {
             let own = PartitionConnection { session, peers: (0..=nodes.len()).map(Some).collect() };
             scope.spawn(move || {
                 let _closer = CloseOnDrop(session);
-                own.serve(replication, validator).map_err(|error| session.fail(&error))
+                own.serve(replication, pooling, validator).map_err(|error| session.fail(&error))
             });
             let error_from_halt = |halt| match halt {
                 Halt::Fault(fault) => self.error_from_fault(fault),

@@ -214,7 +214,7 @@ impl Node {
     }
 
     fn host(&self, assignment: Assignment, session: &Session) -> Result<(), Error> {
-        let Assignment { blueprint, nodes, partitioning, replication } = assignment;
+        let Assignment { blueprint, nodes, partitioning, replication, pooling } = assignment;
         let plan = blueprint.plan(self.speculates).map_err(refusal)?;
         let name = session.name(0);
         let is_valid = BTreeSet::from_iter(&nodes).len() == nodes.len()
@@ -263,6 +263,6 @@ impl Node {
         study.check_terms().map_err(refusal)?;
         let validator =
             PartitionValidator { study: &study, partitioning: &partitioning, own_partition: own };
-        PartitionConnection { session, peers }.serve(replication, &validator)
+        PartitionConnection { session, peers }.serve(replication, pooling, &validator)
     }
 }

@@ -4,8 +4,8 @@ use std::time::Duration;
 
 use hermis_cluster::{Error, Lane, Session};
 use hermis_kernel::{
-    Batch, FederateId, Halt, Message, Partition, PartitionTransport, Partitioning, Report, Signal,
-    Validator, Wait,
+    Batch, FederateId, Halt, Message, Partition, PartitionTransport, Partitioning, Pooling, Report,
+    Signal, Validator, Wait,
 };
 use hermis_sandbox::{FollowedModel, Guest};
 
@@ -54,27 +54,32 @@ impl PartitionConnection<'_> {
     pub(super) fn serve(
         mut self,
         replication: u64,
+        pooling: Pooling,
         validator: &PartitionValidator<'_>,
     ) -> Result<(), Error> {
         let &PartitionValidator { study, partitioning, own_partition } = validator;
         let plan = study.plan();
-        let own = plan.ids().filter(|id| partitioning.partition_of[id.index()] == own_partition);
-        let guests = match own.map(|id| study.guest(replication, id)).collect() {
-            Ok(guests) => guests,
-            Err(fault) => {
-                self.send_to_coordinator(&ToCoordinator::Failed(fault));
-                return Ok(());
-            }
-        };
-        let setup = plan.run_setup(replication);
+        let is_own = |id: FederateId| partitioning.partition_of[id.index()] == own_partition;
+        let pools = study.partition_pools(pooling, is_own);
+        let own = pools.all().filter(|members| is_own(members[0]));
+        let guests =
+            match own.map(|members| study.instance(replication, members, pooling)).collect() {
+                Ok(guests) => guests,
+                Err(fault) => {
+                    self.send_to_coordinator(&ToCoordinator::Failed(fault));
+                    return Ok(());
+                }
+            };
+        let setup = plan.pooled_run_setup(replication, pools);
         let mut partition =
             Partition::<Guest>::start(setup, partitioning, own_partition, guests, validator);
-        let followed =
-            partition.federates().flat_map(|(federate, guest)| {
-                guest.reference_models().map(move |FollowedModel { port, model }| {
-                    PortReferenceModel { federate, port, model: model as u8 }
-                })
-            });
+        let followed = partition.instances().flat_map(Guest::reference_models).map(
+            |FollowedModel { federate, port, model }| PortReferenceModel {
+                federate,
+                port,
+                model: model as u8,
+            },
+        );
         self.send_to_coordinator(&ToCoordinator::ReferenceModels(followed.collect()));
         match partition.serve(&mut self) {
             Halt::Fault(fault) => self.send_to_coordinator(&ToCoordinator::Failed(fault)),

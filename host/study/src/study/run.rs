@@ -5,8 +5,8 @@ use std::collections::BTreeMap;
 use hermis_composite::{Plan, ReferenceModelUse, Stop};
 use hermis_descriptor::Unit;
 use hermis_kernel::{
-    Cause, ClosingWarning, Duration, Fault, FederateId, Instant, Message, Observer, Options,
-    Reading, Run, Simulation, Statistics, Usage, WarningKind,
+    Cause, ClosingWarning, Duration, Fault, FederateId, MeasureValues, Message, Observer, Options,
+    Readings, Run, Simulation, Statistics, Usage, WarningKind,
 };
 use hermis_sandbox::{FollowedModel, Guest, Setup};
 
@@ -29,15 +29,16 @@ impl Study {
     /// Fails if a model refuses its parameters, or fails as it starts.
     pub fn check(&self, observer: &mut dyn Observer) -> Result<Vec<ReferenceModelUse>, Error> {
         let first = self.plan.experiment.first_replication;
+        let options = &crate::Trial::REFERENCE.options;
         if let Some(access) = self.cluster_access() {
             let ((), reference_models) =
-                self.coordinate(&access, first, observer, |run, observer| {
+                self.coordinate(&access, first, options.pooling, observer, |run, observer| {
                     run.release_start_records(observer);
                     Ok(())
                 })?;
             return Ok(reference_models);
         }
-        let Started { mut simulation, reference_models } = self.start(first, observer)?;
+        let Started { mut simulation, reference_models } = self.start(first, options, observer)?;
         simulation.release_start_records(observer);
         Ok(reference_models)
     }
@@ -66,9 +67,10 @@ impl Study {
         let Some(access) = self.cluster_access() else {
             return self.replicate_locally(replication, options, 0, observer);
         };
-        let (results, _) = self.coordinate(&access, replication, observer, |run, observer| {
-            self.run_to_end(run, options, 0, observer)
-        })?;
+        let (results, _) =
+            self.coordinate(&access, replication, options.pooling, observer, |run, observer| {
+                self.run_to_end(run, options, 0, observer)
+            })?;
         Ok(results)
     }
 
@@ -79,7 +81,7 @@ impl Study {
         extra_readings: u64,
         observer: &mut dyn Observer,
     ) -> Result<Results, Error> {
-        let mut simulation = self.start(replication, observer)?.simulation;
+        let mut simulation = self.start(replication, options, observer)?.simulation;
         let results = self.run_to_end(&mut simulation, options, extra_readings, observer);
         simulation.into_federates().filter(|_| results.is_ok()).for_each(Guest::recycle);
         results.map_err(|fault| self.error_from_fault(fault))
@@ -155,8 +157,9 @@ impl Study {
         Warning { federate: self.plan.topology.name(federate).into(), text }
     }
 
-    fn by_name(&self, id: FederateId, readings: Vec<Reading>) -> BTreeMap<String, f64> {
-        readings.into_iter().map(|r| (r.name, self.in_units(id, r.measure, r.value))).collect()
+    fn by_name(&self, id: FederateId, readings: Readings) -> MeasureValues {
+        let declared = &self.plan.federate(id).descriptor.measures;
+        readings.into_values(|measure, value| self.convert(declared[measure as usize].unit, value))
     }
 
     fn is_met<R: Run>(
@@ -171,13 +174,17 @@ impl Study {
             values.insert(id, self.by_name(id, simulation.measures(id)?));
         }
         let time = self.plan.experiment.in_units(time);
-        Ok(stop.when.value(time, &|id, name| values[&id].get(name).copied()) == Some(1.0))
+        Ok(stop.when.value(time, &|id, name| values[&id].get(name)) == Some(1.0))
     }
 
     /// Converts a model's value of a duration or a rate to the experiment's unit of time.
     pub fn in_units(&self, federate: FederateId, measure: u32, value: f64) -> f64 {
+        self.convert(self.plan.federate(federate).descriptor.measures[measure as usize].unit, value)
+    }
+
+    fn convert(&self, unit: Unit, value: f64) -> f64 {
         let micros = self.plan.experiment.time_unit.1.0 as f64;
-        match self.plan.federate(federate).descriptor.measures[measure as usize].unit {
+        match unit {
             Unit::Number => value,
             Unit::Duration => value / micros,
             Unit::Rate => value * micros,
@@ -207,17 +214,10 @@ impl Study {
         self.plan.federate(*receiver).descriptor.accepts(*port, *class, payload)
     }
 
-    pub(crate) fn guest(&self, replication: u64, id: FederateId) -> Result<Guest, Fault> {
-        let guest = Guest::new(
-            &self.models[self.plan.federate(id).model].model,
-            self.setup(replication, id),
-        );
-        guest.map_err(|cause| Fault { at: Instant::ZERO, federate: id, cause })
-    }
-
     pub(crate) fn start(
         &self,
         replication: u64,
+        options: &Options,
         observer: &mut dyn Observer,
     ) -> Result<Started, Error> {
         if let Some(model) =
@@ -227,17 +227,17 @@ impl Study {
             let help = "use `run` with `--nats URL`";
             return Err(hermis_composite::Error::new(message, help).into());
         }
+        let pools = self.pools(options);
         let guests =
-            self.plan.ids().map(|id| self.guest(replication, id)).collect::<Result<_, _>>();
-        let started = guests.and_then(|guests| {
-            hermis_kernel::Simulation::start(self.plan.run_setup(replication), guests, observer)
+            pools.all().map(|members| self.instance(replication, members, options.pooling));
+        let started = guests.collect::<Result<_, _>>().and_then(|guests| {
+            Simulation::start(self.plan.pooled_run_setup(replication, pools), guests, observer)
         });
         let mut simulation = started.map_err(|fault| self.error_from_fault(fault))?;
-        let mut followed = Vec::new();
-        for id in self.plan.ids() {
-            let own = simulation.federate(id).reference_models();
-            followed.extend(own.map(|FollowedModel { port, model }| (id, port, model)));
-        }
+        let followed = simulation.instances().flat_map(|guest| guest.reference_models());
+        let followed =
+            followed.map(|FollowedModel { federate, port, model }| (federate, port, model));
+        let followed = Vec::from_iter(followed);
         Ok(Started { simulation, reference_models: self.plan.reference_models(followed)? })
     }
 

@@ -1,6 +1,7 @@
 //! Misbehaves on request.
 
 use std::hint::black_box;
+use std::sync::atomic::{AtomicU32, Ordering};
 
 use hermis_sdk::entities::Order;
 use hermis_sdk::prelude::*;
@@ -11,6 +12,8 @@ enum Act {
     Panic,
     Spin,
     Hog,
+    /// Asks for 64 MiB at once.
+    Gulp,
     Recurse,
     Backdate,
     Flood,
@@ -19,9 +22,11 @@ enum Act {
     /// Sends an order that is passed on for ever.
     Echo,
     Log,
+    /// Logs how many federates in this sandbox have done so.
+    CountHousemates,
 }
 
-#[model]
+#[model(pool)]
 struct Rogue {
     #[port(peers = 0..)]
     peer: Port<Order, Order>,
@@ -60,6 +65,7 @@ impl Rogue {
             Act::Hog => loop {
                 black_box(vec![1u8; 1 << 20]).leak();
             },
+            Act::Gulp => drop(black_box(vec![1u8; 64 << 20])),
             Act::Recurse => drop(black_box(descend(0))),
             Act::Backdate => drop(self.due.set_at(cx, Time::START, ())),
             Act::Flood => loop {
@@ -70,6 +76,10 @@ impl Rogue {
                 self.peer.send_after(cx, Peer::FIRST, Duration::from_micros(u64::MAX), order);
             }
             Act::Echo => self.peer.send(cx, Peer::FIRST, order),
+            Act::CountHousemates => {
+                static COUNT: AtomicU32 = AtomicU32::new(1);
+                cx.info(format!("housemate {}", COUNT.fetch_add(1, Ordering::Relaxed)));
+            }
             Act::Log => {
                 cx.debug("detail");
                 cx.info("news");

@@ -11,7 +11,7 @@ pub(crate) trait Schedule: Send {
     type Job;
     type Output: Send;
 
-    /// The next job. The pool does not ask again after the first `None`.
+    /// The next job. No job is asked for after the first `None`.
     fn next_job(&mut self) -> Option<Self::Job>;
 
     /// Takes a job's output. Outputs come in the order in which the jobs were handed out.
@@ -27,7 +27,7 @@ struct State<'a, S: Schedule> {
     is_closed: bool,
 }
 
-/// Closes the pool when a thread leaves it, so that the others end even if that one panics.
+/// Closes the schedule when a thread stops, so that the others end even if that one panics.
 struct CloseOnDrop<'a, 's, S: Schedule> {
     state: &'a Mutex<State<'s, S>>,
     changed: &'a Condvar,
