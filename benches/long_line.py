@@ -1,4 +1,4 @@
-"""The line of `long-line.toml` in SimPy, as a baseline for `cargo bench --bench runs -- line`.
+"""The line of `long-line.toml` in SimPy, as a baseline for `cargo bench -p hermis-benches --bench runs -- line`.
 
 It takes the simulated seconds, and prints the parts that left, their mean time in the system and
 the seconds that the run took as JSON.

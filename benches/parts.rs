@@ -1,11 +1,11 @@
-//! The engine's parts, one at a time: `cargo bench --bench parts`.
+//! The engine's parts, one at a time: `cargo bench -p hermis-benches --bench parts`.
 
 use std::num::NonZeroUsize;
 use std::path::Path;
 
 use criterion::{Criterion, Throughput};
 use hermis_kernel::{
-    Cause, Context, Duration, Federate, Instant, Message, Reading, Run, Simulation,
+    Cause, Context, Duration, Federate, Instant, Message, Readings, Run, Simulation,
 };
 use hermis_sandbox::{Guest, Sandbox};
 use hermis_study::{Mode, Options, Override, Study};
@@ -14,7 +14,7 @@ const SOUND: &str = "the benchmark is sound";
 const SECOND: u64 = 1_000_000;
 
 fn phold(sets: &[&str]) -> Study {
-    let path = Path::new(env!("CARGO_MANIFEST_DIR")).join("../../tests/cases/phold.toml");
+    let path = Path::new(env!("CARGO_MANIFEST_DIR")).join("../tests/cases/phold.toml");
     Study::open(&path, &Vec::from_iter(sets.iter().map(|set| Override::set(set)))).expect(SOUND)
 }
 
@@ -74,8 +74,8 @@ impl Federate for Ticker {
         Ok(Instant::NEVER)
     }
 
-    fn measures(&mut self, _: Duration) -> Result<Vec<Reading>, Cause> {
-        Ok(Vec::new())
+    fn measures(&mut self, _: u32, _: Duration) -> Result<Readings, Cause> {
+        Ok(Default::default())
     }
 
     fn save(&mut self, _: Option<&Self::Snapshot>) -> (Self::Snapshot, usize) {

@@ -1,4 +1,4 @@
-"""The chain of `serial-chain.toml` in SimPy, as a baseline for `cargo bench --bench runs -- simpy`.
+"""The chain of `serial-chain.toml` in SimPy, as a baseline for `cargo bench -p hermis-benches --bench runs -- simpy`.
 
 It takes a number of days, and prints each stage's cost and the seconds that the run took as JSON.
 """

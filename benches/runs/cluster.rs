@@ -16,7 +16,7 @@ use server::{Process, free_port};
 use crate::{LOOSE_CHAIN, ROUNDS, Runs, heading, row, run};
 
 fn join(arguments: &[&str]) -> Process {
-    let mut command = Command::new(env!("CARGO_BIN_EXE_hermis"));
+    let mut command = crate::hermis();
     let mut process =
         Process(command.args(arguments).stdout(Stdio::piped()).spawn().expect("hermis starts"));
     let said = BufReader::new(process.0.stdout.as_mut().expect("it is piped"))

@@ -1,18 +1,14 @@
 //! A search of a large base, and a package beside its bare component.
 
 use std::path::Path;
-use std::process::Command;
 use std::time::Instant;
 
 use crate::{ROUNDS, Runs, heading, median, root, row, run};
 
 fn hermis(folder: &Path, arguments: &[&str]) -> (f64, String) {
     let began = Instant::now();
-    let output = Command::new(env!("CARGO_BIN_EXE_hermis"))
-        .current_dir(folder)
-        .args(arguments)
-        .output()
-        .expect("hermis starts");
+    let output =
+        crate::hermis().current_dir(folder).args(arguments).output().expect("hermis starts");
     assert!(output.status.success(), "{}", String::from_utf8_lossy(&output.stderr));
     (began.elapsed().as_secs_f64(), String::from_utf8_lossy(&output.stdout).into())
 }

@@ -28,7 +28,7 @@ fn plant() -> PathBuf {
             .expect("it is there");
     }
     succeed(Command::new(root().join("scripts/python")).args(["-c", ""]));
-    let mut build = Command::new(env!("CARGO_BIN_EXE_hermis"));
+    let mut build = crate::hermis();
     succeed(build.arg("build").arg(&folder).env("VIRTUAL_ENV", root().join("target/python")));
     folder
 }

@@ -1,4 +1,5 @@
-//! The whole-run tables of `docs/performance.md`: `cargo bench --bench runs [-- SECTION...]`.
+//! The whole-run tables of `docs/performance.md`:
+//! `cargo bench -p hermis-benches --bench runs [-- SECTION...]`.
 //!
 //! The variants in a row take turns, three times over, and each figure is their median. The
 //! variants of a composite must agree on the digest.
@@ -7,13 +8,16 @@ mod cluster;
 mod exchange;
 mod experiments;
 mod guests;
+mod large;
 mod library;
 mod line;
 mod native;
 mod scale;
+mod yardstick;
 
 use std::path::{Path, PathBuf};
 use std::process::Command;
+use std::sync::Once;
 use std::time::Instant;
 
 use hermis_study::{Mode, Options, Study};
@@ -27,7 +31,18 @@ const BEER_GAME: &str = "examples/beer-game.toml";
 const MIN_MAX: &str = "tests/cases/min-max.toml";
 
 fn root() -> PathBuf {
-    Path::new(env!("CARGO_MANIFEST_DIR")).join("../..")
+    Path::new(env!("CARGO_MANIFEST_DIR")).join("..")
+}
+
+/// The command, exactly as the README builds it.
+fn hermis() -> Command {
+    static BUILT: Once = Once::new();
+    BUILT.call_once(|| {
+        let mut cargo = Command::new(env!("CARGO"));
+        cargo.current_dir(root()).args(["build", "--release", "--locked", "--quiet"]);
+        assert!(cargo.status().expect("cargo starts").success());
+    });
+    Command::new(Path::new(env!("CARGO_TARGET_TMPDIR")).join("../release/hermis"))
 }
 
 fn median(values: impl IntoIterator<Item = f64>) -> f64 {
@@ -38,7 +53,7 @@ fn median(values: impl IntoIterator<Item = f64>) -> f64 {
 
 /// A run, by default on two threads.
 fn command(composite: &str, mode: &str, arguments: &[&str]) -> Command {
-    let mut command = Command::new(env!("CARGO_BIN_EXE_hermis"));
+    let mut command = hermis();
     command.current_dir(root()).args(["run", composite, "--json", "--mode", mode]);
     command
         .args(arguments.iter().all(|flag| !flag.starts_with("--threads")).then_some("--threads=2"));
@@ -116,11 +131,17 @@ fn phold_of(federates: u32, events: f64) -> [String; 2] {
 }
 
 fn phold() {
-    mode_heading("PHOLD, million events a second");
-    for federates in [64, 1024] {
-        let all = in_each_mode(PHOLD, &phold_of(federates, 8e6).each_ref().map(String::as_str));
-        let rate = |runs: &Runs| format!("{:.2}", runs.total("events") / runs.seconds() / 1e6);
-        mode_row(&format!("{federates} federates"), &all, rate);
+    mode_heading("PHOLD, million events a second, whole process");
+    for (federates, isolate) in
+        [(64, None), (1024, None), (64, Some("--isolate")), (1024, Some("--isolate"))]
+    {
+        let size = phold_of(federates, 8e6);
+        let all =
+            in_each_mode(PHOLD, &Vec::from_iter(size.iter().map(String::as_str).chain(isolate)));
+        let rate = |runs: &Runs| {
+            format!("{:.2}", runs.total("events") / runs.engine("process-seconds") / 1e6)
+        };
+        mode_row(&format!("{federates} federates {}", isolate.unwrap_or_default()), &all, rate);
     }
 }
 
@@ -202,7 +223,10 @@ fn memory() {
 
 fn main() {
     let wanted: Vec<_> = std::env::args().skip(1).filter(|word| !word.starts_with('-')).collect();
-    let sections: [(&str, fn()); 19] = [
+    let sections: [(&str, fn()); 22] = [
+        ("native-loop", large::against_native_loop),
+        ("auto", large::auto_when_idle),
+        ("auto-busy", large::auto_when_busy),
         ("phold", phold),
         ("cases", cases),
         ("loose-chain", loose_chain),
@@ -225,6 +249,8 @@ fn main() {
     ];
     let names = sections.map(|(name, _)| name);
     assert!(wanted.iter().all(|name| names.contains(&&**name)), "the sections are {names:?}");
+    // No build may run beside a benchmark.
+    hermis();
     for (name, section) in sections {
         if wanted.is_empty() || wanted.iter().any(|word| word == name) {
             section();

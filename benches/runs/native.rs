@@ -76,7 +76,7 @@ impl Federate for Native<'_> {
         Ok(runner.run(host).map_or(Instant::NEVER, lift))
     }
 
-    fn measures(&mut self, at: Duration) -> Result<Vec<Reading>, Cause> {
+    fn measures(&mut self, _: u32, at: Duration) -> Result<hermis_kernel::Readings, Cause> {
         let runner = self.runner.as_ref().expect(SOUND);
         let host = &mut Host(None);
         let declared = JobShop::describe().measures;
@@ -85,7 +85,7 @@ impl Federate for Native<'_> {
             measure,
             value,
         };
-        Ok(runner.measures(host, at.0).into_iter().map(reading).collect())
+        Ok(Vec::from_iter(runner.measures(host, at.0).into_iter().map(reading)).into())
     }
 
     fn save(&mut self, _: Option<&Self::Snapshot>) -> (Self::Snapshot, usize) {
