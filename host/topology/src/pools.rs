@@ -30,8 +30,8 @@ pub enum Pooling {
 /// What [`Pools::cut`] needs to know of one federate.
 #[derive(Clone, Copy)]
 pub struct PoolCandidate {
-    /// Federates with the same class may share a pool. A federate with no class stays alone.
-    pub class: Option<u32>,
+    /// Federates of the same kind may share a pool. A federate with no kind stays alone.
+    pub kind: Option<u32>,
     /// The federate's size. A site with one product has a weight of 1.
     pub weight: u32,
 }
@@ -52,9 +52,9 @@ pub struct PoolLabel {
     /// The part of the network that the federate is in. The pools of a region exchange many
     /// messages, so they start on the same thread.
     pub region: u32,
-    /// The federates of a region that have the same class are one pool. A federate with no class
+    /// The federates of a region that are of the same kind are one pool. A federate with no kind
     /// is a pool of one.
-    pub class: Option<u32>,
+    pub kind: Option<u32>,
 }
 
 /// A division of all the federates into pools. The members of a pool are in the order of their ids,
@@ -71,7 +71,7 @@ pub struct Pools {
 impl Pools {
     /// Makes each of `count` federates a pool of one.
     pub fn singletons(count: usize) -> Self {
-        Self::from_labels(vec![PoolLabel { region: 0, class: None }; count])
+        Self::from_labels(vec![PoolLabel { region: 0, kind: None }; count])
     }
 
     /// Makes the pools that the federates' labels describe.
@@ -81,7 +81,7 @@ impl Pools {
         let places = Vec::from_iter(labels.iter().map(|label| {
             let new = sizes.len();
             let pool =
-                if label.class.is_some() { *shared_pools.entry(label).or_insert(new) } else { new };
+                if label.kind.is_some() { *shared_pools.entry(label).or_insert(new) } else { new };
             sizes.extend((pool == new).then_some(0));
             sizes[pool] += 1;
             Place { pool: pool as u32, member: sizes[pool] - 1 }
@@ -105,23 +105,23 @@ impl Pools {
         pooling: Pooling,
         threads: usize,
     ) -> Self {
-        let classes = || candidates.iter().map(|candidate| candidate.class);
+        let kinds = || candidates.iter().map(|candidate| candidate.kind);
         let labels = match pooling {
             Pooling::Isolated => return Self::singletons(candidates.len()),
-            Pooling::Widest => classes().map(|class| PoolLabel { region: 0, class }).collect(),
+            Pooling::Widest => kinds().map(|kind| PoolLabel { region: 0, kind }).collect(),
             Pooling::Usual => {
                 let mut sizes = HashMap::<u32, usize>::new();
-                classes().flatten().for_each(|class| *sizes.entry(class).or_default() += 1);
+                kinds().flatten().for_each(|kind| *sizes.entry(kind).or_default() += 1);
                 sizes.retain(|_, size| *size > MAX_UNPOOLED);
                 if sizes.is_empty() {
                     return Self::singletons(candidates.len());
                 }
-                let label = |(region, class): (u32, Option<u32>)| PoolLabel {
+                let label = |(region, kind): (u32, Option<u32>)| PoolLabel {
                     region,
-                    class: class.filter(|class| sizes.contains_key(class)),
+                    kind: kind.filter(|kind| sizes.contains_key(kind)),
                 };
                 let regions = regions::divide(topology, candidates, threads);
-                regions.into_iter().zip(classes()).map(label).collect()
+                regions.into_iter().zip(kinds()).map(label).collect()
             }
         };
         Self::from_labels(labels)

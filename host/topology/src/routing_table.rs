@@ -5,9 +5,10 @@ use std::collections::HashMap;
 use std::ops::Range;
 use std::sync::Arc;
 
-use crate::{Direction, FederateId, FederatePort, Route, Topology};
+use crate::{Direction, Endpoint, FederateId, FederatePort, Topology};
 
-/// A peer offset is looked for among at most this many receivers that have different routes.
+/// A peer offset is looked for only if the receivers have at most this many different sets of
+/// routes.
 const MAX_COMPARED_RECEIVERS: usize = 256;
 
 struct PackedRoute {
@@ -42,33 +43,33 @@ pub(crate) struct RoutingTable {
     directions: Vec<Direction>,
 }
 
+/// `alike` holds the ranges of federates that share their routes. One receiver stands for each.
 fn peer_offset(
     topology: &Topology,
+    alike: &[Range<u32>],
     sender: FederatePort,
-    Route { far, .. }: &Route,
+    far: &Endpoint,
 ) -> Option<u32> {
     let Range { start, end } = far.federates;
-    let are_alike = topology.have_same_routes(FederateId(start), FederateId(end.checked_sub(1)?));
-    let compared = start..if are_alike { start + 1 } else { end };
-    let index_at =
-        |id| topology.peer_index(FederatePort { federate: FederateId(id), port: far.port }, sender);
-    let peer = index_at(start);
-    (compared.len() <= MAX_COMPARED_RECEIVERS
-        && compared.into_iter().all(|id| index_at(id) == peer))
-    .then(|| peer.wrapping_sub(sender.federate.0))
+    let compared = &alike[alike.partition_point(|range| range.end <= start)..];
+    let compared = &compared[..compared.partition_point(|range| range.start < end)];
+    let mut peers = compared.iter().map(|range| {
+        let receiver =
+            FederatePort { federate: FederateId(range.start.max(start)), port: far.port };
+        topology.peer_index(receiver, sender)
+    });
+    let peer = peers.next()?;
+    (compared.len() <= MAX_COMPARED_RECEIVERS && peers.all(|other| other == peer))
+        .then(|| peer.wrapping_sub(sender.federate.0))
 }
 
 impl RoutingTable {
     pub(crate) fn new(topology: &Topology) -> Self {
         let mut table = Self::default();
         let mut known_directions = HashMap::new();
-        for federate in (0..topology.names().len() as u32).map(FederateId) {
-            if let Some(previous) = table.ports.last()
-                && topology.have_same_routes(FederateId(federate.0 - 1), federate)
-            {
-                table.ports.push(previous.clone());
-                continue;
-            }
+        let alike = topology.ranges_with_same_routes();
+        for range in &alike {
+            let federate = FederateId(range.start);
             let first_port = table.port_starts.len() as u32;
             for (port, routes) in (0..).zip(topology.routes_by_port(federate)) {
                 table.port_starts.push(table.routes.len() as u32);
@@ -87,11 +88,16 @@ impl RoutingTable {
                         receivers: route.far.federates.clone(),
                         receiver_port: route.far.port,
                         direction,
-                        peer_offset: peer_offset(topology, FederatePort { federate, port }, route),
+                        peer_offset: peer_offset(
+                            topology,
+                            &alike,
+                            FederatePort { federate, port },
+                            &route.far,
+                        ),
                     });
                 }
             }
-            table.ports.push(first_port..table.port_starts.len() as u32);
+            table.ports.resize(range.end as usize, first_port..table.port_starts.len() as u32);
         }
         table.port_starts.push(table.routes.len() as u32);
         table
@@ -122,5 +128,73 @@ impl RoutingTable {
             None => topology.peer_index(receiver, sender),
         };
         Some(Destination { receiver, peer, direction: &self.directions[route.direction as usize] })
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::{ConvertedEntity, Duration, EntityConverter};
+
+    struct NoEntities;
+
+    impl EntityConverter for NoEntities {
+        fn convert<'a>(&self, _: u32, _: &'a [u8]) -> Result<Option<ConvertedEntity<'a>>, String> {
+            Ok(None)
+        }
+    }
+
+    /// A port numbers its peers in the order of their ids, in whatever order the links were made.
+    #[test]
+    fn a_message_names_its_sender_rightly_after_any_two_links() {
+        const COUNT: u32 = 5;
+        let direction = Direction {
+            delay: Duration::ZERO,
+            jitter: None,
+            priority: 0,
+            carries: true,
+            batched: false,
+            converter: Arc::new(NoEntities),
+        };
+        let ranges = Vec::from_iter(
+            (0..COUNT).flat_map(|start| (start + 1..=COUNT).map(move |end| start..end)),
+        );
+        let ends = |from: &Range<u32>, to: &Range<u32>| {
+            [
+                Endpoint { federates: from.clone(), port: 0 },
+                Endpoint { federates: to.clone(), port: 1 },
+            ]
+        };
+        let links =
+            Vec::from_iter(ranges.iter().flat_map(|from| ranges.iter().map(|to| ends(from, to))));
+        for pair in links.iter().flat_map(|first| links.iter().map(move |second| [first, second])) {
+            let mut topology = Topology::new((0..COUNT).map(|id| (id.to_string(), vec![false; 2])));
+            let mut made = Vec::new();
+            for link @ [from, to] in pair {
+                if !topology.joined(from, to) {
+                    topology.link(from, to, &direction, &direction);
+                    made.push(link);
+                }
+            }
+            let peers = |id: u32, port: usize| {
+                let is_linked = |other: &u32| {
+                    made.iter().any(|link| {
+                        link[port].federates.contains(&id)
+                            && link[1 - port].federates.contains(other)
+                    })
+                };
+                Vec::from_iter((0..COUNT).filter(is_linked))
+            };
+            for (id, port) in (0..COUNT).flat_map(|id| [(id, 0), (id, 1)]) {
+                let sender = FederatePort { federate: FederateId(id), port: port as u32 };
+                let expected = peers(id, port);
+                for (peer, &receiver) in (0..).zip(&expected) {
+                    let found = topology.resolve(sender, peer).unwrap();
+                    assert_eq!(found.receiver.federate.0, receiver);
+                    assert_eq!(peers(receiver, 1 - port)[found.peer as usize], id, "{pair:?}");
+                }
+                assert!(topology.resolve(sender, expected.len() as u32).is_none());
+            }
+        }
     }
 }

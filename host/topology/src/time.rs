@@ -47,10 +47,38 @@ impl fmt::Display for Duration {
 }
 
 /// A point in simulated time. The step orders what happens at one time.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
+#[derive(Clone, Copy, PartialEq, Eq, Hash, Serialize, Deserialize)]
+#[serde(from = "StoredInstant", into = "StoredInstant")]
 pub struct Instant {
     time: u64,
+    /// The step is in the high half, as in the sort key. It fills a word, because the processor
+    /// stalls when it copies a value that has just been written in fields of mixed sizes.
+    shifted_step: u64,
+}
+
+/// An instant as checkpoints and nodes write it.
+#[derive(Debug, Serialize, Deserialize)]
+struct StoredInstant {
+    time: u64,
     step: u32,
+}
+
+impl From<StoredInstant> for Instant {
+    fn from(StoredInstant { time, step }: StoredInstant) -> Self {
+        Self::new(time, step)
+    }
+}
+
+impl From<Instant> for StoredInstant {
+    fn from(instant: Instant) -> Self {
+        Self { time: instant.time, step: instant.step() }
+    }
+}
+
+impl fmt::Debug for Instant {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Instant").field("time", &self.time).field("step", &self.step()).finish()
+    }
 }
 
 /// The number of low bits of a step that count within its phase. The higher bits are the phase.
@@ -64,7 +92,7 @@ impl Instant {
 
     /// The instant at `time` microseconds and `step`.
     pub const fn new(time: u64, step: u32) -> Self {
-        Self { time, step }
+        Self { time, shifted_step: (step as u64) << 32 }
     }
 
     /// The first instant of a time.
@@ -79,24 +107,24 @@ impl Instant {
 
     /// The position of this instant among the instants of the same time.
     pub const fn step(self) -> u32 {
-        self.step
+        (self.shifted_step >> 32) as u32
     }
 
     /// The number of steps since the start of this instant's phase.
     pub const fn step_in_phase(self) -> u32 {
-        self.step & ((1 << STEP_IN_PHASE_BITS) - 1)
+        self.step() & ((1 << STEP_IN_PHASE_BITS) - 1)
     }
 
     /// The first instant of this instant's phase.
     pub const fn phase_start(self) -> Self {
-        Self::new(self.time, self.step - self.step_in_phase())
+        Self::new(self.time, self.step() - self.step_in_phase())
     }
 
     /// The very next instant.
     #[inline]
     pub fn next(self) -> Self {
-        match self.step.checked_add(1) {
-            Some(step) => Self::new(self.time, step),
+        match self.shifted_step.checked_add(1 << 32) {
+            Some(shifted_step) => Self { shifted_step, ..self },
             None => self.after(Duration(1)),
         }
     }
@@ -116,7 +144,7 @@ impl Instant {
     /// caller's use.
     #[inline]
     pub const fn sort_key(self) -> u128 {
-        (self.time as u128) << 64 | (self.step as u128) << 32
+        (self.time as u128) << 64 | self.shifted_step as u128
     }
 
     /// The instant that has this [`Self::sort_key`].
@@ -136,10 +164,14 @@ impl Ord for Instant {
     #[inline]
     fn min(self, other: Self) -> Self {
         let other_is_earlier = other < self;
-        Self::new(
-            select_unpredictable(other_is_earlier, other.time, self.time),
-            select_unpredictable(other_is_earlier, other.step, self.step),
-        )
+        Self {
+            time: select_unpredictable(other_is_earlier, other.time, self.time),
+            shifted_step: select_unpredictable(
+                other_is_earlier,
+                other.shifted_step,
+                self.shifted_step,
+            ),
+        }
     }
 }
 
@@ -173,7 +205,7 @@ impl PartialOrd for Instant {
 impl fmt::Display for Instant {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         write!(f, "{}", Duration(self.time))?;
-        match (self.step >> STEP_IN_PHASE_BITS, self.step_in_phase()) {
+        match (self.step() >> STEP_IN_PHASE_BITS, self.step_in_phase()) {
             (0, 0) => Ok(()),
             (0, step_in_phase) => write!(f, " (step {step_in_phase})"),
             (phase, 0) => write!(f, " (phase {phase})"),

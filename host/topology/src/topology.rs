@@ -292,9 +292,14 @@ impl Topology {
         &self.links_by_id[federate.index()].routes
     }
 
-    /// Whether two linked federates share their routes. If so, all federates between them do too.
-    pub(crate) fn have_same_routes(&self, first: FederateId, last: FederateId) -> bool {
-        std::ptr::eq(self.routes_by_port(first), self.routes_by_port(last))
+    /// Divides the ids into ranges, whose federates share their routes.
+    pub(crate) fn ranges_with_same_routes(&self) -> Vec<Range<u32>> {
+        let chunks = self.links_by_id.chunk_by(|a, b| Arc::ptr_eq(&a.routes, &b.routes));
+        let mut end = 0;
+        Vec::from_iter(chunks.map(|chunk| {
+            end += chunk.len() as u32;
+            end - chunk.len() as u32..end
+        }))
     }
 
     pub(crate) fn route_count(&self, federate: FederateId) -> usize {
