@@ -216,6 +216,9 @@ fn compare(case: &Case, sets: &[&str]) {
     let engine = Engine::new(Config::new().cranelift_nan_canonicalization(true)).unwrap();
     let mut linker = Linker::new(&engine);
     bindings::Federate::add_to_linker::<_, HasSelf<_>>(&mut linker, |host| host).unwrap();
+    // No instance is used as a pool here, so none may flush an outbox.
+    let mut pool_host = linker.instance("hermis:federate/pool-host@1.1.0").unwrap();
+    pool_host.func_wrap("flush", |_, ()| -> wasmtime::Result<()> { unreachable!() }).unwrap();
 
     let federates = plan.ids().map(|id| {
         let (federate, name) = (plan.federate(id), plan.topology.name(id));

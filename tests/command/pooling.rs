@@ -137,7 +137,7 @@ fn fifty_thousand_federates_run_in_pools() {
 fn pool_probe(run: &str) -> Case {
     let pool = "hermis:federate/pool@1.1.0";
     let functions = format!(
-        r#"(func (export "{pool}#open") (result i32) (i32.const 4096))
+        r#"(func (export "{pool}#open") (param i32) (result i32) (i32.const 4096))
         (func (export "{pool}#add-member")
           (param i32 i32 i64 i64 i64 i32 i64 i32 i32 i32 i32 i32 i32 i32) (result i32) (i32.const 512))
         (func (export "{pool}#reserve-inbox") (param i32))
@@ -170,6 +170,18 @@ fn a_pool_that_breaks_the_interface_is_at_fault() {
         (format!("(call $post) {}", set(15, 9)), "does not exist"),
         (format!("(call $post) {} (unreachable)", set(16, 9)), "does not give"),
         ("(call $post)".into(), "a smaller inbox"),
+        // This pool goes on sending after the host has told it to return.
+        (
+            "(loop (call $set (i32.const 0) (i64.add (i64.load (i32.const 4096)) (i64.const 1)))
+              (call $emit (i64.const 5000000))
+              (br_if 0 (i64.lt_u (i64.load (i32.const 4096)) (i64.const 1001000))))"
+                .into(),
+            "past the horizon",
+        ),
+        (
+            "(loop (call $set (i32.const 1) (i64.add (i64.load (i32.const 4104)) (i64.const 1))) (br 0))".into(),
+            "",
+        ),
         ("(drop (call $now (i64.const 1000001) (i32.const 0)))".into(), "`now` in a pool"),
         (
             "(loop (i64.store (i32.const 4112) (i64.add (i64.load (i32.const 4112)) (i64.const 1))) (br 0))".into(),

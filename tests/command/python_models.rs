@@ -52,7 +52,7 @@ fn a_component_holds_no_source_and_no_names_of_other_files() {
         );
     }
     let case = Case::new("").with_keys();
-    let packed = case.pack(&HABITS, "", "m.hpk");
+    let packed = case.pack(&HABITS, "expires = 9999-01-01", "m.hpk");
     assert!(packed.status == Some(0) && !packed.stderr.contains("warning"), "{}", packed.stderr);
     assert!(case.hermis(&["inspect", &HABITS]).success().contains("Has one habit at a time."));
 }

@@ -82,14 +82,14 @@ fn a_checkpoint_that_is_damaged_or_of_other_models_is_refused() {
     let flipped = |at: usize| {
         Vec::from_iter(sound.iter().enumerate().map(|(index, byte)| byte ^ u8::from(index == at)))
     };
-    let newer = [b"hermis-checkpoint 2", &sound[19..]].concat();
+    let newer = [b"hermis-checkpoint 3", &sound[19..]].concat();
     for (bytes, cause) in [
         (Vec::new(), "is damaged"),
         (sound[..sound.len() - 1].to_vec(), "is damaged"),
         (flipped(3), "is damaged"),
         (flipped(25), "is damaged"),
         (flipped(sound.len() / 2), "is damaged"),
-        (newer, "has format 2"),
+        (newer, "has format 3"),
         (other, "other models, parameters or keys"),
         (slower, "other models, parameters or keys"),
     ] {

@@ -48,14 +48,17 @@ fn batched_ports_give_what_push_ports_do_with_fewer_rollbacks() {
 fn opting_out_changes_no_result() {
     let (case, until) = (Case::copy("tests/cases/phold.toml"), "--until=500s");
     let digest = case.json(&[until])["digest"].clone();
-    let engine = |set| {
-        let results = case.json(&[&WARP[..], &[until, set]].concat());
-        assert_eq!(results["digest"], digest);
-        ["snapshots", "cancel-messages"].map(|key| results["engine"][key].as_u64().unwrap())
-    };
-    assert_eq!(engine("--set=federate.lp.rollback=false"), [0, 0]);
-    assert!(engine("--set=federate.lp.speculative-messages=false")[0] >= 64);
-    assert!(engine("--memory=0B")[0] >= 64);
+    // Each sandbox has at least one snapshot.
+    for (pooling, sandboxes) in [(&["--isolate"][..], 64), (&[], 2)] {
+        let engine = |set| {
+            let results = case.json(&[&WARP[..], pooling, &[until, set]].concat());
+            assert_eq!(results["digest"], digest);
+            ["snapshots", "cancel-messages"].map(|key| results["engine"][key].as_u64().unwrap())
+        };
+        assert_eq!(engine("--set=federate.lp.rollback=false"), [0, 0]);
+        assert!(engine("--set=federate.lp.speculative-messages=false")[0] >= sandboxes);
+        assert!(engine("--memory=0B")[0] >= sandboxes);
+    }
 }
 
 #[test]

@@ -38,7 +38,13 @@ impl Lots {
     #[inline]
     pub(crate) fn add(&mut self, quantity: f64, expires: Option<Time>) {
         self.on_hand += quantity;
-        let Some(expires) = expires.filter(|_| quantity > 0.0) else { return };
+        if let Some(expires) = expires.filter(|_| quantity > 0.0) {
+            self.add_perishable(quantity, expires);
+        }
+    }
+
+    #[inline(never)]
+    fn add_perishable(&mut self, quantity: f64, expires: Time) {
         match self.perishable.binary_search_by_key(&expires, |lot| lot.expires) {
             Ok(index) => self.perishable[index].quantity += quantity,
             Err(index) => self.perishable.insert(index, PerishableLot { expires, quantity }),

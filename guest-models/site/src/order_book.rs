@@ -134,28 +134,39 @@ impl OrderBook {
     /// Sets the first order aside if it is immediate, and returns whether it was.
     #[inline]
     pub(crate) fn set_aside_first_if_immediate(&mut self) -> bool {
-        let Some(first) = self.queue.pop_front_if(|first| first.order.immediate) else {
-            return false;
-        };
+        let is_immediate = self.first().is_some_and(|first| first.immediate);
+        if is_immediate {
+            self.set_first_aside();
+        }
+        is_immediate
+    }
+
+    #[inline(never)]
+    fn set_first_aside(&mut self) {
+        let Some(first) = self.queue.pop_front() else { return };
         self.reduce_backorders(first.order.remaining);
         // A vector would begin with room for four.
         self.set_aside.reserve_exact(usize::from(self.set_aside.is_empty()));
         self.set_aside.push(first);
-        true
     }
 
     #[inline]
     pub(crate) fn set_aside_all_immediate(&mut self) {
         if std::mem::take(&mut self.may_have_immediate_orders) && !self.queue.is_empty() {
-            let immediate = self.queue.edit(|queue| {
-                let (immediate, waiting): (Vec<_>, Vec<_>) =
-                    queue.drain(..).partition(|entry| entry.order.immediate);
-                queue.extend(waiting);
-                immediate
-            });
-            self.reduce_backorders(immediate.iter().map(|entry| entry.order.remaining).sum());
-            self.set_aside.extend(immediate);
+            self.move_immediate_aside();
         }
+    }
+
+    #[inline(never)]
+    fn move_immediate_aside(&mut self) {
+        let immediate = self.queue.edit(|queue| {
+            let (immediate, waiting): (Vec<_>, Vec<_>) =
+                queue.drain(..).partition(|entry| entry.order.immediate);
+            queue.extend(waiting);
+            immediate
+        });
+        self.reduce_backorders(immediate.iter().map(|entry| entry.order.remaining).sum());
+        self.set_aside.extend(immediate);
     }
 
     #[inline]

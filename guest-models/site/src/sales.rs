@@ -341,12 +341,11 @@ impl Sales {
         availability: Availability,
         recheck_timer: &mut Timer<Recheck>,
     ) {
-        let item = &mut self.products[product];
-        if item.lots.next_expiry().is_some() {
-            self.waste[product].add(cx, item.lots.discard_expired(cx.now()));
+        if self.products[product].lots.next_expiry().is_some() {
+            self.discard_expired(cx, product);
         }
         let later_phase = if self.has_priority && cx.phase() < phase::PRIORITY_SERVICE {
-            item.order_book.first().map(|_| phase::PRIORITY_SERVICE)
+            self.products[product].order_book.first().map(|_| phase::PRIORITY_SERVICE)
         } else {
             self.fill_orders(cx, product, availability)
         };
@@ -355,16 +354,35 @@ impl Sales {
         self.on_hand[product].set(cx, item.lots.on_hand());
         self.backorders[product].set(cx, item.order_book.backorders());
         item.backlog_trend.record(cx, item.order_book.backorders());
+        if later_phase.is_some() || item.lots.next_expiry().is_some() {
+            self.schedule_rechecks(cx, product, later_phase, recheck_timer);
+        }
+    }
+
+    #[inline(never)]
+    fn discard_expired(&mut self, cx: &Context, product: usize) {
+        self.waste[product].add(cx, self.products[product].lots.discard_expired(cx.now()));
+    }
+
+    /// Sets the timer for a later phase in which a product must be served, and for its next expiry.
+    #[inline(never)]
+    fn schedule_rechecks(
+        &mut self,
+        cx: &mut Context,
+        product: usize,
+        later_phase: Option<u8>,
+        recheck_timer: &mut Timer<Recheck>,
+    ) {
+        let item = &mut self.products[product];
+        let timing = item.timing.get_or_insert_default();
         if let Some(phase) = later_phase {
             let when = Some(TimeAndPhase { time: cx.now(), phase });
-            let timing = item.timing.get_or_insert_default();
             if timing.phase_recheck != when {
                 timing.phase_recheck = when;
                 recheck_timer.set_in_phase(cx, cx.now(), phase, Recheck::Product(product));
             }
         }
         if let Some(expiry) = item.lots.next_expiry()
-            && let timing = item.timing.get_or_insert_default()
             && !timing.expiry_recheck.is_some_and(|set_for| cx.now() < set_for && set_for <= expiry)
         {
             timing.expiry_recheck = Some(expiry);

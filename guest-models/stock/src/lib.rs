@@ -280,6 +280,7 @@ impl Stock {
     }
 
     /// Orders the backorders that neither on-hand inventory nor earlier emergency orders cover.
+    #[inline(never)]
     fn place_emergency_order(&mut self, cx: &mut Context, product: usize) {
         // Urgent backorders are left out. Otherwise two sites that are each other's emergency
         // supplier would pass an order back and forth for ever.

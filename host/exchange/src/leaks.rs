@@ -23,7 +23,8 @@ const PATH_ROOTS: [&str; 13] = [
 const SOURCE_EXTENSIONS: [&str; 8] = [".rs", ".c", ".h", ".cc", ".cpp", ".hpp", ".cxx", ".py"];
 /// The interpreter in a Python model has paths from its own build, which say nothing about the
 /// vendor.
-const INTERPRETER_PATHS: [&str; 4] = [
+const INTERPRETER_PATHS: [&str; 5] = [
+    "/build/update_file.py",
     "/home/runner/work/componentize-py/",
     "/home/runner/.cargo/",
     "/home/runner/.rustup/",

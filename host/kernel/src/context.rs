@@ -230,7 +230,8 @@ impl Context {
     /// Says how many turns a pool has taken in this call.
     #[inline]
     pub fn count_turns(&mut self, turns: u32) {
-        self.instants_run = turns.max(1);
+        let most = self.max_instants.saturating_add(self.sender.members.len() as u32);
+        self.instants_run = turns.clamp(1, most);
     }
 
     /// The number of turns after which a pool should begin no further instant.
@@ -239,9 +240,33 @@ impl Context {
         self.max_instants
     }
 
+    /// Whether a pool could be in this turn without breaking a rule.
+    pub fn allows_turn(&self, at: Instant, member: u32) -> bool {
+        (member as usize) < self.sender.members.len()
+            && (at == self.now || at < self.horizon)
+            && at.step_in_phase() <= self.limits.steps
+    }
+
+    /// Lets a pool begin no further instant, if its call has made much output. Call this whenever
+    /// all that the pool has sent so far has been passed on.
+    pub fn limit_output(&mut self) -> Result<(), Cause> {
+        if self.has_much_output() {
+            self.horizon = self.now.next();
+        }
+        // Each member has the limits of an instant, but a pool must not multiply those without
+        // bound.
+        if self.call_bytes > self.queue_limit.most_bytes() {
+            return Err(Cause::QueueOverflow(
+                self.topology.name(self.federate()).into(),
+                self.limits.queue,
+            ));
+        }
+        Ok(())
+    }
+
     /// Whether the call has made so much output that it should begin no further instant.
     #[inline]
-    pub fn has_much_output(&self) -> bool {
+    fn has_much_output(&self) -> bool {
         self.call_bytes >= CALL_OUTPUT_BYTES
     }
 

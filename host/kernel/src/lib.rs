@@ -40,7 +40,11 @@
 //! | GVT passes the message | `local_minimum`, `advance_gvt` | `gvt` |
 //! | The message's history is freed | `collect_fossils` | `time_warp::fossil_collection` |
 //! | The observer gets the message's record | `release_before` | `journal` |
-//! | The message counts in the result | [`Run::results`] | `digest` |
+//! | The message counts in the result | [`Run::results`] | `run`, `simulation`, `digest` |
+//!
+//! A pool's message reaches [`Context::send`] from `read_outbox` in the sandbox, and any other
+//! guest's from the import `send`. The results go on to `run_to_end` in `hermis-study`, then to
+//! `Replication::new` in `hermis-experiment`, and are printed by `text::write` in `hermis-report`.
 
 mod closing_warnings;
 mod conservative;

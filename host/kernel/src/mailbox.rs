@@ -45,8 +45,8 @@ pub(crate) struct Mailbox {
     batched: BTreeMap<BatchedPort, MessageQueue>,
     /// Whether each poll adds a [wake-up](Message::WAKE_UP_PORT) to the inbox.
     pub(crate) adds_wake_ups: bool,
-    /// How many later deliveries the next call to a pool is offered. This follows the number that
-    /// its calls have been able to process.
+    /// The next call to a pool is offered one more later delivery than this. The number follows
+    /// what the pool's calls have been able to process.
     later_deliveries: u32,
 }
 

@@ -39,6 +39,11 @@ impl QueueLimit {
         }
     }
 
+    /// The limit, with the margin for what one call may send.
+    pub(crate) fn most_bytes(&self) -> usize {
+        self.limit.saturating_add(self.max_call_bytes)
+    }
+
     /// Counts bytes that may have been queued, and returns whether a check is due.
     #[inline]
     pub(crate) fn add(&mut self, bytes: usize) -> bool {
@@ -73,7 +78,7 @@ impl QueueLimit {
         self.added_bytes = 0;
         self.check_after = self.limit.max(check_cost) / CHECKS_PER_LIMIT;
         let beyond_gvt = if options.mode == Mode::Sequential { 0 } else { options.memory };
-        let allowed = self.limit.saturating_add(self.max_call_bytes).saturating_add(beyond_gvt);
+        let allowed = self.most_bytes().saturating_add(beyond_gvt);
         let Some((&sender, _)) = bytes_by_sender.iter().find(|(_, bytes)| **bytes > allowed) else {
             return Ok(());
         };

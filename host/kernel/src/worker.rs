@@ -96,6 +96,8 @@ pub(crate) struct Worker<'a, 'j, F: Federate> {
     /// What the other workers have promised in their null messages.
     pub(crate) promise: Promise,
     pub(crate) window: OptimismWindow,
+    /// The time that this worker last put in [`SharedState::local_times`].
+    pub(crate) published_time: u64,
     /// The latest value of GVT that this worker knows.
     pub(crate) gvt: Instant,
     /// Whether GVT has reached the end of the leg, or a fault has been committed.
@@ -163,6 +165,7 @@ impl<'a, 'j, F: Federate> Worker<'a, 'j, F> {
             null_messages,
             promise: Promise::NONE,
             window,
+            published_time: 0,
             gvt: Instant::ZERO,
             is_finished: false,
             faults: BTreeSet::new(),

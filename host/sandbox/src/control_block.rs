@@ -157,9 +157,10 @@ impl<'a> ControlBlock<'a> {
     }
 
     /// Tells a pool that is running how far it may go on.
-    pub(crate) fn narrow_horizon(&mut self, context: &Context) {
-        let horizon = if context.has_much_output() { context.now() } else { context.horizon() };
-        self.set_instant(HORIZON, horizon.min(self.instant(HORIZON)));
+    pub(crate) fn narrow_horizon(&mut self, context: &mut Context) -> Result<(), Cause> {
+        context.limit_output()?;
+        self.set_instant(HORIZON, context.horizon().min(self.instant(HORIZON)));
+        Ok(())
     }
 
     /// Reads what `run` has left in the block, and returns the pool's next event.

@@ -72,7 +72,7 @@ fn in_current_turn(
     body(call)?;
     if let Some(pool) = pool {
         let (memory, state) = pool.memory.data_and_store_mut(call);
-        ControlBlock::at(memory, pool.address)?.narrow_horizon(state.context()?);
+        ControlBlock::at(memory, pool.address)?.narrow_horizon(state.context()?)?;
     }
     Ok(())
 }

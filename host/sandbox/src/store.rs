@@ -231,9 +231,7 @@ fn current_turn(store: &mut StoreContextMut<'_, HostState>) -> Option<Turn> {
     };
     let (memory, state) = pool.memory.data_and_store_mut(store);
     let turn = ControlBlock::at(memory, pool.address).ok()?.turn();
-    let context = state.context().ok()?;
-    (turn.member < pool.members && (turn.at == context.now() || turn.at < context.horizon()))
-        .then_some(turn)
+    state.context().ok()?.allows_turn(turn.at, turn.member).then_some(turn)
 }
 
 impl ResourceLimiter for HostState {

@@ -34,11 +34,12 @@ impl Trial {
     };
 
     /// The rule that a model has broken, if this run is the first to differ.
-    fn advice(&self) -> &'static str {
+    /// `is_pooled` says whether the suspect may share a pool, whose cut depends on the threads.
+    fn advice(&self, is_pooled: bool) -> &'static str {
         if self.extra_readings > 0 {
             return "a model, or the SDK that built it, must change nothing as it gives its measures";
         }
-        if self.options.pooling != Pooling::Usual {
+        if is_pooled || self.options.pooling != Pooling::Usual {
             return "the members of a pool share statics and an allocator, so a model with \
                     `#[model(pool)]` must keep all its state in its own fields";
         }
@@ -188,7 +189,11 @@ impl Study {
                     continue;
                 }
             };
-            let help = self.likely_cause(suspect.as_deref(), trial.advice());
+            let plan = self.plan();
+            let is_suspect = |id: &_| Some(plan.topology.name(*id)) == suspect.as_deref();
+            let is_pooled =
+                plan.ids().find(is_suspect).is_some_and(|id| plan.federate(id).may_pool);
+            let help = self.likely_cause(suspect.as_deref(), trial.advice(is_pooled));
             return Err(difference.into_error(trial, help));
         }
         // Models are told when no one keeps their observations.

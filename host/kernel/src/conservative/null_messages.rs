@@ -9,31 +9,9 @@
 //! delays long. GVT carries the run past both, because it acts as a null message from every worker
 //! at once and is exact to the step.
 
-use std::sync::atomic::{AtomicU64, Ordering};
-
-use crossbeam_utils::CachePadded;
-
 use crate::worker::Worker;
+use crate::worker::shared_state::Clocks;
 use crate::{Duration, Federate, Instant};
-
-/// The time of each worker's latest null message.
-pub(crate) struct NullMessageClocks(Vec<CachePadded<AtomicU64>>);
-
-impl NullMessageClocks {
-    pub(crate) fn new(workers: usize) -> Self {
-        Self((0..workers).map(|_| CachePadded::default()).collect())
-    }
-
-    #[inline]
-    pub(crate) fn get(&self, worker: usize) -> u64 {
-        self.0[worker].load(Ordering::Acquire)
-    }
-
-    #[inline]
-    pub(crate) fn set(&self, worker: usize, time: u64) {
-        self.0[worker].store(time, Ordering::Release);
-    }
-}
 
 /// The combined promise of all the workers that can send to one worker.
 #[derive(Clone, Copy)]
@@ -59,7 +37,7 @@ struct Source {
 
 /// One worker's means to send and read null messages.
 pub(crate) struct NullMessages<'a> {
-    clocks: Option<&'a NullMessageClocks>,
+    clocks: Option<&'a Clocks>,
     worker: usize,
     sources: Vec<Source>,
     /// The time of the last null message that this worker sent.
@@ -72,7 +50,7 @@ pub(crate) struct NullMessages<'a> {
 impl<'a> NullMessages<'a> {
     /// `lookaheads[to][from]` is the minimum delay of any link between two workers.
     pub(crate) fn new(
-        clocks: Option<&'a NullMessageClocks>,
+        clocks: Option<&'a Clocks>,
         worker: usize,
         lookaheads: &[Vec<Option<Duration>>],
     ) -> Self {

@@ -2,10 +2,15 @@
 //!
 //! A narrow window costs time in waiting, and a wide window costs time in rollbacks. The width
 //! moves toward the point at which the sum of the two costs is least.
+//!
+//! A round of GVT takes longer than a few small events. So where the links between workers have
+//! delays, the window begins at an estimate of GVT, which is the least of the times that the
+//! workers publish. A wrong estimate costs only a rollback or a wait.
 
 use std::time::Duration as RealTime;
 
-use crate::{Duration, Instant};
+use crate::worker::Worker;
+use crate::{Duration, Federate, Instant};
 
 /// The number of waits and rollbacks between two adjustments of the width.
 const SAMPLES_PER_ADJUSTMENT: u32 = 16;
@@ -20,6 +25,11 @@ pub(crate) struct OptimismWindow {
     lookahead: u64,
     /// The microseconds of simulated time by which the window reaches beyond the lookahead.
     width: u64,
+    /// The latest estimate of GVT.
+    estimated_gvt: Instant,
+    /// The earliest instant of any packet that this worker has sent, and that may still be in a
+    /// channel.
+    earliest_in_transit: Instant,
     wait_time: RealTime,
     rollback_time: RealTime,
     samples: u32,
@@ -31,6 +41,8 @@ impl OptimismWindow {
     pub(crate) fn new(width: u64) -> Self {
         Self {
             lookahead: 0,
+            estimated_gvt: Instant::ZERO,
+            earliest_in_transit: Instant::NEVER,
             width,
             wait_time: RealTime::ZERO,
             rollback_time: RealTime::ZERO,
@@ -55,14 +67,18 @@ impl OptimismWindow {
     /// The first instant outside the window.
     #[inline]
     pub(crate) fn end(&self, gvt: Instant) -> Instant {
-        gvt.after(Duration(self.reach()))
+        gvt.max(self.estimated_gvt).after(Duration(self.reach()))
     }
 
-    /// The instant at which to open a GVT round, so that the new GVT comes before the window is
-    /// used up.
+    /// The instant at which to move the window on, so that it is not used up by then.
     #[inline]
-    pub(crate) fn middle(&self, gvt: Instant) -> Instant {
-        gvt.after(Duration(self.reach() / 2))
+    fn middle(&self, gvt: Instant) -> Instant {
+        gvt.max(self.estimated_gvt).after(Duration(self.reach() / 2))
+    }
+
+    #[inline]
+    pub(crate) fn note_sent(&mut self, instant: Instant) {
+        self.earliest_in_transit = self.earliest_in_transit.min(instant);
     }
 
     /// Notes that the worker has begun to wait, because all its work lies outside the window.
@@ -102,10 +118,45 @@ impl OptimismWindow {
         } else {
             self.width.saturating_add(self.width / 8 + 1)
         };
-        *self = Self {
-            is_growing_fast: self.is_growing_fast && self.rollback_time.is_zero(),
-            lookahead: self.lookahead,
-            ..Self::new(width)
+        self.is_growing_fast &= self.rollback_time.is_zero();
+        self.width = width;
+        (self.wait_time, self.rollback_time, self.samples) = (RealTime::ZERO, RealTime::ZERO, 0);
+    }
+}
+
+impl<F: Federate> Worker<'_, '_, F> {
+    /// Moves the window on if this worker's next instant, `at`, is past its middle. Returns false
+    /// if only a GVT round can move it.
+    #[inline]
+    pub(crate) fn move_window(&mut self, at: Instant) -> bool {
+        let is_due = at >= self.window.middle(self.gvt);
+        let Some(local_times) = &self.shared.local_times else {
+            if is_due {
+                self.gvt_reporter.open_round();
+            }
+            return false;
         };
+        if is_due {
+            let others = || (0..self.shared.channels.len()).filter(|other| *other != self.index);
+            let window = &mut self.window;
+            if window.earliest_in_transit < at
+                && others().all(|other| self.shared.channels[other].is_empty())
+            {
+                window.earliest_in_transit = Instant::NEVER;
+            }
+            let slowest = others().map(|other| local_times.get(other)).fold(at.time(), u64::min);
+            window.estimated_gvt = Instant::new(slowest, 0).min(window.earliest_in_transit);
+        }
+        true
+    }
+
+    /// Tells the other workers the time of this worker's next instant, if they want to know.
+    #[inline]
+    pub(crate) fn publish_local_time(&mut self, at: Instant) {
+        if let Some(local_times) = &self.shared.local_times
+            && std::mem::replace(&mut self.published_time, at.time()) != at.time()
+        {
+            local_times.set(self.index, at.time());
+        }
     }
 }

@@ -65,7 +65,8 @@ impl<F: Federate> Worker<'_, '_, F> {
             let usage = self.context.meter.usage(id);
             usage.snapshots += restore_time;
             usage.replay += total_time - restore_time;
-            usage.undone += instants_before_rollback - lp.instants;
+            // A pool's call that fails counts as one instant, however many its replay has.
+            usage.undone += instants_before_rollback.saturating_sub(lp.instants);
             *usage.rollbacks.entry(caused_by).or_default() += 1;
         }
         self.event_list.set(index, lp.due());

@@ -134,6 +134,7 @@ impl<F: Federate> Worker<'_, '_, F> {
         // stopped.
         let _ = self.shared.channels[worker].send(packet);
         self.gvt_reporter.note_sent(instant);
+        self.window.note_sent(instant);
     }
 
     /// An optimistic worker does not wait for messages, so the sooner it has them, the less it must

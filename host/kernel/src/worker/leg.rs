@@ -5,15 +5,15 @@ use std::sync::atomic::AtomicBool;
 
 use crossbeam_utils::CachePadded;
 
-use super::shared_state::{SharedJournal, SharedState};
+use super::shared_state::{Clocks, SharedJournal, SharedState};
 use super::{Worker, driver};
-use crate::conservative::null_messages::{NullMessageClocks, NullMessages};
+use crate::conservative::null_messages::NullMessages;
 use crate::gvt::GvtRounds;
 use crate::journal::Journal;
 use crate::logical_process::LogicalProcess;
 use crate::placement::Placement;
 use crate::time_warp::optimism_window::OptimismWindow;
-use crate::{Context, Fault, Federate, Instant, Mode, Options, Statistics};
+use crate::{Context, Duration, Fault, Federate, Instant, Mode, Options, Statistics};
 
 /// Runs every instant before `end`, or runs until a fault is committed. That fault stays in its LP.
 ///
@@ -38,6 +38,9 @@ pub(crate) fn run_leg<F: Federate>(
     let (channels, receivers): (_, Vec<_>) =
         (0..count).map(|_| crossbeam_channel::unbounded()).unzip();
     let needs_null_messages = options.mode == Mode::Conservative || layout.has_opt_outs;
+    let has_lookahead = layout.lookaheads.iter().enumerate().all(|(to, sources)| {
+        sources.iter().enumerate().all(|(from, delay)| from == to || *delay != Some(Duration::ZERO))
+    });
     let shared = SharedState {
         end,
         options,
@@ -45,7 +48,9 @@ pub(crate) fn run_leg<F: Federate>(
         locations: &layout.locations,
         channels,
         gvt_rounds: GvtRounds::new(count),
-        null_message_clocks: needs_null_messages.then(|| NullMessageClocks::new(count)),
+        null_message_clocks: needs_null_messages.then(|| Clocks::new(count)),
+        local_times: (options.mode == Mode::Optimistic && has_lookahead)
+            .then(|| Clocks::new(count)),
         journal: Mutex::new(SharedJournal { journal, complete_before: vec![Instant::ZERO; count] }),
         fossil_collections: CachePadded::default(),
         is_aborted: AtomicBool::new(false),

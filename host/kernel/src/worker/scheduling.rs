@@ -26,7 +26,7 @@ impl<F: Federate> Worker<'_, '_, F> {
     /// For the LP that is due first, returns the first instant that it may not run, or else the
     /// reason why it may not run at all. This also opens a GVT round if a newer GVT would help.
     #[inline]
-    fn run_limit(&self, index: usize, at: Instant) -> Result<Instant, Progress> {
+    fn run_limit(&mut self, index: usize, at: Instant) -> Result<Instant, Progress> {
         if at >= self.shared.end {
             return Err(Progress::Idle);
         }
@@ -34,13 +34,16 @@ impl<F: Federate> Worker<'_, '_, F> {
             self.gvt_reporter.open_round();
             return Err(Progress::Blocked);
         }
-        let mut limit = self.window.end(self.gvt);
-        let mut reason_to_wait = Progress::Throttled;
+        let mut limit;
+        let mut reason_to_wait;
+        let mut needs_gvt = true;
         if self.lps[index].is_conservative {
             limit = self.safe_limit(index, at);
             reason_to_wait = Progress::Blocked;
-        } else if at >= self.window.middle(self.gvt) {
-            self.gvt_reporter.open_round();
+        } else {
+            needs_gvt = !self.move_window(at);
+            limit = self.window.end(self.gvt);
+            reason_to_wait = Progress::Throttled;
         }
         // The instant at GVT can always run, so that a small budget cannot stall the run.
         let is_over_budget = self.memory.is_over_budget();
@@ -54,7 +57,7 @@ impl<F: Federate> Worker<'_, '_, F> {
         if at < limit {
             return Ok(limit.min(self.shared.end));
         }
-        if !self.null_messages.can_soon_reach(self.promise, at) {
+        if needs_gvt && !self.null_messages.can_soon_reach(self.promise, at) {
             self.gvt_reporter.open_round();
         }
         Err(reason_to_wait)
@@ -67,6 +70,7 @@ impl<F: Federate> Worker<'_, '_, F> {
             self.release_withheld()?;
         }
         let Entry { at, index } = self.event_list.first();
+        self.publish_local_time(at);
         let limit = match self.run_limit(index, at) {
             Ok(limit) => limit,
             Err(reason_to_wait) => return Ok(reason_to_wait),

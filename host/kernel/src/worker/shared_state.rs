@@ -6,7 +6,6 @@ use std::sync::atomic::{AtomicBool, AtomicU64, Ordering};
 use crossbeam_utils::CachePadded;
 
 use super::Packet;
-use crate::conservative::null_messages::NullMessageClocks;
 use crate::gvt::GvtRounds;
 use crate::journal::Journal;
 use crate::{Instant, Options, Pools, Record, Topology};
@@ -33,6 +32,25 @@ impl Location {
     }
 }
 
+/// A time for each worker, which that worker sets and the others read.
+pub(crate) struct Clocks(Vec<CachePadded<AtomicU64>>);
+
+impl Clocks {
+    pub(crate) fn new(workers: usize) -> Self {
+        Self((0..workers).map(|_| CachePadded::default()).collect())
+    }
+
+    #[inline]
+    pub(crate) fn get(&self, worker: usize) -> u64 {
+        self.0[worker].load(Ordering::Acquire)
+    }
+
+    #[inline]
+    pub(crate) fn set(&self, worker: usize, time: u64) {
+        self.0[worker].store(time, Ordering::Release);
+    }
+}
+
 /// The journal, and how far each worker has filled it.
 pub(crate) struct SharedJournal<'a, 'j> {
     pub(crate) journal: &'a mut Journal<'j>,
@@ -50,8 +68,12 @@ pub(crate) struct SharedState<'a, 'j> {
     /// The channel to each worker.
     pub(crate) channels: Vec<crossbeam_channel::Sender<Packet>>,
     pub(crate) gvt_rounds: GvtRounds,
-    /// This is absent if no LP needs null messages, to save their cost.
-    pub(crate) null_message_clocks: Option<NullMessageClocks>,
+    /// The time of each worker's latest null message. This is absent if no LP needs null messages,
+    /// to save their cost.
+    pub(crate) null_message_clocks: Option<Clocks>,
+    /// The time of each worker's next instant. This is present only if the optimism windows follow
+    /// it.
+    pub(crate) local_times: Option<Clocks>,
     pub(crate) journal: Mutex<SharedJournal<'a, 'j>>,
     /// The highest count of fossil collections of any worker.
     pub(crate) fossil_collections: CachePadded<AtomicU64>,

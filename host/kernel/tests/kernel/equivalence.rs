@@ -3,6 +3,7 @@
 use std::cell::Cell;
 use std::collections::HashSet;
 use std::num::NonZeroUsize;
+use std::sync::atomic::Ordering;
 
 use hermis_kernel::{
     Digest, Duration, Event, FederateId, Halt, Limits, Mode, Options, Pools, Readings, Record, Run,
@@ -42,6 +43,8 @@ struct Outcome {
     /// The digest is absent if the run ended with a fault.
     digest: Option<Digest>,
     statistics: Statistics,
+    /// The rollbacks of pools that have several members.
+    pool_rollbacks: u64,
 }
 
 fn run_legs<R: Run>(
@@ -66,7 +69,8 @@ fn instantiate(network: &Network) -> (RunSetup, Vec<Instance>) {
     let model = |id: &FederateId| Scrambler::new(network, id.0, topology.peers(*id));
     let instances = setup.pools.all().map(|members| Instance {
         members: members.iter().map(model).collect(),
-        is_pool: setup.pools.labels()[members[0].index()].class.is_some(),
+        is_pool: setup.pools.labels()[members[0].index()].kind.is_some(),
+        restores: Default::default(),
     });
     (setup.clone(), instances.collect())
 }
@@ -80,6 +84,8 @@ fn run(network: &Network, legs: &[Leg], layout: Layout, seed: u64) -> Outcome {
         Vec::from_iter(instance.members.iter().map(|model| model.ever_received.clone()))
     };
     let ever_received: Vec<_> = models.iter().map(received_by).collect();
+    let shared_pools = models.iter().filter(|instance| instance.members.len() > 1);
+    let restores = Vec::from_iter(shared_pools.map(|instance| instance.restores.clone()));
     let mut records: Vec<Record> = Vec::new();
     let mut statistics = Statistics::default();
     let results = match layout {
@@ -139,7 +145,8 @@ fn run(network: &Network, legs: &[Leg], layout: Layout, seed: u64) -> Outcome {
         HistoryEntry { at, federate: federate.0, entry }
     };
     let entries = records.into_iter().map(history_entry).collect();
-    Outcome { history: History { entries, end }, digest, statistics }
+    let pool_rollbacks = restores.iter().map(|count| count.load(Ordering::Relaxed)).sum();
+    Outcome { history: History { entries, end }, digest, statistics, pool_rollbacks }
 }
 
 fn options(mode: Mode, threads: usize, stress: Option<Stress>) -> Options {
@@ -160,12 +167,11 @@ fn check(layout: Layout, opt_outs: OptOuts, legs: impl Fn(u64) -> Vec<Leg>) -> S
         config.rng_seed = RngSeed::Fixed(1);
     }
     let total = Cell::new(Statistics::default());
-    // The rollbacks in those networks in which every LP has several members.
-    let pool_rollbacks = Cell::new(0);
+    let all_pool_rollbacks = Cell::new(0);
     let outcome =
         TestRunner::new(config).run(&(networks(opt_outs), any::<u64>()), |(network, seed)| {
             let expected = oracle::history(&network, UNTIL);
-            let Outcome { history, digest, mut statistics } =
+            let Outcome { history, digest, mut statistics, pool_rollbacks } =
                 run(&network, &legs(seed), layout, seed);
             let pairs = history.entries.iter().zip(&expected.entries);
             prop_assert_eq!(pairs.clone().find(|(got, expected)| got != expected), None);
@@ -178,17 +184,17 @@ fn check(layout: Layout, opt_outs: OptOuts, legs: impl Fn(u64) -> Vec<Leg>) -> S
             if legs(seed).len() == 1 {
                 prop_assert_eq!(statistics.instants, reference.statistics.instants);
             }
-            let pools = Pools::from_labels(network.pool_labels.clone());
-            if pools.all().len() > 1 && pools.all().all(|members| members.len() > 1) {
-                pool_rollbacks.set(pool_rollbacks.get() + statistics.rollbacks);
-            }
+            all_pool_rollbacks.set(all_pool_rollbacks.get() + pool_rollbacks);
             statistics += total.get();
             total.set(statistics);
             Ok(())
         });
     outcome.unwrap_or_else(|error| panic!("{error}"));
     assert!(total.get().messages > 10_000, "the networks are too quiet: {total:?}");
-    assert!(total.get().rollbacks < 10_000 || pool_rollbacks.get() > 100, "{pool_rollbacks:?}");
+    assert!(
+        total.get().rollbacks < 10_000 || all_pool_rollbacks.get() > 100,
+        "{all_pool_rollbacks:?}"
+    );
     total.get()
 }
 

@@ -135,10 +135,10 @@ pub(crate) fn networks(opt_outs: OptOuts) -> impl Strategy<Value = Network> {
         // Two networks in three have pools, whose members allow the same under Time Warp.
         let label = |id: u32| {
             let allows = speculations.get(id as usize).copied().unwrap_or_default();
-            let class = u32::from(allows.rollback) + 2 * u32::from(allows.speculative_messages);
+            let kind = u32::from(allows.rollback) + 2 * u32::from(allows.speculative_messages);
             PoolLabel {
                 region: random.u32(..1 + federates / 3),
-                class: (random.u8(..5) > 0).then_some(class),
+                kind: (random.u8(..5) > 0).then_some(kind),
             }
         };
         let pool_labels = (0..federates).filter(|_| seed % 3 > 0).map(label).collect();

@@ -165,7 +165,7 @@ pub(crate) fn run_distributed<F: Federate, O: Observer, T>(
                 // A partition knows only its own pools.
                 let labels = setup.pools.labels().iter().zip(&partitioning.partition_of);
                 let labels = labels.map(|(label, partition)| PoolLabel {
-                    class: label.class.filter(|_| *partition == own_partition),
+                    kind: label.kind.filter(|_| *partition == own_partition),
                     ..*label
                 });
                 let setup = RunSetup {

@@ -1,6 +1,9 @@
 //! A pool of scramblers. Like a pool in the sandbox, it tells the host of its messages only later,
 //! and meanwhile keeps its horizon by the reply delay.
 
+use std::sync::Arc;
+use std::sync::atomic::{AtomicU64, Ordering};
+
 use hermis_kernel::{Cause, Context, Duration, Federate, Instant, Message, Readings};
 
 use crate::network::BATCHED;
@@ -11,6 +14,8 @@ use crate::scrambler::{Action, Scrambler};
 pub(crate) struct Instance {
     pub(crate) members: Vec<Scrambler>,
     pub(crate) is_pool: bool,
+    /// How often the instance has been restored.
+    pub(crate) restores: Arc<AtomicU64>,
 }
 
 struct OutboxEntry {
@@ -117,6 +122,7 @@ impl Federate for Instance {
     }
 
     fn restore(&mut self, snapshot: &Self) -> Result<(), Cause> {
+        self.restores.fetch_add(1, Ordering::Relaxed);
         self.clone_from(snapshot);
         Ok(())
     }

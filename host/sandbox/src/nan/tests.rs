@@ -201,6 +201,6 @@ fn a_chain_of_arithmetic_gets_one_check() {
            (f64.store (i32.const 0) (local.get $y))))",
     );
     let rewritten = rewrite(&module.unwrap()).unwrap();
-    let constant = super::NAN_64.to_le_bytes();
-    assert_eq!(rewritten.windows(8).filter(|bytes| *bytes == constant).count(), 1);
+    let constant = super::NAN_64.to_le_bytes().repeat(2);
+    assert_eq!(rewritten.windows(16).filter(|bytes| *bytes == constant).count(), 1);
 }

@@ -21,20 +21,18 @@ impl Study {
     /// The members of a pool have one source of their model, and therefore one owner and one set of
     /// terms. They also allow the same under Time Warp.
     fn pool_candidates(&self, is_local: impl Fn(FederateId) -> bool) -> Vec<PoolCandidate> {
-        let mut classes = HashMap::new();
-        let mut candidates = vec![PoolCandidate { class: None, weight: 0 }; self.plan.ids().len()];
+        let mut kinds = HashMap::new();
+        let mut candidates = vec![PoolCandidate { kind: None, weight: 0 }; self.plan.ids().len()];
         for (_, ids) in self.plan.groups() {
             let mut local = ids.map(FederateId).filter(|id| is_local(*id)).peekable();
             let Some(&first) = local.peek() else { continue };
             let federate = self.plan.federate(first);
-            let class = (federate.may_pool && self.model_of(first).can_pool()).then(|| {
-                let new = classes.len() as u32;
-                *classes
-                    .entry((federate.model, self.plan.topology.speculation(first)))
-                    .or_insert(new)
+            let kind = (federate.may_pool && self.model_of(first).can_pool()).then(|| {
+                let new = kinds.len() as u32;
+                *kinds.entry((federate.model, self.plan.topology.speculation(first))).or_insert(new)
             });
             let weight = 1 + (federate.parameters.len() / PARAMETER_BYTES_PER_WEIGHT) as u32;
-            local.for_each(|id| candidates[id.index()] = PoolCandidate { class, weight });
+            local.for_each(|id| candidates[id.index()] = PoolCandidate { kind, weight });
         }
         candidates
     }
@@ -58,12 +56,12 @@ impl Study {
     /// it.
     pub(crate) fn allows_pools(&self, pools: &Pools) -> bool {
         let candidates = self.pool_candidates(|_| true);
-        let class = |id: &FederateId| candidates[id.index()].class;
+        let kind = |id: &FederateId| candidates[id.index()].kind;
         pools.labels().len() == candidates.len()
             && pools.all().all(|members| {
                 members
                     .windows(2)
-                    .all(|pair| class(&pair[0]).is_some() && class(&pair[0]) == class(&pair[1]))
+                    .all(|pair| kind(&pair[0]).is_some() && kind(&pair[0]) == kind(&pair[1]))
             })
     }
 

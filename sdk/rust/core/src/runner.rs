@@ -80,7 +80,7 @@ impl<M: Model> OptionalHandlers for M {}
 pub struct Runner<M> {
     model: M,
     state: RunState,
-    /// Whether the current call from the host has delivered any message.
+    /// Whether the current instant has delivered any message.
     delivered: bool,
 }
 

@@ -9,7 +9,7 @@ use std::time::{Duration as RealTime, Instant as RealInstant};
 use crossbeam_channel::{Receiver, Sender};
 
 use super::{COORDINATOR, Partition, PartitionTransport, Signal, UNEXPECTED_COMMAND, Wait};
-use crate::conservative::null_messages::{NullMessageClocks, NullMessages};
+use crate::conservative::null_messages::NullMessages;
 use crate::distributed::neighbours::Neighbours;
 use crate::distributed::{
     Command, CommandKind, GvtReport, GvtUpdate, Halt, Report, ReportKind, Validator,
@@ -18,13 +18,13 @@ use crate::gvt::{GvtRounds, LocalMinimum};
 use crate::journal::Journal;
 use crate::meter::MeterMode;
 use crate::time_warp::optimism_window::OptimismWindow;
-use crate::worker::shared_state::{SharedJournal, SharedState};
+use crate::worker::shared_state::{Clocks, SharedJournal, SharedState};
 use crate::worker::{Packet, Progress, Worker};
 use crate::{Duration, Fault, Federate, Instant, Interest, Mode, Observer, Options, Record};
 
-/// How long the LPs run before the transport is served again. Longer turns need fewer batches, but
+/// How long the LPs run before the transport is served again. Longer bursts need fewer batches, but
 /// cause more rollbacks.
-const TURN_TIME: RealTime = RealTime::from_micros(500);
+const BURST_TIME: RealTime = RealTime::from_micros(500);
 /// How often a partition that has work sends a report, and collects its committed records.
 const REPORT_INTERVAL: RealTime = RealTime::from_millis(4);
 /// A wait costs far more over a network than between threads, so the optimism window starts wide.
@@ -121,8 +121,8 @@ impl<F: Federate> Leg<'_, '_, F> {
         Ok(())
     }
 
-    /// Runs LPs for one turn, or until only a signal can let them continue.
-    fn run_turn(&mut self) -> Result<Progress, Fault> {
+    /// Runs LPs for one burst, or until only a signal can let them continue.
+    fn run_burst(&mut self) -> Result<Progress, Fault> {
         let began = RealInstant::now();
         let worker = &mut self.worker;
         loop {
@@ -133,14 +133,14 @@ impl<F: Federate> Leg<'_, '_, F> {
                 progress if progress != Progress::Ran && worker.backlog() == 0 => {
                     return Ok(progress);
                 }
-                _ if began.elapsed() >= TURN_TIME => return Ok(Progress::Ran),
+                _ if began.elapsed() >= BURST_TIME => return Ok(Progress::Ran),
                 _ => {}
             }
         }
     }
 
     /// Sends the worker's packets and null message to the other partitions. Then it sends a report,
-    /// if one is due or if the turn has ended in a wait.
+    /// if one is due or if the burst has ended in a wait.
     fn send_batches_and_report(
         &mut self,
         progress: Progress,
@@ -203,7 +203,7 @@ impl<F: Federate> Leg<'_, '_, F> {
             if self.worker.is_finished {
                 return Ok(());
             }
-            progress = self.run_turn().map_err(Halt::Fault)?;
+            progress = self.run_burst().map_err(Halt::Fault)?;
             self.send_batches_and_report(progress, transport);
         }
     }
@@ -240,7 +240,8 @@ impl<F: Federate> Partition<'_, F> {
             locations: &self.locations,
             channels: vec![outgoing; count],
             gvt_rounds: GvtRounds::new(count),
-            null_message_clocks: needs_null_messages.then(|| NullMessageClocks::new(count)),
+            null_message_clocks: needs_null_messages.then(|| Clocks::new(count)),
+            local_times: None,
             journal: Mutex::new(SharedJournal { journal: &mut journal, complete_before }),
             fossil_collections: Default::default(),
             is_aborted: Default::default(),
