@@ -63,7 +63,7 @@ class Habits(hermis.Model):
         import late
 
         yield self.env.timeout(1)
-        noon = datetime.datetime.strptime("2024-07-02 12", "%Y-%m-%d %H")  # noqa: DTZ007
+        noon = datetime.datetime.strptime("2024-07-02 12", "%Y-%m-%d %H")
         print(noon.replace(tzinfo=ZoneInfo("Europe/Berlin")).isoformat())
         print("€".encode("cp1252"), "é".encode("cp850"), fractions.Fraction(2, 4), late.WORD)
 
