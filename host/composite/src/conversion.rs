@@ -192,9 +192,9 @@ impl ClassConverter {
 }
 
 impl EntityConverter for ClassConverter {
-    fn pass_unchanged(&self, class: u32, payload: &[u8]) -> Option<u32> {
+    fn pass_unchanged(&self, class: u32, memory: &[u8], length: usize) -> Option<u32> {
         let unchanged = self.unchanged_classes.get(class as usize)?.as_ref()?;
-        unchanged.check.recognises(payload).then_some(unchanged.class)
+        unchanged.check.recognises(memory, length).then_some(unchanged.class)
     }
 
     fn convert<'a>(

@@ -2,6 +2,9 @@
 
 use crate::{Field, Shape};
 
+/// The top bit of each byte of a word.
+const TOP_BITS: u64 = 0x8080_8080_8080_8080;
+
 /// How one simple field is encoded.
 #[derive(Clone, Copy)]
 enum Encoding {
@@ -31,26 +34,36 @@ impl Encoding {
         }
     }
 
-    /// Returns the bytes after the value at the front, unless that value is unusual or invalid.
+    /// Returns the length of the value that begins at `at`, unless that value is unusual or invalid,
+    /// or too near the end of `memory`.
     #[inline(always)]
-    fn skip(self, bytes: &[u8]) -> Option<&[u8]> {
-        match (self, bytes) {
-            (Self::Flag, [0 | 1, rest @ ..]) | (Self::Varint, [..0x80, rest @ ..]) => Some(rest),
-            (Self::Varint, _) => {
-                // A varint of at most nine bytes cannot overflow 64 bits.
-                bytes.get(bytes.iter().take(9).position(|byte| *byte < 0x80)? + 1..)
+    fn length(self, memory: &[u8], at: usize) -> Option<usize> {
+        let word = u64::from_le_bytes(*memory.get(at..)?.first_chunk()?);
+        match self {
+            Self::Flag => (word as u8 <= 1).then_some(1),
+            Self::Varint => {
+                // A varint of at most eight bytes cannot overflow 64 bits.
+                let last_bytes = !word & TOP_BITS;
+                (last_bytes != 0).then(|| last_bytes.trailing_zeros() as usize / 8 + 1)
             }
-            (Self::Number, _) => {
-                let (number, rest) = bytes.split_first_chunk()?;
-                f64::from_le_bytes(*number).is_finite().then_some(rest)
-            }
-            (Self::Text, [length @ ..0x80, rest @ ..]) => {
-                let (text, rest) = rest.split_at_checked(usize::from(*length))?;
-                (text.iter().all(u8::is_ascii) || str::from_utf8(text).is_ok()).then_some(rest)
-            }
-            _ => None,
+            Self::Number => f64::from_bits(word).is_finite().then_some(8),
+            Self::Text => match usize::from(word as u8) {
+                0 => Some(1),
+                length @ ..0x80 => is_text(memory.get(at + 1..)?, length).then_some(1 + length),
+                _ => None,
+            },
         }
     }
+}
+
+/// Whether the first `length` bytes of `memory` are UTF-8. A short code in ASCII needs no loop.
+#[inline(always)]
+fn is_text(memory: &[u8], length: usize) -> bool {
+    let top_bits = u128::from(TOP_BITS) << 64 | u128::from(TOP_BITS);
+    let ascii_bytes =
+        |bytes: &[u8; 16]| (u128::from_le_bytes(*bytes) & top_bits).trailing_zeros() / 8;
+    memory.first_chunk().is_some_and(|bytes| length <= ascii_bytes(bytes) as usize)
+        || memory.get(..length).is_some_and(|text| str::from_utf8(text).is_ok())
 }
 
 impl PayloadCheck {
@@ -65,15 +78,22 @@ impl PayloadCheck {
         fields.iter().map(step).collect::<Option<_>>().map(Self)
     }
 
-    /// Whether a payload is certainly one valid entity. If this is false, the payload may still be
-    /// valid, and [`Shape::rest`] decides.
-    pub fn recognises(&self, payload: &[u8]) -> bool {
-        let rest = self.0.iter().try_fold(payload, |bytes, step| match (step.is_optional, bytes) {
-            (false, rest) | (true, [1, rest @ ..]) => step.encoding.skip(rest),
-            (true, [0, rest @ ..]) => Some(rest),
-            (true, _) => None,
+    /// Whether the first `length` bytes of `memory` are certainly one valid entity. If this is false,
+    /// they may still be valid, and [`Shape::rest`] decides.
+    ///
+    /// The check reads whole words, so it needs seven more bytes after the payload.
+    #[inline(never)]
+    pub fn recognises(&self, memory: &[u8], length: usize) -> bool {
+        let end = self.0.iter().try_fold(0, |at, step| {
+            let at = match step.is_optional.then(|| memory.get(at)) {
+                None => at,
+                Some(Some(0)) => return Some(at + 1),
+                Some(Some(1)) => at + 1,
+                Some(_) => return None,
+            };
+            Some(at + step.encoding.length(memory, at)?)
         });
-        rest.is_some_and(<[u8]>::is_empty)
+        end == Some(length)
     }
 }
 
@@ -92,10 +112,10 @@ mod tests {
             for [first, middle, last] in
                 bytes.map(|a| bytes.map(|b| bytes.map(|c| [a, b, c]))).concat().concat()
             {
-                for length in 1..13 {
+                for (length, after) in (1..21).flat_map(|length| [(length, 0), (length, 0x80)]) {
                     let whole = [vec![first], vec![middle; length.max(2) - 2], vec![last]].concat();
                     let payload = &whole[..length];
-                    if check.recognises(payload) {
+                    if check.recognises(&[payload, &[after; 24]].concat(), length) {
                         assert_eq!(shape.rest(payload), Ok(&[][..]), "{shape} {payload:?}");
                         recognised += 1;
                     }

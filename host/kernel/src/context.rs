@@ -10,11 +10,11 @@ use crate::message::{ENTRY_BYTES, PortKind};
 use crate::meter::Meter;
 use crate::outgoing::Outgoing;
 use crate::queue_limit::QueueLimit;
-use crate::sender::SenderState;
+use crate::sender::{Member, SenderState};
 use crate::slice::Slice;
 use crate::{
-    Cause, Duration, Event, FederateId, Instant, Interest, Level, Limits, Message, Payload, Pools,
-    Record, RunSetup, Topology,
+    Cause, Duration, Event, Fault, FederateId, Instant, Interest, Level, Limits, Message, Payload,
+    PayloadSource, Pools, Record, RunSetup, Topology,
 };
 
 /// A call is asked to return once its outputs take this many bytes, so that the kernel can pass
@@ -29,6 +29,11 @@ struct InstantOutputs {
     bytes: usize,
 }
 
+#[cold]
+fn flood(limit: usize, unit: &str) -> Cause {
+    Cause::Flood(format!("{limit} {unit}"))
+}
+
 /// The host's side of the federate interface. Each thread has one context, which it lends to a
 /// federate for the length of a call.
 ///
@@ -39,7 +44,7 @@ pub struct Context {
     limits: Limits,
     interest: Interest,
     jitter_keys: JitterKeys,
-    pub(crate) sender: SenderState,
+    pub(crate) sender: Box<SenderState>,
     now: Instant,
     /// The member that is running.
     member: u32,
@@ -57,8 +62,6 @@ pub struct Context {
     pub(crate) outgoing: Vec<Outgoing>,
     pub(crate) polls: Vec<Poll>,
     pub(crate) records: Vec<Record>,
-    /// An empty buffer for the next call's inbox, which is kept to avoid an allocation.
-    pub(crate) inbox_buffer: Vec<Message>,
     pub(crate) meter: Meter,
     pub(crate) queue_limit: QueueLimit,
 }
@@ -73,7 +76,7 @@ impl Context {
             limits,
             interest,
             jitter_keys,
-            sender: SenderState::default(),
+            sender: Box::default(),
             now: Instant::ZERO,
             member: 0,
             horizon: Instant::ZERO,
@@ -85,7 +88,6 @@ impl Context {
             outgoing: Vec::new(),
             polls: Vec::new(),
             records: Vec::new(),
-            inbox_buffer: Vec::new(),
             meter: Meter::default(),
             queue_limit: QueueLimit::new(limits, CALL_OUTPUT_BYTES),
         }
@@ -153,14 +155,16 @@ impl Context {
         Ok(may_continue)
     }
 
-    /// Drops the messages of an instant that has failed, of which there may be very many. They
-    /// would either arrive after the fault, or be cancelled together with it.
+    /// Returns the fault of the member that is running, and drops the messages of its instant, of
+    /// which there may be very many. They would either arrive after the fault, or be cancelled
+    /// together with it.
     #[cold]
-    pub(crate) fn discard_failed_instant(&mut self) {
+    pub(crate) fn end_in_fault(&mut self, cause: Cause) -> Box<Fault> {
         while let Some(last) = self.outgoing.pop_if(|outgoing| outgoing.sent_at >= self.now) {
             self.sender.undo_send(last.member, last.chain_before);
         }
         self.outgoing.shrink_to_fit();
+        Box::new(Fault { at: self.now, federate: self.federate(), cause })
     }
 
     /// Whether the observer wants observations.
@@ -209,7 +213,7 @@ impl Context {
     /// Says that a member of a pool is running at an instant. Turns must go in the order of
     /// instants, and then of members. A pool need not mention a turn that has no output, unless
     /// that turn is the last of the call or fails.
-    #[inline]
+    #[inline(always)]
     pub fn enter_turn(&mut self, at: Instant, member: u32) -> Result<(), Cause> {
         if at == self.now && member == self.member {
             return Ok(());
@@ -283,16 +287,16 @@ impl Context {
         self.sender.members[self.member as usize].id
     }
 
-    #[inline]
+    #[inline(always)]
     fn count_output(&mut self, bytes: usize) -> Result<(), Cause> {
         let Limits { outputs, output_bytes, .. } = self.limits;
         if self.instant_outputs.count == outputs {
-            return Err(Cause::Flood(format!("{outputs} times")));
+            return Err(flood(outputs as usize, "times"));
         }
         self.instant_outputs.count += 1;
         self.instant_outputs.bytes += bytes;
         if self.instant_outputs.bytes > output_bytes {
-            return Err(Cause::Flood(format!("{output_bytes} bytes")));
+            return Err(flood(output_bytes, "bytes"));
         }
         Ok(())
     }
@@ -304,23 +308,25 @@ impl Context {
 
     /// Sends an entity to a peer of a port. Returns the new horizon, which the earliest possible
     /// reply may have brought closer.
-    #[inline]
-    pub fn send(
+    #[inline(always)]
+    pub fn send<'a>(
         &mut self,
         port: u32,
         peer: u32,
         class: u32,
         delay: Duration,
-        payload: &[u8],
+        payload: impl Into<PayloadSource<'a>>,
     ) -> Result<Instant, Cause> {
+        let payload = payload.into();
         if self.is_coasting_forward {
             return Ok(self.horizon);
         }
-        if payload.len() > self.limits.payload {
+        if payload.length > self.limits.payload {
             return Err(Cause::TooLarge(self.limits.payload));
         }
-        self.count_output(payload.len())?;
-        let sender = self.federate();
+        self.count_output(payload.length)?;
+        let SenderState { members, serial, rollback_tag, lookahead, .. } = &mut *self.sender;
+        let Member { id: sender, ref mut chain } = members[self.member as usize];
         let Some(Destination { receiver, peer: peer_at_receiver, direction }) =
             self.topology.resolve(FederatePort { federate: sender, port }, peer)
         else {
@@ -328,13 +334,16 @@ impl Context {
         };
         let FederatePort { federate: receiver, port: receiver_port } = receiver;
         let converted;
-        let (class, payload) = match direction.converter.pass_unchanged(class, payload) {
+        let unchanged = direction.converter.pass_unchanged(class, payload.memory, payload.length);
+        let (class, payload) = match unchanged {
             Some(class) => (class, payload),
             None => {
-                converted =
-                    direction.converter.convert(class, payload).map_err(Cause::BadEntity)?;
+                converted = direction
+                    .converter
+                    .convert(class, payload.bytes())
+                    .map_err(Cause::BadEntity)?;
                 let Some((class, payload)) = &converted else { return Ok(self.horizon) };
-                (*class, &**payload)
+                (*class, payload.into())
             }
         };
         let mut total_delay = delay.0.checked_add(direction.delay.0);
@@ -355,26 +364,21 @@ impl Context {
             port: receiver_port,
             peer: peer_at_receiver,
             class,
-            payload: Payload::new(),
+            payload: Payload::copied(payload),
             priority: direction.priority,
             port_kind: PortKind::at_end_of(direction),
-            serial: self.sender.serial,
-            rollback_tag: self.sender.rollback_tag,
+            serial: *serial,
+            rollback_tag: *rollback_tag,
         };
-        self.sender.serial += 1;
-        let chain = &mut self.sender.members[self.member as usize].chain;
-        let chain_before = *chain;
-        chain.extend(&message, payload);
-        // The payload is copied in last, because moving bytes that were just written stalls the
-        // processor.
-        let outgoing = Outgoing { sent_at: self.now, member: self.member, chain_before, message };
+        *serial += 1;
+        let outgoing =
+            Outgoing { sent_at: self.now, member: self.member, chain_before: *chain, message };
         let Outgoing { message, .. } = self.outgoing.push_mut(outgoing);
-        message.payload.extend_from_slice(payload);
+        chain.extend(message, payload.bytes());
         // A batched message wakes no one, so it can cause no reply that was not possible before.
         if !message.is_batched() && arrival < self.horizon {
             let is_to_own_pool = self.pools.place(receiver).pool == self.pools.place(sender).pool;
-            let earliest_reply =
-                if is_to_own_pool { arrival } else { arrival.after(self.sender.lookahead) };
+            let earliest_reply = if is_to_own_pool { arrival } else { arrival.after(*lookahead) };
             self.horizon = self.horizon.min(earliest_reply);
         }
         // The journal needs the messages deep in a phase, to name the members of an endless loop.
@@ -382,7 +386,7 @@ impl Context {
             let sent = Event::Sent(message.clone());
             self.record(sent);
         }
-        self.call_bytes += ENTRY_BYTES + payload.len();
+        self.call_bytes += ENTRY_BYTES + payload.length;
         Ok(self.horizon)
     }
 

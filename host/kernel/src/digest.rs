@@ -31,7 +31,7 @@ pub(crate) struct HashChain {
 }
 
 impl HashChain {
-    #[inline]
+    #[inline(always)]
     pub(crate) fn extend(&mut self, message: &Message, payload: &[u8]) {
         let pair = |low: u32, high: u32| u64::from(low) | u64::from(high) << 32;
         let payload = xxh3_128(payload);

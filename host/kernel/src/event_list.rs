@@ -14,9 +14,22 @@ pub(crate) struct Entry {
     pub(crate) index: usize,
 }
 
+impl Entry {
+    /// A single number that sorts as the entries do.
+    #[inline]
+    fn sort_key(self) -> u128 {
+        self.at.sort_key() | self.index as u128
+    }
+
+    #[inline]
+    fn from_sort_key(key: u128) -> Self {
+        Self { at: Instant::from_sort_key(key), index: key as u32 as usize }
+    }
+}
+
 pub(crate) struct EventList {
     /// The root is at position 1, and the children of `i` are at `2i` and `2i + 1`. Each value is
-    /// an instant's sort key, with the LP's index in its low bits.
+    /// the sort key of an entry.
     tree: Vec<u128>,
     leaves: usize,
 }
@@ -26,6 +39,7 @@ impl EventList {
     pub(crate) fn new(due: impl ExactSizeIterator<Item = Instant>) -> Self {
         let leaves = due.len().next_power_of_two();
         let mut event_list = Self { tree: vec![u128::MAX; 2 * leaves], leaves };
+        event_list.tree[0] = 0;
         due.enumerate().for_each(|(index, at)| event_list.set(index, at));
         event_list
     }
@@ -34,7 +48,7 @@ impl EventList {
     #[inline]
     pub(crate) fn set(&mut self, index: usize, at: Instant) {
         let mut position = self.leaves + index;
-        let mut winner = at.sort_key() | index as u128;
+        let mut winner = Entry { at, index }.sort_key();
         while position > 1 {
             self.tree[position] = winner;
             winner = branchless_min(winner, self.tree[position ^ 1]);
@@ -47,17 +61,24 @@ impl EventList {
     #[inline]
     pub(crate) fn bring_forward(&mut self, index: usize, at: Instant) {
         let mut position = self.leaves + index;
-        let key = at.sort_key() | index as u128;
-        while position > 0 && key < self.tree[position] {
+        let key = Entry { at, index }.sort_key();
+        // The root's parent holds zero, so the loop ends there at the latest.
+        while key < self.tree[position] {
             self.tree[position] = key;
             position /= 2;
         }
     }
 
+    /// The earliest entry, if it comes before `stop`.
+    #[inline]
+    pub(crate) fn first_before(&self, stop: Entry) -> Option<Entry> {
+        (self.tree[1] < stop.sort_key()).then(|| self.first())
+    }
+
     /// The earliest entry. Its index has no meaning if its instant is [`Instant::NEVER`].
     #[inline]
     pub(crate) fn first(&self) -> Entry {
-        Entry { at: Instant::from_sort_key(self.tree[1]), index: self.tree[1] as u32 as usize }
+        Entry::from_sort_key(self.tree[1])
     }
 
     /// Removes an LP from the list, and returns the first instant at which any other LP is due.

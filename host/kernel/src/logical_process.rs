@@ -10,7 +10,8 @@ use crate::{Cause, Context, Fault, Federate, FederateId, Instant, Message, Topol
 #[repr(align(64))]
 pub(crate) struct LogicalProcess<F> {
     pub(crate) federate: F,
-    pub(crate) sender: SenderState,
+    /// This is boxed, so that it is cheap to lend to the context.
+    pub(crate) sender: Box<SenderState>,
     pub(crate) mailbox: Mailbox,
     /// The local virtual time, which is the last instant that any member ran or failed in.
     pub(crate) local_time: Instant,
@@ -46,11 +47,11 @@ impl<F> LogicalProcess<F> {
 impl<F: Federate> LogicalProcess<F> {
     pub(crate) fn new(federate: F, members: &[FederateId], topology: &Topology) -> Self {
         assert!(members.len() == 1 || federate.is_pool(), "only a pool can have several members");
-        let mut mailbox = Mailbox::default();
-        mailbox.adds_wake_ups = federate.is_pool();
+        let mut mailbox = Mailbox::new();
+        mailbox.is_for_pool = federate.is_pool();
         Self {
             federate,
-            sender: SenderState::new(members, topology),
+            sender: Box::new(SenderState::new(members, topology)),
             mailbox,
             local_time: Instant::ZERO,
             next_event: Instant::NEVER,
@@ -74,18 +75,17 @@ impl<F: Federate> LogicalProcess<F> {
         });
     }
 
-    /// Runs a slice with its messages from the mailbox, and keeps nothing for a rollback.
-    #[inline]
-    pub(crate) fn run(&mut self, context: &mut Context, slice: Slice) {
-        let mut inbox = std::mem::take(&mut context.inbox_buffer);
-        self.deliver_and_advance(context, slice, &mut inbox, drop);
+    /// Runs a slice with its messages from the mailbox, and keeps nothing for a rollback. `inbox` is
+    /// an empty buffer.
+    #[inline(always)]
+    pub(crate) fn run(&mut self, context: &mut Context, slice: Slice, inbox: &mut Vec<Message>) {
+        self.deliver_and_advance(context, slice, inbox, drop);
         inbox.clear();
-        context.inbox_buffer = inbox;
     }
 
     /// Runs a slice, but not past any message that stays in the mailbox. The messages that it
     /// processes are appended to `processed`, and `on_poll` gets each poll that it serves.
-    #[inline]
+    #[inline(always)]
     pub(crate) fn deliver_and_advance(
         &mut self,
         context: &mut Context,
@@ -96,7 +96,9 @@ impl<F: Federate> LogicalProcess<F> {
         let start = processed.len();
         self.mailbox.take_delivery(slice.at, processed, on_poll);
         let mut next_delivery = self.mailbox.next_delivery();
-        let takes_later_deliveries = next_delivery < slice.until && self.federate.is_pool();
+        let takes_later_deliveries = next_delivery.time() < slice.until.time()
+            && next_delivery.step() == 0
+            && self.mailbox.is_for_pool;
         if takes_later_deliveries {
             self.mailbox.take_later_deliveries(slice.until, processed);
             next_delivery = self.mailbox.next_delivery();
@@ -109,16 +111,16 @@ impl<F: Federate> LogicalProcess<F> {
     }
 
     /// Runs a slice. The messages and records of the slice are left in the context.
-    #[inline]
+    #[inline(always)]
     pub(crate) fn advance(&mut self, context: &mut Context, slice: Slice, inbox: &[Message]) {
         let is_timed = !context.is_coasting_forward && context.meter.should_time_call();
         let began = is_timed.then(std::time::Instant::now);
         self.call_federate(context, slice, 0, |federate, context| {
             let next_event = federate.advance(context, inbox)?;
-            match next_event.cmp(&context.now()) {
-                std::cmp::Ordering::Greater => Ok(next_event),
-                std::cmp::Ordering::Equal => Err(Cause::Stuck),
-                std::cmp::Ordering::Less => Err(Cause::Backwards(next_event)),
+            match context.now() {
+                now if now < next_event => Ok(next_event),
+                now if now == next_event => Err(Cause::Stuck),
+                _ => Err(Cause::Backwards(next_event)),
             }
         });
         // A call that would go too many steps deep fails before any member runs. The member that it
@@ -138,7 +140,7 @@ impl<F: Federate> LogicalProcess<F> {
     }
 
     /// Makes one call to the instance, and stores its next event or its fault.
-    #[inline]
+    #[inline(always)]
     fn call_federate(
         &mut self,
         context: &mut Context,
@@ -150,11 +152,7 @@ impl<F: Federate> LogicalProcess<F> {
         let begun = context.begin_call(slice, first_member);
         match begun.and_then(|()| call(&mut self.federate, context)) {
             Ok(next_event) => self.next_event = next_event,
-            Err(cause) => {
-                let federate = context.sender.members[context.member() as usize].id;
-                self.fault = Some(Box::new(Fault { at: context.now(), federate, cause }));
-                context.discard_failed_instant();
-            }
+            Err(cause) => self.fault = Some(context.end_in_fault(cause)),
         }
         std::mem::swap(&mut self.sender, &mut context.sender);
         self.local_time = context.now();

@@ -37,25 +37,38 @@ pub(crate) struct Poll {
     pub(crate) scheduled_at: Instant,
 }
 
-#[derive(Default)]
 pub(crate) struct Mailbox {
+    /// The first instant with a delivery, which the other fields determine.
+    next_delivery: Instant,
     /// The messages for the ports that are not batched. These wake the federate when they arrive.
     pushed: MessageQueue,
     polls: BinaryHeap<Reverse<Poll>>,
     batched: BTreeMap<BatchedPort, MessageQueue>,
-    /// Whether each poll adds a [wake-up](Message::WAKE_UP_PORT) to the inbox.
-    pub(crate) adds_wake_ups: bool,
+    /// Whether the LP is a pool. Each poll then adds a [wake-up](Message::WAKE_UP_PORT) to the inbox.
+    pub(crate) is_for_pool: bool,
     /// The next call to a pool is offered one more later delivery than this. The number follows
     /// what the pool's calls have been able to process.
     later_deliveries: u32,
 }
 
 impl Mailbox {
-    #[inline]
+    pub(crate) fn new() -> Self {
+        Self {
+            next_delivery: Instant::NEVER,
+            pushed: MessageQueue::default(),
+            polls: BinaryHeap::new(),
+            batched: BTreeMap::new(),
+            is_for_pool: false,
+            later_deliveries: 0,
+        }
+    }
+
+    #[inline(always)]
     pub(crate) fn insert(&mut self, message: Message) {
         if message.is_batched() {
             self.insert_batched(message);
         } else {
+            self.next_delivery = self.next_delivery.min(message.arrival);
             self.pushed.insert(message);
         }
     }
@@ -69,14 +82,21 @@ impl Mailbox {
     }
 
     pub(crate) fn schedule_poll(&mut self, poll: Poll) {
+        self.next_delivery = self.next_delivery.min(poll.at);
         self.polls.push(Reverse(poll));
     }
 
     /// The first instant with a delivery.
     #[inline]
     pub(crate) fn next_delivery(&self) -> Instant {
+        self.next_delivery
+    }
+
+    /// Call this after removing any message or poll.
+    #[inline(always)]
+    fn find_next_delivery(&mut self) {
         let pushed = self.pushed.first_arrival();
-        self.polls.peek().map_or(pushed, |first| pushed.min(first.0.at))
+        self.next_delivery = self.polls.peek().map_or(pushed, |first| pushed.min(first.0.at));
     }
 
     /// Whether the first scheduled poll is at `at`.
@@ -87,18 +107,22 @@ impl Mailbox {
 
     /// Appends the messages that are delivered at `at` to `inbox` in the order of delivery, and
     /// calls `on_poll` for each poll that this serves.
-    #[inline]
+    #[inline(always)]
     pub(crate) fn take_delivery(
         &mut self,
         at: Instant,
         inbox: &mut Vec<Message>,
         mut on_poll: impl FnMut(Poll),
     ) {
+        if at < self.next_delivery {
+            return;
+        }
         let start = inbox.len();
         self.pushed.move_due(at, inbox);
         while self.polls_at(at) {
             on_poll(self.serve_first_poll(inbox));
         }
+        self.find_next_delivery();
         if inbox.len() > start + 1 {
             inbox[start..].sort_by(Message::delivery_order);
         }
@@ -112,7 +136,7 @@ impl Mailbox {
         let until = self.polls.peek().map_or(until, |first| until.min(first.0.at));
         let mut bytes = 0;
         for _ in 0..=self.later_deliveries {
-            let at = self.pushed.first_arrival();
+            let at = self.next_delivery;
             if at >= until || at.step() != 0 || bytes >= MAX_LATER_BYTES {
                 return;
             }
@@ -129,13 +153,13 @@ impl Mailbox {
     pub(crate) fn take_back(&mut self, last: Instant, inbox: &mut Vec<Message>) {
         let unprocessed = inbox.iter().rev().take_while(|it| it.arrival > last).count();
         self.later_deliveries = self.later_deliveries.saturating_sub(unprocessed as u32 / 2);
-        inbox.drain(inbox.len() - unprocessed..).for_each(|message| self.pushed.insert(message));
+        inbox.drain(inbox.len() - unprocessed..).for_each(|message| self.insert(message));
     }
 
     #[inline(never)]
     fn serve_first_poll(&mut self, inbox: &mut Vec<Message>) -> Poll {
         let Reverse(poll) = self.polls.pop().expect("a poll is due");
-        if self.adds_wake_ups {
+        if self.is_for_pool {
             inbox.push(Message::wake_up(poll.port.federate));
         }
         if let Some(queue) = self.batched.get_mut(&poll.port) {
@@ -164,11 +188,13 @@ impl Mailbox {
     /// Removes the polls that were scheduled at or after `point`.
     pub(crate) fn undo_polls_from(&mut self, point: Instant) {
         self.polls.retain(|poll| poll.0.scheduled_at < point);
+        self.find_next_delivery();
     }
 
     pub(crate) fn remove_where(&mut self, should_remove: impl Fn(&Message) -> bool) {
         for queue in self.batched.values_mut().chain([&mut self.pushed]) {
             queue.remove_where(&should_remove);
         }
+        self.find_next_delivery();
     }
 }

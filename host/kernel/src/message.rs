@@ -6,13 +6,10 @@ use hermis_topology::{Direction, FederatePort};
 use serde::{Deserialize, Serialize};
 
 use crate::sender::RollbackTag;
-use crate::{Duration, FederateId, Instant, Topology};
+use crate::{Duration, FederateId, Instant, Payload, Topology};
 
 /// The approximate memory that is needed to keep one call, message or record.
 pub(crate) const ENTRY_BYTES: usize = 128;
-
-/// An entity's bytes. A small payload needs no allocation.
-pub type Payload = smallvec::SmallVec<[u8; 32]>;
 
 /// An entity that one federate has sent to another. Its port, peer and class are numbered as the
 /// receiver numbers them.
@@ -79,7 +76,7 @@ impl Message {
             port: Self::WAKE_UP_PORT,
             peer: 0,
             class: 0,
-            payload: Payload::new(),
+            payload: Payload::EMPTY,
             priority: 0,
             port_kind: PortKind::Batched,
             serial: 0,

@@ -43,7 +43,7 @@ impl Default for Slab {
 }
 
 impl Slab {
-    #[inline]
+    #[inline(never)]
     fn insert(&mut self, message: Message) {
         let arrival = message.arrival;
         let index =
@@ -63,19 +63,19 @@ impl Slab {
     }
 
     #[inline]
-    fn first_arrival(&self) -> Instant {
-        self.chains.peek().map_or(Instant::NEVER, |key| Instant::from_sort_key(key.0))
+    fn first_arrival(&self) -> Option<Instant> {
+        self.chains.peek().map(|key| Instant::from_sort_key(key.0))
     }
 
     /// Moves the messages of the first chain to `inbox`.
-    #[inline]
+    #[inline(never)]
     fn move_first_chain(&mut self, inbox: &mut Vec<Message>) {
         let Some(Reverse(key)) = self.chains.pop() else { return };
         let first = key as u32;
         let mut index = first;
         loop {
             let slot = &mut self.slots[index as usize];
-            inbox.extend(slot.message.take());
+            push_from(inbox, || slot.message.take());
             if slot.next == NO_SLOT {
                 // The chain is freed whole, so that a later chain finds its slots in the same
                 // order.
@@ -91,6 +91,18 @@ impl Slab {
     }
 }
 
+/// Appends the message that `take` returns. The room is made first, so that the message moves in
+/// one step, and not by way of the stack.
+#[inline(always)]
+fn push_from(inbox: &mut Vec<Message>, take: impl FnOnce() -> Option<Message>) {
+    while inbox.len() == inbox.capacity() {
+        inbox.reserve(1);
+    }
+    if let Some(message) = take() {
+        inbox.push(message);
+    }
+}
+
 #[derive(Default)]
 pub(crate) struct MessageQueue {
     in_order: VecDeque<Message>,
@@ -98,32 +110,33 @@ pub(crate) struct MessageQueue {
 }
 
 impl MessageQueue {
-    #[inline]
+    #[inline(always)]
     pub(crate) fn insert(&mut self, message: Message) {
         if self.in_order.back().is_none_or(|last| last.arrival <= message.arrival) {
             self.in_order.push_back(message);
+        } else if self.in_order.len() == 1 {
+            self.in_order.push_front(message);
         } else {
             self.out_of_order.insert(message);
         }
     }
 
-    #[inline]
+    #[inline(always)]
     pub(crate) fn first_arrival(&self) -> Instant {
         let first = self.in_order.front().map_or(Instant::NEVER, |first| first.arrival);
-        first.min(self.out_of_order.first_arrival())
+        self.out_of_order.first_arrival().map_or(first, |other| first.min(other))
     }
 
-    /// Moves the messages that have arrived by `at` to `inbox`, in no particular order. `at` must
-    /// be before [`Instant::NEVER`].
-    #[inline]
+    /// Moves the messages that have arrived by `at` to `inbox`, in no particular order.
+    #[inline(always)]
     pub(crate) fn move_due(&mut self, at: Instant, inbox: &mut Vec<Message>) {
-        while let Some(first) = self.in_order.pop_front_if(|first| first.arrival <= at) {
-            inbox.push(first);
+        while self.in_order.front().is_some_and(|first| first.arrival <= at) {
+            push_from(inbox, || self.in_order.pop_front());
         }
-        while self.out_of_order.first_arrival() <= at {
+        while self.out_of_order.first_arrival().is_some_and(|first| first <= at) {
             self.out_of_order.move_first_chain(inbox);
         }
-        if self.in_order.capacity().max(self.out_of_order.slots.capacity()) > MAX_IDLE_CAPACITY {
+        if self.in_order.capacity() + self.out_of_order.slots.capacity() > MAX_IDLE_CAPACITY {
             self.free_idle_memory();
         }
     }

@@ -4,11 +4,26 @@
 use crate::event_list::{Entry, EventList};
 use crate::journal::Journal;
 use crate::logical_process::LogicalProcess;
+use crate::outgoing::Outgoing;
 use crate::slice::Slice;
 use crate::{Context, Fault, Federate, Instant, Options};
 
 /// Records are released each time that the calls have produced this many bytes of output.
 const RELEASE_EVERY_BYTES: usize = 32 << 10;
+
+/// Moves the messages of the last call to their receivers' mailboxes.
+#[inline(always)]
+fn deliver<F>(context: &mut Context, lps: &mut [LogicalProcess<F>], event_list: &mut EventList) {
+    for Outgoing { message, .. } in context.outgoing.drain(..) {
+        let index = context.pools.place(message.receiver).pool as usize;
+        let receiver = &mut lps[index];
+        let is_first = message.arrival < receiver.mailbox.next_delivery();
+        if is_first && !message.is_batched() && receiver.fault.is_none() {
+            event_list.bring_forward(index, message.arrival);
+        }
+        receiver.mailbox.insert(message);
+    }
+}
 
 /// Runs every instant before `end`, or up to the first fault, which stays in its LP. An error means
 /// that the queues have overflowed.
@@ -25,8 +40,8 @@ pub(crate) fn run_leg<F: Federate>(
     let mut stop = Entry { at: end, index: 0 };
     let mut max_horizon = end;
     let mut output_bytes = 0;
-    while event_list.first() < stop {
-        let Entry { at, index } = event_list.first();
+    let mut inbox = Vec::new();
+    while let Some(Entry { at, index }) = event_list.first_before(stop) {
         if output_bytes >= RELEASE_EVERY_BYTES {
             journal.release_before(at);
             if context.queue_limit.add(std::mem::take(&mut output_bytes)) {
@@ -35,11 +50,11 @@ pub(crate) fn run_leg<F: Federate>(
         }
         let lp = &mut lps[index];
         let others_due = event_list.remove(index);
-        let slice = Slice::new(at, lp.horizon(others_due).min(max_horizon));
-        lp.run(
-            context,
-            stress_random.as_mut().map_or(slice, |random| slice.shorten_at_random(random)),
-        );
+        let mut slice = Slice::new(at, lp.horizon(others_due).min(max_horizon));
+        if let Some(random) = &mut stress_random {
+            slice = slice.shorten_at_random(random);
+        }
+        lp.run(context, slice, &mut inbox);
         event_list.bring_forward(index, lp.due());
         if let Some(&Fault { at, federate, .. }) = lp.fault.as_deref() {
             // The LP may have run ahead, so another LP could still fail at an earlier instant. In
@@ -49,14 +64,8 @@ pub(crate) fn run_leg<F: Federate>(
             max_horizon = max_horizon.min(at.next());
         }
         output_bytes += context.call_bytes();
-        for outgoing in context.outgoing.drain(..) {
-            let message = outgoing.message;
-            let index = context.pools.place(message.receiver).pool as usize;
-            let receiver = &mut lps[index];
-            if !message.is_batched() && receiver.fault.is_none() {
-                event_list.bring_forward(index, message.arrival);
-            }
-            receiver.mailbox.insert(message);
+        if !context.outgoing.is_empty() {
+            deliver(context, lps, &mut event_list);
         }
         if !context.records.is_empty() {
             journal.pending.append(&mut context.records);

@@ -80,6 +80,8 @@ pub(crate) struct Worker<'a, 'j, F: Federate> {
     /// withholds messages.
     pub(crate) withheld_list: Option<EventList>,
     pub(crate) context: Context,
+    /// An empty buffer for the inbox of a conservative LP's call.
+    pub(crate) inbox_buffer: Vec<Message>,
     /// The channel on which other workers' packets come in.
     pub(crate) incoming: Receiver<Packet>,
     /// The messages that have yet to be sent to each worker. They go with the next null message in
@@ -156,6 +158,7 @@ impl<'a, 'j, F: Federate> Worker<'a, 'j, F> {
                 .then(|| EventList::new(lps.iter().map(|_| Instant::NEVER))),
             lps,
             context,
+            inbox_buffer: Vec::new(),
             incoming,
             outboxes: vec![Vec::new(); workers],
             filled_outboxes: Vec::new(),

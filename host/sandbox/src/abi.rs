@@ -115,6 +115,17 @@ impl<'a> MemoryView<'a> {
     }
 
     #[inline]
+    pub(crate) fn payload(
+        self,
+        at: u32,
+        length: u32,
+    ) -> Result<hermis_kernel::PayloadSource<'a>, Cause> {
+        let range = checked_range(self.memory, at, length.into())?;
+        let source = hermis_kernel::PayloadSource::new(&self.memory[range.start..], range.len());
+        Ok(source.expect("the range is in the memory"))
+    }
+
+    #[inline]
     pub(crate) fn value(self, at: u32, size: u32) -> Result<Value<'a>, Cause> {
         Ok(Value { view: self, bytes: self.bytes(at, size.into())? })
     }

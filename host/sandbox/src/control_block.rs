@@ -2,7 +2,7 @@
 //! write anything there, so nothing that is read is trusted.
 
 use hermis_descriptor::Disclosure;
-use hermis_kernel::{Cause, Context, Duration, Instant};
+use hermis_kernel::{Cause, Context, Duration, Instant, PayloadSource};
 use wasmtime::Memory;
 
 use crate::abi::abi_violation;
@@ -114,8 +114,8 @@ impl<'a> ControlBlock<'a> {
     }
 
     /// Sends each entry of the outbox in the turn that it was written in, and empties the outbox.
-    #[inline]
-    pub(crate) fn read_outbox(
+    #[inline(never)]
+    fn read_outbox(
         &mut self,
         context: &mut Context,
         disclosure: Option<&Disclosure>,
@@ -123,21 +123,26 @@ impl<'a> ControlBlock<'a> {
         let malformed = || abi_violation("an outbox that is not whole entries");
         let length = self.get(OUTBOX_LENGTH);
         self.set(OUTBOX_LENGTH, 0);
-        let words = usize::try_from(length.div_ceil(8)).map_err(|_| malformed())?;
-        let mut outbox = self.0[WORDS..].get(..words).ok_or_else(malformed)?;
-        while !outbox.is_empty() {
+        // What lies after the last entry is there only to be read together with its payload.
+        let unused_bytes = (8 * OUTBOX_WORDS as u64).checked_sub(length).ok_or_else(malformed)?;
+        let unused_words = unused_bytes as usize / 8;
+        let mut outbox = &self.0[WORDS..];
+        while outbox.len() > unused_words {
+            let entry = outbox.split_first_chunk::<OUTBOX_HEADER_WORDS>();
             let (header, rest) =
-                outbox.split_first_chunk::<OUTBOX_HEADER_WORDS>().ok_or_else(malformed)?;
+                entry.filter(|(_, rest)| rest.len() >= unused_words).ok_or_else(malformed)?;
             let word = |index: usize| u64::from_le_bytes(header[index]);
             let (step, member) = halves(word(1));
             let (port, peer) = halves(word(2));
             let (class, length) = halves(word(3));
             context.enter_turn(Instant::new(word(0), step), member)?;
-            let payload;
-            (payload, outbox) =
-                rest.split_at_checked(length.div_ceil(8) as usize).ok_or_else(malformed)?;
+            let payload = PayloadSource::new(rest.as_flattened(), length as usize);
+            let payload = payload.ok_or_else(malformed)?;
+            outbox = &rest[(length as usize).div_ceil(8)..];
+            if outbox.len() < unused_words {
+                return Err(malformed());
+            }
             let (port, class) = disclosure::public_port_and_class(disclosure, port, class)?;
-            let payload = &payload.as_flattened()[..length as usize];
             context.send(port, peer, class, Duration(word(4)), payload)?;
         }
         Ok(())
@@ -145,13 +150,15 @@ impl<'a> ControlBlock<'a> {
 
     /// Brings the context up to the turn that the pool is in, with all that the pool has sent so
     /// far.
-    #[inline]
+    #[inline(always)]
     pub(crate) fn catch_up(
         &mut self,
         context: &mut Context,
         disclosure: Option<&Disclosure>,
     ) -> Result<(), Cause> {
-        self.read_outbox(context, disclosure)?;
+        if self.get(OUTBOX_LENGTH) != 0 {
+            self.read_outbox(context, disclosure)?;
+        }
         let Turn { at, member } = self.turn();
         context.enter_turn(at, member)
     }

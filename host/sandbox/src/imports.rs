@@ -136,7 +136,7 @@ impl Import {
                       length: u32,
                       result_address| {
                     import_memory.with_memory(&mut call, |memory, state| {
-                        let payload = import_memory.view(memory).bytes(at, length.into())?;
+                        let payload = import_memory.view(memory).payload(at, length)?;
                         let (port, class) = disclosure::public_port_and_class(
                             state.disclosure.as_deref(),
                             port,

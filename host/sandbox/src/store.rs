@@ -172,6 +172,16 @@ impl HostState {
         }
     }
 
+    /// Ends a call that has failed, or whose guest uses WASI.
+    #[inline(never)]
+    fn end_unusual_call<R>(&mut self, outcome: wasmtime::Result<R>) -> Result<R, Cause> {
+        let outcome = outcome.map_err(|error| self.cause_of(error));
+        if self.wasi_state.is_none() {
+            return outcome;
+        }
+        self.with_wasi_state(|wasi_state, context| wasi_state.end_call(context, outcome))
+    }
+
     /// Converts an error of wasmtime's to the cause of a fault.
     #[cold]
     pub(crate) fn cause_of(&self, error: wasmtime::Error) -> Cause {
@@ -286,7 +296,7 @@ fn call_guest<P: WasmParams, R: wasmtime::WasmResults>(
 }
 
 /// Calls an export, and lends the context to the store for the length of the call.
-#[inline]
+#[inline(always)]
 pub(crate) fn call_with_context<P: WasmParams, R: wasmtime::WasmResults>(
     function: &TypedFunc<P, R>,
     store: &mut Store<HostState>,
@@ -297,10 +307,10 @@ pub(crate) fn call_with_context<P: WasmParams, R: wasmtime::WasmResults>(
     state.loan = context.map(|context| ContextLoan(context.into()));
     state.watch.begin_call();
     let guard = EndLoanOnDrop(store);
-    let outcome = call_guest(function, guard.0, parameters);
-    match guard.0.data_mut() {
-        state if state.wasi_state.is_none() => outcome,
-        state => state.with_wasi_state(|wasi_state, context| wasi_state.end_call(context, outcome)),
+    let limit = guard.0.data().limits.stack;
+    match with_stack(limit, || function.call(&mut *guard.0, parameters)) {
+        Ok(results) if guard.0.data().wasi_state.is_none() => Ok(results),
+        outcome => guard.0.data_mut().end_unusual_call(outcome),
     }
 }
 

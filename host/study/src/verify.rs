@@ -92,7 +92,9 @@ fn hash(record: &Record) -> u64 {
     let mut hasher = std::hash::DefaultHasher::new();
     (record.at, record.federate).hash(&mut hasher);
     match &record.event {
-        Event::Sent(m) => (0, m.arrival, m.receiver, m.port, m.class, &m.payload).hash(&mut hasher),
+        Event::Sent(m) => {
+            (0, m.arrival, m.receiver, m.port, m.class, &*m.payload).hash(&mut hasher)
+        }
         Event::Observed { measure, label, value } => {
             (1, measure, label, value.to_bits()).hash(&mut hasher)
         }

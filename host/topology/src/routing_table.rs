@@ -11,6 +11,7 @@ use crate::{Direction, Endpoint, FederateId, FederatePort, Topology};
 /// routes.
 const MAX_COMPARED_RECEIVERS: usize = 256;
 
+#[derive(Clone, Default)]
 struct PackedRoute {
     /// The peer index that the sender's port gives to the first of `receivers`.
     first_peer: u32,
@@ -21,6 +22,22 @@ struct PackedRoute {
     /// The amount to add to a sender's id to get its peer index at the receiver, if that amount is
     /// the same at all the receivers. The sum wraps.
     peer_offset: Option<u32>,
+}
+
+impl PackedRoute {
+    /// Whether a peer is one of the receivers. It must not be a peer of an earlier route.
+    #[inline]
+    fn reaches(&self, peer: u32) -> bool {
+        peer - self.first_peer < self.receivers.end - self.receivers.start
+    }
+}
+
+/// The routes of one port.
+struct PackedPort {
+    /// Most ports have no other route. If a port has none at all, this has no receivers.
+    first: PackedRoute,
+    /// The port's part of [`RoutingTable::routes`].
+    routes: Range<u32>,
 }
 
 /// Where a message goes.
@@ -35,10 +52,9 @@ pub struct Destination<'a> {
 
 #[derive(Default)]
 pub(crate) struct RoutingTable {
-    /// Each federate's part of `port_starts`. Federates with the same routes have the same part.
-    ports: Vec<Range<u32>>,
-    /// Where the routes of each port begin in `routes`. One more entry ends the last port.
-    port_starts: Vec<u32>,
+    /// Each federate's part of `ports`. Federates with the same routes have the same part.
+    federates: Vec<Range<u32>>,
+    ports: Vec<PackedPort>,
     routes: Vec<PackedRoute>,
     directions: Vec<Direction>,
 }
@@ -70,9 +86,9 @@ impl RoutingTable {
         let alike = topology.ranges_with_same_routes();
         for range in &alike {
             let federate = FederateId(range.start);
-            let first_port = table.port_starts.len() as u32;
+            let first_port = table.ports.len() as u32;
             for (port, routes) in (0..).zip(topology.routes_by_port(federate)) {
-                table.port_starts.push(table.routes.len() as u32);
+                let start = table.routes.len();
                 for route in routes {
                     let Direction { delay, jitter, priority, carries, batched, converter } =
                         &route.direction;
@@ -96,32 +112,44 @@ impl RoutingTable {
                         ),
                     });
                 }
+                let first = table.routes.get(start).cloned().unwrap_or_default();
+                table
+                    .ports
+                    .push(PackedPort { first, routes: start as u32..table.routes.len() as u32 });
             }
-            table.ports.resize(range.end as usize, first_port..table.port_starts.len() as u32);
+            table.federates.resize(range.end as usize, first_port..table.ports.len() as u32);
         }
-        table.port_starts.push(table.routes.len() as u32);
         table
     }
 
+    /// Finds the route to a peer, if the port has that peer.
     #[inline]
+    fn route(&self, port: &PackedPort, peer: u32) -> Option<&PackedRoute> {
+        let routes = &self.routes[port.routes.start as usize..port.routes.end as usize];
+        let route = match routes.get(peer as usize) {
+            // Each earlier route leads to a single federate.
+            Some(route) if route.first_peer == peer => route,
+            _ => {
+                &routes[routes.partition_point(|route| route.first_peer <= peer).checked_sub(1)?]
+            }
+        };
+        route.reaches(peer).then_some(route)
+    }
+
+    #[inline(always)]
     pub(crate) fn destination(
         &self,
         topology: &Topology,
         sender: FederatePort,
         peer: u32,
     ) -> Option<Destination<'_>> {
-        let port = self.ports[sender.federate.index()].clone().nth(sender.port as usize)? as usize;
-        let routes =
-            &self.routes[self.port_starts[port] as usize..self.port_starts[port + 1] as usize];
-        let route = match (routes, routes.get(peer as usize)) {
-            ([only], _) => only,
-            // Each earlier route leads to a single federate.
-            (_, Some(route)) if route.first_peer == peer => route,
-            _ => {
-                &routes[routes.partition_point(|route| route.first_peer <= peer).checked_sub(1)?]
-            }
-        };
-        let id = route.receivers.clone().nth((peer - route.first_peer) as usize)?;
+        let Range { start, end } = self.federates[sender.federate.index()];
+        if sender.port >= end - start {
+            return None;
+        }
+        let port = &self.ports[(start + sender.port) as usize];
+        let route = if port.first.reaches(peer) { &port.first } else { self.route(port, peer)? };
+        let id = route.receivers.start + (peer - route.first_peer);
         let receiver = FederatePort { federate: FederateId(id), port: route.receiver_port };
         let peer = match route.peer_offset {
             Some(offset) => sender.federate.0.wrapping_add(offset),

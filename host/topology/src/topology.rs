@@ -27,9 +27,10 @@ pub type ConvertedEntity<'a> = (u32, Cow<'a, [u8]>);
 
 /// Checks the entities that travel in one direction of a link, and converts them for the receiver.
 pub trait EntityConverter: Send + Sync {
-    /// Returns the receiver's class for an entity that is valid and needs no conversion. This is a
-    /// fast path, and may return `None` for any entity.
-    fn pass_unchanged(&self, _class: u32, _payload: &[u8]) -> Option<u32> {
+    /// Returns the receiver's class for an entity that is valid and needs no conversion. Its payload
+    /// is the first `length` bytes of `memory`. This is a fast path, and may return `None` for any
+    /// entity.
+    fn pass_unchanged(&self, _class: u32, _memory: &[u8], _length: usize) -> Option<u32> {
         None
     }
 
@@ -313,7 +314,7 @@ impl Topology {
     }
 
     /// Looks up a peer of a sender's port by its index.
-    #[inline]
+    #[inline(always)]
     pub fn resolve(&self, sender: FederatePort, peer: u32) -> Option<Destination<'_>> {
         self.routing_table.get_or_init(|| RoutingTable::new(self)).destination(self, sender, peer)
     }

@@ -98,7 +98,7 @@ impl<F: Federate> Worker<'_, '_, F> {
                 history.keep_records(&mut context.records);
             }
             None => {
-                lp.run(context, slice);
+                lp.run(context, slice, &mut self.inbox_buffer);
                 self.memory.add_conservative_outputs(lp.local_time, context.call_bytes());
                 if !context.records.is_empty() {
                     self.committed_records.append(&mut context.records);

@@ -53,7 +53,8 @@ impl LoneCalls {
         let length = inbox::length(messages, inbox::HEADER_BYTES);
         let Allocation { address, bytes: mut space } = self.advance.allocate(store, 1, length)?;
         for message in messages {
-            space = inbox::write(space, message, model.disclosure.as_deref());
+            space = inbox::write(space, message, model.disclosure.as_deref())
+                .expect("the inbox has been measured");
         }
         let now = context.now();
         let until = context.horizon();

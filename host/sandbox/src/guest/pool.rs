@@ -8,7 +8,7 @@ use wasmtime::{Store, TypedFunc};
 use super::start::StartArguments;
 use super::{inbox, readings, start, undisclosed};
 use crate::abi::{abi_violation, checked_range};
-use crate::control_block::{ControlBlock, PoolState};
+use crate::control_block::{ControlBlock, InboxSpace, PoolState};
 use crate::instance::Instance;
 use crate::store::{Export, HostState, call_with_context};
 use crate::{Model, Setup};
@@ -104,17 +104,47 @@ impl PoolCalls {
         Ok(first_event)
     }
 
+    /// Writes the inbox and the control block. Returns false if the inbox is too small.
+    #[inline(always)]
+    fn prepare_run(
+        &self,
+        store: &mut Store<HostState>,
+        model: &Model,
+        context: &Context,
+        messages: &[Message],
+    ) -> Result<bool, Cause> {
+        let memory = self.state.memory.data_mut(store);
+        let InboxSpace { address, capacity } =
+            ControlBlock::at(memory, self.state.address)?.inbox_space();
+        let range = checked_range(memory, address, capacity as u64)?;
+        let unused = messages.iter().try_fold(&mut memory[range], |space, message| {
+            let (member, rest) = space.split_first_chunk_mut::<MEMBER_BYTES>()?;
+            *member = context.member_of(message.receiver).to_le_bytes();
+            inbox::write(rest, message, model.disclosure.as_deref())
+        });
+        let Some(length) = unused.map(|unused| capacity - unused.len()) else { return Ok(false) };
+        ControlBlock::at(memory, self.state.address)?.begin_call(context, length);
+        Ok(true)
+    }
+
     #[cold]
-    fn reserve_inbox(&self, store: &mut Store<HostState>, length: usize) -> Result<(), Cause> {
+    fn prepare_run_with_larger_inbox(
+        &self,
+        store: &mut Store<HostState>,
+        model: &Model,
+        context: &Context,
+        messages: &[Message],
+    ) -> Result<(), Cause> {
+        let length = inbox::length(messages, MEMBER_BYTES + inbox::HEADER_BYTES);
         let bytes = u32::try_from(length).map_err(|_| Cause::OutOfMemory(u32::MAX as usize))?;
         call_with_context(&self.reserve_inbox, store, None, bytes)?;
-        if self.control_block(store)?.inbox_space().capacity < length {
+        if !self.prepare_run(store, model, context, messages)? {
             return Err(abi_violation("a smaller inbox than was asked for"));
         }
         Ok(())
     }
 
-    #[inline]
+    #[inline(always)]
     pub(super) fn run(
         &self,
         store: &mut Store<HostState>,
@@ -122,31 +152,17 @@ impl PoolCalls {
         context: &mut Context,
         messages: &[Message],
     ) -> Result<Instant, Cause> {
-        let disclosure = model.disclosure.as_deref();
-        let length = inbox::length(messages, MEMBER_BYTES + inbox::HEADER_BYTES);
-        let mut memory = self.state.memory.data_mut(&mut *store);
-        if ControlBlock::at(memory, self.state.address)?.inbox_space().capacity < length {
-            if let Err(cause) = self.reserve_inbox(store, length) {
-                context.enter_turn(context.now(), context.member_of(messages[0].receiver))?;
-                return Err(cause);
-            }
-            memory = self.state.memory.data_mut(&mut *store);
-        }
-        let mut block = ControlBlock::at(memory, self.state.address)?;
-        block.begin_call(context, length);
-        let address = block.inbox_space().address;
-        let range = checked_range(memory, address, length as u64)?;
-        let mut space = &mut memory[range];
-        for message in messages {
-            let (member, rest) = space.split_at_mut(MEMBER_BYTES);
-            member.copy_from_slice(&context.member_of(message.receiver).to_le_bytes());
-            space = inbox::write(rest, message, disclosure);
+        if !self.prepare_run(store, model, context, messages)?
+            && let Err(cause) = self.prepare_run_with_larger_inbox(store, model, context, messages)
+        {
+            context.enter_turn(context.now(), context.member_of(messages[0].receiver))?;
+            return Err(cause);
         }
         if let Err(cause) = call_with_context(&self.run, store, Some(context), ()) {
             return Err(self.locate_fault(store, model, context, cause));
         }
         let mut block = self.control_block(store)?;
-        block.catch_up(context, disclosure)?;
+        block.catch_up(context, model.disclosure.as_deref())?;
         Ok(block.end_run(context))
     }
 
