@@ -31,7 +31,7 @@ impl PeriodVariance {
         }
     }
 
-    #[inline]
+    #[inline(always)]
     pub(crate) fn add(&mut self, period: Duration, now: Time, amount: f64) {
         if now >= self.current_start {
             if now - self.current_start >= period {
@@ -41,6 +41,7 @@ impl PeriodVariance {
         }
     }
 
+    #[inline(always)]
     fn end_periods_before(&mut self, period: Duration, now: Time) {
         let amount = std::mem::take(&mut self.current_amount);
         if self.periods_ended == 0 {
@@ -48,9 +49,14 @@ impl PeriodVariance {
         }
         self.record_periods(period, amount, 1);
         if now - self.current_start >= period {
-            let empty_periods = (now - self.current_start).as_micros() / period.as_micros();
-            self.record_periods(period, 0.0, empty_periods);
+            self.record_empty_periods_before(period, now);
         }
+    }
+
+    #[inline(never)]
+    fn record_empty_periods_before(&mut self, period: Duration, now: Time) {
+        let count = (now - self.current_start).as_micros() / period.as_micros();
+        self.record_periods(period, 0.0, count);
     }
 
     /// Records `count` periods that each had the same amount.

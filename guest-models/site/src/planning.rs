@@ -284,19 +284,20 @@ impl Planning {
         ReviewTiming::Now
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn record_demand(&mut self, cx: &Context, product: usize, quantity: f64) {
-        self.plans[product].demand_this_period += quantity;
-        self.plans[product].demand_variance.add(self.period, cx.now(), quantity);
+        let plan = &mut self.plans[product];
+        plan.demand_this_period += quantity;
+        plan.demand_variance.add(self.period, cx.now(), quantity);
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn record_order(&mut self, cx: &Context, product: usize, quantity: f64) {
         self.plans[product].order_variance.add(self.period, cx.now(), quantity);
     }
 
     /// Returns how much the product's policy orders at an inventory position, if it orders at all.
-    #[inline]
+    #[inline(always)]
     pub fn order_quantity(&self, product: usize, position: InventoryPosition) -> Option<f64> {
         let plan = &self.plans[product];
         let tolerance = tolerance(position.supply() + position.backorders);

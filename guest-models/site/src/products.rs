@@ -29,6 +29,5 @@ macro_rules! inherit {
     };
 }
 
-/// A value for each product. Most sites have one, whose value then lies beside the site's other
-/// state.
-pub type PerProduct<T> = smallvec::SmallVec<[T; 1]>;
+/// A value for each product.
+pub type PerProduct<T> = hermis_sdk::OneOrMany<T>;

@@ -297,7 +297,7 @@ impl Purchasing {
     }
 
     /// Records a new open order, and returns its id.
-    #[inline]
+    #[inline(always)]
     fn open_order(
         &mut self,
         cx: &mut Context,
@@ -327,7 +327,7 @@ impl Purchasing {
 
     /// Orders at least `quantity` units of a product. Returns the quantity that was ordered, after
     /// the minimum order quantity and the pack size have been applied.
-    #[inline]
+    #[inline(always)]
     pub fn place_order(&mut self, cx: &mut Context, product: usize, mut quantity: f64) -> f64 {
         let PurchasedProduct { lot_sizing, suppliers, .. } = &mut self.products[product];
         if let Some(lot_sizing) = lot_sizing {
@@ -340,24 +340,25 @@ impl Purchasing {
             }
         }
         let may_split = lot_sizing.is_none();
-        match suppliers {
-            Suppliers::Shares(shares) if may_split => {
-                let shares: Vec<_> =
-                    shares.iter().map(|entry| (entry.supplier, entry.share)).collect();
-                for (supplier, share) in shares {
-                    let chosen = ChosenSupplier { supplier, has_fallback: false };
-                    self.place_order_with(cx, product, quantity * share, chosen);
-                }
-            }
-            _ => {
-                let chosen = suppliers.choose(quantity);
-                self.place_order_with(cx, product, quantity, chosen);
-            }
+        if may_split && matches!(suppliers, Suppliers::Shares(_)) {
+            self.split_order(cx, product, quantity);
+        } else {
+            let chosen = suppliers.choose(quantity);
+            self.place_order_with(cx, product, quantity, chosen);
         }
         quantity
     }
 
-    #[inline]
+    /// Orders from each supplier its share of a quantity.
+    #[inline(never)]
+    fn split_order(&mut self, cx: &mut Context, product: usize, quantity: f64) {
+        for (supplier, share) in self.products[product].suppliers.shares() {
+            let chosen = ChosenSupplier { supplier, has_fallback: false };
+            self.place_order_with(cx, product, quantity * share, chosen);
+        }
+    }
+
+    #[inline(always)]
     fn place_order_with(
         &mut self,
         cx: &mut Context,
@@ -404,7 +405,7 @@ impl Purchasing {
     }
 
     /// Matches a shipment with its order, deals with any refused units, and returns the product.
-    #[inline]
+    #[inline(always)]
     pub fn receive(&mut self, cx: &mut Context, goods: &Shipment, origin: Origin) -> usize {
         // A site whose one product has no name accepts goods of any name.
         let name = if self.names.is_unnamed() { "" } else { &goods.product };
@@ -456,7 +457,7 @@ impl Purchasing {
 
     /// Subtracts units from the open order that has `order_id` or, with no id, from the oldest
     /// open orders. An order with no remaining units is closed.
-    #[inline]
+    #[inline(always)]
     fn reduce_open_orders(
         &mut self,
         cx: &mut Context,

@@ -28,6 +28,7 @@ struct TimeAndPhase {
     phase: u8,
 }
 
+#[derive(Default)]
 struct CustomerPort {
     port: Port<Order, Shipment>,
     priority: Priority,
@@ -43,6 +44,17 @@ struct StockedProduct {
     timing: Option<Box<ProductTiming>>,
     /// Whether the product is in the queue `Sales::changed`.
     is_changed: bool,
+}
+
+impl StockedProduct {
+    /// Adds this product, whose index is `product`, to a queue of changed products.
+    #[inline(always)]
+    fn mark_changed(&mut self, product: usize, changed: &mut CompactQueue<usize>) {
+        if !self.is_changed {
+            self.is_changed = true;
+            changed.push_back(product);
+        }
+    }
 }
 
 /// What only a product that expires, or whose orders are served in a later phase, needs.
@@ -104,7 +116,8 @@ pub struct Sales {
     /// The total cost of the units that expired.
     #[measure(computed)]
     waste_cost: Computed,
-    ports: smallvec::SmallVec<[CustomerPort; 2]>,
+    /// A site has at most two ports for customers. An unused one has no peers.
+    ports: [CustomerPort; 2],
     names: ProductNames,
     products: PerProduct<StockedProduct>,
     product_costs: Vec<ProductCosts>,
@@ -122,8 +135,8 @@ impl Sales {
         ports: &[&Port<Order, Shipment>],
         service: &ServiceParams,
     ) -> Result<(), Refusal> {
-        for &port in ports {
-            self.ports.push(CustomerPort { port: port.clone(), priority: Priority::default() });
+        for (index, &port) in ports.iter().enumerate() {
+            self.ports[index].port = port.clone();
         }
         self.has_priority = !service.priority.is_empty();
         self.loses_sales = service.loses_sales();
@@ -248,11 +261,7 @@ impl Sales {
 
     #[inline]
     fn mark_changed(&mut self, product: usize) {
-        let item = &mut self.products[product];
-        if !item.is_changed {
-            item.is_changed = true;
-            self.changed.push_back(product);
-        }
+        self.products[product].mark_changed(product, &mut self.changed);
     }
 
     /// Returns the next product that has changed, which the model must then `serve`.
@@ -265,7 +274,7 @@ impl Sales {
 
     /// Puts units on hand. They expire at `expires` or at the end of their shelf life here,
     /// whichever is earlier.
-    #[inline]
+    #[inline(always)]
     pub fn add_inventory(
         &mut self,
         cx: &Context,
@@ -277,7 +286,7 @@ impl Sales {
         let end_of_shelf_life =
             item.timing.as_ref().and_then(|timing| Some(cx.now() + timing.shelf_life?));
         item.lots.add(quantity, end_of_shelf_life.into_iter().chain(expires).min());
-        self.mark_changed(product);
+        item.mark_changed(product, &mut self.changed);
     }
 
     #[cold]
@@ -295,7 +304,7 @@ impl Sales {
 
     /// Queues a customer's order, and returns its product. `port_index` is an index into the ports
     /// that were passed to `init`.
-    #[inline]
+    #[inline(always)]
     pub fn accept_order(
         &mut self,
         cx: &Context,
@@ -314,7 +323,9 @@ impl Sales {
             return product;
         }
         let urgency = if order.urgent { Urgency::Urgent } else { Urgency::Normal };
-        self.products[product].order_book.add(CustomerOrder {
+        let item = &mut self.products[product];
+        item.mark_changed(product, &mut self.changed);
+        item.order_book.add(CustomerOrder {
             port: port_index as u8,
             customer,
             id: order.id,
@@ -327,7 +338,6 @@ impl Sales {
         self.demand[product].add(cx, order.quantity);
         self.fill_rate[product].add(cx, 0.0, order.quantity);
         self.order_fill_rate[product].add(cx, 0.0, 1.0);
-        self.mark_changed(product);
         product
     }
 

@@ -16,8 +16,8 @@ pub enum Sourcing {
 }
 
 pub(crate) struct SupplierShare {
-    pub(crate) supplier: Peer,
-    pub(crate) share: f64,
+    supplier: Peer,
+    share: f64,
     /// The number of units by which the supplier's orders so far fall short of its share.
     deficit: f64,
 }
@@ -85,6 +85,12 @@ impl Suppliers {
         }
         shares.retain(|entry| entry.share > 0.0);
         Ok(if shares.is_empty() { Self::Fallback(suppliers) } else { Self::Shares(shares) })
+    }
+
+    /// Returns each supplier with its share, if orders are divided by shares.
+    pub(crate) fn shares(&self) -> Vec<(Peer, f64)> {
+        let Self::Shares(shares) = self else { return Vec::new() };
+        shares.iter().map(|entry| (entry.supplier, entry.share)).collect()
     }
 
     /// Chooses the supplier for an order that must not be split. With shares, that is the supplier

@@ -140,10 +140,12 @@ impl Stock {
         self.accept_order(cx, &order, CUSTOMER_PORT, from);
     }
 
+    #[inline(never)]
     fn on_scheduled_customer(&mut self, cx: &mut Context, order: Order, from: Peer) {
         self.accept_order(cx, &order, SCHEDULED_CUSTOMER_PORT, from);
     }
 
+    #[inline(always)]
     fn accept_order(&mut self, cx: &mut Context, order: &Order, port: usize, from: Peer) {
         let product = self.sales.accept_order(cx, order, port, from);
         self.purchasing.record_new_demand(product);
@@ -154,6 +156,7 @@ impl Stock {
         self.receive(cx, &goods, Origin::Supplier(from));
     }
 
+    #[inline(never)]
     fn on_emergency_supplier(&mut self, cx: &mut Context, goods: Shipment, _: Peer) {
         let product = self.receive(cx, &goods, Origin::EmergencySupplier);
         // Under periodic review, refused units are ordered from the regular supplier at once.
@@ -168,12 +171,14 @@ impl Stock {
         }
     }
 
+    #[inline(never)]
     fn on_pipeline(&mut self, cx: &mut Context, goods: Box<Shipment>) {
         self.receive(cx, &goods, Origin::OpeningPipeline);
         self.serve_and_reorder(cx);
     }
 
     /// Receives a shipment, and returns its product.
+    #[inline(always)]
     fn receive(&mut self, cx: &mut Context, goods: &Shipment, origin: Origin) -> usize {
         let product = self.purchasing.receive(cx, goods, origin);
         if self.purchasing.last_receipt_had_zero_lead_time() {
@@ -259,6 +264,7 @@ impl Stock {
         self.schedule_round(cx, rounds.after(cx.now()), rounds);
     }
 
+    #[inline(always)]
     fn inventory_position(&self, product: usize) -> InventoryPosition {
         InventoryPosition {
             on_hand: self.sales.on_hand(product),
@@ -267,6 +273,7 @@ impl Stock {
         }
     }
 
+    #[inline(always)]
     fn review_product(&mut self, cx: &mut Context, product: usize) {
         let position = self.inventory_position(product);
         if let Some(quantity) = self.planning.order_quantity(product, position) {

@@ -96,6 +96,12 @@ impl Context<'_> {
         self.now().max(self.state.warm_up) - self.state.warm_up
     }
 
+    /// The measured part of the time from `start` until now.
+    #[inline]
+    pub(crate) fn measured_since(&self, start: Time) -> Duration {
+        Duration(self.state.now.time.saturating_sub(start.0.0.max(self.state.warm_up.0.0)))
+    }
+
     /// The end of the warm-up, where measuring begins.
     #[inline]
     pub fn warm_up(&self) -> Time {

@@ -11,12 +11,11 @@ use std::ops::{Index, IndexMut};
 use std::sync::Arc;
 
 use hermis_descriptor::{self as descriptor, Unit};
-use smallvec::SmallVec;
 pub use statistics::{Level, Share, Tally, Total};
 
 #[cfg(target_arch = "wasm32")]
 use crate::context::Host as _;
-use crate::{Context, Quantity};
+use crate::{Context, OneOrMany, Quantity};
 
 /// The values that a model reports, each with its measure's index and its label.
 #[derive(Default)]
@@ -140,8 +139,7 @@ impl<S: Statistic> Measure for S {
 /// tallies and shares are pooled.
 #[derive(Clone, Debug)]
 pub struct ByPart<S> {
-    /// Most models have one part, which then lies beside the model's other state.
-    parts: SmallVec<[S; 1]>,
+    parts: OneOrMany<S>,
     names: Box<PartNames>,
 }
 
@@ -149,12 +147,12 @@ pub struct ByPart<S> {
 #[derive(Clone, Debug, Default)]
 struct PartNames {
     measure: Option<u32>,
-    labels: SmallVec<[Label; 1]>,
+    labels: OneOrMany<Label>,
 }
 
 impl<S> Default for ByPart<S> {
     fn default() -> Self {
-        Self { parts: SmallVec::new(), names: Box::default() }
+        Self { parts: OneOrMany::default(), names: Box::default() }
     }
 }
 
@@ -168,11 +166,11 @@ impl<S: Statistic> ByPart<S> {
 
     /// Returns the label and the statistic of each part.
     pub fn parts(&self) -> impl Iterator<Item = (&str, &S)> {
-        self.names.labels.iter().map(Label::text).zip(&self.parts)
+        self.names.labels.iter().map(Label::text).zip(&*self.parts)
     }
 
     fn whole(&self, cx: &Context) -> Option<f64> {
-        if let [only] = &self.parts[..] {
+        if let [only] = &*self.parts {
             return only.value(cx);
         }
         let terms = self.parts().filter_map(|(_, part)| {
@@ -186,14 +184,14 @@ impl<S: Statistic> ByPart<S> {
 impl<S> Index<usize> for ByPart<S> {
     type Output = S;
 
-    #[inline]
+    #[inline(always)]
     fn index(&self, part: usize) -> &S {
         &self.parts[part]
     }
 }
 
 impl<S> IndexMut<usize> for ByPart<S> {
-    #[inline]
+    #[inline(always)]
     fn index_mut(&mut self, part: usize) -> &mut S {
         &mut self.parts[part]
     }

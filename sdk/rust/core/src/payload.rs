@@ -106,8 +106,10 @@ impl PayloadWriter<'_> {
 
     #[inline(always)]
     pub(crate) fn text(&mut self, text: &str) {
-        self.varint(text.len() as u64);
-        if !text.is_empty() {
+        if text.is_empty() {
+            self.flag(false);
+        } else {
+            self.varint(text.len() as u64);
             let end = self.length + text.len();
             if let Some(space) = self.buffer.get_mut(self.length..end) {
                 copy_text(space, text.as_bytes());

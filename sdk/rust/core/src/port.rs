@@ -9,6 +9,7 @@ use hermis_descriptor::{Class, PeerRun, ReferenceModel};
 #[cfg(target_arch = "wasm32")]
 use crate::context::Host as _;
 use crate::payload::{Encoded, PayloadWriter, ShortBuffer};
+use crate::time::Instant;
 use crate::{Context, Duration, Entities, Refusal, Time};
 
 /// One of the federates that are linked to a port. Peers are numbered from 0 in the order of their
@@ -178,7 +179,7 @@ impl<Needs: Entities, Gives: Entities> Port<Needs, Gives> {
 
     /// Works like [`Self::send`], but leaves you the entity. You can then send it again, or use its
     /// memory for the next.
-    #[inline]
+    #[inline(always)]
     pub fn send_copy(&self, cx: &mut Context, to: Peer, entity: &Gives) {
         self.encode_and_send(cx, to, Duration::ZERO, entity);
     }
@@ -189,9 +190,11 @@ impl<Needs: Entities, Gives: Entities> Port<Needs, Gives> {
             /// All members of a pool encode here, so the buffer stays in the processor's cache.
             static BUFFER: RefCell<ShortBuffer> = const { RefCell::new([0; _]) };
         }
-        let horizon = BUFFER.with_borrow_mut(
+        // Unlike `with`, this is sure to be inlined.
+        let horizon = BUFFER.try_with(
             #[inline(always)]
             |buffer| {
+                let buffer = &mut *buffer.borrow_mut();
                 let Encoded { variant, length, has_fitted } = PayloadWriter::encode(entity, buffer);
                 let class = match &self.details {
                     Some(details) if variant > 0 => details.classes.gives[variant],
@@ -207,7 +210,10 @@ impl<Needs: Entities, Gives: Entities> Port<Needs, Gives> {
                 cx.host.send_from(self.index, to.0, class, delay.0, buffer, length)
             },
         );
-        cx.narrow_horizon(horizon);
+        match horizon.expect("the buffer is never dropped") {
+            Instant::NEVER => {}
+            horizon => cx.narrow_horizon(horizon),
+        }
     }
 
     /// On a `#[port(batched)]`, asks for all the entities that have arrived by `time`.

@@ -110,9 +110,14 @@ impl<T> LaterEvents<T> {
         self.heap.extend(self.queue.drain(..));
     }
 
-    #[inline]
+    #[inline(always)]
     fn pop(&mut self) -> Option<Entry<T>> {
-        self.queue.pop_front().or_else(|| self.heap.pop())
+        if self.heap.is_empty() { self.queue.pop_front() } else { self.pop_from_heap() }
+    }
+
+    #[inline(never)]
+    fn pop_from_heap(&mut self) -> Option<Entry<T>> {
+        self.heap.pop()
     }
 }
 
@@ -201,7 +206,7 @@ impl<T> Timer<T> {
     }
 
     #[doc(hidden)]
-    #[inline]
+    #[inline(always)]
     pub fn __pop(&mut self) -> T {
         let value = self.value.take().expect("only a timer that is due fires");
         match self.later.as_deref_mut().and_then(LaterEvents::pop) {

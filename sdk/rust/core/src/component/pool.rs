@@ -69,16 +69,57 @@ impl<M: Model> Pool<M> {
         RefCell::new(ManuallyDrop::new(pool))
     }
 
+    /// Runs a pool of one member, which needs no event list.
     #[inline(always)]
-    fn run(&mut self) {
-        let mut inbox = &self.inbox[..CONTROL.inbox_length()];
+    fn run_lone(runner: &mut Runner<M>, mut inbox: &[u8]) {
         let mut now = CONTROL.now();
         let mut turns = 0;
-        let is_large = size_of_val(&self.members[..]) > CACHE_BYTES;
-        let is_lone = self.members.len() == 1;
+        loop {
+            turns += 1;
+            runner.enter(now, now);
+            let next_arrival = loop {
+                match Turn::of_first_entry(inbox, now).at {
+                    at if at.time == now.time => deliver_first_entry(runner, &mut inbox),
+                    later => break later,
+                }
+            };
+            let next_event = runner.run_while(
+                &mut Imports,
+                #[inline(always)]
+                |_, _, at| {
+                    let goes_on = at.time < next_arrival.time && CONTROL.allows(at, turns);
+                    if goes_on {
+                        turns += 1;
+                        CONTROL.set_now(at);
+                    }
+                    goes_on
+                },
+            );
+            if next_event.time < next_arrival.time || !CONTROL.allows(next_arrival, turns) {
+                return CONTROL.end_call(next_event, turns);
+            }
+            now = next_arrival;
+            CONTROL.set_now(now);
+        }
+    }
+
+    #[inline(always)]
+    fn run(&mut self) {
+        let inbox = &self.inbox[..CONTROL.inbox_length()];
+        match &mut self.members[..] {
+            [lone] => Self::run_lone(lone, inbox),
+            members => Self::run_several(members, &mut self.event_list, inbox),
+        }
+    }
+
+    #[inline(never)]
+    fn run_several(members: &mut [Runner<M>], event_list: &mut EventList, mut inbox: &[u8]) {
+        let mut now = CONTROL.now();
+        let mut turns = 0;
+        let is_large = size_of_val(members) > CACHE_BYTES;
         let mut next_entry = Turn::of_first_entry(inbox, now);
         loop {
-            let next_event = self.event_list.first();
+            let next_event = event_list.first();
             let turn = if next_event.precedes(next_entry) { next_event } else { next_entry };
             if turn.at != now {
                 if !CONTROL.allows(turn.at, turns) {
@@ -89,36 +130,27 @@ impl<M: Model> Pool<M> {
             }
             CONTROL.set_member(turn.member);
             turns += 1;
-            let runner = &mut self.members[turn.member as usize];
+            let runner = &mut members[turn.member as usize];
             if is_large {
                 fetch_into_cache(runner);
             }
             runner.enter(now, now);
             while next_entry == turn {
-                inbox = &inbox[size_of::<u32>()..];
-                let message = next_message(&mut inbox).expect("the host writes whole messages");
-                if message.port != WAKE_UP_PORT {
-                    runner.deliver(&mut Imports, &message);
-                }
+                deliver_first_entry(runner, &mut inbox);
                 next_entry = Turn::of_first_entry(inbox, now);
             }
-            // A lone member needs no event list to go on to its next instant.
-            let next_event = runner.run_while(
-                &mut Imports,
-                #[inline(always)]
-                |_, _, at| {
-                    let goes_on =
-                        is_lone && at.time < next_entry.at.time && CONTROL.allows(at, turns);
-                    if goes_on {
-                        turns += 1;
-                        now = at;
-                        CONTROL.set_now(at);
-                    }
-                    goes_on
-                },
-            );
-            self.event_list.set(turn.member, next_event);
+            event_list.set(turn.member, runner.run_while(&mut Imports, |_, _, _| false));
         }
+    }
+}
+
+/// Removes the first entry from an inbox, and gives its entity, if it has one, to its member.
+#[inline(always)]
+fn deliver_first_entry<M: Model>(runner: &mut Runner<M>, inbox: &mut &[u8]) {
+    *inbox = &inbox[size_of::<u32>()..];
+    let message = next_message(inbox).expect("the host writes whole messages");
+    if message.port != WAKE_UP_PORT {
+        runner.deliver(&mut Imports, &message);
     }
 }
 

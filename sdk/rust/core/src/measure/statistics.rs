@@ -47,8 +47,10 @@ impl Share {
     /// Adds to the part, and to the whole.
     #[inline]
     pub fn add(&mut self, cx: &Context, part: f64, whole: f64) {
-        self.part.add(cx, part);
-        self.whole.add(cx, whole);
+        if cx.is_measuring() {
+            self.part.0 += part;
+            self.whole.0 += whole;
+        }
     }
 }
 
@@ -153,7 +155,7 @@ impl Level {
     }
 
     /// Sets the level's value.
-    #[inline]
+    #[inline(always)]
     pub fn set(&mut self, cx: &mut Context, value: f64) {
         if value == self.value {
             return;
@@ -182,7 +184,7 @@ impl Level {
 
     #[inline]
     fn area(&self, cx: &Context) -> f64 {
-        self.area + self.value * (cx.now() - self.since).min(cx.measured()).to_number()
+        self.area + self.value * cx.measured_since(self.since).to_number()
     }
 }
 

@@ -171,9 +171,14 @@ impl ControlBlock {
         (USUAL_WORDS..payload_words).for_each(copy);
         self.outbox_length.set(8 * (used + HEADER_WORDS + payload_words) as u64);
 
-        let reply = match delay.saturating_add(self.reply_delay.get()) {
+        let round_trip = delay.saturating_add(self.reply_delay.get());
+        // The horizon is never before now, and most replies would come after it.
+        if round_trip > self.horizon.time.get().wrapping_sub(now.time) {
+            return;
+        }
+        let reply = match round_trip {
             0 => Instant { time: now.time, step: now.step + 1 },
-            delay => Instant { time: now.time.saturating_add(delay), step: 0 },
+            delay => Instant { time: now.time + delay, step: 0 },
         };
         if reply.precedes(self.horizon.get()) {
             self.horizon.set(reply);
