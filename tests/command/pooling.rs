@@ -169,7 +169,6 @@ fn a_pool_that_breaks_the_interface_is_at_fault() {
         (format!("(call $post) {}", set(14, 7 << 32)), "out of turn"),
         (format!("(call $post) {}", set(15, 9)), "does not exist"),
         (format!("(call $post) {} (unreachable)", set(16, 9)), "does not give"),
-        ("(call $post)".into(), "a smaller inbox"),
         // This pool goes on sending after the host has told it to return.
         (
             "(loop (call $set (i32.const 0) (i64.add (i64.load (i32.const 4096)) (i64.const 1)))
@@ -190,4 +189,6 @@ fn a_pool_that_breaks_the_interface_is_at_fault() {
     ] {
         pool_probe(&run).run(&["--mode=sequential"]).failure(1, &["`a` failed at", cause]);
     }
+    let receiver = pool_probe("(call $post)").run(&["--mode=sequential"]);
+    receiver.failure(1, &["`b` failed at 1s", "a smaller inbox"]);
 }

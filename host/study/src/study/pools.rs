@@ -102,7 +102,7 @@ impl Study {
                     federate.model
                 );
                 let help = "remove `pool = true`, or ask the vendor to build the model with `#[model(pool)]`";
-                warnings.push(self.plan.error_at(id, message, help));
+                warnings.push(self.plan.error_at(id, message, help).into_warning());
             }
         }
         warnings
