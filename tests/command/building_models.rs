@@ -1,12 +1,19 @@
 //! `new`, `build` and `test`, as a vendor with no checkout would use them.
 
-use std::sync::{LazyLock, Mutex};
+use std::sync::{LazyLock, Mutex, MutexGuard, PoisonError};
 
 use crate::support::harness::{Case, guest, measure, near, root};
 use crate::support::probe::Probe;
 
 /// Models in Rust share one target folder, so builds take turns.
 pub(crate) static TURN: Mutex<()> = Mutex::new(());
+
+/// An empty folder for a test that builds models in Rust, which is its own while it holds the guard.
+/// The compiler's flags name the folder, so with one folder each dependency is built only once.
+pub(crate) fn rust_folder() -> (MutexGuard<'static, ()>, Case) {
+    static IN_USE: Mutex<()> = Mutex::new(());
+    (IN_USE.lock().unwrap_or_else(PoisonError::into_inner), Case::named("rust"))
+}
 
 impl Case {
     /// Builds the models in a folder.
@@ -32,8 +39,7 @@ pub(crate) static IN_PYTHON: LazyLock<String> = LazyLock::new(|| built("python",
 pub(crate) static IN_C: LazyLock<String> = LazyLock::new(|| built("c", "model.c"));
 
 /// Goes through the steps that `new` prints.
-fn template(language: &str, unit_test: &str, passed: &str) {
-    let case = Case::named(&format!("new-{language}"));
+fn template(case: Case, language: &str, unit_test: &str, passed: &str) {
     let printed = case.hermis(&["new", "w", "--lang", language]).success();
     assert!(printed.contains(unit_test), "{printed}");
     assert!(case.build("w").starts_with("Built w/model.wasm: `workshop`"));
@@ -56,17 +62,18 @@ fn template(language: &str, unit_test: &str, passed: &str) {
 
 #[test]
 fn the_rust_template_goes_from_new_to_run() {
-    template("rust", "cargo test", "1 passed");
+    let (_guard, case) = rust_folder();
+    template(case, "rust", "cargo test", "1 passed");
 }
 
 #[test]
 fn the_python_template_goes_from_new_to_run() {
-    template("python", ".venv/bin/python -m unittest", "Ran 1 test");
+    template(Case::named("new-python"), "python", ".venv/bin/python -m unittest", "Ran 1 test");
 }
 
 #[test]
 fn the_c_template_goes_from_new_to_run() {
-    template("c", "sh test.sh", "ok");
+    template(Case::named("new-c"), "c", "sh test.sh", "ok");
 }
 
 #[test]

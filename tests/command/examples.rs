@@ -113,7 +113,8 @@ fn three_languages_give_one_digest_and_python_and_c_roll_back() {
 
 #[test]
 fn three_makers_publish_and_a_fourth_party_composes_runs_and_swaps() {
-    let (case, turn) = (Case::named("pc-supply-chain"), crate::building_models::TURN.lock());
+    let (_guard, case) = crate::building_models::rust_folder();
+    let turn = crate::building_models::TURN.lock();
     let printed = crate::composing_and_exporting::follow(&case, "tutorials/four-firms.md");
     drop(turn);
     let keys = ["--identity=keys/analyst", "--trust=keys"];
