@@ -87,6 +87,26 @@ impl Table {
         &self.text[start..start + key.length]
     }
 
+    /// In a sandbox, a copy of unknown length is a call into the host. So a short name is copied
+    /// with what follows it, and then cut to its length.
+    #[inline(always)]
+    fn copy_name(&self, product: usize, copy: &mut String) {
+        let (key, start) = self.entries[product];
+        copy.clear();
+        match self.text.get(start..start + SHORT_NAME) {
+            Some(text) if key.length <= SHORT_NAME => {
+                copy.push_str(text);
+                copy.truncate(key.length);
+            }
+            _ => self.append_name(product, copy),
+        }
+    }
+
+    #[inline(never)]
+    fn append_name(&self, product: usize, text: &mut String) {
+        text.push_str(self.name(product));
+    }
+
     #[inline(always)]
     fn has_name(&self, product: usize, name: &str, key: Key) -> bool {
         self.entries.get(product).is_some_and(|entry| entry.0 == key)
@@ -156,8 +176,7 @@ impl ProductNames {
         let mut name = String::new();
         if let Some(table) = &mut self.table {
             std::mem::swap(&mut name, &mut table.spare);
-            name.clear();
-            name.push_str(table.name(product));
+            table.copy_name(product, &mut name);
         }
         name = borrower(name);
         if let Some(table) = &mut self.table {
