@@ -1,5 +1,6 @@
 //! The `hermis` command.
 
+mod allocator;
 mod command;
 mod terminal;
 
@@ -7,11 +8,6 @@ use std::io::{ErrorKind, Write};
 use std::process::ExitCode;
 
 use clap::Parser;
-
-/// This allocator keeps the federates' host-side state in huge pages, and frees across threads
-/// cheaply.
-#[global_allocator]
-static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
 
 const STATUS_FAULT: u8 = 1;
 const STATUS_BAD_INPUT: u8 = 2;
@@ -48,6 +44,7 @@ impl Failure {
 }
 
 fn main() -> ExitCode {
+    allocator::configure();
     let mut out = std::io::BufWriter::new(std::io::stdout());
     let outcome = command::Cli::parse().execute(&mut out).and_then(|()| Ok(out.flush()?));
     hermis_exchange::login_warnings().iter().for_each(terminal::warn);

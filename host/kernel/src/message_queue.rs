@@ -12,7 +12,7 @@ use crate::{Instant, Message};
 const NO_SLOT: u32 = u32::MAX;
 /// A queue that has been emptied keeps its memory only if that holds no more than this many
 /// messages.
-const MAX_IDLE_CAPACITY: usize = 1024;
+const MAX_IDLE_CAPACITY: usize = 8192;
 
 struct Slot {
     /// This is `None` in a free slot.
