@@ -72,6 +72,8 @@ pub(crate) fn against_native_loop() {
     check_agreement(&yardstick::run());
     let products = many_products();
     let rounds = [(); TURNS].map(|()| {
+        // The first run pays for tidying the heap after the last round's JSON, so it does not count.
+        yardstick::run();
         let native = yardstick::run();
         let native_nanos = native.seconds / native.messages as f64 * 1e9;
         let nanos = |composite: &str| {
