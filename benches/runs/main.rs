@@ -40,6 +40,12 @@ fn hermis() -> Command {
     BUILT.call_once(|| {
         let mut cargo = Command::new(env!("CARGO"));
         cargo.current_dir(root()).args(["build", "--release", "--locked", "--quiet"]);
+        // Some build scripts would run again if they saw the variables of this package.
+        for (name, _) in std::env::vars().filter(|(name, _)| {
+            name.starts_with("CARGO_PKG_") || name.starts_with("CARGO_MANIFEST_")
+        }) {
+            cargo.env_remove(name);
+        }
         assert!(cargo.status().expect("cargo starts").success());
     });
     Command::new(Path::new(env!("CARGO_TARGET_TMPDIR")).join("../release/hermis"))
