@@ -179,12 +179,12 @@ fn a_pool_that_breaks_the_interface_is_at_fault() {
         ),
         (
             "(loop (call $set (i32.const 1) (i64.add (i64.load (i32.const 4104)) (i64.const 1))) (br 0))".into(),
-            "",
+            "made no progress",
         ),
         ("(drop (call $now (i64.const 1000001) (i32.const 0)))".into(), "`now` in a pool"),
         (
             "(loop (i64.store (i32.const 4112) (i64.add (i64.load (i32.const 4112)) (i64.const 1))) (br 0))".into(),
-            "",
+            "made no progress",
         ),
     ] {
         pool_probe(&run).run(&["--mode=sequential"]).failure(1, &["`a` failed at", cause]);

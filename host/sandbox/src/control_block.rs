@@ -115,7 +115,7 @@ impl<'a> ControlBlock<'a> {
 
     /// Sends each entry of the outbox in the turn that it was written in, and empties the outbox.
     #[inline(never)]
-    fn read_outbox(
+    pub(crate) fn read_outbox(
         &mut self,
         context: &mut Context,
         disclosure: Option<&Disclosure>,

@@ -8,7 +8,7 @@ use wasmtime::{Store, TypedFunc};
 use super::start::StartArguments;
 use super::{inbox, readings, start, undisclosed};
 use crate::abi::{abi_violation, checked_range};
-use crate::control_block::{ControlBlock, InboxSpace, PoolState};
+use crate::control_block::{ControlBlock, InboxSpace, PoolState, Turn};
 use crate::instance::Instance;
 use crate::store::{Export, HostState, call_with_context};
 use crate::{Model, Setup};
@@ -71,9 +71,15 @@ impl PoolCalls {
         if state.is_some_and(|state| state.has_failed_in_outbox) {
             return cause;
         }
-        let caught_up = self
-            .control_block(store)
-            .and_then(|mut block| block.catch_up(context, model.disclosure.as_deref()));
+        let disclosure = model.disclosure.as_deref();
+        let caught_up = self.control_block(store).and_then(|mut block| {
+            // A time-out comes at any moment, so an impossible turn would differ from run to run.
+            let Turn { at, member } = block.turn();
+            if matches!(cause, Cause::TimedOut(_)) && !context.allows_turn(at, member) {
+                return block.read_outbox(context, disclosure);
+            }
+            block.catch_up(context, disclosure)
+        });
         caught_up.err().unwrap_or(cause)
     }
 
